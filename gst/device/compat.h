@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The V4L2 header, with what kernels after 6.1 added to it. Whether the
+ * running kernel has a feature is always found out at run time. */
+#pragma once
+
+#include <sys/time.h>
+
+#include <linux/videodev2.h>
+
+#ifndef VIDIOC_REMOVE_BUFS
+struct v4l2_remove_buffers
+{
+  __u32 index;
+  __u32 count;
+  __u32 type;
+  __u32 reserved[13];
+};
+#define VIDIOC_REMOVE_BUFS _IOWR ('V', 104, struct v4l2_remove_buffers)
+#endif
+
+#ifndef V4L2_BUF_CAP_SUPPORTS_REMOVE_BUFS
+#define V4L2_BUF_CAP_SUPPORTS_REMOVE_BUFS (1 << 8)
+#endif
+
+#ifndef V4L2_PIX_FMT_AV1
+#define V4L2_PIX_FMT_AV1 v4l2_fourcc ('A', 'V', '0', '1')
+#endif
+
+#ifndef V4L2_CID_MPEG_VIDEO_AV1_PROFILE
+#define V4L2_CID_MPEG_VIDEO_AV1_PROFILE (V4L2_CID_CODEC_BASE + 655)
+#define V4L2_CID_MPEG_VIDEO_AV1_LEVEL (V4L2_CID_CODEC_BASE + 656)
+#endif

@@ -1,0 +1,234 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "device/controls.h"
+
+#include <string.h>
+
+void
+v4l2io_control_clear (V4l2IoControl *control)
+{
+  g_clear_pointer (&control->payload, g_bytes_unref);
+}
+
+GArray *
+v4l2io_controls_new (void)
+{
+  GArray *controls = g_array_new (FALSE, FALSE, sizeof (V4l2IoControl));
+
+  g_array_set_clear_func (controls, (GDestroyNotify) v4l2io_control_clear);
+  return controls;
+}
+
+void
+v4l2io_controls_append (GArray *controls, const V4l2IoControl *control)
+{
+  if (control->payload)
+    g_bytes_ref (control->payload);
+  g_array_append_vals (controls, control, 1);
+}
+
+V4l2IoControl *
+v4l2io_controls_find (GArray *controls, guint32 id)
+{
+  for (guint i = 0; controls && i < controls->len; i++) {
+    if (g_array_index (controls, V4l2IoControl, i).info.id == id)
+      return &g_array_index (controls, V4l2IoControl, i);
+  }
+  return NULL;
+}
+
+static gboolean
+query (V4l2IoDevice *device, guint32 id, struct v4l2_query_ext_ctrl *info)
+{
+  struct v4l2_queryctrl old = { .id = id & ~V4L2_CTRL_FLAG_NEXT_COMPOUND };
+
+  *info = (struct v4l2_query_ext_ctrl){ .id = id };
+
+  gint code = v4l2io_ioctl (device->fd, VIDIOC_QUERY_EXT_CTRL, info);
+  if (code == ENOTTY && v4l2io_device_try (device, VIDIOC_QUERYCTRL, &old)) {
+    *info = (struct v4l2_query_ext_ctrl){ .id = old.id,
+      .type = old.type,
+      .minimum = old.minimum,
+      .maximum = old.maximum,
+      .flags = old.flags,
+      .elems = 1,
+      .elem_size = 4 };
+    memcpy (info->name, old.name, sizeof info->name);
+    code = 0;
+  }
+  info->name[sizeof info->name - 1] = '\0';
+  return code == 0;
+}
+
+static gboolean
+is_usable (const struct v4l2_query_ext_ctrl *info)
+{
+  return !(info->flags & V4L2_CTRL_FLAG_DISABLED) &&
+      info->type != V4L2_CTRL_TYPE_CTRL_CLASS &&
+      (guint64) info->elems * info->elem_size <= V4L2IO_MAX_CONTROL_SIZE;
+}
+
+gboolean
+v4l2io_control_query (V4l2IoDevice *device, guint32 id, V4l2IoControl *control)
+{
+  *control = (V4l2IoControl){ 0 };
+  return query (device, id, &control->info) && is_usable (&control->info);
+}
+
+GArray *
+v4l2io_list_controls (V4l2IoDevice *device)
+{
+  const guint32 next = V4L2_CTRL_FLAG_NEXT_CTRL | V4L2_CTRL_FLAG_NEXT_COMPOUND;
+  GArray *controls = v4l2io_controls_new ();
+  V4l2IoControl control = { 0 };
+  guint32 id = 0;
+
+  for (guint i = 0; i < V4L2IO_MAX_CONTROLS; i++) {
+    if (!query (device, id | next, &control.info) || control.info.id <= id)
+      break;
+    id = control.info.id;
+    if (is_usable (&control.info))
+      g_array_append_val (controls, control);
+  }
+  return controls;
+}
+
+gchar *
+v4l2io_control_name (const gchar *label)
+{
+  GString *name = g_string_new (NULL);
+  gboolean separate = FALSE;
+
+  for (const gchar *c = label; *c; c++) {
+    if (g_ascii_isalnum (*c)) {
+      if (separate && name->len)
+        g_string_append_c (name, '_');
+      g_string_append_c (name, g_ascii_tolower (*c));
+    }
+    separate = !g_ascii_isalnum (*c);
+  }
+  return g_string_free (name, FALSE);
+}
+
+gchar *
+v4l2io_control_menu_item (
+    V4l2IoDevice *device, const V4l2IoControl *control, guint32 index)
+{
+  struct v4l2_querymenu item = { .id = control->info.id, .index = index };
+
+  if (!v4l2io_device_try (device, VIDIOC_QUERYMENU, &item))
+    return NULL;
+  if (control->info.type == V4L2_CTRL_TYPE_INTEGER_MENU)
+    return g_strdup_printf ("%lld", (long long) item.value);
+  return v4l2io_driver_text (item.name, sizeof item.name);
+}
+
+static gint
+exchange (V4l2IoDevice *device, gboolean write, struct v4l2_ext_control *value,
+    gint request)
+{
+  struct v4l2_ext_controls list = { .count = 1, .controls = value };
+
+  if (request != V4L2IO_NO_REQUEST) {
+    list.which = V4L2_CTRL_WHICH_REQUEST_VAL;
+    list.request_fd = request;
+  }
+
+  gint code = v4l2io_ioctl (
+      device->fd, write ? VIDIOC_S_EXT_CTRLS : VIDIOC_G_EXT_CTRLS, &list);
+  if (code == ENOTTY && request == V4L2IO_NO_REQUEST && value->size == 0) {
+    struct v4l2_control old = { value->id, value->value };
+
+    code =
+        v4l2io_ioctl (device->fd, write ? VIDIOC_S_CTRL : VIDIOC_G_CTRL, &old);
+    value->value = old.value;
+  }
+  return code;
+}
+
+static gboolean
+check (V4l2IoDevice *device, const V4l2IoControl *control, gint code,
+    GError **error)
+{
+  if (code == 0)
+    return TRUE;
+
+  g_autofree gchar *name = v4l2io_control_name (control->info.name);
+  if (code == ERANGE || code == EINVAL)
+    return v4l2io_fail (error, code,
+        _ ("%s refuses the value for control \"%s\", whose range is %lld to "
+           "%lld."),
+        device->path, name, (long long) control->info.minimum,
+        (long long) control->info.maximum);
+  return v4l2io_fail (error, code, _ ("%s: control \"%s\" failed: %s."),
+      device->path, name, g_strerror (code));
+}
+
+gboolean
+v4l2io_control_read (
+    V4l2IoDevice *device, V4l2IoControl *control, gint request, GError **error)
+{
+  struct v4l2_ext_control value = { .id = control->info.id };
+  guint32 size = control->info.elems * control->info.elem_size;
+  g_autofree gpointer data = NULL;
+
+  if (control->info.flags & V4L2_CTRL_FLAG_HAS_PAYLOAD) {
+    value.ptr = data = g_malloc0 (size + 1);
+    value.size = size;
+  }
+  if (!check (
+          device, control, exchange (device, FALSE, &value, request), error))
+    return FALSE;
+
+  v4l2io_control_clear (control);
+  if (data)
+    control->payload = g_bytes_new (data, MIN (size, value.size));
+  else if (control->info.type == V4L2_CTRL_TYPE_INTEGER64)
+    control->number = value.value64;
+  else if (control->info.type == V4L2_CTRL_TYPE_BITMASK)
+    control->number = (guint32) value.value;
+  else
+    control->number = value.value;
+  return TRUE;
+}
+
+gboolean
+v4l2io_control_write (V4l2IoDevice *device, const V4l2IoControl *control,
+    gint request, GError **error)
+{
+  struct v4l2_ext_control value = { .id = control->info.id };
+  g_autofree gpointer data = NULL;
+
+  if (control->payload) {
+    /* The driver writes the adjusted value back. */
+    value.size = g_bytes_get_size (control->payload);
+    value.ptr = data =
+        g_memdup2 (g_bytes_get_data (control->payload, NULL), value.size);
+  } else if (control->info.type == V4L2_CTRL_TYPE_INTEGER64) {
+    value.value64 = control->number;
+  } else if (control->info.type == V4L2_CTRL_TYPE_BITMASK) {
+    value.value = (gint32) (guint32) control->number;
+  } else {
+    value.value = (gint32) CLAMP (control->number, G_MININT32, G_MAXINT32);
+  }
+  return check (
+      device, control, exchange (device, TRUE, &value, request), error);
+}
+
+gboolean
+v4l2io_control_get_int (V4l2IoDevice *device, guint32 id, gint *value)
+{
+  struct v4l2_ext_control control = { .id = id };
+
+  if (exchange (device, FALSE, &control, V4L2IO_NO_REQUEST) != 0)
+    return FALSE;
+  *value = control.value;
+  return TRUE;
+}
+
+gboolean
+v4l2io_control_set_int (V4l2IoDevice *device, guint32 id, gint value)
+{
+  struct v4l2_ext_control control = { .id = id, .value = value };
+
+  return exchange (device, TRUE, &control, V4L2IO_NO_REQUEST) == 0;
+}

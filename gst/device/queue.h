@@ -1,0 +1,79 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* One buffer queue, of either direction and any buffer type. It keeps no
+ * per-buffer state and takes no lock: both belong to its owner. */
+#pragma once
+
+#include "device/format.h"
+
+#define V4L2IO_MAX_BUFFERS 1024
+
+/* A memory type beside enum v4l2_memory: read() and write(), which behave
+ * like a queue of user pointers. */
+#define V4L2IO_MEMORY_READWRITE 0
+
+typedef struct
+{
+  guint32 length;
+  guint32 used; /* data_offset included */
+  guint32 data_offset;
+  union {
+    guint32 mmap_offset;
+    gint fd;
+    gpointer pointer;
+  };
+} V4l2IoPlane;
+
+/* struct v4l2_buffer, with the single-planar API as one plane. */
+typedef struct
+{
+  guint32 index;
+  guint32 flags;
+  guint32 field;
+  guint32 sequence;
+  guint64 timestamp; /* in ns; 0 for none */
+  struct v4l2_timecode timecode;
+  gint request_fd; /* with V4L2_BUF_FLAG_REQUEST_FD */
+  V4l2IoPlane planes[V4L2IO_MAX_PLANES];
+} V4l2IoBuffer;
+
+typedef struct _V4l2IoFileIo V4l2IoFileIo;
+
+typedef struct
+{
+  V4l2IoDevice *device;
+  V4l2IoFormat format;
+  guint32 memory;
+  guint32 memory_flags;
+  /* How much read() must gather for one frame; 0 if each read is one. */
+  gsize frame_size;
+
+  /* Set by v4l2io_queue_allocate(). */
+  guint32 capabilities;
+  V4l2IoFileIo *file;
+} V4l2IoQueue;
+
+/* Whether buffers can be added later. Disturbs nothing. */
+gboolean v4l2io_queue_can_grow (V4l2IoDevice *device, guint32 type);
+
+/* @count becomes what the driver grants, which is at least 1. */
+gboolean v4l2io_queue_allocate (
+    V4l2IoQueue *queue, guint *count, GError **error);
+gboolean v4l2io_queue_free (V4l2IoQueue *queue, GError **error);
+gboolean v4l2io_queue_add (V4l2IoQueue *queue, guint32 *index, GError **error);
+gboolean v4l2io_queue_remove (V4l2IoQueue *queue, guint32 index);
+
+gboolean v4l2io_queue_query (
+    V4l2IoQueue *queue, V4l2IoBuffer *buffer, GError **error);
+/* Returns a dmabuf descriptor, or -1. */
+gint v4l2io_queue_export (
+    V4l2IoQueue *queue, guint32 index, guint plane, GError **error);
+
+/* The calls of the frame path return 0 or an errno, so that EAGAIN costs no
+ * allocation. Nothing in a dequeued buffer has been checked. */
+gint v4l2io_queue_prepare (V4l2IoQueue *queue, const V4l2IoBuffer *buffer);
+gint v4l2io_queue_put (V4l2IoQueue *queue, const V4l2IoBuffer *buffer);
+gint v4l2io_queue_take (V4l2IoQueue *queue, V4l2IoBuffer *buffer);
+
+gboolean v4l2io_queue_start (V4l2IoQueue *queue, GError **error);
+/* Takes every buffer from the driver. */
+void v4l2io_queue_stop (V4l2IoQueue *queue);

@@ -1,0 +1,32 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Queues buffers through media requests, with controls for single frames.
+ * All functions are thread-safe. */
+#pragma once
+
+#include "device/controls.h"
+#include "device/queue.h"
+
+#define V4L2IO_MAX_WAITING_REQUESTS 256
+
+typedef struct _V4l2IoRequests V4l2IoRequests;
+
+V4l2IoRequests *v4l2io_requests_new (V4l2IoDevice *device, GError **error);
+V4l2IoRequests *v4l2io_requests_ref (V4l2IoRequests *requests);
+void v4l2io_requests_unref (V4l2IoRequests *requests);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoRequests, v4l2io_requests_unref)
+
+/* Books controls for the next buffer that has none. The buffer after it gets
+ * the earlier values back. */
+gboolean v4l2io_requests_add (
+    V4l2IoRequests *requests, GArray *controls, GError **error);
+
+/* v4l2io_queue_put() in a request. */
+gint v4l2io_requests_put (
+    V4l2IoRequests *requests, V4l2IoQueue *queue, const V4l2IoBuffer *buffer);
+
+/* For a dequeued buffer: its booked controls with the values that the driver
+ * applied, or NULL. */
+GArray *v4l2io_requests_finish (V4l2IoRequests *requests, guint32 index);
+
+/* After STREAMOFF: books again what the cancelled buffers carried. */
+void v4l2io_requests_cancel (V4l2IoRequests *requests);

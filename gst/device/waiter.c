@@ -1,0 +1,95 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "device/waiter.h"
+
+#include <sys/timerfd.h>
+#include <time.h>
+
+#define NS_PER_SECOND 1000000000
+
+guint64
+v4l2io_now (void)
+{
+  struct timespec now;
+
+  clock_gettime (CLOCK_MONOTONIC, &now);
+  return (guint64) now.tv_sec * NS_PER_SECOND + now.tv_nsec;
+}
+
+void
+v4l2io_waiter_init (V4l2IoWaiter *waiter)
+{
+  *waiter = (V4l2IoWaiter){ .timer = -1, .armed = V4L2IO_FOREVER };
+  g_mutex_init (&waiter->lock);
+}
+
+void
+v4l2io_waiter_clear (V4l2IoWaiter *waiter)
+{
+  v4l2io_close_fd (&waiter->timer);
+  g_mutex_clear (&waiter->lock);
+}
+
+gboolean
+v4l2io_waiter_open (V4l2IoWaiter *waiter, GError **error)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&waiter->lock);
+
+  if (waiter->timer < 0)
+    waiter->timer =
+        timerfd_create (CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+
+  gint code = errno;
+  return waiter->timer >= 0 ||
+      v4l2io_fail (
+          error, code, _ ("Cannot create a timer: %s."), g_strerror (code));
+}
+
+/* A time of 0 stops the timer and forgets that it has fired. */
+static void
+set_timer (V4l2IoWaiter *waiter, guint64 when)
+{
+  struct itimerspec spec = { 0 };
+
+  spec.it_value.tv_sec = (time_t) MIN (when / NS_PER_SECOND, G_MAXINT32);
+  spec.it_value.tv_nsec = (glong) (when % NS_PER_SECOND);
+  timerfd_settime (waiter->timer, TFD_TIMER_ABSTIME, &spec, NULL);
+}
+
+guint
+v4l2io_waiter_wait (
+    V4l2IoWaiter *waiter, gint fd, guint events, guint64 deadline)
+{
+  struct pollfd fds[] = { { fd, (gshort) events, 0 },
+    { waiter->timer, POLLIN, 0 } };
+
+  if (G_UNLIKELY (deadline < waiter->armed)) {
+    g_mutex_lock (&waiter->lock);
+    waiter->armed = deadline;
+    if (!waiter->woken)
+      set_timer (waiter, MAX (deadline, 1));
+    g_mutex_unlock (&waiter->lock);
+  }
+
+  if (poll (fds, G_N_ELEMENTS (fds), -1) < 0)
+    return 0;
+
+  if (G_UNLIKELY (fds[1].revents)) {
+    g_mutex_lock (&waiter->lock);
+    waiter->armed = V4L2IO_FOREVER;
+    waiter->woken = FALSE;
+    set_timer (waiter, 0);
+    g_mutex_unlock (&waiter->lock);
+  }
+  return (gushort) fds[0].revents;
+}
+
+void
+v4l2io_waiter_wake (V4l2IoWaiter *waiter)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&waiter->lock);
+
+  if (waiter->timer >= 0 && !waiter->woken) {
+    waiter->woken = TRUE;
+    set_timer (waiter, 1);
+  }
+}
