@@ -1,0 +1,84 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "mapping/bitstream.h"
+
+#include <gst/gst.h>
+#include <string.h>
+
+#include "device/format.h"
+
+#define WINDOW 4096
+#define PADDING_STEP 1024
+
+#define FWHT_FLAGS_OFFSET 20
+#define FWHT_SIZE_OFFSET 40
+
+gboolean
+v4l2io_jpeg_is_whole (const guint8 *data, gsize size)
+{
+  const gsize word = 16;
+  gsize end = size;
+
+  if (size < 4 || data[0] != 0xff || data[1] != 0xd8)
+    return FALSE;
+
+  /* Padding can fill the rest of the buffer, so it is crossed in strides. */
+  while (end >= PADDING_STEP + word &&
+      memcmp (data + end - PADDING_STEP - word, data + size - word, word) ==
+          0 &&
+      memcmp (data + size - word, data + size - word + 1, word - 1) == 0)
+    end -= PADDING_STEP;
+
+  for (gsize i = end - 1; i >= 3 && end - i <= WINDOW; i--) {
+    if (data[i] == 0xd9 && data[i - 1] == 0xff)
+      return TRUE;
+  }
+  return FALSE;
+}
+
+/* Looks at the first slice of an H.264 or H.265 access unit. */
+static gboolean
+first_slice_is_delta (const guint8 *data, gsize size, gboolean hevc)
+{
+  for (gsize i = 0; i + 3 < MIN (size, WINDOW); i++) {
+    if (data[i] != 0 || data[i + 1] != 0 || data[i + 2] != 1)
+      continue;
+
+    guint type = hevc ? (data[i + 3] >> 1) & 0x3f : data[i + 3] & 0x1f;
+    if (hevc && type < 32)
+      return type < 16; /* 16 and up are random access points */
+    if (!hevc && type == 7)
+      return FALSE; /* a stream can be entered at its parameter set */
+    if (!hevc && type >= 1 && type <= 5)
+      return type != 5;
+  }
+  return FALSE;
+}
+
+gsize
+v4l2io_fwht_frame_size (const guint8 *header)
+{
+  guint32 size = GST_READ_UINT32_BE (header + FWHT_SIZE_OFFSET);
+
+  if (GST_READ_UINT64_BE (header) != G_GUINT64_CONSTANT (0x4f4f4f4fffffffff) ||
+      size > V4L2IO_MAX_PLANE_SIZE)
+    return 0;
+  return V4L2IO_FWHT_HEADER_SIZE + (gsize) size;
+}
+
+gboolean
+v4l2io_bitstream_is_delta (guint32 fourcc, const guint8 *data, gsize size)
+{
+  switch (fourcc) {
+    case V4L2_PIX_FMT_H264:
+    case V4L2_PIX_FMT_HEVC:
+      return first_slice_is_delta (data, size, fourcc == V4L2_PIX_FMT_HEVC);
+    case V4L2_PIX_FMT_VP8:
+      return size > 0 && (data[0] & 1);
+    case V4L2_PIX_FMT_FWHT:
+      return size >= V4L2IO_FWHT_HEADER_SIZE &&
+          !(GST_READ_UINT32_BE (data + FWHT_FLAGS_OFFSET) &
+              V4L2_FWHT_FL_I_FRAME);
+    default:
+      return FALSE;
+  }
+}

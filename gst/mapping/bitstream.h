@@ -1,0 +1,19 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The little that is read of coded frames: their ends and their headers. */
+#pragma once
+
+#include <glib.h>
+
+/* Whether a JPEG frame has its start marker, and its end marker within 4 KiB of
+ * the end or of the padding there. The data between them is not read. */
+gboolean v4l2io_jpeg_is_whole (const guint8 *data, gsize size);
+
+/* For drivers that flag no frame types: whether the header shows that the frame
+ * depends on others. FALSE for a codec that is not understood. */
+gboolean v4l2io_bitstream_is_delta (
+    guint32 fourcc, const guint8 *data, gsize size);
+
+#define V4L2IO_FWHT_HEADER_SIZE 44
+
+/* The size of the FWHT frame that starts with @header, or 0 if none does. */
+gsize v4l2io_fwht_frame_size (const guint8 *header);

@@ -1,0 +1,203 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "mapping/codecs.h"
+
+#define BLOCKS(name, picture, second) \
+  { \
+    name, (picture) *256ull, (second) *256ull \
+  }
+#define RESERVED(name) \
+  { \
+    name, 0, 0 \
+  }
+
+static const gchar *const h264_profiles[] = {
+  "baseline",
+  "constrained-baseline",
+  "main",
+  "extended",
+  "high",
+  "high-10",
+  "high-4:2:2",
+  "high-4:4:4",
+  "high-10-intra",
+  "high-4:2:2-intra",
+  "high-4:4:4-intra",
+  "cavlc-4:4:4-intra",
+  "scalable-baseline",
+  "scalable-high",
+  "scalable-high-intra",
+  "stereo-high",
+  "multiview-high",
+  "constrained-high",
+  NULL,
+};
+
+static const V4l2IoLevel h264_levels[] = {
+  BLOCKS ("1", 99, 1485),
+  BLOCKS ("1b", 99, 1485),
+  BLOCKS ("1.1", 396, 3000),
+  BLOCKS ("1.2", 396, 6000),
+  BLOCKS ("1.3", 396, 11880),
+  BLOCKS ("2", 396, 11880),
+  BLOCKS ("2.1", 792, 19800),
+  BLOCKS ("2.2", 1620, 20250),
+  BLOCKS ("3", 1620, 40500),
+  BLOCKS ("3.1", 3600, 108000),
+  BLOCKS ("3.2", 5120, 216000),
+  BLOCKS ("4", 8192, 245760),
+  BLOCKS ("4.1", 8192, 245760),
+  BLOCKS ("4.2", 8704, 522240),
+  BLOCKS ("5", 22080, 589824),
+  BLOCKS ("5.1", 36864, 983040),
+  BLOCKS ("5.2", 36864, 2073600),
+  BLOCKS ("6", 139264, 4177920),
+  BLOCKS ("6.1", 139264, 8355840),
+  BLOCKS ("6.2", 139264, 16711680),
+  { NULL, 0, 0 },
+};
+
+static const gchar *const h265_profiles[] = { "main", "main-still-picture",
+  "main-10", NULL };
+
+static const V4l2IoLevel h265_levels[] = {
+  { "1", 36864, 552960 },
+  { "2", 122880, 3686400 },
+  { "2.1", 245760, 7372800 },
+  { "3", 552960, 16588800 },
+  { "3.1", 983040, 33177600 },
+  { "4", 2228224, 66846720 },
+  { "4.1", 2228224, 133693440 },
+  { "5", 8912896, 267386880 },
+  { "5.1", 8912896, 534773760 },
+  { "5.2", 8912896, 1069547520 },
+  { "6", 35651584, 1069547520 },
+  { "6.1", 35651584, 2139095040 },
+  { "6.2", 35651584, 4278190080 },
+  { NULL, 0, 0 },
+};
+
+static const gchar *const vpx_profiles[] = { "0", "1", "2", "3", NULL };
+
+static const V4l2IoLevel vp9_levels[] = {
+  { "1", 36864, 829440 },
+  { "1.1", 73728, 2764800 },
+  { "2", 122880, 4608000 },
+  { "2.1", 245760, 9216000 },
+  { "3", 552960, 20736000 },
+  { "3.1", 983040, 36864000 },
+  { "4", 2228224, 83558400 },
+  { "4.1", 2228224, 160432128 },
+  { "5", 8912896, 311951360 },
+  { "5.1", 8912896, 588251136 },
+  { "5.2", 8912896, 1176502272 },
+  { "6", 35651584, 1176502272 },
+  { "6.1", 35651584, 2353004544 },
+  { "6.2", 35651584, 4706009088 },
+  { NULL, 0, 0 },
+};
+
+static const gchar *const av1_profiles[] = { "main", "high", "professional",
+  NULL };
+
+static const V4l2IoLevel av1_levels[] = {
+  { "2.0", 147456, 4423680 },
+  { "2.1", 278784, 8363520 },
+  RESERVED ("2.2"),
+  RESERVED ("2.3"),
+  { "3.0", 665856, 19975680 },
+  { "3.1", 1065024, 31950720 },
+  RESERVED ("3.2"),
+  RESERVED ("3.3"),
+  { "4.0", 2359296, 70778880 },
+  { "4.1", 2359296, 141557760 },
+  RESERVED ("4.2"),
+  RESERVED ("4.3"),
+  { "5.0", 8912896, 267386880 },
+  { "5.1", 8912896, 534773760 },
+  { "5.2", 8912896, 1069547520 },
+  { "5.3", 8912896, 1069547520 },
+  { "6.0", 35651584, 1069547520 },
+  { "6.1", 35651584, 2139095040 },
+  { "6.2", 35651584, 4278190080 },
+  { NULL, 0, 0 },
+};
+
+static const gchar *const mpeg2_profiles[] = { "simple", "main", "snr",
+  "spatial", "high", "multiview", NULL };
+
+static const V4l2IoLevel mpeg2_levels[] = {
+  { "low", 101376, 3041280 },
+  { "main", 414720, 10368000 },
+  { "high-1440", 1658880, 47001600 },
+  { "high", 2211840, 62668800 },
+  { NULL, 0, 0 },
+};
+
+static const gchar *const mpeg4_profiles[] = { "simple", "advanced-simple",
+  "core", "simple-scalable", "advanced-coding-efficiency", NULL };
+
+static const V4l2IoLevel mpeg4_levels[] = {
+  BLOCKS ("0", 99, 1485),
+  BLOCKS ("0b", 99, 1485),
+  BLOCKS ("1", 99, 1485),
+  BLOCKS ("2", 396, 5940),
+  BLOCKS ("3", 396, 11880),
+  BLOCKS ("3b", 396, 11880),
+  BLOCKS ("4", 792, 23760),
+  BLOCKS ("5", 1620, 48600),
+  { NULL, 0, 0 },
+};
+
+#define MENUS(codec, profiles, levels) \
+  V4L2_CID_MPEG_VIDEO_##codec##_PROFILE, profiles, \
+      V4L2_CID_MPEG_VIDEO_##codec##_LEVEL, levels
+
+static const V4l2IoCodec codecs[] = {
+  { "h264", "H.264", { V4L2_PIX_FMT_H264 },
+      "video/x-h264, stream-format=byte-stream, alignment=au",
+      MENUS (H264, h264_profiles, h264_levels) },
+  { "h265", "H.265", { V4L2_PIX_FMT_HEVC },
+      "video/x-h265, stream-format=byte-stream, alignment=au",
+      MENUS (HEVC, h265_profiles, h265_levels) },
+  { "vp8", "VP8", { V4L2_PIX_FMT_VP8 }, "video/x-vp8",
+      V4L2_CID_MPEG_VIDEO_VP8_PROFILE, vpx_profiles, 0, NULL },
+  { "vp9", "VP9", { V4L2_PIX_FMT_VP9 }, "video/x-vp9",
+      MENUS (VP9, vpx_profiles, vp9_levels) },
+  { "av1", "AV1", { V4L2_PIX_FMT_AV1 },
+      "video/x-av1, stream-format=obu-stream, alignment=tu",
+      MENUS (AV1, av1_profiles, av1_levels) },
+  { "mpeg2", "MPEG-2", { V4L2_PIX_FMT_MPEG2 },
+      "video/mpeg, mpegversion={ 2, 1 }, systemstream=false",
+      MENUS (MPEG2, mpeg2_profiles, mpeg2_levels) },
+  { "mpeg4", "MPEG-4", { V4L2_PIX_FMT_MPEG4, V4L2_PIX_FMT_XVID },
+      "video/mpeg, mpegversion=4, systemstream=false",
+      MENUS (MPEG4, mpeg4_profiles, mpeg4_levels) },
+  { "jpeg", "JPEG", { V4L2_PIX_FMT_JPEG, V4L2_PIX_FMT_MJPEG }, "image/jpeg", 0,
+      NULL, 0, NULL },
+  { "fwht", "FWHT", { V4L2_PIX_FMT_FWHT }, "video/x-fwht", 0, NULL, 0, NULL },
+};
+
+const V4l2IoCodec *
+v4l2io_codecs (guint *count)
+{
+  *count = G_N_ELEMENTS (codecs);
+  return codecs;
+}
+
+gint
+v4l2io_codec_level (
+    const V4l2IoCodec *codec, guint width, guint height, V4l2IoRate rate)
+{
+  guint64 picture =
+      (guint64) GST_ROUND_UP_16 (width) * GST_ROUND_UP_16 (height);
+  guint64 second = rate.n > 0
+      ? gst_util_uint64_scale_int (picture, rate.n, rate.d)
+      : picture * 30;
+
+  for (gint i = 0; codec->levels && codec->levels[i].name; i++) {
+    if (picture <= codec->levels[i].picture &&
+        second <= codec->levels[i].second)
+      return i;
+  }
+  return -1;
+}

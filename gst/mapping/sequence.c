@@ -1,0 +1,87 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "mapping/sequence.h"
+
+/* Without a known rate, a buffer is taken to last at least this long. */
+#define SHORTEST_PERIOD GST_MSECOND
+
+void
+v4l2io_sequence_start (V4l2IoSequence *sequence, GstClockTime period,
+    gboolean alternate, gboolean bottom_first, gboolean count_by_time)
+{
+  if (!alternate != !sequence->alternate)
+    sequence->position =
+        alternate ? sequence->position * 2 + 1 : sequence->position / 2;
+  sequence->period = period;
+  sequence->alternate = alternate;
+  sequence->bottom_first = bottom_first;
+  sequence->rebase = TRUE;
+  sequence->count_by_time = count_by_time && period;
+}
+
+static guint64
+periods_since (const V4l2IoSequence *sequence, GstClockTime time)
+{
+  GstClockTime period = sequence->period ? sequence->period : SHORTEST_PERIOD;
+
+  return time > sequence->time ? (time - sequence->time + period / 2) / period
+                               : 0;
+}
+
+/* Holds the driver's count against the clock. Stamps jitter, so a counter that
+ * has proved itself is overruled only when it is far out. */
+static guint64
+believe (const V4l2IoSequence *sequence, gint64 claimed, GstClockTime time)
+{
+  if (claimed <= 1)
+    return 1;
+
+  guint64 elapsed = periods_since (sequence, time);
+  if ((guint64) claimed <= (sequence->trusted ? 2 * elapsed + 2 : elapsed))
+    return claimed;
+  return sequence->period ? MAX (elapsed, 1) : 1;
+}
+
+guint64
+v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
+    gboolean is_bottom, GstClockTime time)
+{
+  gint64 claimed = (gint32) (number - sequence->number);
+  guint second = sequence->alternate && !is_bottom != !sequence->bottom_first;
+  gboolean counted =
+      sequence->started && (!sequence->rebase || sequence->count_by_time);
+  guint64 steps = 1;
+
+  if (G_UNLIKELY (sequence->rebase)) {
+    if (counted)
+      steps = MAX (periods_since (sequence, time), 1);
+    if (!sequence->started)
+      sequence->position =
+          ((guint64) number << (sequence->alternate ? 1 : 0)) - 1;
+  } else if (G_LIKELY (!sequence->alternate)) {
+    sequence->trusted |= claimed == 1;
+    steps = believe (sequence, claimed, time);
+  } else {
+    gint64 fields = 2 * claimed + second - (gint64) (sequence->position % 2);
+
+    sequence->trusted |= claimed == 0 && fields == 1;
+    if (fields == -1 && claimed == 0 && !sequence->trusted) {
+      /* The pair is in the other order than the standard gives. */
+      sequence->bottom_first = !sequence->bottom_first;
+      sequence->trusted = TRUE;
+      sequence->position--;
+      second = 1;
+    }
+    steps = believe (sequence, fields, time);
+  }
+
+  /* The first field of a frame has an even position. */
+  if (sequence->alternate && (sequence->position + steps) % 2 != second)
+    steps++;
+
+  sequence->position += steps;
+  sequence->started = TRUE;
+  sequence->rebase = FALSE;
+  sequence->number = number;
+  sequence->time = time;
+  return counted ? steps - 1 : 0;
+}
