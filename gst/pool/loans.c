@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Lends a slot's memory to the pipeline, and notices its return. A buffer's
+ * release is not enough for that, since shallow copies share the memory. */
+#include "pool/slots-private.h"
+
+static GQuark
+slot_quark (void)
+{
+  static gsize quark;
+
+  if (g_once_init_enter (&quark))
+    g_once_init_leave (&quark, g_quark_from_static_string ("v4l2io-slot"));
+  return quark;
+}
+
+/* Called with the lock held, which it releases. A loan holds a reference. */
+static void
+end_loan (V4l2IoSlot *slot)
+{
+  V4l2IoSlots *slots = slot->owner;
+
+  slots->lent--;
+  v4l2io_slot_come_back (slot);
+  g_mutex_unlock (&slots->lock);
+  v4l2io_slots_unref (slots);
+}
+
+static gboolean
+memory_released (GstMiniObject *memory)
+{
+  V4l2IoSlot *slot = gst_mini_object_get_qdata (memory, slot_quark ());
+
+  gst_mini_object_ref (memory);
+  g_mutex_lock (&slot->owner->lock);
+  if (--slot->away == 0)
+    end_loan (slot);
+  else
+    g_mutex_unlock (&slot->owner->lock);
+  return FALSE;
+}
+
+void
+v4l2io_slot_watch_memory (V4l2IoSlot *slot, GstMemory *memory)
+{
+  gst_mini_object_set_qdata (
+      GST_MINI_OBJECT_CAST (memory), slot_quark (), slot, NULL);
+  GST_MINI_OBJECT_CAST (memory)->dispose = memory_released;
+}
+
+void
+v4l2io_slot_drop_memory (V4l2IoSlot *slot)
+{
+  for (guint i = 0; i < V4L2IO_MAX_PLANES && slot->memories[i]; i++) {
+    GST_MINI_OBJECT_CAST (slot->memories[i])->dispose = NULL;
+    if (!slot->shell)
+      gst_memory_unref (slot->memories[i]);
+  }
+  gst_clear_buffer (&slot->shell);
+}
+
+GstBuffer *
+v4l2io_slot_lend (V4l2IoSlot *slot)
+{
+  V4l2IoSlots *slots = v4l2io_slots_ref (slot->owner);
+  guint n_planes = slots->queue.format.n_planes;
+
+  g_mutex_lock (&slots->lock);
+  GstBuffer *buffer = g_steal_pointer (&slot->shell);
+  slot->away = n_planes;
+  slots->lent++;
+  g_mutex_unlock (&slots->lock);
+
+  gboolean fresh = buffer == NULL;
+  if (G_UNLIKELY (fresh))
+    buffer = gst_buffer_new ();
+
+  for (guint i = 0; i < n_planes; i++) {
+    GstMemory *memory = slot->memories[i];
+
+    memory->offset = 0;
+    memory->size = memory->maxsize;
+    GST_MEMORY_FLAG_UNSET (memory, GST_MEMORY_FLAG_READONLY);
+    if (G_UNLIKELY (fresh))
+      gst_buffer_append_memory (buffer, memory);
+  }
+  return buffer;
+}
+
+/* The slot of ours whose memories are those of @buffer. */
+static V4l2IoSlot *
+find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
+{
+  guint n_planes = slots->queue.format.n_planes;
+  V4l2IoSlot *slot = NULL;
+
+  if (gst_buffer_n_memory (buffer) != n_planes)
+    return NULL;
+
+  for (guint i = 0; i < n_planes; i++) {
+    GstMemory *memory = gst_buffer_peek_memory (buffer, i);
+
+    if (i == 0 && GST_MINI_OBJECT_CAST (memory)->dispose == memory_released)
+      slot = gst_mini_object_get_qdata (
+          GST_MINI_OBJECT_CAST (memory), slot_quark ());
+    if (!slot || slot->owner != slots || slot->memories[i] != memory ||
+        (exclusively && GST_MINI_OBJECT_REFCOUNT_VALUE (memory) != 1))
+      return NULL;
+  }
+  return slot;
+}
+
+gboolean
+v4l2io_slots_take_back (V4l2IoSlots *slots, GstBuffer *buffer)
+{
+  V4l2IoSlot *slot = find_slot (slots, buffer, TRUE);
+
+  if (!slot)
+    return FALSE;
+  g_mutex_lock (&slots->lock);
+  slot->shell = buffer;
+  slot->away = 0;
+  end_loan (slot);
+  return TRUE;
+}
+
+gboolean
+v4l2io_slots_own_memory (V4l2IoSlots *slots, GstBuffer *buffer)
+{
+  return find_slot (slots, buffer, FALSE) != NULL;
+}
+
+V4l2IoSlot *
+v4l2io_slots_find_lent (V4l2IoSlots *slots, GstBuffer *buffer)
+{
+  V4l2IoSlot *slot = find_slot (slots, buffer, FALSE);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&slots->lock);
+
+  return slot && slot->state == SLOT_PIPELINE ? slot : NULL;
+}

@@ -1,0 +1,141 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "pool/mmapmemory.h"
+
+#include <string.h>
+#include <sys/mman.h>
+
+typedef struct
+{
+  GstMemory parent;
+  guint8 *data;
+
+  /* The rest is used in the memory that is not a share of another. */
+  GMutex lock;
+  guint writers;
+  gboolean detach_wanted;
+} MmapMemory;
+
+G_DECLARE_FINAL_TYPE (GstV4l2IoMmapAllocator, gst_v4l2io_mmap_allocator, GST,
+    V4L2IO_MMAP_ALLOCATOR, GstAllocator)
+
+struct _GstV4l2IoMmapAllocator
+{
+  GstAllocator parent;
+};
+
+G_DEFINE_TYPE (
+    GstV4l2IoMmapAllocator, gst_v4l2io_mmap_allocator, GST_TYPE_ALLOCATOR);
+
+static void
+replace_pages (MmapMemory *self)
+{
+  gsize size = self->parent.maxsize;
+  gpointer pages = mmap (
+      NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+
+  self->detach_wanted = FALSE;
+  if (pages == MAP_FAILED)
+    return;
+  memcpy (pages, self->data, size);
+  /* Atomic for a reader in another thread. */
+  if (mremap (pages, size, size, MREMAP_MAYMOVE | MREMAP_FIXED, self->data) ==
+      MAP_FAILED)
+    munmap (pages, size);
+}
+
+void
+v4l2io_mmap_memory_detach (GstMemory *memory)
+{
+  MmapMemory *self = (MmapMemory *) memory;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+
+  /* What a writer stores during the copy would be lost, so it goes first. */
+  self->detach_wanted = TRUE;
+  if (self->writers == 0)
+    replace_pages (self);
+}
+
+static gpointer
+memory_map (GstMemory *memory, GstMapInfo *info, G_GNUC_UNUSED gsize maxsize)
+{
+  MmapMemory *self = (MmapMemory *) memory;
+
+  if (info->flags & GST_MAP_WRITE) {
+    g_mutex_lock (&self->lock);
+    self->writers++;
+    g_mutex_unlock (&self->lock);
+  }
+  return self->data;
+}
+
+static void
+memory_unmap (GstMemory *memory, GstMapInfo *info)
+{
+  MmapMemory *self = (MmapMemory *) memory;
+
+  if (info->flags & GST_MAP_WRITE) {
+    g_mutex_lock (&self->lock);
+    if (--self->writers == 0 && self->detach_wanted)
+      replace_pages (self);
+    g_mutex_unlock (&self->lock);
+  }
+}
+
+static GstMemory *
+memory_share (GstMemory *memory, gssize offset, gssize size)
+{
+  MmapMemory *share = g_new0 (MmapMemory, 1);
+
+  gst_memory_init (&share->parent,
+      GST_MEMORY_FLAGS (memory) | GST_MEMORY_FLAG_READONLY, memory->allocator,
+      memory->parent ? memory->parent : memory, memory->maxsize, memory->align,
+      memory->offset + offset, size < 0 ? memory->size - offset : (gsize) size);
+  share->data = ((MmapMemory *) memory)->data;
+  return &share->parent;
+}
+
+static void
+allocator_free (G_GNUC_UNUSED GstAllocator *allocator, GstMemory *memory)
+{
+  MmapMemory *self = (MmapMemory *) memory;
+
+  if (!memory->parent) {
+    munmap (self->data, memory->maxsize);
+    g_mutex_clear (&self->lock);
+  }
+  g_free (self);
+}
+
+static void
+gst_v4l2io_mmap_allocator_class_init (GstV4l2IoMmapAllocatorClass *klass)
+{
+  GST_ALLOCATOR_CLASS (klass)->free = allocator_free;
+}
+
+static void
+gst_v4l2io_mmap_allocator_init (GstV4l2IoMmapAllocator *self)
+{
+  self->parent.mem_type = "V4l2IoMmap";
+  self->parent.mem_map_full = memory_map;
+  self->parent.mem_unmap_full = memory_unmap;
+  self->parent.mem_share = memory_share;
+  GST_OBJECT_FLAG_SET (self, GST_ALLOCATOR_FLAG_CUSTOM_ALLOC);
+}
+
+GstMemory *
+v4l2io_mmap_memory_new (gint fd, guint32 offset, gsize length)
+{
+  gpointer data =
+      mmap (NULL, length, PROT_READ | PROT_WRITE, MAP_SHARED, fd, offset);
+
+  if (data == MAP_FAILED)
+    return NULL;
+
+  g_autoptr (GstAllocator) allocator = gst_object_ref_sink (
+      g_object_new (gst_v4l2io_mmap_allocator_get_type (), NULL));
+  MmapMemory *self = g_new0 (MmapMemory, 1);
+  gst_memory_init (&self->parent, 0, allocator, NULL, length, 0, 0, length);
+  g_mutex_init (&self->lock);
+  self->data = data;
+  return &self->parent;
+}

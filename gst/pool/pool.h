@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The GstBufferPool whose buffers are a queue's slots. */
+#pragma once
+
+#include "mapping/layout.h"
+#include "pool/slots.h"
+
+/* A pool with this option asks upstream to capture into it, because its owner
+ * cannot import what upstream has. */
+#define V4L2IO_POOL_OPTION_PREFERRED "GstBufferPoolOptionV4l2IoPreferred"
+
+G_DECLARE_FINAL_TYPE (
+    GstV4l2IoPool, gst_v4l2io_pool, GST, V4L2IO_POOL, GstBufferPool)
+
+/* What a buffer's GstVideoMeta says. */
+typedef struct
+{
+  GstVideoFormat format; /* UNKNOWN for no meta */
+  guint width;
+  guint height;
+  GstVideoFrameFlags flags;
+} V4l2IoPicture;
+
+/* Adds or updates the meta for the present sizes of the buffer's memories. */
+void v4l2io_set_video_meta (GstBuffer *buffer, const V4l2IoPicture *picture,
+    const V4l2IoLayout *layout, gboolean pooled);
+
+/* An active pool for the owner of the slots, who uses gst_v4l2io_pool_lend().
+ */
+GstV4l2IoPool *gst_v4l2io_pool_new (V4l2IoSlots *slots);
+GstBuffer *gst_v4l2io_pool_lend (GstV4l2IoPool *self, V4l2IoSlot *slot);
+
+/* A pool for upstream to fill the slots of an output. It never blocks: where it
+ * cannot lend a slot, it hands out system memory, which the owner then copies.
+ */
+GstBufferPool *gst_v4l2io_pool_new_for_upstream (V4l2IoSlots *slots,
+    const V4l2IoPicture *picture, const V4l2IoLayout *layout,
+    gboolean is_plain);

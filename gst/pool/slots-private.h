@@ -1,0 +1,52 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Shared by slots.c, which deals with the driver, and loans.c, which deals with
+ * the pipeline. */
+#pragma once
+
+#include "pool/slots.h"
+
+typedef enum
+{
+  SLOT_FREE,
+  SLOT_PIPELINE,
+  SLOT_DRIVER,
+  N_SLOT_STATES,
+} SlotState;
+
+struct _V4l2IoSlot
+{
+  V4l2IoSlots *owner;
+  guint32 index;
+  SlotState state;
+  guint64 last_claim; /* 0 if there was none */
+
+  /* The driver's memory. Its references are the slot's, the shell's, or out
+   * with the pipeline. */
+  GstMemory *memories[V4L2IO_MAX_PLANES];
+  GstBuffer *shell;
+  guint away; /* memories that are out */
+
+  V4l2IoImport imports[V4L2IO_MAX_PLANES];
+  GstBuffer *frame; /* submitted with the slot */
+};
+
+struct _V4l2IoSlots
+{
+  GMutex lock;
+  V4l2IoQueue queue;
+  V4l2IoSlotsParams params;
+  V4l2IoRequests *requests;
+  GPtrArray *by_index; /* with gaps where slots were removed */
+  guint counts[N_SLOT_STATES];
+  guint lent;
+  guint64 claims;
+  gboolean refilling; /* a slot that comes back is queued */
+  gboolean shrinking;
+  gboolean retired;
+  gint fault; /* the errno of a QBUF that had no caller to tell */
+};
+
+/* All are called with the lock held. */
+void v4l2io_slot_come_back (V4l2IoSlot *slot);
+void v4l2io_slot_watch_memory (V4l2IoSlot *slot, GstMemory *memory);
+void v4l2io_slot_drop_memory (V4l2IoSlot *slot);

@@ -1,0 +1,500 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "pool/slots-private.h"
+
+#define LOCKED(slots) \
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(slots)->lock)
+
+static inline V4l2IoSlot *
+slot_at (V4l2IoSlots *slots, guint index)
+{
+  return index < slots->by_index->len ? slots->by_index->pdata[index] : NULL;
+}
+
+static inline guint
+total (V4l2IoSlots *slots)
+{
+  return slots->counts[SLOT_FREE] + slots->counts[SLOT_PIPELINE] +
+      slots->counts[SLOT_DRIVER];
+}
+
+static inline void
+set_state (V4l2IoSlot *slot, SlotState state)
+{
+  slot->owner->counts[slot->state]--;
+  slot->owner->counts[state]++;
+  slot->state = state;
+}
+
+static void
+destroy_slot (V4l2IoSlot *slot)
+{
+  slot->owner->by_index->pdata[slot->index] = NULL;
+  slot->owner->counts[slot->state]--;
+  v4l2io_slot_drop_memory (slot);
+  g_free (slot);
+}
+
+static gboolean
+wrap_planes (V4l2IoSlot *slot, GError **error)
+{
+  V4l2IoQueue *queue = &slot->owner->queue;
+  V4l2IoBuffer buffer = { .index = slot->index };
+
+  if (!v4l2io_queue_query (queue, &buffer, error))
+    return FALSE;
+  for (guint i = 0; i < queue->format.n_planes; i++) {
+    slot->memories[i] =
+        slot->owner->params.method->wrap (queue, &buffer, i, error);
+    if (!slot->memories[i])
+      return FALSE;
+    v4l2io_slot_watch_memory (slot, slot->memories[i]);
+  }
+  return TRUE;
+}
+
+static V4l2IoSlot *
+add_slot (V4l2IoSlots *slots, guint32 index, GError **error)
+{
+  V4l2IoSlot *slot = g_new0 (V4l2IoSlot, 1);
+
+  slot->owner = slots;
+  slot->index = index;
+  if (index >= slots->by_index->len)
+    g_ptr_array_set_size (slots->by_index, (gint) index + 1);
+  slots->by_index->pdata[index] = slot;
+  slots->counts[SLOT_FREE]++;
+
+  if (slots->params.method->wrap && !wrap_planes (slot, error)) {
+    destroy_slot (slot);
+    return NULL;
+  }
+  return slot;
+}
+
+static void
+slots_clear (gpointer data)
+{
+  V4l2IoSlots *slots = data;
+
+  g_ptr_array_unref (slots->by_index);
+  g_mutex_clear (&slots->lock);
+}
+
+V4l2IoSlots *
+v4l2io_slots_ref (V4l2IoSlots *slots)
+{
+  return g_atomic_rc_box_acquire (slots);
+}
+
+void
+v4l2io_slots_unref (V4l2IoSlots *slots)
+{
+  g_atomic_rc_box_release_full (slots, slots_clear);
+}
+
+V4l2IoSlots *
+v4l2io_slots_new (V4l2IoDevice *device, const V4l2IoFormat *format,
+    const V4l2IoSlotsParams *params, GError **error)
+{
+  V4l2IoSlots *slots = g_atomic_rc_box_new0 (V4l2IoSlots);
+  guint count = params->count;
+
+  g_mutex_init (&slots->lock);
+  slots->by_index = g_ptr_array_new ();
+  slots->params = *params;
+  slots->queue = (V4l2IoQueue){ device, *format, params->method->memory,
+    params->memory_flags, params->frame_size, 0, NULL };
+  if (!v4l2io_queue_allocate (&slots->queue, &count, error)) {
+    v4l2io_slots_unref (slots);
+    return NULL;
+  }
+
+  v4l2io_device_ref (device);
+  if (!(slots->queue.capabilities & V4L2_BUF_CAP_SUPPORTS_MMAP_CACHE_HINTS))
+    slots->params.cache_flags = 0;
+  slots->params.limit = slots->queue.file ? count : MAX (count, params->limit);
+
+  for (guint i = 0; i < count; i++) {
+    if (!add_slot (slots, i, error)) {
+      v4l2io_slots_retire (slots);
+      v4l2io_slots_unref (slots);
+      return NULL;
+    }
+  }
+  return slots;
+}
+
+gboolean
+v4l2io_slots_retire (V4l2IoSlots *slots)
+{
+  v4l2io_slots_stop (slots);
+
+  LOCKED (slots);
+  slots->retired = TRUE;
+  slots->params.waiter = NULL;
+  for (guint i = 0; i < slots->by_index->len; i++) {
+    V4l2IoSlot *slot = slot_at (slots, i);
+
+    if (slot && slot->state == SLOT_FREE) {
+      destroy_slot (slot);
+    } else if (slot && slots->params.method->detach) {
+      for (guint plane = 0; plane < slots->queue.format.n_planes; plane++)
+        slots->params.method->detach (slot->memories[plane]);
+    }
+  }
+
+  gboolean freed = v4l2io_queue_free (&slots->queue, NULL);
+  g_clear_pointer (&slots->requests, v4l2io_requests_unref);
+  g_clear_pointer (&slots->queue.device, v4l2io_device_unref);
+  return freed;
+}
+
+const V4l2IoQueue *
+v4l2io_slots_queue (V4l2IoSlots *slots)
+{
+  return &slots->queue;
+}
+
+V4l2IoSlotCounts
+v4l2io_slots_count (V4l2IoSlots *slots)
+{
+  LOCKED (slots);
+  return (V4l2IoSlotCounts){ total (slots), slots->counts[SLOT_DRIVER],
+    slots->lent, slots->retired ? 0 : slots->params.limit };
+}
+
+gboolean
+v4l2io_slots_hold (V4l2IoSlots *slots, const gsize *sizes)
+{
+  LOCKED (slots);
+
+  for (guint i = 0; i < slots->by_index->len; i++) {
+    for (guint plane = 0;
+         slot_at (slots, i) && plane < slots->queue.format.n_planes; plane++) {
+      if (slot_at (slots, i)->memories[plane]->maxsize < sizes[plane])
+        return FALSE;
+    }
+  }
+  return TRUE;
+}
+
+gboolean
+v4l2io_slots_reformat (V4l2IoSlots *slots, const V4l2IoFormat *format)
+{
+  gsize sizes[V4L2IO_MAX_PLANES] = { 0 };
+
+  for (guint i = 0; i < format->n_planes; i++)
+    sizes[i] = format->planes[i].size;
+  if (!slots->params.method->wrap || format->type != slots->queue.format.type ||
+      format->n_planes != slots->queue.format.n_planes ||
+      !v4l2io_slots_hold (slots, sizes))
+    return FALSE;
+
+  LOCKED (slots);
+  slots->queue.format = *format;
+  return TRUE;
+}
+
+void
+v4l2io_slots_use_requests (V4l2IoSlots *slots, V4l2IoRequests *requests)
+{
+  LOCKED (slots);
+  g_clear_pointer (&slots->requests, v4l2io_requests_unref);
+  slots->requests = v4l2io_requests_ref (requests);
+}
+
+static inline void
+address (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
+{
+  V4l2IoSlots *slots = slot->owner;
+
+  buffer->index = slot->index;
+  buffer->flags |= slots->params.cache_flags;
+  for (guint i = 0; i < slots->queue.format.n_planes; i++) {
+    if (slot->memories[i])
+      buffer->planes[i].length = slot->memories[i]->maxsize;
+    else
+      buffer->planes[i] = slot->imports[i].plane;
+  }
+}
+
+static gint
+put (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
+{
+  V4l2IoSlots *slots = slot->owner;
+  gint code = EBADR;
+
+  address (slot, buffer);
+  if (G_LIKELY (!slots->requests))
+    code = v4l2io_queue_put (&slots->queue, buffer);
+  if (G_UNLIKELY (code == EBADR)) {
+    if (!slots->requests)
+      slots->requests = v4l2io_requests_new (slots->queue.device, NULL);
+    if (slots->requests)
+      code = v4l2io_requests_put (slots->requests, &slots->queue, buffer);
+  }
+  if (G_LIKELY (code == 0))
+    set_state (slot, SLOT_DRIVER);
+  return code;
+}
+
+static gint
+put_empty (V4l2IoSlot *slot)
+{
+  V4l2IoBuffer buffer = { 0 };
+
+  return put (slot, &buffer);
+}
+
+void
+v4l2io_slot_come_back (V4l2IoSlot *slot)
+{
+  V4l2IoSlots *slots = slot->owner;
+
+  set_state (slot, SLOT_FREE);
+  if (G_UNLIKELY (slots->retired ||
+          (slots->shrinking &&
+              v4l2io_queue_remove (&slots->queue, slot->index)))) {
+    destroy_slot (slot);
+    slots->shrinking = FALSE;
+    return;
+  }
+  slots->shrinking = FALSE;
+  if (!slots->refilling)
+    return;
+
+  gint code = put_empty (slot);
+  if (G_UNLIKELY (code != 0))
+    slots->fault = code;
+  if (G_UNLIKELY (code != 0 || slots->counts[SLOT_DRIVER] == 1))
+    v4l2io_waiter_wake (slots->params.waiter);
+}
+
+gboolean
+v4l2io_slots_start (V4l2IoSlots *slots, GError **error)
+{
+  LOCKED (slots);
+
+  slots->refilling = slots->params.method->wrap &&
+      !V4L2_TYPE_IS_OUTPUT (slots->queue.format.type);
+  for (guint i = 0; slots->refilling && i < slots->by_index->len; i++) {
+    V4l2IoSlot *slot = slot_at (slots, i);
+
+    if (slot && slot->state == SLOT_FREE &&
+        !v4l2io_device_check (
+            slots->queue.device, "VIDIOC_QBUF", put_empty (slot), error))
+      return FALSE;
+  }
+  return v4l2io_queue_start (&slots->queue, error);
+}
+
+/* The driver is done with a slot. Returns the frame that it held, which must be
+ * released without the lock: that may bring a slot back. */
+static inline GstBuffer *
+finish (V4l2IoSlot *slot, gboolean to_pipeline)
+{
+  gboolean foreign = slot->memories[0] == NULL;
+
+  if (foreign)
+    v4l2io_imports_clear (slot->imports, slot->owner->queue.format.n_planes);
+  set_state (slot,
+      !foreign && (slot->frame || to_pipeline) ? SLOT_PIPELINE : SLOT_FREE);
+  return g_steal_pointer (&slot->frame);
+}
+
+void
+v4l2io_slots_stop (V4l2IoSlots *slots)
+{
+  g_autoptr (GstBufferList) frames = gst_buffer_list_new ();
+  LOCKED (slots);
+
+  v4l2io_queue_stop (&slots->queue);
+  slots->refilling = FALSE;
+  slots->fault = 0;
+  if (slots->requests)
+    v4l2io_requests_cancel (slots->requests);
+
+  for (guint i = 0; i < slots->by_index->len; i++) {
+    V4l2IoSlot *slot = slot_at (slots, i);
+    GstBuffer *frame =
+        slot && slot->state == SLOT_DRIVER ? finish (slot, FALSE) : NULL;
+
+    if (frame)
+      gst_buffer_list_add (frames, frame);
+  }
+}
+
+static V4l2IoSlot *
+grow (V4l2IoSlots *slots)
+{
+  V4l2IoSlot *slot = NULL;
+  guint32 index;
+
+  if (slots->retired || total (slots) >= slots->params.limit)
+    return NULL;
+  if (v4l2io_queue_add (&slots->queue, &index, NULL) && !slot_at (slots, index))
+    slot = add_slot (slots, index, NULL);
+  /* Asking again for each frame would be of no use. */
+  if (!slot)
+    slots->params.limit = total (slots);
+  return slot;
+}
+
+gboolean
+v4l2io_slots_grow (V4l2IoSlots *slots)
+{
+  LOCKED (slots);
+  V4l2IoSlot *slot = grow (slots);
+
+  slots->shrinking = FALSE;
+  if (slot)
+    v4l2io_slot_come_back (slot);
+  return slot != NULL;
+}
+
+void
+v4l2io_slots_shrink (V4l2IoSlots *slots)
+{
+  LOCKED (slots);
+  slots->shrinking = TRUE;
+}
+
+static gboolean
+had_memory (V4l2IoSlot *slot, const V4l2IoImport *imports)
+{
+  for (guint i = 0; i < slot->owner->queue.format.n_planes; i++) {
+    if (slot->imports[i].id != imports[i].id)
+      return FALSE;
+  }
+  return TRUE;
+}
+
+/* videobuf2 keeps a user pointer's pages pinned while the address and the
+ * length stay the same, so new pages at an old address need another length. */
+static gboolean
+choose_lengths (V4l2IoSlot *slot, V4l2IoImport *imports)
+{
+  for (guint i = 0; slot->owner->queue.memory == V4L2_MEMORY_USERPTR &&
+       i < slot->owner->queue.format.n_planes;
+       i++) {
+    const V4l2IoImport *old = &slot->imports[i];
+
+    if (old->plane.pointer != imports[i].plane.pointer)
+      continue;
+    if (old->id == imports[i].id)
+      imports[i].plane.length =
+          MAX (imports[i].plane.length, old->plane.length);
+    else if (old->plane.length == imports[i].plane.length &&
+        !imports[i].may_lengthen)
+      return FALSE;
+    else if (old->plane.length == imports[i].plane.length)
+      imports[i].plane.length++;
+  }
+  return TRUE;
+}
+
+V4l2IoSlot *
+v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
+{
+  LOCKED (slots);
+  V4l2IoSlot *slot = NULL;
+  gboolean known = FALSE;
+
+  for (guint i = 0; i < slots->by_index->len && !known; i++) {
+    V4l2IoSlot *candidate = slot_at (slots, i);
+
+    if (!candidate || candidate->state != SLOT_FREE)
+      continue;
+    known = imports && had_memory (candidate, imports);
+    if (known || !slot || candidate->last_claim < slot->last_claim)
+      slot = candidate;
+  }
+
+  /* Another slot is cheaper than displacing an import that will come again. */
+  if (!slot || (imports && !known && slot->last_claim != 0)) {
+    V4l2IoSlot *added = grow (slots);
+    slot = added ? added : slot;
+  }
+  if (!slot || (imports && !choose_lengths (slot, imports)))
+    return NULL;
+
+  for (guint i = 0; imports && i < slots->queue.format.n_planes; i++) {
+    slot->imports[i] = imports[i];
+    imports[i].map.memory = NULL;
+  }
+  if (is_new)
+    *is_new = !known;
+  slot->last_claim = ++slots->claims;
+  set_state (slot, SLOT_PIPELINE);
+  return slot;
+}
+
+void
+v4l2io_slot_unclaim (V4l2IoSlot *slot)
+{
+  LOCKED (slot->owner);
+  v4l2io_imports_clear (slot->imports, slot->owner->queue.format.n_planes);
+  v4l2io_slot_come_back (slot);
+}
+
+gint
+v4l2io_slot_prepare (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
+{
+  LOCKED (slot->owner);
+
+  if (slot->owner->requests)
+    return ENOTTY;
+  address (slot, buffer);
+  return v4l2io_queue_prepare (&slot->owner->queue, buffer);
+}
+
+gint
+v4l2io_slot_submit (V4l2IoSlot *slot, V4l2IoBuffer *buffer, GstBuffer *frame)
+{
+  V4l2IoSlots *slots = slot->owner;
+  LOCKED (slots);
+  gint code = put (slot, buffer);
+
+  if (code != 0)
+    return code;
+  /* A shared ring has the frame now, and has nothing true to say in DQBUF. */
+  if (slots->queue.device->shared_ring && slot->memories[0])
+    set_state (slot, SLOT_PIPELINE);
+  else
+    slot->frame = gst_buffer_ref (frame);
+  return 0;
+}
+
+gint
+v4l2io_slots_take (V4l2IoSlots *slots, V4l2IoTaken *taken, const gchar **call)
+{
+  LOCKED (slots);
+
+  *call = "VIDIOC_QBUF";
+  if (G_UNLIKELY (slots->fault))
+    return slots->fault;
+
+  *call = G_LIKELY (!slots->queue.file)
+      ? "VIDIOC_DQBUF"
+      : (V4L2_TYPE_IS_OUTPUT (slots->queue.format.type) ? "write" : "read");
+  gint code = v4l2io_queue_take (&slots->queue, &taken->reply);
+  if (code != 0)
+    return code;
+
+  V4l2IoSlot *slot = slot_at (slots, taken->reply.index);
+  if (G_UNLIKELY (!slot || slot->state != SLOT_DRIVER))
+    return V4L2IO_BAD_REPLY;
+
+  for (guint i = 0; i < slots->queue.format.n_planes; i++)
+    taken->reply.planes[i].length = slot->memories[i]
+        ? slot->memories[i]->maxsize
+        : slot->imports[i].plane.length;
+  taken->controls = G_UNLIKELY (slots->requests)
+      ? v4l2io_requests_finish (slots->requests, slot->index)
+      : NULL;
+  taken->frame = finish (slot, TRUE);
+  taken->slot = taken->frame ? NULL : slot;
+  taken->queued = slots->counts[SLOT_DRIVER];
+  taken->total = total (slots);
+  return 0;
+}
