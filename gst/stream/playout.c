@@ -1,0 +1,351 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "stream/playout.h"
+
+#include "stream/recovery.h"
+
+#define UNKNOWN_PERIOD (40 * GST_MSECOND)
+/* A drain gives up on a driver that returns nothing for this long. */
+#define DRAIN_PATIENCE GST_SECOND
+
+static GstClockTime
+period (const V4l2IoStream *stream)
+{
+  return stream->config.period ? stream->config.period : UNKNOWN_PERIOD;
+}
+
+static void
+returned (V4l2IoOutput *output, const V4l2IoBuffer *reply)
+{
+  V4l2IoPlayout *playout = (V4l2IoPlayout *) output;
+  V4l2IoStream *stream = &output->stream;
+  GstClockTime now = v4l2io_now ();
+  gboolean stamped = (reply->flags & V4L2_BUF_FLAG_TIMESTAMP_MASK) ==
+          V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC &&
+      reply->timestamp > playout->sequence.time &&
+      reply->timestamp <= now + period (stream);
+  GstClockTime time = stamped ? reply->timestamp : now;
+  guint64 repeats = v4l2io_sequence_step (&playout->sequence, reply->sequence,
+      reply->field == V4L2_FIELD_BOTTOM, time);
+
+  stream->failures = 0;
+  stream->stats.repeated += repeats;
+  if (reply->flags & V4L2_BUF_FLAG_ERROR)
+    stream->stats.corrupted++;
+
+  playout->drift_periods += repeats + 1;
+  if (!playout->driver_runs || !stamped) {
+    playout->drift_start =
+        (GstClockTimeDiff) time + playout->clock_offset - playout->drift;
+    playout->drift_periods = 0;
+  } else if (stream->config.period) {
+    playout->drift = (GstClockTimeDiff) (time -
+                         playout->drift_periods * stream->config.period) +
+        playout->clock_offset - playout->drift_start;
+  }
+  playout->driver_runs = TRUE;
+}
+
+static guint
+count_queued (V4l2IoStream *stream)
+{
+  return stream->streaming ? v4l2io_slots_count (stream->slots).queued : 0;
+}
+
+/* Waits until the driver has @keep buffers, or has returned none for a while.
+ */
+static V4l2IoResult
+wait_down_to (
+    V4l2IoOutput *output, guint keep, GstClockTime patience, GError **error)
+{
+  GstClockTime deadline = v4l2io_now () + patience;
+  V4l2IoResult result = v4l2io_output_reclaim (output, keep, error);
+
+  while ((result == V4L2IO_OK || result == V4L2IO_AGAIN) &&
+      count_queued (&output->stream) > keep && v4l2io_now () < deadline) {
+    result = v4l2io_output_wait (output, deadline, error);
+    if (result == V4L2IO_OK)
+      deadline = v4l2io_now () + patience;
+  }
+  output->waiting_since = 0;
+  return result == V4L2IO_AGAIN ? V4L2IO_OK : result;
+}
+
+/* Many drivers keep the last buffer until another follows. Two periods after it
+ * became the only one, it has been shown in full. */
+static V4l2IoResult
+play_out (V4l2IoOutput *output, GError **error)
+{
+  GstClockTime each = period (&output->stream);
+  V4l2IoResult result =
+      wait_down_to (output, 1, DRAIN_PATIENCE + 2 * each, error);
+
+  return result == V4L2IO_OK ? wait_down_to (output, 0, 2 * each, error)
+                             : result;
+}
+
+void
+v4l2io_playout_init (
+    V4l2IoPlayout *playout, V4l2IoPort *port, V4l2IoNegotiateFunc negotiate)
+{
+  v4l2io_stream_init (&playout->output.stream, port, TRUE, &port->waiter);
+  playout->output.quiesce = play_out;
+  playout->output.returned = returned;
+  playout->negotiate = negotiate;
+}
+
+void
+v4l2io_playout_reset (V4l2IoPlayout *playout)
+{
+  v4l2io_output_reset (&playout->output);
+  gst_clear_caps (&playout->caps);
+  gst_clear_buffer (&playout->last);
+  playout->output.stream.failures = 0;
+  playout->output.stream.retry_at = 0;
+  playout->sequence = (V4l2IoSequence){ 0 };
+  playout->next_field = 0;
+}
+
+static gboolean
+configure (V4l2IoPlayout *playout, GError **error)
+{
+  V4l2IoOutput *output = &playout->output;
+  const V4l2IoConfig *config = &output->stream.config;
+
+  gst_clear_buffer (&playout->last);
+  v4l2io_output_unstage (output);
+  if (!playout->negotiate (&output->stream, playout->caps, error) ||
+      !v4l2io_output_configure (output, error)) {
+    output->stream.stale = TRUE;
+    return FALSE;
+  }
+
+  playout->next_field = 0;
+  playout->splits_fields = config->format.field == V4L2_FIELD_ALTERNATE &&
+      !(config->variant & V4L2IO_VARIANT_ALTERNATE) && config->layout.n_planes;
+  if (playout->splits_fields) {
+    gint height = (gint) config->rows * 2;
+
+    gst_structure_get_int (
+        gst_caps_get_structure (playout->caps, 0), "height", &height);
+    v4l2io_layout_plain (
+        &output->source, &config->pixels, config->picture.width, height);
+  }
+  return TRUE;
+}
+
+/* ABSENT while there is no device. */
+static V4l2IoResult
+get_ready (V4l2IoPlayout *playout, GError **error)
+{
+  V4l2IoOutput *output = &playout->output;
+  V4l2IoStream *stream = &output->stream;
+
+  if (G_UNLIKELY (stream->port->attention & V4L2IO_CHANGES)) {
+    V4l2IoResult result =
+        stream->port->attention & V4L2IO_CHANGES & ~V4L2IO_CHANGED_OPTIONS
+        ? play_out (output, error)
+        : V4L2IO_OK;
+
+    if (result != V4L2IO_OK)
+      return result;
+    if (!v4l2io_stream_apply_changes (stream, error))
+      return V4L2IO_FAILED;
+  }
+  if (G_UNLIKELY (!stream->port->device) && !v4l2io_stream_reconnect (stream))
+    return V4L2IO_ABSENT;
+  if (G_UNLIKELY (stream->failures && !stream->streaming) &&
+      !v4l2io_stream_sleep (stream, stream->retry_at))
+    return V4L2IO_INTERRUPTED;
+  if (G_UNLIKELY (stream->stale || !stream->config.caps) &&
+      !configure (playout, error))
+    return V4L2IO_FAILED;
+  return V4L2IO_OK;
+}
+
+static V4l2IoResult
+recover (V4l2IoPlayout *playout, GError **error)
+{
+  V4l2IoStream *stream = &playout->output.stream;
+
+  v4l2io_output_unstage (&playout->output);
+  gst_clear_buffer (&playout->last);
+  /* The first that the driver has is on screen; the others never will be. */
+  stream->stats.dropped += MAX (count_queued (stream), 1) - 1;
+  return v4l2io_stream_recover (stream, error);
+}
+
+V4l2IoResult
+v4l2io_playout_set_caps (V4l2IoPlayout *playout, GstCaps *caps, GError **error)
+{
+  V4l2IoResult result = V4L2IO_OK;
+
+  if (playout->caps && gst_caps_is_equal (playout->caps, caps) &&
+      !playout->output.stream.stale)
+    return V4L2IO_OK;
+  if (playout->output.stream.streaming)
+    play_out (&playout->output, NULL);
+
+  gst_caps_replace (&playout->caps, caps);
+  playout->output.stream.stale = TRUE;
+  do {
+    result = get_ready (playout, error);
+    if (result == V4L2IO_FAILED)
+      result = recover (playout, error);
+  } while (result == V4L2IO_AGAIN);
+  /* What is left undone is done for the first frame. */
+  return result == V4L2IO_FAILED ? result : V4L2IO_OK;
+}
+
+static V4l2IoResult
+submit (V4l2IoPlayout *playout, GstClockTime timestamp, GError **error)
+{
+  V4l2IoStream *stream = &playout->output.stream;
+  const V4l2IoConfig *config = &stream->config;
+
+  if (G_UNLIKELY (!stream->streaming)) {
+    v4l2io_sequence_start (&playout->sequence, config->period,
+        config->format.field == V4L2_FIELD_ALTERNATE, config->bottom_first,
+        FALSE);
+    playout->driver_runs = FALSE;
+  }
+  return v4l2io_output_submit (&playout->output, timestamp, error);
+}
+
+static V4l2IoResult
+stage (V4l2IoPlayout *playout, GstBuffer *buffer, const gchar *must_copy,
+    GError **error)
+{
+  V4l2IoOutput *output = &playout->output;
+  V4l2IoStream *stream = &output->stream;
+  V4l2IoLines lines = V4L2IO_LINES_SAME;
+  V4l2IoResult result = V4L2IO_OK;
+
+  if (output->staged.slots && output->staged.slots != stream->slots)
+    v4l2io_output_unstage (output);
+  if (output->staged.source == buffer)
+    return V4L2IO_OK;
+
+  /* A frame that was staged but came too late. The driver has no way to forget
+   * a prepared buffer, so that one is shown after all. */
+  if (output->staged.prepared)
+    result = submit (playout, v4l2io_now (), error);
+  if (result == V4L2IO_INTERRUPTED || result == V4L2IO_FAILED)
+    return result;
+  v4l2io_output_unstage (output);
+
+  /* Asking for the buffer that the driver is showing would be a wasted call. */
+  if (stream->streaming &&
+      v4l2io_output_reclaim (output,
+          v4l2io_slots_queue (stream->slots)->file ? 0 : 1, error) != V4L2IO_OK)
+    return V4L2IO_FAILED;
+  if (playout->splits_fields)
+    lines = !playout->next_field == !stream->config.bottom_first
+        ? V4L2IO_LINES_TOP
+        : V4L2IO_LINES_BOTTOM;
+  return v4l2io_output_stage (output, buffer, lines, must_copy, error);
+}
+
+static V4l2IoResult
+send (V4l2IoPlayout *playout, GstBuffer *buffer, GstClockTime timestamp,
+    const gchar *must_copy, GError **error)
+{
+  V4l2IoStream *stream = &playout->output.stream;
+
+  do {
+    V4l2IoResult result = stage (playout, buffer, must_copy, error);
+
+    if (result == V4L2IO_OK)
+      result = submit (playout,
+          timestamp + playout->next_field * stream->config.period, error);
+    if (result != V4L2IO_OK)
+      return result;
+    playout->next_field = playout->splits_fields && !playout->next_field;
+  } while (playout->next_field);
+
+  /* Nothing comes back from these, so a frame that was taken is a good one. */
+  if (stream->port->device->shared_ring ||
+      v4l2io_slots_queue (stream->slots)->file) {
+    stream->failures = 0;
+    return v4l2io_output_reclaim (&playout->output, 0, error);
+  }
+  gst_buffer_replace (&playout->last, must_copy ? NULL : buffer);
+  return V4L2IO_OK;
+}
+
+V4l2IoResult
+v4l2io_playout_prepare (
+    V4l2IoPlayout *playout, GstBuffer *buffer, GError **error)
+{
+  V4l2IoResult result = get_ready (playout, error);
+
+  /* A ring's readers may still be at the buffer that this would fill. */
+  if (result == V4L2IO_OK && !playout->output.stream.port->device->shared_ring)
+    result = stage (playout, buffer, NULL, error);
+  if (result == V4L2IO_FAILED)
+    result = recover (playout, error);
+  return result == V4L2IO_FAILED ? result : V4L2IO_OK;
+}
+
+V4l2IoResult
+v4l2io_playout_render (V4l2IoPlayout *playout, GstBuffer *buffer,
+    GstClockTime timestamp, GError **error)
+{
+  V4l2IoStats *stats = &playout->output.stream.stats;
+  V4l2IoResult result;
+
+  do {
+    result = get_ready (playout, error);
+    if (result == V4L2IO_OK)
+      result = send (playout, buffer, timestamp, NULL, error);
+    if (result == V4L2IO_FAILED)
+      result = recover (playout, error);
+  } while (result == V4L2IO_AGAIN);
+
+  if (result == V4L2IO_OK)
+    stats->frames++;
+  else if (result == V4L2IO_ABSENT)
+    stats->dropped++;
+  return result == V4L2IO_ABSENT ? V4L2IO_OK : result;
+}
+
+static V4l2IoResult
+repeat_last (V4l2IoPlayout *playout, const gchar *reason, GError **error)
+{
+  g_autoptr (GstBuffer) last =
+      playout->last ? gst_buffer_ref (playout->last) : NULL;
+  V4l2IoResult result = V4L2IO_AGAIN;
+
+  while (last && result == V4L2IO_AGAIN)
+    result = send (playout, last, v4l2io_now (), reason, error);
+  return last ? result : V4L2IO_OK;
+}
+
+V4l2IoResult
+v4l2io_playout_drain (V4l2IoPlayout *playout, gboolean release, GError **error)
+{
+  V4l2IoOutput *output = &playout->output;
+  V4l2IoStream *stream = &output->stream;
+  V4l2IoResult result = output->staged.prepared
+      ? submit (playout, v4l2io_now (), error)
+      : V4L2IO_OK;
+
+  if (result != V4L2IO_INTERRUPTED)
+    v4l2io_output_unstage (output);
+  if (result == V4L2IO_OK && stream->streaming)
+    result = play_out (output, error);
+
+  /* A driver that has returned nothing may be waiting for a second buffer. */
+  if (result == V4L2IO_OK && count_queued (stream) > 0 &&
+      (!playout->driver_runs || (release && stream->method->import))) {
+    result = repeat_last (playout,
+        "the last frame was repeated, for the driver to let go of it", error);
+    if (result == V4L2IO_OK)
+      result = play_out (output, error);
+  }
+
+  if (result == V4L2IO_FAILED)
+    result = recover (playout, error);
+  if (result != V4L2IO_INTERRUPTED && (release || count_queued (stream) == 0))
+    gst_clear_buffer (&playout->last);
+  return result == V4L2IO_AGAIN ? V4L2IO_OK : result;
+}

@@ -1,0 +1,245 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "stream/port.h"
+
+#include "stream/controls.h"
+
+void
+v4l2io_port_init (
+    V4l2IoPort *port, GstObject *owner, guint32 caps, V4l2IoNotifyFunc notify)
+{
+  port->owner = owner;
+  port->caps = caps;
+  port->notify = notify;
+  port->named_controls = gst_structure_new_empty ("controls");
+  port->numbered_controls = g_hash_table_new (NULL, NULL);
+  port->deferred_controls = v4l2io_controls_new ();
+  g_mutex_init (&port->lock);
+  v4l2io_waiter_init (&port->waiter);
+}
+
+void
+v4l2io_port_clear (V4l2IoPort *port)
+{
+  v4l2io_port_close (port);
+  g_free (port->settings.device);
+  g_free (port->settings.connector);
+  g_free (port->settings.pixel_format);
+  g_free (port->settings.pixel_aspect_ratio);
+  gst_clear_structure (&port->extra_controls);
+  gst_clear_structure (&port->named_controls);
+  g_hash_table_unref (port->numbered_controls);
+  g_array_unref (port->deferred_controls);
+  v4l2io_waiter_clear (&port->waiter);
+  g_mutex_clear (&port->lock);
+}
+
+void
+v4l2io_port_notify (
+    V4l2IoPort *port, V4l2IoNotice notice, const gchar *format, ...)
+{
+  va_list args;
+
+  va_start (args, format);
+  g_autofree gchar *text = g_strdup_vprintf (format, args);
+  va_end (args);
+  port->notify (port, notice, text);
+}
+
+V4l2IoDevice *
+v4l2io_port_ref_device (V4l2IoPort *port)
+{
+  V4L2IO_PORT_LOCKED (port);
+  return port->device ? v4l2io_device_ref (port->device) : NULL;
+}
+
+static gchar *
+dup_setting (V4l2IoPort *port, gchar *const *setting)
+{
+  V4L2IO_PORT_LOCKED (port);
+  return g_strdup (*setting);
+}
+
+static gboolean
+tune (V4l2IoPort *port, V4l2IoDevice *device, GError **error)
+{
+  const V4l2IoOptions *options = &port->options;
+
+  if (options->norm && !v4l2io_standard_set (device, options->norm, error))
+    return FALSE;
+  if (options->sample_rate &&
+      !v4l2io_frequency_set (
+          device, V4L2_TUNER_SDR, options->sample_rate, error))
+    return FALSE;
+  return !options->frequency ||
+      v4l2io_frequency_set (device, V4L2_TUNER_RF, options->frequency, error);
+}
+
+gboolean
+v4l2io_port_apply_connector (V4l2IoPort *port, GError **error)
+{
+  g_autoptr (V4l2IoDevice) device = v4l2io_port_ref_device (port);
+  g_autofree gchar *connector = dup_setting (port, &port->settings.connector);
+  gboolean output = v4l2io_port_is_output (port);
+
+  if (!device)
+    return TRUE;
+  if ((connector && *connector &&
+          !v4l2io_connector_select (device, output, connector, error)) ||
+      !tune (port, device, error))
+    return FALSE;
+
+  if (port->caps & V4L2IO_CAP_CAPTURE) {
+    V4l2IoSignal signal =
+        v4l2io_signal_detect (device, port->options.norm == 0);
+    g_autoptr (GError) refused = NULL;
+
+    /* The device may yet capture with the timings that it has. */
+    if (!v4l2io_signal_lock (device, &signal, &refused))
+      v4l2io_port_warn (port, "%s", refused->message);
+  }
+
+  V4L2IO_PORT_LOCKED (port);
+  port->generation++;
+  return TRUE;
+}
+
+static void
+set_device (V4l2IoPort *port, V4l2IoDevice *device)
+{
+  g_autoptr (V4l2IoDevice) old = NULL;
+  g_autoptr (V4l2IoRequests) requests = NULL;
+
+  if (port->device && port->has_overlay)
+    v4l2io_overlay_stop (port->device);
+  port->has_overlay = FALSE;
+
+  V4L2IO_PORT_LOCKED (port);
+  old = port->device;
+  requests = g_steal_pointer (&port->requests);
+  port->device = device;
+  port->generation++;
+  g_array_set_size (port->deferred_controls, 0);
+}
+
+/* A node number may have gone to another device; any other name may not. */
+static gboolean
+names_a_device (const gchar *spec)
+{
+  return spec &&
+      (spec[0] != '/' || g_str_has_prefix (spec, "/dev/v4l/") ||
+          g_file_test (spec, G_FILE_TEST_IS_SYMLINK));
+}
+
+gboolean
+v4l2io_port_find_device (V4l2IoPort *port, GError **error)
+{
+  g_autofree gchar *spec = dup_setting (port, &port->settings.device);
+  gboolean known = port->identity.card != NULL;
+  V4l2IoDevice *device =
+      known ? v4l2io_find_again (&port->identity, port->caps) : NULL;
+
+  if (!device && known && !names_a_device (spec))
+    return v4l2io_fail (error, ENODEV, _ ("%s is disconnected."), spec);
+  if (!device)
+    device = v4l2io_find_device (spec, port->caps, error);
+  if (!device)
+    return FALSE;
+
+  GST_INFO_OBJECT (port->owner, "opened %s, \"%s\" (%s)", device->path,
+      device->card, device->driver);
+  v4l2io_identity_set (&port->identity, device);
+  set_device (port, device);
+  if (!v4l2io_port_apply_connector (port, error)) {
+    set_device (port, NULL);
+    return FALSE;
+  }
+  v4l2io_port_restore_controls (port, known);
+  return TRUE;
+}
+
+void
+v4l2io_port_lose_device (V4l2IoPort *port)
+{
+  set_device (port, NULL);
+}
+
+gboolean
+v4l2io_port_open (V4l2IoPort *port, GError **error)
+{
+  g_autoptr (GError) local = NULL;
+
+  v4l2io_port_take_changes (port);
+  if (!v4l2io_waiter_open (&port->waiter, error))
+    return FALSE;
+  if (v4l2io_port_find_device (port, &local))
+    return TRUE;
+
+  if (port->options.reconnect && local->code != V4L2IO_UNSUPPORTED) {
+    port->notify (port, V4L2IO_NOTICE_DEVICE_LOST, local->message);
+    return TRUE;
+  }
+  v4l2io_identity_clear (&port->identity);
+  g_propagate_error (error, g_steal_pointer (&local));
+  return FALSE;
+}
+
+void
+v4l2io_port_close (V4l2IoPort *port)
+{
+  set_device (port, NULL);
+  v4l2io_identity_clear (&port->identity);
+}
+
+void
+v4l2io_port_set_running (V4l2IoPort *port, gboolean running)
+{
+  g_mutex_lock (&port->lock);
+  port->running = running;
+  g_mutex_unlock (&port->lock);
+
+  /* What the streaming thread did not get to. */
+  guint changes = v4l2io_port_take_changes (port);
+  port->attention = 0;
+  if (!running && changes) {
+    v4l2io_port_changed (port, changes);
+    v4l2io_port_apply_deferred_controls (port, TRUE);
+  }
+}
+
+void
+v4l2io_port_raise (V4l2IoPort *port, guint attention)
+{
+  port->attention |= attention;
+  v4l2io_waiter_wake (&port->waiter);
+}
+
+void
+v4l2io_port_changed (V4l2IoPort *port, guint changes)
+{
+  g_autoptr (GError) error = NULL;
+
+  g_mutex_lock (&port->lock);
+  gboolean running = port->running;
+  if (!running) {
+    port->options = port->settings.options;
+    port->generation++;
+  }
+  g_mutex_unlock (&port->lock);
+
+  if (running)
+    v4l2io_port_raise (port, changes | V4L2IO_CHANGED_OPTIONS);
+  else if ((changes & V4L2IO_CHANGED_CONNECTOR) &&
+      !v4l2io_port_apply_connector (port, &error))
+    v4l2io_port_warn (port, "%s", error->message);
+}
+
+guint
+v4l2io_port_take_changes (V4l2IoPort *port)
+{
+  guint changes =
+      atomic_fetch_and (&port->attention, ~V4L2IO_CHANGES) & V4L2IO_CHANGES;
+
+  V4L2IO_PORT_LOCKED (port);
+  port->options = port->settings.options;
+  return changes;
+}

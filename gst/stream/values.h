@@ -1,0 +1,14 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Controls as the fields of a GstStructure. */
+#pragma once
+
+#include <gst/gst.h>
+
+#include "device/controls.h"
+
+/* Returns the controls that @fields names, with their values. What is wrong
+ * with each of the other fields is added to @problems as a string. */
+GArray *v4l2io_controls_from_structure (
+    V4l2IoDevice *device, const GstStructure *fields, GPtrArray *problems);
+
+void v4l2io_controls_to_structure (GArray *controls, GstStructure *fields);
