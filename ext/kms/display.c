@@ -1,0 +1,368 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "kms/display.h"
+
+#include <drm_fourcc.h>
+
+#define MAX_CARDS 64
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModeConnector, drmModeFreeConnector)
+
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModeCrtc, drmModeFreeCrtc)
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePlane, drmModeFreePlane)
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePlaneRes, drmModeFreePlaneResources)
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePropertyBlobRes, drmModeFreePropertyBlob)
+
+V4l2IoDrmFormat
+v4l2io_drm_format (const V4l2IoPixels *pixels)
+{
+  const gchar *name = pixels->drm_format;
+
+  /* No display takes the big-endian formats, whose names have a suffix. */
+  if (!name || (name[4] != '\0' && name[4] != ':'))
+    return (V4l2IoDrmFormat){ 0, 0 };
+  return (V4l2IoDrmFormat){ GST_STR_FOURCC (name),
+    name[4] ? g_ascii_strtoull (name + 5, NULL, 16) : DRM_FORMAT_MOD_LINEAR };
+}
+
+gboolean
+v4l2io_kms_plane_takes (const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format)
+{
+  for (guint i = 0; i < plane->formats->len; i++) {
+    const V4l2IoDrmFormat *own =
+        &g_array_index (plane->formats, V4l2IoDrmFormat, i);
+
+    if (own->fourcc == format.fourcc && own->modifier == format.modifier)
+      return TRUE;
+  }
+  return FALSE;
+}
+
+static gboolean
+is_chosen (
+    const drmModeConnector *connector, const gchar *wanted, GString *names)
+{
+  const gchar *type = drmModeGetConnectorTypeName (connector->connector_type);
+  g_autofree gchar *name = g_strdup_printf (
+      "%s-%u", type ? type : "Unknown", connector->connector_type_id);
+  g_autofree gchar *id = g_strdup_printf ("%u", connector->connector_id);
+
+  g_string_append_printf (names, "%s%s (%s)", names->len ? ", " : "", name, id);
+  return !wanted || g_ascii_strcasecmp (wanted, name) == 0 ||
+      g_str_equal (wanted, id);
+}
+
+/* One that is lit already goes before one that is only connected. */
+static gboolean
+find_connector (V4l2IoDisplay *display, const gchar *wanted, GError **error)
+{
+  g_autoptr (GString) names = g_string_new (NULL);
+  gboolean exists = FALSE;
+
+  for (gint i = 0; i < display->resources->count_connectors; i++) {
+    g_autoptr (drmModeConnector) connector = drmModeGetConnector (
+        display->card->fd, display->resources->connectors[i]);
+
+    if (!connector ||
+        connector->connector_type == DRM_MODE_CONNECTOR_WRITEBACK ||
+        !is_chosen (connector, wanted, names))
+      continue;
+    exists = TRUE;
+    if (connector->connection == DRM_MODE_DISCONNECTED ||
+        connector->count_modes == 0)
+      continue;
+    if (!display->modes ||
+        (!display->modes->encoder_id && connector->encoder_id)) {
+      g_clear_pointer (&display->modes, drmModeFreeConnector);
+      display->modes = g_steal_pointer (&connector);
+    }
+  }
+
+  if (wanted && !exists)
+    return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+        _ ("%s has no connector \"%s\". It has: %s."), display->card->path,
+        wanted, names->len ? names->str : _ ("none"));
+  return display->modes ||
+      v4l2io_fail (error, ENOENT,
+          _ ("No display is connected to %s. Connect one, or choose another "
+             "card or connector."),
+          display->card->path);
+}
+
+/* Returns the CRTC's index, or -1. */
+static gint
+find_crtc (V4l2IoDisplay *display)
+{
+  guint32 current = v4l2io_kms_object_original (&display->connector, "CRTC_ID");
+  guint32 possible =
+      drmModeConnectorGetPossibleCrtcs (display->card->fd, display->modes);
+
+  for (gint i = 0; i < MIN (display->resources->count_crtcs, 32); i++) {
+    g_autoptr (drmModeCrtc) crtc =
+        drmModeGetCrtc (display->card->fd, display->resources->crtcs[i]);
+
+    if (!crtc ||
+        (current ? crtc->crtc_id != current
+                 : crtc->mode_valid || !(possible & (1u << i))))
+      continue;
+    v4l2io_kms_object_init (
+        &display->crtc, display->card, crtc->crtc_id, DRM_MODE_OBJECT_CRTC);
+    display->was_active = crtc->mode_valid &&
+        v4l2io_kms_object_original (&display->crtc, "ACTIVE");
+    if (crtc->mode_valid)
+      display->mode = crtc->mode;
+    return i;
+  }
+  return -1;
+}
+
+static GArray *
+list_formats (
+    V4l2IoCard *card, V4l2IoKmsObject *object, const drmModePlane *plane)
+{
+  GArray *formats = g_array_new (FALSE, FALSE, sizeof (V4l2IoDrmFormat));
+  guint32 id = v4l2io_kms_object_original (object, "IN_FORMATS");
+  g_autoptr (drmModePropertyBlobRes) blob =
+      id ? drmModeGetPropertyBlob (card->fd, id) : NULL;
+  drmModeFormatModifierIterator iterator = { 0 };
+
+  while (blob && drmModeFormatModifierBlobIterNext (blob, &iterator))
+    g_array_append_vals (
+        formats, &(V4l2IoDrmFormat){ iterator.fmt, iterator.mod }, 1);
+  for (guint i = formats->len ? plane->count_formats : 0;
+       i < plane->count_formats; i++)
+    g_array_append_vals (formats,
+        &(V4l2IoDrmFormat){ plane->formats[i], DRM_FORMAT_MOD_LINEAR }, 1);
+  return formats;
+}
+
+static void
+plane_clear (gpointer data)
+{
+  V4l2IoKmsPlane *plane = data;
+
+  v4l2io_kms_object_clear (&plane->object);
+  g_clear_pointer (&plane->formats, g_array_unref);
+}
+
+/* On a lit display an overlay goes first, so that what is there stays below the
+ * video. On a dark one the primary plane does, as many CRTCs need that. */
+static void
+find_planes (V4l2IoDisplay *display, gint crtc_index, gint wanted)
+{
+  g_autoptr (drmModePlaneRes) all =
+      drmModeGetPlaneResources (display->card->fd);
+
+  for (guint i = 0; all && i < all->count_planes; i++) {
+    g_autoptr (drmModePlane) info =
+        drmModeGetPlane (display->card->fd, all->planes[i]);
+    V4l2IoKmsPlane plane = { 0 };
+
+    if (!info || !(info->possible_crtcs & (1u << crtc_index)) ||
+        (wanted >= 0 && info->plane_id != (guint) wanted))
+      continue;
+    v4l2io_kms_object_init (
+        &plane.object, display->card, info->plane_id, DRM_MODE_OBJECT_PLANE);
+
+    guint64 type = v4l2io_kms_object_original (&plane.object, "type");
+    plane.primary = type == DRM_PLANE_TYPE_PRIMARY;
+    gboolean taken =
+        info->crtc_id && !(plane.primary && info->crtc_id == display->crtc.id);
+    if (wanted < 0 && (type == DRM_PLANE_TYPE_CURSOR || taken)) {
+      plane_clear (&plane);
+      continue;
+    }
+
+    guint at = display->planes->len;
+    while (at > 0 && plane.primary != display->was_active &&
+        g_array_index (display->planes, V4l2IoKmsPlane, at - 1).primary ==
+            display->was_active)
+      at--;
+    plane.formats = list_formats (display->card, &plane.object, info);
+    g_array_insert_val (display->planes, at, plane);
+  }
+}
+
+void
+v4l2io_display_free (V4l2IoDisplay *display)
+{
+  /* A pool that upstream still has keeps the card open. */
+  if (!display->card->borrowed)
+    drmDropMaster (display->card->fd);
+  v4l2io_kms_object_clear (&display->connector);
+  v4l2io_kms_object_clear (&display->crtc);
+  g_array_unref (display->planes);
+  drmModeFreeConnector (display->modes);
+  drmModeFreeResources (display->resources);
+  v4l2io_card_unref (display->card);
+  g_free (display);
+}
+
+static V4l2IoDisplay *
+open_on (V4l2IoCard *card, const V4l2IoDisplayChoice *choice, GError **error)
+{
+  g_autoptr (V4l2IoDisplay) display = g_new0 (V4l2IoDisplay, 1);
+
+  display->card = v4l2io_card_ref (card);
+  display->planes = g_array_new (FALSE, FALSE, sizeof (V4l2IoKmsPlane));
+  g_array_set_clear_func (display->planes, plane_clear);
+  display->resources = drmModeGetResources (card->fd);
+  if (!display->resources) {
+    v4l2io_card_explain (card, "drmModeGetResources", errno, error);
+    return NULL;
+  }
+  /* Only the master's look at a connector probes it. */
+  if (!v4l2io_card_become_master (card, error) ||
+      !find_connector (display, choice->connector, error))
+    return NULL;
+
+  display->mode = display->modes->modes[0];
+  for (gint i = display->modes->count_modes; i-- > 0;) {
+    if (display->modes->modes[i].type & DRM_MODE_TYPE_PREFERRED)
+      display->mode = display->modes->modes[i];
+  }
+  v4l2io_kms_object_init (&display->connector, card,
+      display->modes->connector_id, DRM_MODE_OBJECT_CONNECTOR);
+
+  gint crtc_index = find_crtc (display);
+  if (crtc_index >= 0)
+    find_planes (display, crtc_index, choice->plane);
+  if (display->planes->len > 0)
+    return g_steal_pointer (&display);
+
+  if (choice->plane >= 0 && crtc_index >= 0)
+    v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
+        _ ("%s has no plane %d for this display. Leave the plane property "
+           "unset."),
+        card->path, choice->plane);
+  else
+    v4l2io_set_error (error, EBUSY,
+        _ ("%s has no free CRTC and plane for this display."), card->path);
+  return NULL;
+}
+
+V4l2IoDisplay *
+v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
+{
+  g_autoptr (GError) best = NULL;
+
+  if (choice->fd >= 0 || choice->device) {
+    g_autoptr (V4l2IoCard) card =
+        v4l2io_card_open (choice->device, choice->fd, error);
+    return card ? open_on (card, choice, error) : NULL;
+  }
+
+  for (guint i = 0; i < MAX_CARDS; i++) {
+    g_autofree gchar *path = g_strdup_printf (DRM_DEV_NAME, DRM_DIR_NAME, i);
+    g_autoptr (GError) local = NULL;
+    g_autoptr (V4l2IoCard) card = g_file_test (path, G_FILE_TEST_EXISTS)
+        ? v4l2io_card_open (path, -1, &local)
+        : NULL;
+    V4l2IoDisplay *display =
+        card && v4l2io_card_matches (card, choice->driver, choice->bus)
+        ? open_on (card, choice, &local)
+        : NULL;
+
+    if (display)
+      return display;
+    /* Being locked out of one card says more than another's having no display.
+     */
+    if (local && (!best || local->code == EBUSY || local->code == EACCES)) {
+      g_clear_error (&best);
+      best = g_steal_pointer (&local);
+    }
+  }
+
+  if (best)
+    g_propagate_error (error, g_steal_pointer (&best));
+  else
+    v4l2io_set_error (error, ENOENT,
+        _ ("No display was found: there is no matching card in %s. Check that "
+           "the display driver is loaded."),
+        DRM_DIR_NAME);
+  return NULL;
+}
+
+static gboolean
+takes (V4l2IoDisplay *display, const V4l2IoPixels *pixels)
+{
+  V4l2IoDrmFormat format = v4l2io_drm_format (pixels);
+
+  for (guint i = 0; format.fourcc && i < display->planes->len; i++) {
+    if (v4l2io_kms_plane_takes (
+            &g_array_index (display->planes, V4l2IoKmsPlane, i), format))
+      return TRUE;
+  }
+  return FALSE;
+}
+
+GstCaps *
+v4l2io_display_caps (V4l2IoDisplay *display)
+{
+  const drmModeRes *limits = display->resources;
+  GstCaps *caps = gst_caps_new_empty ();
+  guint count;
+  const V4l2IoPixels *table = v4l2io_pixels_table (&count);
+
+  for (guint variant = 0; variant <= V4L2IO_VARIANT_DMABUF;
+       variant += V4L2IO_VARIANT_DMABUF) {
+    for (guint i = 0; i < count; i++) {
+      GstCaps *one = takes (display, &table[i]) &&
+              (variant || table[i].kind == V4L2IO_KIND_RAW)
+          ? v4l2io_pixels_to_caps (&table[i], variant)
+          : NULL;
+
+      if (one)
+        caps = gst_caps_merge (caps, one);
+    }
+  }
+
+  /* The display's own size first, for a source that has it. */
+  GstCaps *exact = gst_caps_copy (caps);
+  gst_caps_set_simple (exact, "width", G_TYPE_INT, display->mode.hdisplay,
+      "height", G_TYPE_INT, display->mode.vdisplay, NULL);
+  gst_caps_set_simple (caps, "width", GST_TYPE_INT_RANGE,
+      CLAMP (limits->min_width, 1, 64),
+      CLAMP (limits->max_width, 65, V4L2IO_MAX_DIMENSION), "height",
+      GST_TYPE_INT_RANGE, CLAMP (limits->min_height, 1, 64),
+      CLAMP (limits->max_height, 65, V4L2IO_MAX_DIMENSION), NULL);
+  gst_caps_append (exact, caps);
+  return exact;
+}
+
+gboolean
+v4l2io_display_find_format (
+    V4l2IoDisplay *display, GstCaps *caps, V4l2IoPixels *pixels, GError **error)
+{
+  g_autoptr (GString) names = g_string_new (NULL);
+  const gchar *last = NULL;
+  guint count;
+  const V4l2IoPixels *table = v4l2io_pixels_table (&count);
+
+  for (guint i = 0; i < count; i++) {
+    if (!takes (display, &table[i]))
+      continue;
+
+    g_autoptr (GstCaps) plain =
+        v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
+    g_autoptr (GstCaps) dmabuf =
+        v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_DMABUF);
+    if (gst_caps_can_intersect (caps, plain) ||
+        (dmabuf && gst_caps_can_intersect (caps, dmabuf))) {
+      *pixels = table[i];
+      return TRUE;
+    }
+    if (table[i].kind == V4L2IO_KIND_RAW &&
+        g_strcmp0 (last, table[i].name) != 0)
+      g_string_append_printf (
+          names, "%s%s", names->len ? ", " : "", last = table[i].name);
+  }
+
+  const GstStructure *s = gst_caps_get_structure (caps, 0);
+  const gchar *format = gst_structure_get_string (
+      s, gst_structure_has_field (s, "drm-format") ? "drm-format" : "format");
+  return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+      _ ("No plane of %s supports the format %s. They take: %s. Choose one of "
+         "those, or add a converter."),
+      display->card->path, format ? format : gst_structure_get_name (s),
+      names->len ? names->str : _ ("none"));
+}

@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* A connector, the CRTC that drives it, and the planes that can be on it. */
+#pragma once
+
+#include "kms/card.h"
+#include "mapping/formats.h"
+
+typedef struct
+{
+  guint32 fourcc; /* 0 if there is no DRM format */
+  guint64 modifier;
+} V4l2IoDrmFormat;
+
+V4l2IoDrmFormat v4l2io_drm_format (const V4l2IoPixels *pixels);
+
+typedef struct
+{
+  V4l2IoKmsObject object;
+  gboolean primary;
+  GArray *formats; /* of V4l2IoDrmFormat */
+} V4l2IoKmsPlane;
+
+gboolean v4l2io_kms_plane_takes (
+    const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format);
+
+/* NULL and -1 leave the choice to us. */
+typedef struct
+{
+  gchar *device;
+  gchar *driver;
+  gchar *bus;
+  gint fd;
+  gchar *connector; /* a name such as HDMI-A-1, or an id */
+  gint plane;
+} V4l2IoDisplayChoice;
+
+typedef struct
+{
+  V4l2IoCard *card;
+  drmModeRes *resources;
+  drmModeConnector *modes; /* the connector, with its list of modes */
+  V4l2IoKmsObject connector;
+  V4l2IoKmsObject crtc;
+  GArray *planes; /* of V4l2IoKmsPlane, best first */
+  gboolean was_active;
+  drmModeModeInfo mode; /* the active one at that time, or else the preferred */
+} V4l2IoDisplay;
+
+V4l2IoDisplay *v4l2io_display_open (
+    const V4l2IoDisplayChoice *choice, GError **error);
+void v4l2io_display_free (V4l2IoDisplay *display);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoDisplay, v4l2io_display_free)
+
+GstCaps *v4l2io_display_caps (V4l2IoDisplay *display);
+
+/* The format for @caps, if a plane takes it. The error lists those it takes. */
+gboolean v4l2io_display_find_format (V4l2IoDisplay *display, GstCaps *caps,
+    V4l2IoPixels *pixels, GError **error);

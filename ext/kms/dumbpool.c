@@ -1,0 +1,164 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "kms/dumbpool.h"
+
+#include <fcntl.h>
+
+#include "pool/dmabufmemory.h"
+
+G_DECLARE_FINAL_TYPE (GstV4l2IoDumbPool, gst_v4l2io_dumb_pool, GST,
+    V4L2IO_DUMB_POOL, GstBufferPool)
+
+struct _GstV4l2IoDumbPool
+{
+  GstBufferPool parent;
+  V4l2IoCard *card;
+  V4l2IoPicture picture;
+  V4l2IoLayout layout;
+  gboolean is_plain;
+  gboolean preferred;
+  guint32 pitch;
+  guint size;
+};
+
+G_DEFINE_TYPE (GstV4l2IoDumbPool, gst_v4l2io_dumb_pool, GST_TYPE_BUFFER_POOL);
+
+/* Every driver has 32 bits a pixel, so rows are asked for in those. Returns the
+ * dmabuf, which needs no handle to live on, or -1. */
+static gint
+create_dumb (V4l2IoCard *card, gsize row_bytes, gsize rows, guint32 *pitch)
+{
+  struct drm_mode_create_dumb create = {
+    .width = (row_bytes + 3) / 4, .height = rows, .bpp = 32
+  };
+  gint fd = -1;
+
+  if (v4l2io_ioctl (card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &create) != 0)
+    return -1;
+  if (drmPrimeHandleToFD (
+          card->fd, create.handle, DRM_CLOEXEC | DRM_RDWR, &fd) != 0)
+    fd = -1;
+  drmCloseBufferHandle (card->fd, create.handle);
+  *pitch = create.pitch;
+  return fd;
+}
+
+static const gchar **
+get_options (GstBufferPool *pool)
+{
+  static const gchar *options[] = { V4L2IO_POOL_OPTION_PREFERRED,
+    GST_BUFFER_POOL_OPTION_VIDEO_META, NULL };
+
+  return options + !GST_V4L2IO_DUMB_POOL (pool)->preferred;
+}
+
+static gboolean
+set_config (GstBufferPool *pool, GstStructure *config)
+{
+  GstV4l2IoDumbPool *self = GST_V4L2IO_DUMB_POOL (pool);
+  guint min, max;
+  GstCaps *caps;
+
+  if (!gst_buffer_pool_config_get_params (
+          config, &caps, &self->size, &min, &max) ||
+      (!self->is_plain &&
+          !gst_buffer_pool_config_has_option (
+              config, GST_BUFFER_POOL_OPTION_VIDEO_META)))
+    return FALSE;
+  self->size = MAX (self->size, self->layout.sizes[0]);
+  gst_buffer_pool_config_set_params (config, caps, self->size, min, max);
+  return GST_BUFFER_POOL_CLASS (gst_v4l2io_dumb_pool_parent_class)
+      ->set_config (pool, config);
+}
+
+static GstFlowReturn
+alloc_buffer (GstBufferPool *pool, GstBuffer **buffer,
+    G_GNUC_UNUSED GstBufferPoolAcquireParams *params)
+{
+  GstV4l2IoDumbPool *self = GST_V4L2IO_DUMB_POOL (pool);
+  guint32 pitch;
+  gint fd = create_dumb (self->card, self->pitch,
+      (self->size + self->pitch - 1) / self->pitch, &pitch);
+
+  if (fd < 0)
+    return GST_FLOW_ERROR;
+  *buffer = gst_buffer_new ();
+  gst_buffer_append_memory (*buffer, v4l2io_dmabuf_memory_new (fd, self->size));
+  v4l2io_set_video_meta (*buffer, &self->picture, &self->layout, TRUE);
+  return GST_FLOW_OK;
+}
+
+static void
+finalize (GObject *object)
+{
+  v4l2io_card_unref (GST_V4L2IO_DUMB_POOL (object)->card);
+  G_OBJECT_CLASS (gst_v4l2io_dumb_pool_parent_class)->finalize (object);
+}
+
+static void
+gst_v4l2io_dumb_pool_class_init (GstV4l2IoDumbPoolClass *klass)
+{
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  GST_BUFFER_POOL_CLASS (klass)->get_options = get_options;
+  GST_BUFFER_POOL_CLASS (klass)->set_config = set_config;
+  GST_BUFFER_POOL_CLASS (klass)->alloc_buffer = alloc_buffer;
+}
+
+static void
+gst_v4l2io_dumb_pool_init (G_GNUC_UNUSED GstV4l2IoDumbPool *self)
+{
+}
+
+/* A buffer of one row shows what pitch the driver wants. */
+static gboolean
+find_layout (GstV4l2IoDumbPool *self, const V4l2IoPixels *pixels)
+{
+  V4l2IoFormat format = {
+    .width = self->picture.width, .height = self->picture.height, .n_planes = 1
+  };
+  V4l2IoLayout plain;
+
+  if (!v4l2io_layout_plain (&plain, pixels, format.width, format.height))
+    return FALSE;
+
+  gint fd = create_dumb (self->card,
+      v4l2io_layout_bytes_per_line (&plain, pixels, 0), 1, &self->pitch);
+  if (fd < 0 || self->pitch == 0)
+    return FALSE;
+  v4l2io_close_fd (&fd);
+
+  format.planes[0].stride = self->pitch;
+  format.planes[0].size = V4L2IO_MAX_PLANE_SIZE;
+  if (!v4l2io_layout_from_format (&self->layout, &plain, pixels, &format))
+    return FALSE;
+  self->is_plain = v4l2io_layout_is_plain (&self->layout, &plain);
+  return TRUE;
+}
+
+gboolean
+v4l2io_is_dumb_pool (GstBufferPool *pool)
+{
+  return pool && G_OBJECT_TYPE (pool) == gst_v4l2io_dumb_pool_get_type ();
+}
+
+GstBufferPool *
+v4l2io_dumb_pool_new (V4l2IoCard *card, GstCaps *caps,
+    const V4l2IoPixels *pixels, const V4l2IoPicture *picture,
+    gboolean preferred, V4l2IoLayout *layout)
+{
+  g_autoptr (GstV4l2IoDumbPool) self = gst_object_ref_sink (
+      g_object_new (gst_v4l2io_dumb_pool_get_type (), NULL));
+
+  self->card = v4l2io_card_ref (card);
+  self->picture = *picture;
+  self->preferred = preferred;
+  if (!find_layout (self, pixels))
+    return NULL;
+
+  GstStructure *config = gst_buffer_pool_get_config (&self->parent);
+  gst_buffer_pool_config_set_params (config, caps, self->layout.sizes[0], 0, 0);
+  gst_buffer_pool_config_add_option (config, GST_BUFFER_POOL_OPTION_VIDEO_META);
+  gst_buffer_pool_set_config (&self->parent, config);
+  if (layout)
+    *layout = self->layout;
+  return GST_BUFFER_POOL (g_steal_pointer (&self));
+}

@@ -1,0 +1,242 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "kms/flipper.h"
+
+#include <unistd.h>
+
+/* A flip is taken as done after this long. An application that shares the
+ * descriptor may have read its event. */
+#define FLIP_PATIENCE (500 * GST_MSECOND)
+/* After someone else's commit was in the way. */
+#define RETRY_DELAY (2 * GST_MSECOND)
+
+#define LOCKED(flipper) \
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(flipper)->lock)
+
+void
+v4l2io_kms_frame_clear (V4l2IoKmsFrame *frame)
+{
+  gst_clear_buffer (&frame->buffer);
+  g_clear_pointer (&frame->framebuffer, v4l2io_framebuffer_unref);
+}
+
+static void
+move_frame (V4l2IoKmsFrame *to, V4l2IoKmsFrame *from)
+{
+  v4l2io_kms_frame_clear (to);
+  *to = *from;
+  *from = (V4l2IoKmsFrame){ 0 };
+}
+
+static void
+commit_waiting (V4l2IoFlipper *flipper)
+{
+  if (!flipper->waiting.framebuffer || flipper->committed.framebuffer)
+    return;
+
+  gint code = v4l2io_scene_flip (&flipper->scene,
+      v4l2io_framebuffer_id (flipper->waiting.framebuffer), flipper);
+  if (G_LIKELY (code == 0)) {
+    move_frame (&flipper->committed, &flipper->waiting);
+    flipper->commit_time = v4l2io_now ();
+  } else if (code != EBUSY) {
+    v4l2io_kms_frame_clear (&flipper->waiting);
+    flipper->stats.dropped++;
+    flipper->fault = code;
+    g_cond_broadcast (&flipper->flipped);
+  }
+}
+
+static void
+finish_flip (V4l2IoFlipper *flipper, GstClockTime time)
+{
+  GstClockTime captured = flipper->committed.captured;
+
+  if (!flipper->committed.framebuffer)
+    return;
+  if (GST_CLOCK_TIME_IS_VALID (captured) && GST_CLOCK_TIME_IS_VALID (time)) {
+    GstClockTime latency = time > captured ? time - captured : 0;
+
+    flipper->latency = latency;
+    flipper->latency_max = MAX (flipper->latency_max, latency);
+    flipper->latency_sum += latency;
+    flipper->latency_count++;
+  }
+  flipper->stats.frames++;
+  move_frame (&flipper->shown, &flipper->committed);
+  g_cond_broadcast (&flipper->flipped);
+}
+
+/* drmHandleEvent() would hand us others' events as our own. */
+static void
+read_events (V4l2IoFlipper *flipper)
+{
+  struct drm_event_vblank events[8];
+  gssize size = read (flipper->scene.display->card->fd, events, sizeof events);
+  struct drm_event_vblank event;
+
+  for (gssize at = 0; at + (gssize) sizeof event <= size;
+       at += MAX (event.base.length, sizeof event.base)) {
+    memcpy (&event, (guint8 *) events + at, sizeof event);
+    if (event.base.type == DRM_EVENT_FLIP_COMPLETE &&
+        event.user_data == (guintptr) flipper)
+      finish_flip (
+          flipper, event.tv_sec * GST_SECOND + event.tv_usec * GST_USECOND);
+  }
+}
+
+static gpointer
+run (gpointer data)
+{
+  V4l2IoFlipper *flipper = data;
+  gint fd = flipper->scene.display->card->fd;
+  LOCKED (flipper);
+
+  while (!flipper->quit) {
+    gboolean retrying =
+        flipper->waiting.framebuffer && !flipper->committed.framebuffer;
+    GstClockTime deadline =
+        v4l2io_now () + (retrying ? RETRY_DELAY : FLIP_PATIENCE);
+
+    g_mutex_unlock (&flipper->lock);
+    guint revents = v4l2io_waiter_wait (&flipper->waiter, fd, POLLIN, deadline);
+    g_mutex_lock (&flipper->lock);
+
+    if (revents & POLLIN)
+      read_events (flipper);
+    else if (revents)
+      fd = -1;
+    else if (v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
+      finish_flip (flipper, GST_CLOCK_TIME_NONE);
+    commit_waiting (flipper);
+  }
+  return NULL;
+}
+
+void
+v4l2io_flipper_init (V4l2IoFlipper *flipper)
+{
+  g_mutex_init (&flipper->lock);
+  g_cond_init (&flipper->flipped);
+  v4l2io_waiter_init (&flipper->waiter);
+}
+
+void
+v4l2io_flipper_clear (V4l2IoFlipper *flipper)
+{
+  v4l2io_waiter_clear (&flipper->waiter);
+  g_cond_clear (&flipper->flipped);
+  g_mutex_clear (&flipper->lock);
+}
+
+gboolean
+v4l2io_flipper_start (V4l2IoFlipper *flipper, GError **error)
+{
+  if (!v4l2io_waiter_open (&flipper->waiter, error))
+    return FALSE;
+
+  v4l2io_stats_reset (&flipper->stats);
+  flipper->latency = flipper->latency_max = flipper->latency_sum =
+      flipper->latency_count = 0;
+  flipper->quit = flipper->interrupted = FALSE;
+  flipper->fault = 0;
+  flipper->thread = g_thread_new ("v4l2io-flips", run, flipper);
+  return TRUE;
+}
+
+/* Bounded by the thread's patience. */
+static void
+settle (V4l2IoFlipper *flipper)
+{
+  if (flipper->waiting.framebuffer)
+    flipper->stats.skipped++;
+  v4l2io_kms_frame_clear (&flipper->waiting);
+  while (flipper->committed.framebuffer)
+    g_cond_wait (&flipper->flipped, &flipper->lock);
+}
+
+void
+v4l2io_flipper_stop (V4l2IoFlipper *flipper, gboolean restore_mode)
+{
+  if (!flipper->thread)
+    return;
+
+  g_mutex_lock (&flipper->lock);
+  settle (flipper);
+  flipper->quit = TRUE;
+  g_mutex_unlock (&flipper->lock);
+  v4l2io_waiter_wake (&flipper->waiter);
+  g_clear_pointer (&flipper->thread, g_thread_join);
+
+  v4l2io_scene_restore (&flipper->scene, restore_mode);
+  v4l2io_kms_frame_clear (&flipper->shown);
+}
+
+gboolean
+v4l2io_flipper_show_anew (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame,
+    const V4l2IoSceneWish *wish, GError **error)
+{
+  LOCKED (flipper);
+
+  settle (flipper);
+  if (!v4l2io_scene_set (&flipper->scene, wish,
+          v4l2io_framebuffer_id (frame->framebuffer), flipper, error))
+    return FALSE;
+  move_frame (&flipper->committed, frame);
+  flipper->commit_time = v4l2io_now ();
+  flipper->fault = 0;
+  return TRUE;
+}
+
+gboolean
+v4l2io_flipper_show (
+    V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame, GError **error)
+{
+  LOCKED (flipper);
+
+  if (G_UNLIKELY (flipper->fault))
+    return v4l2io_card_explain (flipper->scene.display->card,
+        "DRM_IOCTL_MODE_ATOMIC", flipper->fault, error);
+  if (flipper->waiting.framebuffer)
+    flipper->stats.skipped++;
+  move_frame (&flipper->waiting, frame);
+  commit_waiting (flipper);
+  if (G_UNLIKELY (
+          flipper->waiting.framebuffer && !flipper->committed.framebuffer))
+    v4l2io_waiter_wake (&flipper->waiter);
+  return TRUE;
+}
+
+gboolean
+v4l2io_flipper_wait (V4l2IoFlipper *flipper)
+{
+  gint64 deadline = g_get_monotonic_time () +
+      (gint64) GST_TIME_AS_USECONDS (4 * FLIP_PATIENCE);
+  LOCKED (flipper);
+
+  while ((flipper->committed.framebuffer || flipper->waiting.framebuffer) &&
+      !flipper->interrupted) {
+    if (!g_cond_wait_until (&flipper->flipped, &flipper->lock, deadline))
+      break;
+  }
+  return !flipper->interrupted;
+}
+
+void
+v4l2io_flipper_interrupt (V4l2IoFlipper *flipper, gboolean interrupted)
+{
+  LOCKED (flipper);
+  flipper->interrupted = interrupted;
+  g_cond_broadcast (&flipper->flipped);
+}
+
+GstBuffer *
+v4l2io_flipper_ref_newest (V4l2IoFlipper *flipper)
+{
+  LOCKED (flipper);
+  GstBuffer *buffer = flipper->waiting.buffer ? flipper->waiting.buffer
+                                              : flipper->committed.buffer;
+
+  if (!buffer)
+    buffer = flipper->shown.buffer;
+  return buffer ? gst_buffer_ref (buffer) : NULL;
+}

@@ -1,0 +1,66 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Puts frames on the screen, with one non-blocking commit each, and holds each
+ * until the next has replaced it there. A thread takes the flip events. */
+#pragma once
+
+#include "device/waiter.h"
+#include "kms/framebuffers.h"
+#include "kms/scene.h"
+#include "stream/stats.h"
+
+/* The most buffers that are held when upstream is kept waiting. */
+#define V4L2IO_FLIPPER_HOLDS 2
+
+typedef struct
+{
+  GstBuffer *buffer;
+  V4l2IoFramebuffer *framebuffer; /* NULL for no frame */
+  GstClockTime captured; /* on the monotonic clock, or NONE */
+} V4l2IoKmsFrame;
+
+void v4l2io_kms_frame_clear (V4l2IoKmsFrame *frame);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (V4l2IoKmsFrame, v4l2io_kms_frame_clear)
+
+typedef struct
+{
+  V4l2IoScene scene;
+  V4l2IoStats stats;
+  /* From capture to flip. */
+  V4l2IoCounter latency;
+  V4l2IoCounter latency_max;
+  V4l2IoCounter latency_sum;
+  V4l2IoCounter latency_count;
+
+  GThread *thread;
+  V4l2IoWaiter waiter;
+  GMutex lock;
+  GCond flipped;
+  V4l2IoKmsFrame shown;
+  V4l2IoKmsFrame committed;
+  V4l2IoKmsFrame waiting; /* for the committed one to be shown */
+  GstClockTime commit_time;
+  gboolean interrupted;
+  gboolean quit;
+  gint fault; /* the errno of a commit that had no caller to tell */
+} V4l2IoFlipper;
+
+void v4l2io_flipper_init (V4l2IoFlipper *flipper);
+void v4l2io_flipper_clear (V4l2IoFlipper *flipper);
+
+/* The scene must be initialized. */
+gboolean v4l2io_flipper_start (V4l2IoFlipper *flipper, GError **error);
+void v4l2io_flipper_stop (V4l2IoFlipper *flipper, gboolean restore_mode);
+
+/* Both take the frame when they succeed. */
+gboolean v4l2io_flipper_show_anew (V4l2IoFlipper *flipper,
+    V4l2IoKmsFrame *frame, const V4l2IoSceneWish *wish, GError **error);
+/* A frame that is waiting for its turn is replaced, and counted as skipped. */
+gboolean v4l2io_flipper_show (
+    V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame, GError **error);
+
+/* Waits until the last frame is on screen. FALSE if interrupted. */
+gboolean v4l2io_flipper_wait (V4l2IoFlipper *flipper);
+void v4l2io_flipper_interrupt (V4l2IoFlipper *flipper, gboolean interrupted);
+
+/* The buffer of the newest frame, or NULL. */
+GstBuffer *v4l2io_flipper_ref_newest (V4l2IoFlipper *flipper);

@@ -1,0 +1,136 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "kms/framebuffers.h"
+
+#include <drm_fourcc.h>
+
+#include "pool/dmabufmemory.h"
+
+#define MAX_CACHED 64
+
+typedef struct
+{
+  guint64 inodes[V4L2IO_MAX_PLANES];
+  guint32 offsets[V4L2IO_MAX_PLANES];
+  guint32 pitches[V4L2IO_MAX_PLANES];
+  guint32 width;
+  guint32 height;
+} Key;
+
+struct _V4l2IoFramebuffer
+{
+  V4l2IoCard *card;
+  guint32 id;
+  Key key;
+};
+
+static void
+framebuffer_clear (gpointer data)
+{
+  V4l2IoFramebuffer *framebuffer = data;
+
+  drmModeRmFB (framebuffer->card->fd, framebuffer->id);
+  v4l2io_card_unref (framebuffer->card);
+}
+
+guint32
+v4l2io_framebuffer_id (const V4l2IoFramebuffer *framebuffer)
+{
+  return framebuffer->id;
+}
+
+V4l2IoFramebuffer *
+v4l2io_framebuffer_ref (V4l2IoFramebuffer *framebuffer)
+{
+  return g_atomic_rc_box_acquire (framebuffer);
+}
+
+void
+v4l2io_framebuffer_unref (V4l2IoFramebuffer *framebuffer)
+{
+  g_atomic_rc_box_release_full (framebuffer, framebuffer_clear);
+}
+
+void
+v4l2io_framebuffers_clear (V4l2IoFramebuffers *cache)
+{
+  g_queue_clear_full (
+      &cache->recent, (GDestroyNotify) v4l2io_framebuffer_unref);
+}
+
+/* Returns the framebuffer's id, or 0. It holds on to the buffers by itself. */
+static guint32
+import (V4l2IoCard *card, GstBuffer *buffer, V4l2IoDrmFormat format,
+    const V4l2IoLayout *layout, const Key *key, const gchar **reason)
+{
+  guint32 handles[V4L2IO_MAX_PLANES] = { 0 };
+  guint64 modifiers[V4L2IO_MAX_PLANES] = { 0 };
+  guint32 id = 0;
+
+  for (guint i = 0; i < layout->n_planes && !*reason; i++) {
+    modifiers[i] = format.modifier;
+    if (drmPrimeFDToHandle (card->fd,
+            gst_dmabuf_memory_get_fd (
+                gst_buffer_peek_memory (buffer, layout->planes[i].memory)),
+            &handles[i]) != 0)
+      *reason = "the display cannot import upstream's dmabufs";
+  }
+  if (!*reason &&
+      drmModeAddFB2WithModifiers (card->fd, key->width, key->height,
+          format.fourcc, handles, key->pitches, key->offsets, modifiers, &id,
+          format.modifier == DRM_FORMAT_MOD_LINEAR
+              ? 0
+              : DRM_MODE_FB_MODIFIERS) != 0)
+    *reason = "the display cannot scan out upstream's layout";
+
+  /* Planes in one dmabuf have one handle. */
+  for (guint i = 0; i < layout->n_planes; i++) {
+    if (handles[i] &&
+        (i == 0 || (handles[i] != handles[i - 1] && handles[i] != handles[0])))
+      drmCloseBufferHandle (card->fd, handles[i]);
+  }
+  return *reason ? 0 : id;
+}
+
+V4l2IoFramebuffer *
+v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
+    GstBuffer *buffer, const V4l2IoPixels *pixels, const V4l2IoLayout *layout,
+    guint width, guint height, const gchar **reason)
+{
+  Key key = { .width = width, .height = height };
+
+  *reason = NULL;
+  for (guint i = 0; i < layout->n_planes; i++) {
+    GstMemory *memory =
+        gst_buffer_peek_memory (buffer, layout->planes[i].memory);
+    V4l2IoDmabufId id;
+
+    if (!v4l2io_dmabuf_identify (memory, &id)) {
+      *reason = "upstream's memory is neither a dmabuf nor from our pool";
+      return NULL;
+    }
+    key.inodes[i] = id.inode;
+    key.offsets[i] = memory->offset + layout->planes[i].offset;
+    key.pitches[i] = v4l2io_layout_bytes_per_line (layout, pixels, i);
+  }
+
+  for (GList *item = cache->recent.head; item; item = item->next) {
+    if (memcmp (&((V4l2IoFramebuffer *) item->data)->key, &key, sizeof key) ==
+        0) {
+      g_queue_unlink (&cache->recent, item);
+      g_queue_push_head_link (&cache->recent, item);
+      return v4l2io_framebuffer_ref (item->data);
+    }
+  }
+
+  guint32 id =
+      import (card, buffer, v4l2io_drm_format (pixels), layout, &key, reason);
+  if (id == 0)
+    return NULL;
+
+  V4l2IoFramebuffer *framebuffer = g_atomic_rc_box_new (V4l2IoFramebuffer);
+  *framebuffer = (V4l2IoFramebuffer){ v4l2io_card_ref (card), id, key };
+  g_queue_push_head (&cache->recent, framebuffer);
+  if (cache->recent.length > MAX_CACHED)
+    v4l2io_framebuffer_unref (g_queue_pop_tail (&cache->recent));
+  return v4l2io_framebuffer_ref (framebuffer);
+}

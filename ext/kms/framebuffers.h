@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Framebuffers for dmabufs. Each is imported and made once. */
+#pragma once
+
+#include "kms/display.h"
+#include "mapping/layout.h"
+
+/* Reference-counted, since removing one that is on screen blanks the plane. */
+typedef struct _V4l2IoFramebuffer V4l2IoFramebuffer;
+
+guint32 v4l2io_framebuffer_id (const V4l2IoFramebuffer *framebuffer);
+V4l2IoFramebuffer *v4l2io_framebuffer_ref (V4l2IoFramebuffer *framebuffer);
+void v4l2io_framebuffer_unref (V4l2IoFramebuffer *framebuffer);
+
+/* The most recently used, which keep their dmabufs alive until the clear. */
+typedef struct
+{
+  GQueue recent;
+} V4l2IoFramebuffers;
+
+void v4l2io_framebuffers_clear (V4l2IoFramebuffers *cache);
+
+/* Returns a reference, or NULL with the reason. */
+V4l2IoFramebuffer *v4l2io_framebuffers_get (V4l2IoFramebuffers *cache,
+    V4l2IoCard *card, GstBuffer *buffer, const V4l2IoPixels *pixels,
+    const V4l2IoLayout *layout, guint width, guint height,
+    const gchar **reason);

@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "kms/placement.h"
+
+V4l2IoPlacement
+v4l2io_place_scaled (const GstVideoRectangle *picture, gint par_n, gint par_d,
+    const GstVideoRectangle *area)
+{
+  GstVideoRectangle shape = { 0, 0,
+    (gint) CLAMP (gst_util_uint64_scale_int_round (picture->w, par_n, par_d), 1,
+        G_MAXINT),
+    picture->h };
+  V4l2IoPlacement placement = { .source = *picture };
+
+  gst_video_center_rect (&shape, area, &placement.target, TRUE);
+  placement.target.w = MAX (placement.target.w, 1);
+  placement.target.h = MAX (placement.target.h, 1);
+  return placement;
+}
+
+V4l2IoPlacement
+v4l2io_place_centered (
+    const GstVideoRectangle *picture, const GstVideoRectangle *area)
+{
+  V4l2IoPlacement placement;
+
+  gst_video_center_rect (picture, area, &placement.target, FALSE);
+  /* An even corner, for formats whose chroma is subsampled. */
+  placement.source = (GstVideoRectangle){
+    picture->x + GST_ROUND_DOWN_2 ((picture->w - placement.target.w) / 2),
+    picture->y + GST_ROUND_DOWN_2 ((picture->h - placement.target.h) / 2),
+    placement.target.w,
+    placement.target.h,
+  };
+  return placement;
+}

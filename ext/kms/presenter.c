@@ -1,0 +1,288 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "kms/presenter.h"
+
+#include "kms/dumbpool.h"
+#include "mapping/copy.h"
+#include "pool/dmabufmemory.h"
+
+void
+v4l2io_presenter_reset (V4l2IoPresenter *presenter)
+{
+  v4l2io_framebuffers_clear (&presenter->framebuffers);
+  v4l2io_pool_clear (&presenter->copies);
+  gst_clear_caps (&presenter->caps);
+  presenter->refusal = NULL;
+  presenter->prefer_own_pool = FALSE;
+  presenter->peer_pool.pool = NULL;
+  presenter->has_frame = FALSE;
+}
+
+/* DMA_DRM caps are read as those of the format behind them, which also gives
+ * the defaults for what they leave out. */
+static gboolean
+read_info (GstCaps *caps, const V4l2IoPixels *pixels, GstVideoInfo *info)
+{
+  g_autoptr (GstCaps) plain = gst_caps_copy (caps);
+
+  gst_caps_set_simple (plain, "format", G_TYPE_STRING, pixels->name, NULL);
+  return gst_video_info_from_caps (info, plain);
+}
+
+gboolean
+v4l2io_presenter_set_caps (
+    V4l2IoPresenter *presenter, GstCaps *caps, GError **error)
+{
+  V4l2IoSceneWish *wish = &presenter->wish;
+  GstVideoInfo info;
+
+  if (presenter->caps && gst_caps_is_equal (presenter->caps, caps))
+    return TRUE;
+  v4l2io_presenter_reset (presenter);
+  if (!v4l2io_display_find_format (
+          presenter->display, caps, &presenter->pixels, error))
+    return FALSE;
+  if (!read_info (caps, &presenter->pixels, &info) ||
+      !v4l2io_layout_plain (
+          &presenter->plain, &presenter->pixels, info.width, info.height))
+    return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+        _ ("The caps for %s have no usable size."),
+        presenter->display->card->path);
+
+  presenter->caps = gst_caps_ref (caps);
+  presenter->picture = (V4l2IoPicture){ GST_VIDEO_INFO_FORMAT (&info),
+    info.width, info.height, GST_VIDEO_FRAME_FLAG_NONE };
+  presenter->rearrange = TRUE;
+  wish->format = v4l2io_drm_format (&presenter->pixels);
+  wish->par_n = MAX (info.par_n, 1);
+  wish->par_d = MAX (info.par_d, 1);
+  wish->colorimetry = info.colorimetry;
+  wish->rate = (V4l2IoRate){ info.fps_n, info.fps_d };
+  return TRUE;
+}
+
+void
+v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query)
+{
+  g_autoptr (GstBufferPool) pool = NULL;
+  V4l2IoLayout layout = presenter->plain;
+  GstCaps *caps;
+  gboolean wanted;
+
+  gst_query_parse_allocation (query, &caps, &wanted);
+  gst_query_add_allocation_meta (query, GST_VIDEO_META_API_TYPE, NULL);
+  gst_query_add_allocation_meta (query, GST_VIDEO_CROP_META_API_TYPE, NULL);
+  v4l2io_dmabuf_propose (query);
+  if (!caps || !presenter->caps)
+    return;
+
+  /* Upstream is about to replace its buffers, and the cache would keep them. */
+  v4l2io_framebuffers_clear (&presenter->framebuffers);
+  presenter->refusal = NULL;
+  if (wanted && gst_caps_is_equal (caps, presenter->caps))
+    pool = v4l2io_dumb_pool_new (presenter->display->card, caps,
+        &presenter->pixels, &presenter->picture, presenter->prefer_own_pool,
+        &layout);
+  gst_query_add_allocation_pool (
+      query, pool, layout.sizes[0], V4L2IO_FLIPPER_HOLDS, 0);
+}
+
+static GstClockTime
+capture_time (GstBuffer *buffer)
+{
+  GstReferenceTimestampMeta *meta =
+      (GstReferenceTimestampMeta *) gst_buffer_get_meta (
+          buffer, GST_REFERENCE_TIMESTAMP_META_API_TYPE);
+
+  if (meta && gst_caps_get_size (meta->reference) &&
+      gst_structure_has_name (gst_caps_get_structure (meta->reference, 0),
+          "timestamp/x-system-monotonic"))
+    return meta->timestamp;
+  return GST_CLOCK_TIME_NONE;
+}
+
+/* A frame as it lies in a buffer, which may be wider than the picture. */
+typedef struct
+{
+  GstBuffer *buffer;
+  V4l2IoLayout layout;
+  guint width;
+  guint height;
+  GstVideoRectangle picture;
+} Source;
+
+static gboolean
+locate (V4l2IoPresenter *presenter, GstBuffer *buffer, Source *source,
+    GError **error)
+{
+  GstVideoCropMeta *crop = gst_buffer_get_video_crop_meta (buffer);
+  V4l2IoLayout plain = presenter->plain;
+
+  source->buffer = buffer;
+  source->width = presenter->picture.width;
+  source->height = presenter->picture.height;
+  source->picture =
+      (GstVideoRectangle){ 0, 0, (gint) source->width, (gint) source->height };
+
+  GstVideoMeta *meta =
+      G_UNLIKELY (crop) ? gst_buffer_get_video_meta (buffer) : NULL;
+  if (meta &&
+      v4l2io_layout_plain (
+          &plain, &presenter->pixels, meta->width, meta->height)) {
+    source->width = meta->width;
+    source->height = meta->height;
+  } else if (meta) {
+    plain = presenter->plain;
+  }
+  if (crop && crop->width && crop->height &&
+      (guint64) crop->x + crop->width <= source->width &&
+      (guint64) crop->y + crop->height <= source->height)
+    source->picture = (GstVideoRectangle){ (gint) crop->x, (gint) crop->y,
+      (gint) crop->width, (gint) crop->height };
+
+  return v4l2io_layout_from_buffer (&source->layout, &plain, buffer) ||
+      v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+          _ ("A buffer of %zu bytes for %s does not hold the picture that its "
+             "caps describe."),
+          gst_buffer_get_size (buffer), presenter->display->card->path);
+}
+
+/* Replaces the source by a dumb buffer that has only the picture. */
+static gboolean
+copy_source (V4l2IoPresenter *presenter, Source *source, GstBuffer **copy,
+    GError **error)
+{
+  V4l2IoCard *card = presenter->display->card;
+  V4l2IoLayout part;
+
+  if (!presenter->copies) {
+    presenter->copies =
+        v4l2io_dumb_pool_new (card, presenter->caps, &presenter->pixels,
+            &presenter->picture, FALSE, &presenter->copy_layout);
+    if (presenter->copies)
+      gst_buffer_pool_set_active (presenter->copies, TRUE);
+  }
+  *copy = presenter->copies ? v4l2io_spare_pool_get (presenter->copies, NULL)
+                            : NULL;
+  if (!*copy)
+    return v4l2io_fail (error, ENOMEM,
+        _ ("%s has no memory for a buffer of %ux%u pixels."), card->path,
+        presenter->picture.width, presenter->picture.height);
+
+  GstVideoRectangle kept = { 0, 0,
+    MIN (source->picture.w, (gint) presenter->picture.width),
+    MIN (source->picture.h, (gint) presenter->picture.height) };
+  v4l2io_layout_plain (&part, &presenter->pixels, kept.w, kept.h);
+  for (guint i = 0; i < part.n_planes; i++) {
+    source->layout.planes[i].rows = part.planes[i].rows;
+    source->layout.planes[i].row_bytes = part.planes[i].row_bytes;
+  }
+  if (!v4l2io_layout_shift (&source->layout, &presenter->pixels,
+          source->picture.x, source->picture.y) ||
+      !v4l2io_copy_frame (*copy, &presenter->copy_layout, source->buffer,
+          &source->layout, V4L2IO_LINES_SAME))
+    return v4l2io_fail (error, EIO,
+        _ ("A buffer for %s can be neither imported nor read."), card->path);
+
+  *source = (Source){ *copy, presenter->copy_layout, presenter->picture.width,
+    presenter->picture.height, kept };
+  return TRUE;
+}
+
+/* Without an error, FALSE means that the buffer was refused, for the reason. */
+static gboolean
+present (V4l2IoPresenter *presenter, const Source *source,
+    GstClockTime captured, const gchar **reason, GError **error)
+{
+  g_auto (V4l2IoKmsFrame)
+      frame = { gst_buffer_ref (source->buffer), NULL, captured };
+
+  frame.framebuffer = v4l2io_framebuffers_get (&presenter->framebuffers,
+      presenter->display->card, source->buffer, &presenter->pixels,
+      &source->layout, source->width, source->height, reason);
+  if (!frame.framebuffer)
+    return FALSE;
+
+  /* A flip is not tested first, so it may only change what cannot matter. */
+  gsize stride = source->layout.planes[0].stride;
+  if (G_UNLIKELY (presenter->rearrange || stride != presenter->stride ||
+          memcmp (&presenter->wish.picture, &source->picture,
+              sizeof source->picture) != 0)) {
+    presenter->wish.picture = source->picture;
+    presenter->stride = stride;
+    presenter->rearrange = !v4l2io_flipper_show_anew (
+        &presenter->flipper, &frame, &presenter->wish, error);
+    return !presenter->rearrange;
+  }
+  return v4l2io_flipper_show (&presenter->flipper, &frame, error);
+}
+
+static const gchar *
+reason_not_to_import (V4l2IoPresenter *presenter, GstBuffer *buffer)
+{
+  if (G_UNLIKELY (presenter->refusal) && !v4l2io_is_dumb_pool (buffer->pool))
+    return presenter->refusal;
+  return v4l2io_peer_pool_check (
+      &presenter->peer_pool, buffer, V4L2IO_FLIPPER_HOLDS);
+}
+
+gboolean
+v4l2io_presenter_show (V4l2IoPresenter *presenter, GstBuffer *buffer,
+    const gchar *must_copy, GError **error)
+{
+  V4l2IoStats *stats = &presenter->flipper.stats;
+  const gchar *reason = must_copy ? must_copy
+                                  : reason_not_to_import (presenter, buffer),
+              *refused;
+  GstClockTime captured = capture_time (buffer);
+  g_autoptr (GstBuffer) copy = NULL;
+  g_autoptr (GError) local = NULL;
+  Source source;
+
+  if (!locate (presenter, buffer, &source, error))
+    return FALSE;
+  presenter->has_frame = TRUE;
+  stats->buffers = presenter->framebuffers.recent.length;
+  stats->io_mode =
+      v4l2io_is_dumb_pool (buffer->pool) ? "dmabuf" : "dmabuf-import";
+  if (G_LIKELY (!reason) &&
+      present (presenter, &source, captured, &reason, &local))
+    return TRUE;
+
+  if (local && local->code != V4L2IO_UNSUPPORTED) {
+    g_propagate_error (error, g_steal_pointer (&local));
+    return FALSE;
+  }
+  if (local)
+    reason = "the display cannot scan out upstream's layout";
+  if (!must_copy && gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)))
+    presenter->refusal = reason;
+  presenter->prefer_own_pool |= !must_copy;
+
+  stats->io_mode = "dmabuf";
+  v4l2io_stats_count_copy (stats, presenter->owner, reason);
+  return copy_source (presenter, &source, &copy, error) &&
+      (present (presenter, &source, captured, &refused, error) ||
+          (refused &&
+              v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+                  _ ("%s cannot show its own buffers in this format."),
+                  presenter->display->card->path)));
+}
+
+gboolean
+v4l2io_presenter_redraw (
+    V4l2IoPresenter *presenter, gboolean release, GError **error)
+{
+  /* After new caps, what is on screen cannot be described any more. */
+  g_autoptr (GstBuffer) newest = presenter->has_frame
+      ? v4l2io_flipper_ref_newest (&presenter->flipper)
+      : NULL;
+
+  if (!newest || (release && newest->pool && newest->pool == presenter->copies))
+    return TRUE;
+  if (!v4l2io_presenter_show (presenter, newest,
+          release ? "upstream asked for its buffers back" : NULL, error))
+    return FALSE;
+  if (release)
+    v4l2io_framebuffers_clear (&presenter->framebuffers);
+  return TRUE;
+}

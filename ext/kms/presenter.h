@@ -1,0 +1,46 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* From a GstBuffer to a frame on the screen: imported if it can be, and else
+ * copied into a dumb buffer. Not thread-safe. */
+#pragma once
+
+#include "kms/flipper.h"
+#include "pool/sparepool.h"
+
+typedef struct
+{
+  GstObject *owner;
+  V4l2IoDisplay *display;
+  V4l2IoFlipper flipper;
+  V4l2IoFramebuffers framebuffers;
+  V4l2IoSceneWish wish;
+  gboolean rearrange; /* the wish has changed since the last frame */
+  gsize stride; /* of that frame */
+  gboolean has_frame; /* of the present caps */
+
+  GstCaps *caps;
+  V4l2IoPixels pixels;
+  V4l2IoPicture picture;
+  V4l2IoLayout plain;
+  GstBufferPool *copies;
+  V4l2IoLayout copy_layout;
+  V4l2IoPeerPool peer_pool;
+
+  /* Why upstream's own buffers were not imported. It is then asked to use ours,
+   * and its own are not tried again until it has answered. */
+  const gchar *refusal;
+  gboolean prefer_own_pool;
+} V4l2IoPresenter;
+
+gboolean v4l2io_presenter_set_caps (
+    V4l2IoPresenter *presenter, GstCaps *caps, GError **error);
+void v4l2io_presenter_reset (V4l2IoPresenter *presenter);
+void v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query);
+
+/* With @must_copy, that reason rules an import out. */
+gboolean v4l2io_presenter_show (V4l2IoPresenter *presenter, GstBuffer *buffer,
+    const gchar *must_copy, GError **error);
+
+/* Shows the newest frame again: where the wish now says, and with @release as a
+ * copy, so that upstream has all its buffers back. */
+gboolean v4l2io_presenter_redraw (
+    V4l2IoPresenter *presenter, gboolean release, GError **error);

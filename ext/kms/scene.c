@@ -1,0 +1,303 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "kms/scene.h"
+
+#include "stream/stats.h"
+
+typedef struct
+{
+  const drmModeModeInfo *mode;
+  guint32 mode_blob; /* 0 if the mode stays */
+  V4l2IoKmsPlane *plane;
+  V4l2IoPlacement placement;
+} Arrangement;
+
+GstClockTime
+v4l2io_mode_period (const drmModeModeInfo *mode)
+{
+  return mode->clock
+      ? gst_util_uint64_scale (
+            (guint64) mode->htotal * mode->vtotal, GST_MSECOND, mode->clock)
+      : 0;
+}
+
+void
+v4l2io_scene_init (V4l2IoScene *scene, V4l2IoDisplay *display)
+{
+  *scene = (V4l2IoScene){
+    .display = display, .mode = display->mode, .has_mode = display->was_active
+  };
+}
+
+static void
+add_user_properties (V4l2IoKmsObject *object, drmModeAtomicReq *request,
+    const GstStructure *properties)
+{
+  for (gint i = 0; properties && i < gst_structure_n_fields (properties); i++) {
+    const gchar *name = gst_structure_nth_field_name (properties, i);
+    const GValue *value = gst_structure_get_value (properties, name);
+    g_auto (GValue) number = G_VALUE_INIT;
+    gboolean done;
+
+    if (G_VALUE_HOLDS_STRING (value))
+      done = g_value_get_string (value) &&
+          v4l2io_kms_object_set_enum (
+              object, request, name, g_value_get_string (value));
+    else
+      done = g_value_transform (value, g_value_init (&number, G_TYPE_INT64)) &&
+          v4l2io_kms_object_set (
+              object, request, name, g_value_get_int64 (&number));
+    if (!done)
+      GST_WARNING ("object %u has no writable property \"%s\" with that value",
+          object->id, name);
+  }
+}
+
+static void
+add_color (V4l2IoKmsObject *plane, drmModeAtomicReq *request,
+    const GstVideoColorimetry *colorimetry)
+{
+  const gchar *encoding = "ITU-R BT.601 YCbCr";
+
+  if (colorimetry->matrix == GST_VIDEO_COLOR_MATRIX_RGB)
+    return;
+  if (colorimetry->matrix == GST_VIDEO_COLOR_MATRIX_BT709)
+    encoding = "ITU-R BT.709 YCbCr";
+  else if (colorimetry->matrix == GST_VIDEO_COLOR_MATRIX_BT2020)
+    encoding = "ITU-R BT.2020 YCbCr";
+  v4l2io_kms_object_set_enum (plane, request, "COLOR_ENCODING", encoding);
+  v4l2io_kms_object_set_enum (plane, request, "COLOR_RANGE",
+      colorimetry->range == GST_VIDEO_COLOR_RANGE_0_255
+          ? "YCbCr full range"
+          : "YCbCr limited range");
+}
+
+static void
+add_disabled (V4l2IoKmsPlane *plane, drmModeAtomicReq *request)
+{
+  v4l2io_kms_object_set (&plane->object, request, "FB_ID", 0);
+  v4l2io_kms_object_set (&plane->object, request, "CRTC_ID", 0);
+}
+
+static drmModeAtomicReq *
+make_request (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
+    const Arrangement *a, guint32 framebuffer)
+{
+  V4l2IoDisplay *display = scene->display;
+  V4l2IoKmsObject *plane = &a->plane->object;
+  const GstVideoRectangle *source = &a->placement.source,
+                          *target = &a->placement.target;
+  drmModeAtomicReq *request = drmModeAtomicAlloc ();
+  const struct
+  {
+    const gchar *name;
+    gint64 value;
+  } values[] = {
+    { "FB_ID", framebuffer },
+    { "CRTC_ID", display->crtc.id },
+    { "SRC_X", (gint64) source->x << 16 },
+    { "SRC_Y", (gint64) source->y << 16 },
+    { "SRC_W", (gint64) source->w << 16 },
+    { "SRC_H", (gint64) source->h << 16 },
+    { "CRTC_X", target->x },
+    { "CRTC_Y", target->y },
+    { "CRTC_W", target->w },
+    { "CRTC_H", target->h },
+  };
+
+  if (a->mode_blob) {
+    v4l2io_kms_object_set (
+        &display->connector, request, "CRTC_ID", display->crtc.id);
+    v4l2io_kms_object_set (&display->crtc, request, "MODE_ID", a->mode_blob);
+    v4l2io_kms_object_set (&display->crtc, request, "ACTIVE", 1);
+  }
+  if (scene->plane && scene->plane != a->plane)
+    add_disabled (scene->plane, request);
+  for (guint i = 0; i < G_N_ELEMENTS (values); i++)
+    v4l2io_kms_object_set (plane, request, values[i].name, values[i].value);
+  add_color (plane, request, &wish->colorimetry);
+  add_user_properties (
+      &display->connector, request, wish->connector_properties);
+  add_user_properties (plane, request, wish->plane_properties);
+  return request;
+}
+
+/* Returns 0 or an errno. */
+static gint
+try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
+    const Arrangement *a, guint32 framebuffer, gpointer event_data)
+{
+  g_autoptr (drmModeAtomicReq) request =
+      make_request (scene, wish, a, framebuffer);
+  gint fd = scene->display->card->fd;
+  guint32 flags = a->mode_blob || wish->connector_properties
+      ? DRM_MODE_ATOMIC_ALLOW_MODESET
+      : 0;
+  gint code = -drmModeAtomicCommit (
+      fd, request, flags | DRM_MODE_ATOMIC_TEST_ONLY, NULL);
+
+  if (code == 0)
+    code = -drmModeAtomicCommit (
+        fd, request, flags | DRM_MODE_PAGE_FLIP_EVENT, event_data);
+  if (code != 0)
+    return code;
+
+  GST_INFO ("plane %u shows %dx%d as %dx%d on %s", a->plane->object.id,
+      a->placement.source.w, a->placement.source.h, a->placement.target.w,
+      a->placement.target.h, a->mode->name);
+  scene->plane = a->plane;
+  scene->framebuffer_property =
+      v4l2io_kms_object_find (&a->plane->object, "FB_ID")->info->prop_id;
+  scene->mode = *a->mode;
+  scene->has_mode = TRUE;
+  scene->changed_mode |= a->mode_blob != 0;
+  return 0;
+}
+
+static gboolean
+is_refusal (gint code)
+{
+  return code != 0 && code != EACCES && code != EPERM && code != ENODEV;
+}
+
+/* Scaling on any plane goes before showing the picture as it is. */
+static gint
+try_mode (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
+    const drmModeModeInfo *mode, guint32 framebuffer, gpointer event_data)
+{
+  V4l2IoDisplay *display = scene->display;
+  GstVideoRectangle area = wish->area.w > 0 && wish->area.h > 0
+      ? wish->area
+      : (GstVideoRectangle){ 0, 0, mode->hdisplay, mode->vdisplay };
+  Arrangement a = { .mode = mode };
+  gint code = EINVAL;
+
+  if ((!scene->has_mode || memcmp (mode, &scene->mode, sizeof *mode) != 0) &&
+      drmModeCreatePropertyBlob (
+          display->card->fd, mode, sizeof *mode, &a.mode_blob) != 0)
+    return errno;
+
+  for (gint scale = wish->may_scale ? 1 : 0; scale >= 0 && is_refusal (code);
+       scale--) {
+    a.placement = scale
+        ? v4l2io_place_scaled (&wish->picture, wish->par_n, wish->par_d, &area)
+        : v4l2io_place_centered (&wish->picture, &area);
+    for (guint i = 0; i < display->planes->len && is_refusal (code); i++) {
+      a.plane = &g_array_index (display->planes, V4l2IoKmsPlane, i);
+      if (v4l2io_kms_plane_takes (a.plane, wish->format))
+        code = try_arrangement (scene, wish, &a, framebuffer, event_data);
+    }
+  }
+  if (a.mode_blob)
+    drmModeDestroyPropertyBlob (display->card->fd, a.mode_blob);
+  return code;
+}
+
+/* The mode of the picture's size nearest to 60 Hz, or to a faster video's rate.
+ */
+static const drmModeModeInfo *
+find_fitting_mode (
+    const drmModeConnector *connector, const V4l2IoSceneWish *wish)
+{
+  const drmModeModeInfo *best = NULL;
+  gint wanted = MAX (wish->rate.n / MAX (wish->rate.d, 1), 60);
+
+  for (gint i = 0; i < connector->count_modes; i++) {
+    const drmModeModeInfo *mode = &connector->modes[i];
+
+    if (mode->hdisplay == wish->picture.w &&
+        mode->vdisplay == wish->picture.h &&
+        !(mode->flags & DRM_MODE_FLAG_INTERLACE) &&
+        (!best ||
+            ABS ((gint) mode->vrefresh - wanted) <
+                ABS ((gint) best->vrefresh - wanted)))
+      best = mode;
+  }
+  return best;
+}
+
+gboolean
+v4l2io_scene_set (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
+    guint32 framebuffer, gpointer event_data, GError **error)
+{
+  V4l2IoDisplay *display = scene->display;
+  const drmModeModeInfo *fitting = find_fitting_mode (display->modes, wish);
+  gboolean ours_to_choose =
+      wish->force_mode || (!display->was_active && wish->area.w <= 0);
+  /* A lit display's mode is changed only if nothing else shows the picture. */
+  const drmModeModeInfo *modes[] = { ours_to_choose ? fitting : NULL,
+    &display->mode, ours_to_choose ? NULL : fitting };
+  gint code = EINVAL;
+
+  for (guint i = 0; i < G_N_ELEMENTS (modes) && is_refusal (code); i++) {
+    if (modes[i])
+      code = try_mode (scene, wish, modes[i], framebuffer, event_data);
+  }
+  if (is_refusal (code))
+    return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+        _ ("No plane of %s can show %dx%d pixels of this format on its %s "
+           "display: %s. Scale the video to that size."),
+        display->card->path, wish->picture.w, wish->picture.h,
+        display->mode.name, g_strerror (code));
+  return code == 0 ||
+      v4l2io_card_explain (display->card, "drmModeAtomicCommit", code, error);
+}
+
+/* libdrm would allocate and sort for this single property. */
+gint
+v4l2io_scene_flip (
+    const V4l2IoScene *scene, guint32 framebuffer, gpointer event_data)
+{
+  guint32 count = 1;
+  guint64 value = framebuffer;
+  struct drm_mode_atomic commit = {
+    .flags = DRM_MODE_ATOMIC_NONBLOCK | DRM_MODE_PAGE_FLIP_EVENT,
+    .count_objs = 1,
+    .objs_ptr = (guintptr) &scene->plane->object.id,
+    .count_props_ptr = (guintptr) &count,
+    .props_ptr = (guintptr) &scene->framebuffer_property,
+    .prop_values_ptr = (guintptr) &value,
+    .user_data = (guintptr) event_data,
+  };
+
+  return v4l2io_ioctl (
+      scene->display->card->fd, DRM_IOCTL_MODE_ATOMIC, &commit);
+}
+
+void
+v4l2io_scene_restore (V4l2IoScene *scene, gboolean restore_mode)
+{
+  V4l2IoDisplay *display = scene->display;
+  g_autoptr (drmModeAtomicReq) request = drmModeAtomicAlloc ();
+  gint fd = display->card->fd;
+  guint32 blob = 0;
+
+  if (!scene->plane)
+    return;
+
+  for (guint i = 0; i < display->planes->len; i++)
+    v4l2io_kms_object_restore (
+        &g_array_index (display->planes, V4l2IoKmsPlane, i).object, request);
+  if (restore_mode || !scene->changed_mode) {
+    /* The blob of the original mode went when that was replaced. */
+    V4l2IoKmsProperty *mode =
+        v4l2io_kms_object_find (&display->crtc, "MODE_ID");
+
+    if (mode && mode->original &&
+        drmModeCreatePropertyBlob (
+            fd, &display->mode, sizeof display->mode, &blob) == 0)
+      mode->original = blob;
+    v4l2io_kms_object_restore (&display->connector, request);
+    v4l2io_kms_object_restore (&display->crtc, request);
+  }
+
+  /* If this fails, removing our framebuffers turns the plane off. */
+  if (drmModeAtomicCommit (fd, request, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL) !=
+      0)
+    GST_WARNING (
+        "cannot restore %s: %s", display->card->path, g_strerror (errno));
+  if (blob)
+    drmModeDestroyPropertyBlob (fd, blob);
+  if (restore_mode || !scene->changed_mode)
+    v4l2io_scene_init (scene, display);
+  scene->plane = NULL;
+}

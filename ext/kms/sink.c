@@ -1,0 +1,372 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* v4l2iokmssink: shows video through atomic KMS. */
+#include "kms/sink.h"
+
+#include "elements/basesink.h"
+#include "elements/common.h"
+#include "elements/elements.h"
+
+#define SELF(object) ((GstV4l2IoKmsSink *) (object))
+#define PARENT GST_BASE_SINK_CLASS (gst_v4l2io_kms_sink_parent_class)
+#define LOCKED(self) \
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(self)->lock)
+
+static void
+redraw (GstV4l2IoKmsSink *self, gboolean release)
+{
+  g_autoptr (GError) error = NULL;
+
+  g_mutex_lock (&self->lock);
+  v4l2io_presenter_redraw (&self->presenter, release, &error);
+  g_mutex_unlock (&self->lock);
+  if (error)
+    v4l2io_post_warning (self, error->message);
+}
+
+static void
+expose (GstVideoOverlay *overlay)
+{
+  redraw (SELF (overlay), FALSE);
+}
+
+static void
+set_render_rectangle (
+    GstVideoOverlay *overlay, gint x, gint y, gint width, gint height)
+{
+  GstV4l2IoKmsSink *self = SELF (overlay);
+  LOCKED (self);
+
+  self->presenter.wish.area =
+      (GstVideoRectangle){ CLAMP (x, G_MININT16, G_MAXINT16),
+        CLAMP (y, G_MININT16, G_MAXINT16), MIN (width, G_MAXINT16),
+        MIN (height, G_MAXINT16) };
+  self->presenter.rearrange = TRUE;
+}
+
+static void
+overlay_init (GstVideoOverlayInterface *iface)
+{
+  iface->expose = expose;
+  iface->set_render_rectangle = set_render_rectangle;
+}
+
+G_DEFINE_TYPE_WITH_CODE (GstV4l2IoKmsSink, gst_v4l2io_kms_sink,
+    GST_TYPE_VIDEO_SINK,
+    G_IMPLEMENT_INTERFACE (GST_TYPE_VIDEO_OVERLAY, overlay_init));
+
+static void
+publish_mode (GstV4l2IoKmsSink *self, const drmModeModeInfo *mode)
+{
+  self->refresh_period = v4l2io_mode_period (mode);
+  if (atomic_exchange (&self->display_width, mode->hdisplay) != mode->hdisplay)
+    g_object_notify (G_OBJECT (self), "display-width");
+  if (atomic_exchange (&self->display_height, mode->vdisplay) != mode->vdisplay)
+    g_object_notify (G_OBJECT (self), "display-height");
+}
+
+static gboolean
+start (GstBaseSink *sink)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+  g_autoptr (GError) error = NULL;
+
+  g_mutex_lock (&self->lock);
+  V4l2IoDisplay *display = self->presenter.display =
+      v4l2io_display_open (&self->choice, &error);
+  self->display_caps = display ? v4l2io_display_caps (display) : NULL;
+  g_mutex_unlock (&self->lock);
+
+  if (!display)
+    return v4l2io_post_error (self, error);
+  v4l2io_scene_init (&self->presenter.flipper.scene, display);
+  publish_mode (self, &display->mode);
+  return TRUE;
+}
+
+static gboolean
+stop (GstBaseSink *sink)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+  LOCKED (self);
+
+  g_clear_pointer (&self->presenter.display, v4l2io_display_free);
+  gst_clear_caps (&self->display_caps);
+  return TRUE;
+}
+
+/* A failed negotiation is reported by the source, which cannot know the cause.
+ * A query is no place for an error, since it may be only a probe. */
+static GstCaps *
+get_caps (GstBaseSink *sink, GstCaps *filter)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+  g_autofree gchar *warning = NULL;
+  GstCaps *caps = NULL;
+  V4l2IoPixels pixels;
+
+  g_mutex_lock (&self->lock);
+  if (self->display_caps)
+    caps = filter ? gst_caps_intersect_full (
+                        filter, self->display_caps, GST_CAPS_INTERSECT_FIRST)
+                  : gst_caps_ref (self->display_caps);
+  if (caps && gst_caps_is_empty (caps) && filter &&
+      gst_caps_get_size (filter) == 1 && !self->unsupported &&
+      !self->presenter.caps &&
+      gst_structure_has_name (
+          gst_caps_get_structure (filter, 0), "video/x-raw") &&
+      !v4l2io_display_find_format (
+          self->presenter.display, filter, &pixels, &self->unsupported))
+    warning = g_strdup (self->unsupported->message);
+  g_mutex_unlock (&self->lock);
+
+  if (warning)
+    v4l2io_post_warning (self, warning);
+  return v4l2io_caps_or_template (caps, sink->sinkpad, filter);
+}
+
+static gboolean
+set_caps (GstBaseSink *sink, GstCaps *caps)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+  g_autoptr (GstQuery) latency = gst_query_new_latency ();
+  g_autoptr (GError) error = NULL;
+  gboolean live = FALSE;
+
+  if (gst_pad_peer_query (sink->sinkpad, latency))
+    gst_query_parse_latency (latency, &live, NULL, NULL);
+  self->upstream_is_live = live;
+  self->asked_upstream = FALSE;
+
+  g_mutex_lock (&self->lock);
+  g_clear_error (&self->unsupported);
+  gboolean done = v4l2io_presenter_set_caps (&self->presenter, caps, &error);
+  GST_VIDEO_SINK_WIDTH (sink) = (gint) self->presenter.picture.width;
+  GST_VIDEO_SINK_HEIGHT (sink) = (gint) self->presenter.picture.height;
+  g_mutex_unlock (&self->lock);
+  return done || v4l2io_post_error (self, error);
+}
+
+static gboolean
+propose_allocation (GstBaseSink *sink, GstQuery *query)
+{
+  LOCKED (SELF (sink));
+  v4l2io_presenter_propose (&SELF (sink)->presenter, query);
+  return TRUE;
+}
+
+/* A commit shows at the next vblank, up to a refresh later. For live video it
+ * is made that much early, so that the wait adds nothing to the latency. */
+static void
+get_times (GstBaseSink *sink, GstBuffer *buffer, GstClockTime *start,
+    GstClockTime *end)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+
+  *start = GST_BUFFER_PTS (buffer);
+  if (!GST_CLOCK_TIME_IS_VALID (*start))
+    return;
+
+  GstClockTime duration = GST_BUFFER_DURATION_IS_VALID (buffer)
+      ? GST_BUFFER_DURATION (buffer)
+      : v4l2io_rate_period (self->presenter.wish.rate);
+  *end = duration ? *start + duration : GST_CLOCK_TIME_NONE;
+  if (self->upstream_is_live)
+    *start -= MIN (*start, self->refresh_period);
+}
+
+/* The base class interrupts a wait in order to pause as well as to flush. */
+static GstFlowReturn
+wait_until_shown (GstV4l2IoKmsSink *self)
+{
+  GstFlowReturn flow = GST_FLOW_OK;
+
+  while (flow == GST_FLOW_OK && !v4l2io_flipper_wait (&self->presenter.flipper))
+    flow = gst_base_sink_wait_preroll (GST_BASE_SINK (self));
+  return flow;
+}
+
+static GstFlowReturn
+show_frame (GstVideoSink *sink, GstBuffer *buffer)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+  V4l2IoPresenter *presenter = &self->presenter;
+  g_autoptr (GError) error = NULL;
+
+  if (buffer == g_steal_pointer (&self->prerolled))
+    return GST_FLOW_OK;
+  if (!presenter->caps)
+    return GST_FLOW_NOT_NEGOTIATED;
+  /* Only a live source outruns the display; any other can wait for it. */
+  GstFlowReturn flow =
+      self->upstream_is_live ? GST_FLOW_OK : wait_until_shown (self);
+  if (flow != GST_FLOW_OK)
+    return flow;
+
+  g_mutex_lock (&self->lock);
+  gboolean rearranged = presenter->rearrange;
+  gboolean done = v4l2io_presenter_show (presenter, buffer, NULL, &error);
+  gboolean ask = presenter->prefer_own_pool && !self->asked_upstream;
+  drmModeModeInfo mode = presenter->flipper.scene.mode;
+  g_mutex_unlock (&self->lock);
+
+  if (G_UNLIKELY (!done)) {
+    v4l2io_post_error (self, error);
+    return GST_FLOW_ERROR;
+  }
+  if (G_UNLIKELY (rearranged))
+    publish_mode (self, &mode);
+  if (G_UNLIKELY (ask)) {
+    self->asked_upstream = TRUE;
+    gst_pad_push_event (GST_BASE_SINK_PAD (self), gst_event_new_reconfigure ());
+  }
+  return GST_FLOW_OK;
+}
+
+static GstFlowReturn
+preroll (GstBaseSink *sink, GstBuffer *buffer)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+  gboolean shows = FALSE;
+
+  self->prerolled = NULL;
+  GstFlowReturn flow = PARENT->preroll (sink, buffer);
+  g_object_get (sink, "show-preroll-frame", &shows, NULL);
+  self->prerolled = shows ? buffer : NULL;
+  return flow;
+}
+
+static GstFlowReturn
+wait_event (GstBaseSink *sink, GstEvent *event)
+{
+  GstFlowReturn flow = PARENT->wait_event (sink, event);
+
+  return flow == GST_FLOW_OK && GST_EVENT_TYPE (event) == GST_EVENT_EOS
+      ? wait_until_shown (SELF (sink))
+      : flow;
+}
+
+static gboolean
+event (GstBaseSink *sink, GstEvent *event)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+  g_autoptr (GError) unsupported = NULL;
+
+  if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
+    self->presenter.flipper.stats.skipped += v4l2io_count_late_frames (sink);
+  } else if (GST_EVENT_TYPE (event) == GST_EVENT_EOS) {
+    /* The stream ends without ever having had caps. */
+    g_mutex_lock (&self->lock);
+    unsupported = g_steal_pointer (&self->unsupported);
+    g_mutex_unlock (&self->lock);
+    v4l2io_post_error (self, unsupported);
+  }
+  return PARENT->event (sink, event);
+}
+
+static gboolean
+query (GstBaseSink *sink, GstQuery *query)
+{
+  if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
+    redraw (SELF (sink), TRUE);
+    v4l2io_flipper_wait (&SELF (sink)->presenter.flipper);
+  }
+  return PARENT->query (sink, query);
+}
+
+static gboolean
+unlock (GstBaseSink *sink)
+{
+  v4l2io_flipper_interrupt (&SELF (sink)->presenter.flipper, TRUE);
+  return TRUE;
+}
+
+static gboolean
+unlock_stop (GstBaseSink *sink)
+{
+  v4l2io_flipper_interrupt (&SELF (sink)->presenter.flipper, FALSE);
+  return TRUE;
+}
+
+static GstStateChangeReturn
+change_state (GstElement *element, GstStateChange transition)
+{
+  GstV4l2IoKmsSink *self = SELF (element);
+  g_autoptr (GError) error = NULL;
+
+  if (transition == GST_STATE_CHANGE_READY_TO_PAUSED &&
+      !v4l2io_flipper_start (&self->presenter.flipper, &error)) {
+    v4l2io_post_error (self, error);
+    return GST_STATE_CHANGE_FAILURE;
+  }
+
+  GstStateChangeReturn result =
+      GST_ELEMENT_CLASS (PARENT)->change_state (element, transition);
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
+    LOCKED (self);
+    v4l2io_flipper_stop (&self->presenter.flipper, self->restore_crtc);
+    v4l2io_presenter_reset (&self->presenter);
+    g_clear_error (&self->unsupported);
+    self->prerolled = NULL;
+  }
+  return result;
+}
+
+static void
+finalize (GObject *object)
+{
+  GstV4l2IoKmsSink *self = SELF (object);
+
+  g_free (self->choice.device);
+  g_free (self->choice.driver);
+  g_free (self->choice.bus);
+  g_free (self->choice.connector);
+  g_clear_error (&self->unsupported);
+  gst_clear_structure (&self->presenter.wish.connector_properties);
+  gst_clear_structure (&self->presenter.wish.plane_properties);
+  v4l2io_flipper_clear (&self->presenter.flipper);
+  g_mutex_clear (&self->lock);
+  G_OBJECT_CLASS (PARENT)->finalize (object);
+}
+
+static void
+gst_v4l2io_kms_sink_init (GstV4l2IoKmsSink *self)
+{
+  g_mutex_init (&self->lock);
+  v4l2io_flipper_init (&self->presenter.flipper);
+  self->choice.fd = self->choice.plane = -1;
+  self->restore_crtc = self->presenter.wish.may_scale = TRUE;
+  self->presenter.owner = GST_OBJECT (self);
+
+  /* A commit takes no time to speak of, and a late frame is still the newest.
+   */
+  gst_base_sink_set_processing_deadline (GST_BASE_SINK (self), 0);
+  gst_base_sink_set_max_lateness (GST_BASE_SINK (self), -1);
+}
+
+static void
+gst_v4l2io_kms_sink_class_init (GstV4l2IoKmsSinkClass *klass)
+{
+  GstBaseSinkClass *sink_class = GST_BASE_SINK_CLASS (klass);
+
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  GST_ELEMENT_CLASS (klass)->change_state = change_state;
+  sink_class->start = start;
+  sink_class->stop = stop;
+  sink_class->get_caps = get_caps;
+  sink_class->set_caps = set_caps;
+  sink_class->propose_allocation = propose_allocation;
+  sink_class->get_times = get_times;
+  sink_class->preroll = preroll;
+  sink_class->wait_event = wait_event;
+  sink_class->event = event;
+  sink_class->query = query;
+  sink_class->unlock = unlock;
+  sink_class->unlock_stop = unlock_stop;
+  GST_VIDEO_SINK_CLASS (klass)->show_frame = show_frame;
+
+  gst_v4l2io_kms_sink_install_properties (G_OBJECT_CLASS (klass));
+  v4l2io_add_pad_template (klass, GST_PAD_SINK, v4l2io_raw_template_caps ());
+  gst_element_class_set_static_metadata (GST_ELEMENT_CLASS (klass),
+      "KMS video sink", "Sink/Video",
+      "Shows video through atomic KMS, without a copy", V4L2IO_AUTHOR);
+}

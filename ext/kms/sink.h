@@ -1,0 +1,35 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#pragma once
+
+#include <gst/video/gstvideosink.h>
+
+#include "kms/presenter.h"
+
+G_DECLARE_FINAL_TYPE (
+    GstV4l2IoKmsSink, gst_v4l2io_kms_sink, GST, V4L2IO_KMS_SINK, GstVideoSink)
+
+/* For sink.c and its properties.c. */
+struct _GstV4l2IoKmsSink
+{
+  GstVideoSink parent;
+
+  /* Guards all of the below but the flipper, which has a lock of its own. */
+  GMutex lock;
+  V4l2IoDisplayChoice choice;
+  gboolean restore_crtc;
+  gboolean skip_vsync;
+  V4l2IoPresenter presenter;
+  GstCaps *display_caps;
+  GError *unsupported; /* why the last caps query had no answer */
+
+  /* The streaming thread's. */
+  GstBuffer *prerolled; /* shown already; only compared */
+  gboolean asked_upstream; /* to use our pool */
+
+  atomic_bool upstream_is_live;
+  V4l2IoCounter refresh_period;
+  atomic_int display_width;
+  atomic_int display_height;
+};
+
+void gst_v4l2io_kms_sink_install_properties (GObjectClass *klass);

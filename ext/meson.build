@@ -1,0 +1,15 @@
+kms_sources = []
+if libdrm_dep.found()
+  kms_sources = files(
+    'kms/card.c',
+    'kms/display.c',
+    'kms/dumbpool.c',
+    'kms/flipper.c',
+    'kms/framebuffers.c',
+    'kms/placement.c',
+    'kms/presenter.c',
+    'kms/properties.c',
+    'kms/scene.c',
+    'kms/sink.c',
+  )
+endif

@@ -1,0 +1,316 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "elements/basesink.h"
+
+#include "elements/common.h"
+
+/* A due time further from now than this is not passed on to the driver. */
+#define MAX_STAMP_DISTANCE GST_SECOND
+
+#define SELF(object) ((GstV4l2IoBaseSink *) (object))
+#define CLASS(object) ((GstV4l2IoBaseSinkClass *) G_OBJECT_GET_CLASS (object))
+#define STREAM(object) (&SELF (object)->playout.output.stream)
+
+static gpointer parent_class;
+
+static GstCaps *
+get_caps (GstBaseSink *sink, GstCaps *filter)
+{
+  return v4l2io_caps_or_template (
+      CLASS (sink)->query_caps (STREAM (sink), filter), sink->sinkpad, filter);
+}
+
+/* A frame that is queued appears with the device's next period. */
+static void
+update_render_delay (GstV4l2IoBaseSink *self)
+{
+  GstBaseSink *sink = GST_BASE_SINK (self);
+  GstClockTime delay = self->port->device && !self->port->device->shared_ring
+      ? STREAM (self)->config.period
+      : 0;
+
+  if (gst_base_sink_get_render_delay (sink) == self->own_delay) {
+    self->own_delay = delay;
+    gst_base_sink_set_render_delay (sink, delay);
+  }
+}
+
+static gboolean
+set_caps (GstBaseSink *sink, GstCaps *caps)
+{
+  GstV4l2IoBaseSink *self = SELF (sink);
+  g_autoptr (GError) error = NULL;
+
+  if (v4l2io_playout_set_caps (&self->playout, caps, &error) == V4L2IO_FAILED)
+    return v4l2io_post_error (sink, error);
+  GST_VIDEO_SINK_WIDTH (sink) = (gint) STREAM (sink)->config.picture.width;
+  GST_VIDEO_SINK_HEIGHT (sink) = (gint) STREAM (sink)->config.picture.height;
+  update_render_delay (self);
+  return TRUE;
+}
+
+static gboolean
+propose_allocation (GstBaseSink *sink, GstQuery *query)
+{
+  v4l2io_output_propose (&SELF (sink)->playout.output, query);
+  return TRUE;
+}
+
+/* Whether to make the call that gave @result again. The base class interrupts a
+ * wait in order to pause as well as to flush. */
+static gboolean
+must_retry (GstBaseSink *sink, V4l2IoResult result, const GError *error,
+    GstFlowReturn *flow)
+{
+  *flow = GST_FLOW_OK;
+  if (result == V4L2IO_INTERRUPTED) {
+    *flow = gst_base_sink_wait_preroll (sink);
+    return *flow == GST_FLOW_OK;
+  }
+  if (result == V4L2IO_FAILED) {
+    v4l2io_post_error (sink, error);
+    *flow = GST_FLOW_ERROR;
+  }
+  return FALSE;
+}
+
+static GstFlowReturn
+prepare (GstBaseSink *sink, GstBuffer *buffer)
+{
+  GstV4l2IoBaseSink *self = SELF (sink);
+  g_autoptr (GError) error = NULL;
+
+  self->shown = FALSE;
+  gst_clear_buffer (&self->converted);
+  if (!self->playout.caps) {
+    GST_ELEMENT_ERROR (sink, CORE, NEGOTIATION,
+        (_ ("A buffer has arrived without caps. Put a caps filter or a parser "
+            "before this element.")),
+        (NULL));
+    return GST_FLOW_NOT_NEGOTIATED;
+  }
+
+  self->converted =
+      CLASS (sink)->convert ? CLASS (sink)->convert (self, buffer) : NULL;
+  if (v4l2io_playout_prepare (&self->playout,
+          self->converted ? self->converted : buffer, &error) != V4L2IO_FAILED)
+    return GST_FLOW_OK;
+  v4l2io_post_error (sink, error);
+  return GST_FLOW_ERROR;
+}
+
+/* When the frame is due, on the monotonic clock. */
+static GstClockTime
+due_time (GstV4l2IoBaseSink *self, GstBuffer *buffer)
+{
+  GstBaseSink *sink = GST_BASE_SINK_CAST (self);
+  GstClockTime now = v4l2io_now ();
+
+  if (!v4l2io_timebase_sample (&self->timebase, GST_ELEMENT_CAST (self)))
+    return now;
+  self->playout.clock_offset = self->timebase.offset;
+  if (!sink->sync || sink->segment.format != GST_FORMAT_TIME ||
+      !GST_BUFFER_PTS_IS_VALID (buffer))
+    return now;
+
+  GstClockTime running = gst_segment_to_running_time (
+      &sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS (buffer));
+  GstClockTime due = running + self->timebase.base_time +
+      gst_base_sink_get_latency (sink) - self->timebase.offset;
+  return GST_CLOCK_TIME_IS_VALID (running) &&
+          MAX (due, now) - MIN (due, now) < MAX_STAMP_DISTANCE
+      ? due
+      : now;
+}
+
+static GstFlowReturn
+show_frame (GstVideoSink *video_sink, GstBuffer *buffer)
+{
+  GstV4l2IoBaseSink *self = SELF (video_sink);
+  GstBaseSink *sink = GST_BASE_SINK_CAST (self);
+  g_autoptr (GError) error = NULL;
+  GstFlowReturn flow;
+  V4l2IoResult result;
+
+  if (self->shown)
+    return GST_FLOW_OK;
+  if (G_UNLIKELY (GST_OBJECT_CAST (self)->control_bindings) &&
+      sink->segment.format == GST_FORMAT_TIME &&
+      GST_BUFFER_PTS_IS_VALID (buffer))
+    gst_object_sync_values (GST_OBJECT (self),
+        MIN (gst_segment_to_stream_time (
+                 &sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS (buffer)),
+            G_MAXINT64));
+
+  do
+    result = v4l2io_playout_render (&self->playout,
+        self->converted ? self->converted : buffer, due_time (self, buffer),
+        &error);
+  while (must_retry (sink, result, error, &flow));
+  self->shown = TRUE;
+  return flow;
+}
+
+static GstFlowReturn
+wait_event (GstBaseSink *sink, GstEvent *event)
+{
+  GstFlowReturn flow =
+      GST_BASE_SINK_CLASS (parent_class)->wait_event (sink, event);
+  g_autoptr (GError) error = NULL;
+  V4l2IoResult result;
+
+  if (flow != GST_FLOW_OK || GST_EVENT_TYPE (event) != GST_EVENT_EOS)
+    return flow;
+  do
+    result = v4l2io_playout_drain (&SELF (sink)->playout, FALSE, &error);
+  while (must_retry (sink, result, error, &flow));
+  return flow;
+}
+
+guint64
+v4l2io_count_late_frames (GstBaseSink *sink)
+{
+  g_autoptr (GstStructure) stats = gst_base_sink_get_stats (sink);
+  guint64 late = 0;
+
+  gst_structure_get_uint64 (stats, "dropped", &late);
+  return late;
+}
+
+static gboolean
+event (GstBaseSink *sink, GstEvent *event)
+{
+  V4l2IoOutput *output = &SELF (sink)->playout.output;
+
+  /* The frames that are queued play out: stopping would blank the output. */
+  if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
+    output->stream.stats.skipped += v4l2io_count_late_frames (sink);
+    SELF (sink)->playout.next_field = 0;
+    if (!output->staged.prepared)
+      v4l2io_output_unstage (output);
+  }
+  return GST_BASE_SINK_CLASS (parent_class)->event (sink, event);
+}
+
+static gboolean
+query (GstBaseSink *sink, GstQuery *query)
+{
+  g_autoptr (GError) error = NULL;
+  GstCaps *caps;
+
+  if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN &&
+      v4l2io_playout_drain (&SELF (sink)->playout, TRUE, &error) ==
+          V4L2IO_FAILED)
+    v4l2io_post_error (sink, error);
+  if (GST_QUERY_TYPE (query) != GST_QUERY_ACCEPT_CAPS)
+    return GST_BASE_SINK_CLASS (parent_class)->query (sink, query);
+
+  /* Caps without a pixel aspect ratio are no subset of ours, but will do. */
+  gst_query_parse_accept_caps (query, &caps);
+
+  g_autoptr (GstCaps) offered = get_caps (sink, caps);
+  gst_query_set_accept_caps_result (query, !gst_caps_is_empty (offered));
+  return TRUE;
+}
+
+static gboolean
+unlock (GstBaseSink *sink)
+{
+  v4l2io_port_raise (SELF (sink)->port, V4L2IO_FLUSHING);
+  return TRUE;
+}
+
+static gboolean
+unlock_stop (GstBaseSink *sink)
+{
+  SELF (sink)->port->attention &= ~V4L2IO_FLUSHING;
+  return TRUE;
+}
+
+/* GstBaseSink's start and stop go with READY, and the stream with PAUSED. */
+static GstStateChangeReturn
+change_state (GstElement *element, GstStateChange transition)
+{
+  GstV4l2IoBaseSink *self = SELF (element);
+
+  if (transition == GST_STATE_CHANGE_READY_TO_PAUSED) {
+    v4l2io_stats_reset (&STREAM (self)->stats);
+    self->playout.drift = 0;
+    v4l2io_port_set_running (self->port, TRUE);
+  }
+
+  GstStateChangeReturn result =
+      v4l2io_common_change_state (element, transition, parent_class);
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
+    gst_clear_buffer (&self->converted);
+    v4l2io_playout_reset (&self->playout);
+    v4l2io_timebase_clear (&self->timebase);
+    v4l2io_port_set_running (self->port, FALSE);
+    update_render_delay (self);
+  }
+  return result;
+}
+
+static GstStructure *
+get_stats (GstElement *element)
+{
+  const V4l2IoStats *own = &STREAM (element)->stats;
+  GstStructure *stats = v4l2io_stats_to_structure (own);
+
+  gst_structure_set (stats, "skipped", G_TYPE_UINT64,
+      (guint64) (own->skipped +
+          v4l2io_count_late_frames (GST_BASE_SINK (element))),
+      "drift", G_TYPE_INT64, (gint64) SELF (element)->playout.drift, NULL);
+  return stats;
+}
+
+static void
+finalize (GObject *object)
+{
+  v4l2io_stream_clear (STREAM (object));
+  G_OBJECT_CLASS (parent_class)->finalize (object);
+}
+
+static void
+instance_init (GTypeInstance *instance, gpointer klass)
+{
+  GstV4l2IoBaseSinkClass *sink_class = klass;
+  GstV4l2IoBaseSink *self = SELF (instance);
+
+  self->port = v4l2io_common_init (
+      GST_ELEMENT (self), klass, sink_class->device_caps, get_stats);
+  v4l2io_playout_init (&self->playout, self->port, sink_class->negotiate);
+}
+
+static void
+class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
+{
+  GstBaseSinkClass *sink_class = klass;
+
+  parent_class = g_type_class_peek_parent (klass);
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  GST_ELEMENT_CLASS (klass)->change_state = change_state;
+  sink_class->get_caps = get_caps;
+  sink_class->set_caps = set_caps;
+  sink_class->propose_allocation = propose_allocation;
+  sink_class->prepare = prepare;
+  sink_class->wait_event = wait_event;
+  sink_class->event = event;
+  sink_class->query = query;
+  sink_class->unlock = unlock;
+  sink_class->unlock_stop = unlock_stop;
+  GST_VIDEO_SINK_CLASS (klass)->show_frame = show_frame;
+}
+
+/* By hand, since the instance's initializer needs the subclass. */
+GType
+gst_v4l2io_base_sink_get_type (void)
+{
+  static gsize type;
+
+  if (g_once_init_enter (&type))
+    g_once_init_leave (&type,
+        g_type_register_static_simple (GST_TYPE_VIDEO_SINK, "GstV4l2IoBaseSink",
+            sizeof (GstV4l2IoBaseSinkClass), class_init,
+            sizeof (GstV4l2IoBaseSink), instance_init, G_TYPE_FLAG_ABSTRACT));
+  return type;
+}

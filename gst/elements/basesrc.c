@@ -1,0 +1,320 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "elements/basesrc.h"
+
+#include "elements/common.h"
+#include "stream/recovery.h"
+
+/* Reported while the frame rate is unknown. */
+#define DEFAULT_LATENCY (GST_SECOND / 30)
+
+#define SELF(object) ((GstV4l2IoBaseSrc *) (object))
+#define CLASS(object) ((GstV4l2IoBaseSrcClass *) G_OBJECT_GET_CLASS (object))
+#define STREAM(object) (&SELF (object)->live.capture.stream)
+
+static gpointer parent_class;
+
+static GstCaps *
+get_caps (GstBaseSrc *src, GstCaps *filter)
+{
+  return v4l2io_caps_or_template (
+      CLASS (src)->query_caps (STREAM (src), filter), src->srcpad, filter);
+}
+
+/* Gaps need caps before them, so without a device these are a guess. */
+static gboolean
+set_provisional_caps (GstBaseSrc *src)
+{
+  if (gst_pad_has_current_caps (src->srcpad))
+    return TRUE;
+
+  g_autoptr (GstCaps) template = gst_pad_get_pad_template_caps (src->srcpad);
+  g_autoptr (GstCaps) caps = gst_pad_peer_query_caps (src->srcpad, template);
+  if (gst_caps_is_empty (caps))
+    return FALSE;
+
+  caps = gst_caps_make_writable (gst_caps_truncate (caps));
+  GstStructure *s = gst_caps_get_structure (caps, 0);
+  gst_structure_fixate_field_nearest_int (s, "width", 640);
+  gst_structure_fixate_field_nearest_int (s, "height", 480);
+  gst_structure_fixate_field_nearest_fraction (s, "framerate", 30, 1);
+  gst_structure_fixate_field_nearest_fraction (s, "pixel-aspect-ratio", 1, 1);
+  caps = gst_caps_fixate (caps);
+  return gst_base_src_set_caps (src, caps);
+}
+
+static gboolean
+negotiate (GstBaseSrc *src)
+{
+  GstV4l2IoBaseSrc *self = SELF (src);
+  V4l2IoStream *stream = STREAM (src);
+  g_autoptr (GstCaps) peer = gst_pad_peer_query_caps (src->srcpad, NULL);
+  g_autoptr (GError) error = NULL;
+
+  while (self->port->device && !CLASS (src)->negotiate (stream, peer, &error)) {
+    if (v4l2io_stream_recover (stream, &error) == V4L2IO_FAILED)
+      return v4l2io_post_error (src, error);
+  }
+  if (!self->port->device)
+    return set_provisional_caps (src);
+
+  GstClockTime latency =
+      stream->config.period ? stream->config.period : DEFAULT_LATENCY;
+  if (atomic_exchange (&self->latency, latency) != latency)
+    gst_element_post_message (
+        GST_ELEMENT (src), gst_message_new_latency (GST_OBJECT (src)));
+  return gst_base_src_set_caps (src, stream->config.caps);
+}
+
+/* The base class is left without a pool, since it could not replace ours while
+ * downstream holds buffers. */
+static gboolean
+decide_allocation (GstBaseSrc *src, GstQuery *query)
+{
+  GstV4l2IoBaseSrc *self = SELF (src);
+  V4l2IoStream *stream = STREAM (src);
+  g_autoptr (GError) error = NULL;
+
+  v4l2io_capture_set_demand (&self->live.capture, query, TRUE);
+  if (!self->port->device || stream->stale ||
+      v4l2io_capture_allocate (&self->live.capture, &error))
+    return TRUE;
+  return v4l2io_stream_recover (stream, &error) != V4L2IO_FAILED ||
+      v4l2io_post_error (src, error);
+}
+
+static gboolean
+query (GstBaseSrc *src, GstQuery *query)
+{
+  if (GST_QUERY_TYPE (query) != GST_QUERY_LATENCY)
+    return GST_BASE_SRC_CLASS (parent_class)->query (src, query);
+
+  /* A frame is complete a period after its time, and can then wait in the
+   * driver for as long as there are buffers. */
+  GstClockTime latency = SELF (src)->latency;
+  guint64 buffers = STREAM (src)->stats.buffers;
+  gst_query_set_latency (
+      query, TRUE, latency, buffers ? latency * buffers : GST_CLOCK_TIME_NONE);
+  return TRUE;
+}
+
+static GstClockTime
+to_running_time (GstV4l2IoBaseSrc *self, GstClockTime time)
+{
+  GstClockTimeDiff running;
+
+  if (G_LIKELY (
+          v4l2io_timebase_sample (&self->timebase, GST_ELEMENT_CAST (self)))) {
+    running =
+        GST_CLOCK_DIFF (self->timebase.base_time, time + self->timebase.offset);
+  } else {
+    self->first_time = MIN (self->first_time, time);
+    running = GST_CLOCK_DIFF (self->first_time, time);
+  }
+  return MAX (running, (GstClockTimeDiff) self->next_pts);
+}
+
+static void
+post_loss (GstV4l2IoBaseSrc *self, GstBuffer *buffer, guint64 lost)
+{
+  const V4l2IoStream *stream = STREAM (self);
+  GstClockTime pts = GST_BUFFER_PTS (buffer);
+  GstClockTime duration = stream->config.period ? lost * stream->config.period
+                                                : GST_CLOCK_TIME_NONE;
+  GstMessage *message = gst_message_new_qos (
+      GST_OBJECT (self), TRUE, pts, GST_CLOCK_TIME_NONE, pts, duration);
+
+  gst_message_set_qos_stats (
+      message, GST_FORMAT_BUFFERS, stream->stats.frames, stream->stats.dropped);
+  gst_element_post_message (GST_ELEMENT (self), message);
+}
+
+static GstBuffer *
+finish_frame (GstV4l2IoBaseSrc *self, const V4l2IoLiveFrame *frame)
+{
+  GstClockTime pts = to_running_time (self, frame->time);
+
+  GST_BUFFER_PTS (frame->buffer) = pts;
+  self->next_pts = pts + GST_USECOND;
+
+  if (G_UNLIKELY (frame->lost))
+    post_loss (self, frame->buffer, frame->lost);
+  if (G_UNLIKELY (GST_OBJECT_CAST (self)->control_bindings))
+    gst_object_sync_values (GST_OBJECT (self), pts);
+  return CLASS (self)->convert ? CLASS (self)->convert (self, frame->buffer)
+                               : frame->buffer;
+}
+
+/* Tells downstream that nothing has come up to a period ago. The first frame of
+ * the returned device may be that old. */
+static void
+push_gap (GstV4l2IoBaseSrc *self)
+{
+  GstBaseSrc *src = GST_BASE_SRC (self);
+  GstClockTime end = to_running_time (self, v4l2io_now () - self->latency);
+  g_autoptr (GstEvent) segment =
+      gst_pad_get_sticky_event (src->srcpad, GST_EVENT_SEGMENT, 0);
+
+  /* The base class sends its own only with the first buffer. */
+  if (!segment)
+    gst_pad_push_event (src->srcpad, gst_event_new_segment (&src->segment));
+  if (end > self->next_pts)
+    gst_pad_push_event (
+        src->srcpad, gst_event_new_gap (self->next_pts, end - self->next_pts));
+  self->next_pts = end;
+}
+
+static GstFlowReturn
+create (GstPushSrc *push_src, GstBuffer **buffer)
+{
+  GstV4l2IoBaseSrc *self = SELF (push_src);
+  GstBaseSrc *src = GST_BASE_SRC_CAST (push_src);
+  GstFlowReturn flow = GST_FLOW_OK;
+  g_autoptr (GError) error = NULL;
+  V4l2IoLiveFrame frame;
+
+  while (flow == GST_FLOW_OK) {
+    switch (v4l2io_live_next (&self->live, &frame, &error)) {
+      case V4L2IO_OK:
+        *buffer = finish_frame (self, &frame);
+        return GST_FLOW_OK;
+      case V4L2IO_INTERRUPTED:
+        flow = self->port->attention & V4L2IO_FLUSHING
+            ? GST_FLOW_FLUSHING
+            : gst_base_src_wait_playing (src);
+        break;
+      case V4L2IO_RENEGOTIATE:
+        if (!gst_base_src_negotiate (src))
+          flow = GST_PAD_IS_FLUSHING (src->srcpad) ||
+                  (self->port->attention & V4L2IO_FLUSHING)
+              ? GST_FLOW_FLUSHING
+              : GST_FLOW_NOT_NEGOTIATED;
+        break;
+      case V4L2IO_ABSENT:
+        push_gap (self);
+        break;
+      case V4L2IO_END:
+        return GST_FLOW_EOS;
+      default:
+        v4l2io_post_error (self, error);
+        return GST_FLOW_ERROR;
+    }
+  }
+  return flow;
+}
+
+static gboolean
+unlock (GstBaseSrc *src)
+{
+  v4l2io_port_raise (SELF (src)->port, V4L2IO_FLUSHING);
+  return TRUE;
+}
+
+static gboolean
+unlock_stop (GstBaseSrc *src)
+{
+  SELF (src)->port->attention &= ~V4L2IO_FLUSHING;
+  return TRUE;
+}
+
+static gboolean
+start (GstBaseSrc *src)
+{
+  GstV4l2IoBaseSrc *self = SELF (src);
+
+  self->next_pts = 0;
+  self->first_time = GST_CLOCK_TIME_NONE;
+  v4l2io_stats_reset (&STREAM (src)->stats);
+  v4l2io_port_set_running (self->port, TRUE);
+  gst_object_sync_values (GST_OBJECT (src), 0);
+  return TRUE;
+}
+
+static gboolean
+stop (GstBaseSrc *src)
+{
+  GstV4l2IoBaseSrc *self = SELF (src);
+
+  v4l2io_live_reset (&self->live);
+  v4l2io_timebase_clear (&self->timebase);
+  v4l2io_port_set_running (self->port, FALSE);
+  return TRUE;
+}
+
+/* The base class lets create() run on into a pause, and would push that frame
+ * afterwards, however old. So create() is told, and waits before it takes one.
+ */
+static GstStateChangeReturn
+change_state (GstElement *element, GstStateChange transition)
+{
+  GstV4l2IoBaseSrc *self = SELF (element);
+
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_PLAYING) {
+    self->port->attention |= V4L2IO_RESUMED;
+    self->port->attention &= ~V4L2IO_PAUSED;
+  }
+
+  GstStateChangeReturn result =
+      v4l2io_common_change_state (element, transition, parent_class);
+  if (transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED)
+    v4l2io_port_raise (self->port, V4L2IO_PAUSED);
+  return result;
+}
+
+static GstStructure *
+get_stats (GstElement *element)
+{
+  return v4l2io_stats_to_structure (&STREAM (element)->stats);
+}
+
+static void
+finalize (GObject *object)
+{
+  v4l2io_stream_clear (STREAM (object));
+  G_OBJECT_CLASS (parent_class)->finalize (object);
+}
+
+static void
+instance_init (GTypeInstance *instance, gpointer klass)
+{
+  GstV4l2IoBaseSrc *self = SELF (instance);
+
+  self->port = v4l2io_common_init (GST_ELEMENT (self), klass,
+      ((GstV4l2IoBaseSrcClass *) klass)->device_caps, get_stats);
+  self->latency = DEFAULT_LATENCY;
+  v4l2io_stream_init (STREAM (self), self->port, FALSE, &self->port->waiter);
+  gst_base_src_set_format (GST_BASE_SRC (self), GST_FORMAT_TIME);
+  gst_base_src_set_live (GST_BASE_SRC (self), TRUE);
+}
+
+static void
+class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
+{
+  GstBaseSrcClass *src_class = klass;
+
+  parent_class = g_type_class_peek_parent (klass);
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  GST_ELEMENT_CLASS (klass)->change_state = change_state;
+  src_class->get_caps = get_caps;
+  src_class->negotiate = negotiate;
+  src_class->decide_allocation = decide_allocation;
+  src_class->query = query;
+  src_class->unlock = unlock;
+  src_class->unlock_stop = unlock_stop;
+  src_class->start = start;
+  src_class->stop = stop;
+  GST_PUSH_SRC_CLASS (klass)->create = create;
+}
+
+/* By hand, since the instance's initializer needs the subclass. */
+GType
+gst_v4l2io_base_src_get_type (void)
+{
+  static gsize type;
+
+  if (g_once_init_enter (&type))
+    g_once_init_leave (&type,
+        g_type_register_static_simple (GST_TYPE_PUSH_SRC, "GstV4l2IoBaseSrc",
+            sizeof (GstV4l2IoBaseSrcClass), class_init,
+            sizeof (GstV4l2IoBaseSrc), instance_init, G_TYPE_FLAG_ABSTRACT));
+  return type;
+}

@@ -1,0 +1,390 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* v4l2io<codec>dec: a stateful decoder. */
+#include "elements/elements.h"
+#include "elements/m2m.h"
+#include "elements/properties.h"
+#include "mapping/bitstream.h"
+#include "stream/codec.h"
+#include "stream/video.h"
+
+/* A frame this far behind the last result was skipped by the decoder. */
+#define MAX_REORDER 64
+
+typedef struct
+{
+  GstVideoDecoder parent;
+  V4l2IoM2m m2m;
+  GstVideoCodecState *input_state;
+  gboolean send_codec_data;
+} GstV4l2IoDecoder;
+
+typedef struct
+{
+  GstVideoDecoderClass parent;
+  const V4l2IoCodec *codec;
+} GstV4l2IoDecoderClass;
+
+#define SELF(object) ((GstV4l2IoDecoder *) (object))
+#define CODEC(object) \
+  (((GstV4l2IoDecoderClass *) G_OBJECT_GET_CLASS (object))->codec)
+#define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
+
+static gpointer parent_class;
+
+/* Ends the frames up to @last, which will have no picture. */
+static void
+drop_frames (GstV4l2IoDecoder *self, guint32 last)
+{
+  GstVideoCodecFrame *frame;
+
+  while ((frame = gst_video_decoder_get_oldest_frame (&self->parent))) {
+    if ((gint32) (frame->system_frame_number - last) > 0) {
+      gst_video_codec_frame_unref (frame);
+      break;
+    }
+    self->m2m.result.stream.stats.dropped++;
+    gst_video_decoder_release_frame (&self->parent, frame);
+  }
+}
+
+static GstFlowReturn
+deliver (GstObject *owner, guint32 id, GstBuffer *picture)
+{
+  GstV4l2IoDecoder *self = SELF (owner);
+  GstVideoCodecFrame *frame =
+      gst_video_decoder_get_frame (&self->parent, (gint) id);
+
+  /* One buffer held several pictures, or the driver copies no timestamps. */
+  if (!frame && picture)
+    frame = gst_video_decoder_get_oldest_frame (&self->parent);
+  if (!frame) {
+    self->m2m.result.stream.stats.skipped += picture != NULL;
+    gst_clear_buffer (&picture);
+    return GST_FLOW_OK;
+  }
+
+  drop_frames (self, frame->system_frame_number - MAX_REORDER);
+  if (!picture)
+    return gst_video_decoder_drop_frame (&self->parent, frame);
+  frame->output_buffer = picture;
+  return gst_video_decoder_finish_frame (&self->parent, frame);
+}
+
+/* What a container says of the stream goes before what the driver assumes. */
+static GstCaps *
+make_output_caps (GstV4l2IoDecoder *self)
+{
+  V4l2IoConfig *config = &self->m2m.result.stream.config;
+  const GstVideoInfo *info = &self->input_state->info;
+  const GstStructure *input =
+      gst_caps_get_structure (self->input_state->caps, 0);
+  GstVideoColorimetry colorimetry = info->colorimetry;
+
+  config->rate = (V4l2IoRate){ info->fps_n, info->fps_d };
+  GstCaps *caps = v4l2io_video_to_caps (config);
+  gst_caps_set_simple (caps, "pixel-aspect-ratio", GST_TYPE_FRACTION,
+      MAX (info->par_n, 1), MAX (info->par_d, 1), NULL);
+
+  gboolean rgb = GST_VIDEO_FORMAT_INFO_IS_RGB (
+      gst_video_format_get_info (v4l2io_pixels_video_format (&config->pixels)));
+  const gchar *name = gst_structure_get_string (input, "colorimetry");
+  if (name && gst_video_colorimetry_from_string (&colorimetry, name) &&
+      colorimetry.matrix &&
+      rgb == (colorimetry.matrix == GST_VIDEO_COLOR_MATRIX_RGB))
+    gst_caps_set_simple (caps, "colorimetry", G_TYPE_STRING, name, NULL);
+  return caps;
+}
+
+static gboolean
+configure (GstObject *owner, GError **error)
+{
+  GstV4l2IoDecoder *self = SELF (owner);
+  V4l2IoStream *stream = &self->m2m.result.stream;
+  V4l2IoConfig *config = &stream->config;
+  g_autoptr (GstCaps) peer =
+      gst_pad_peer_query_caps (self->parent.srcpad, NULL);
+
+  if (!v4l2io_codec_choose_decoded (stream, peer, error))
+    return FALSE;
+  gst_caps_take (&config->caps, make_output_caps (self));
+
+  GstVideoCodecState *state = gst_video_decoder_set_output_state (&self->parent,
+      v4l2io_pixels_video_format (&config->pixels), config->picture.width,
+      config->picture.height, self->input_state);
+  if (state) {
+    state->caps = gst_caps_copy (config->caps);
+    gst_video_codec_state_unref (state);
+  }
+
+  GstClockTime latency = v4l2io_rate_period (config->rate) *
+      MAX (v4l2io_stream_driver_minimum (stream), 1);
+  gst_video_decoder_set_latency (&self->parent, latency, latency);
+  if (state && gst_video_decoder_negotiate (&self->parent))
+    return TRUE;
+
+  g_autofree gchar *text = gst_caps_to_string (config->caps);
+  return !GST_PAD_IS_FLUSHING (self->parent.srcpad) &&
+      !(self->m2m.port->attention & V4L2IO_FLUSHING) &&
+      v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+          _ ("%s decodes this stream to %s, and downstream takes none of its "
+             "formats. Add a converter."),
+          stream->port->device->path, text);
+}
+
+/* New buffers would cost the reference frames, so a later answer only changes
+ * how the present ones are handed over. The base class insists on a pool, and
+ * gets one that is never used. */
+static gboolean
+decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
+{
+  g_autoptr (GstBufferPool) unused = gst_buffer_pool_new ();
+
+  v4l2io_capture_set_demand (&SELF (decoder)->m2m.result, query, FALSE);
+  gst_buffer_pool_set_config (unused, gst_buffer_pool_get_config (unused));
+  gst_query_add_allocation_pool (query, unused, 0, 0, 0);
+  return TRUE;
+}
+
+static GstFlowReturn
+drain_before (GstV4l2IoDecoder *self, const GstVideoCodecFrame *next)
+{
+  GstFlowReturn flow =
+      v4l2io_m2m_element_drain (&self->m2m, &self->parent.stream_lock);
+  GstVideoCodecFrame *oldest =
+      gst_video_decoder_get_oldest_frame (&self->parent);
+
+  if (oldest && flow == GST_FLOW_OK)
+    drop_frames (self,
+        next ? next->system_frame_number - 1
+             : oldest->system_frame_number + G_MAXINT16);
+  g_clear_pointer (&oldest, gst_video_codec_frame_unref);
+  self->send_codec_data = TRUE;
+  return flow;
+}
+
+static GstFlowReturn
+drain (GstVideoDecoder *decoder)
+{
+  return drain_before (SELF (decoder), NULL);
+}
+
+static gboolean
+set_up (GstV4l2IoDecoder *self)
+{
+  V4l2IoM2m *m2m = &self->m2m;
+  const GstVideoInfo *info = &self->input_state->info;
+  g_autoptr (GError) error = NULL;
+
+  v4l2io_m2m_reset (m2m);
+  self->send_codec_data = TRUE;
+  return (v4l2io_codec_set_coded (&m2m->input.stream, CODEC (self), info->width,
+              info->height, &error) &&
+             v4l2io_output_configure (&m2m->input, &error)) ||
+      v4l2io_post_error (self, error);
+}
+
+static gboolean
+set_format (GstVideoDecoder *decoder, GstVideoCodecState *state)
+{
+  GstV4l2IoDecoder *self = SELF (decoder);
+  GstVideoCodecState *old = self->input_state;
+
+  /* A parser repeats its caps with details, in the middle of a group of frames.
+   */
+  gboolean same_stream = old && old->info.width == state->info.width &&
+      old->info.height == state->info.height && !state->codec_data;
+  if (!same_stream)
+    drain (decoder);
+  self->input_state = gst_video_codec_state_ref (state);
+  g_clear_pointer (&old, gst_video_codec_state_unref);
+  return same_stream || set_up (self);
+}
+
+/* A frame that is larger than the buffers goes in pieces, where that may be. */
+static GstFlowReturn
+feed (GstV4l2IoDecoder *self, GstBuffer *input, guint32 id)
+{
+  V4l2IoStream *stream = &self->m2m.input.stream;
+  gsize size = gst_buffer_get_size (input),
+        room = stream->config.layout.sizes[0];
+  GstFlowReturn flow = GST_FLOW_OK;
+
+  if (G_LIKELY (size <= room) || !v4l2io_codec_takes_pieces (stream))
+    return v4l2io_m2m_element_feed (
+        &self->m2m, &self->parent.stream_lock, input, id);
+
+  for (gsize at = 0; at < size && flow == GST_FLOW_OK; at += room) {
+    g_autoptr (GstBuffer) piece = gst_buffer_copy_region (
+        input, GST_BUFFER_COPY_MEMORY, at, MIN (room, size - at));
+
+    flow = v4l2io_m2m_element_feed (
+        &self->m2m, &self->parent.stream_lock, piece, id);
+  }
+  return flow;
+}
+
+static GstFlowReturn
+handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
+{
+  GstV4l2IoDecoder *self = SELF (decoder);
+  g_autoptr (GstBuffer) input = gst_buffer_ref (frame->input_buffer);
+  guint32 id = frame->system_frame_number;
+  GstFlowReturn flow = GST_FLOW_OK;
+
+  if (G_UNLIKELY (v4l2io_m2m_needs_reset (&self->m2m)) &&
+      GST_VIDEO_CODEC_FRAME_IS_SYNC_POINT (frame)) {
+    flow = drain_before (self, frame);
+    if (flow == GST_FLOW_OK && !set_up (self))
+      flow = GST_FLOW_NOT_NEGOTIATED;
+  }
+  gst_video_codec_frame_unref (frame);
+
+  /* MPEG-2 and MPEG-4 in a container have their headers in the caps. */
+  if (self->send_codec_data && self->input_state->codec_data &&
+      g_str_has_prefix (CODEC (self)->name, "mpeg"))
+    input = gst_buffer_append (gst_buffer_ref (self->input_state->codec_data),
+        g_steal_pointer (&input));
+  self->send_codec_data = FALSE;
+  return flow == GST_FLOW_OK ? feed (self, input, id) : flow;
+}
+
+/* FWHT has no parser element, so frames of a byte stream are found here. */
+static GstFlowReturn
+parse (GstVideoDecoder *decoder, G_GNUC_UNUSED GstVideoCodecFrame *frame,
+    GstAdapter *adapter, G_GNUC_UNUSED gboolean at_eos)
+{
+  guint8 header[V4L2IO_FWHT_HEADER_SIZE];
+
+  for (; gst_adapter_available (adapter) >= sizeof header;
+       gst_adapter_flush (adapter, 1)) {
+    gst_adapter_copy (adapter, header, 0, sizeof header);
+
+    gsize size = v4l2io_fwht_frame_size (header);
+    if (size > gst_adapter_available (adapter))
+      break;
+    if (size > 0) {
+      gst_video_decoder_add_to_frame (decoder, (gint) size);
+      return gst_video_decoder_have_frame (decoder);
+    }
+  }
+  return GST_VIDEO_DECODER_FLOW_NEED_DATA;
+}
+
+static gboolean
+sink_event (GstVideoDecoder *decoder, GstEvent *event)
+{
+  const GstSegment *segment;
+
+  if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT &&
+      CODEC (decoder)->fourccs[0] == V4L2_PIX_FMT_FWHT) {
+    gst_event_parse_segment (event, &segment);
+    gst_video_decoder_set_packetized (
+        decoder, segment->format != GST_FORMAT_BYTES);
+  }
+  return v4l2io_m2m_element_event (
+      decoder, event, (V4l2IoEventFunc) PARENT->sink_event);
+}
+
+/* The base class also flushes by itself, in reverse playback. */
+static gboolean
+flush (GstVideoDecoder *decoder)
+{
+  GstV4l2IoDecoder *self = SELF (decoder);
+
+  self->send_codec_data = TRUE;
+  if (self->m2m.running)
+    drain (decoder);
+  return TRUE;
+}
+
+static gboolean
+stop (GstVideoDecoder *decoder)
+{
+  g_clear_pointer (&SELF (decoder)->input_state, gst_video_codec_state_unref);
+  return TRUE;
+}
+
+static GstStateChangeReturn
+change_state (GstElement *element, GstStateChange transition)
+{
+  return v4l2io_m2m_element_change_state (element, transition, parent_class);
+}
+
+static void
+finalize (GObject *object)
+{
+  v4l2io_m2m_clear (&SELF (object)->m2m);
+  G_OBJECT_CLASS (parent_class)->finalize (object);
+}
+
+static void
+instance_init (GTypeInstance *instance, gpointer klass)
+{
+  static const V4l2IoM2mClient client = { V4L2IO_M2M_DECODER, configure,
+    deliver, v4l2io_m2m_element_failed };
+  GstV4l2IoDecoder *self = SELF (instance);
+
+  v4l2io_m2m_element_init (
+      &self->m2m, GST_ELEMENT (self), klass, &client, self->parent.srcpad);
+  gst_video_decoder_set_packetized (&self->parent, TRUE);
+  gst_video_decoder_set_needs_format (&self->parent, TRUE);
+  /* Whatever else the caps say, the colorimetry for one, is no obstacle. */
+  gst_video_decoder_set_use_default_pad_acceptcaps (&self->parent, TRUE);
+  GST_PAD_SET_ACCEPT_TEMPLATE (self->parent.sinkpad);
+}
+
+/* Downstream's demands are on the pictures, not on the coded stream. */
+static GstCaps *
+getcaps (GstVideoDecoder *decoder, GstCaps *filter)
+{
+  return v4l2io_caps_or_template (NULL, decoder->sinkpad, filter);
+}
+
+static void
+class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
+{
+  GstVideoDecoderClass *decoder_class = klass;
+
+  parent_class = g_type_class_peek_parent (klass);
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  GST_ELEMENT_CLASS (klass)->change_state = change_state;
+  decoder_class->set_format = set_format;
+  decoder_class->parse = parse;
+  decoder_class->handle_frame = handle_frame;
+  decoder_class->finish = drain;
+  decoder_class->drain = drain;
+  decoder_class->flush = flush;
+  decoder_class->stop = stop;
+  decoder_class->getcaps = getcaps;
+  decoder_class->decide_allocation = decide_allocation;
+  decoder_class->sink_event = sink_event;
+}
+
+void
+gst_v4l2io_decoder_subclass_init (gpointer klass, gpointer class_data)
+{
+  const V4l2IoM2mData *data = class_data;
+  g_autofree gchar *name =
+      g_strdup_printf ("V4L2 %s decoder", data->codec->label);
+
+  ((GstV4l2IoDecoderClass *) klass)->codec = data->codec;
+  v4l2io_properties_install (klass, V4L2IO_ON_DECODER, data->device);
+  v4l2io_add_pad_template (
+      klass, GST_PAD_SINK, gst_caps_from_string (data->codec->caps));
+  v4l2io_add_pad_template (klass, GST_PAD_SRC, v4l2io_raw_template_caps ());
+  gst_element_class_set_metadata (klass, name, "Codec/Decoder/Video/Hardware",
+      "Decodes video on a stateful V4L2 decoder", V4L2IO_AUTHOR);
+}
+
+GType
+gst_v4l2io_decoder_get_type (void)
+{
+  static gsize type;
+
+  if (g_once_init_enter (&type))
+    g_once_init_leave (&type,
+        g_type_register_static_simple (GST_TYPE_VIDEO_DECODER,
+            "GstV4l2IoDecoder", sizeof (GstV4l2IoDecoderClass), class_init,
+            sizeof (GstV4l2IoDecoder), instance_init, G_TYPE_FLAG_ABSTRACT));
+  return type;
+}

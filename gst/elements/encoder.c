@@ -1,0 +1,316 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* v4l2io<codec>enc: a stateful encoder. */
+#include "elements/elements.h"
+#include "elements/m2m.h"
+#include "elements/properties.h"
+#include "stream/codec.h"
+#include "stream/video.h"
+
+/* A frame this far behind the last result was skipped by the encoder. */
+#define MAX_REORDER 64
+
+typedef struct
+{
+  GstVideoEncoder parent;
+  V4l2IoM2m m2m;
+  GstVideoCodecState *input_state;
+  GstBuffer *orphan; /* results that had no frame, to go before the next */
+} GstV4l2IoEncoder;
+
+typedef struct
+{
+  GstVideoEncoderClass parent;
+  const V4l2IoCodec *codec;
+} GstV4l2IoEncoderClass;
+
+#define SELF(object) ((GstV4l2IoEncoder *) (object))
+#define CODEC(object) \
+  (((GstV4l2IoEncoderClass *) G_OBJECT_GET_CLASS (object))->codec)
+#define PARENT GST_VIDEO_ENCODER_CLASS (parent_class)
+
+static gpointer parent_class;
+
+/* Ends the frames up to @last, which will have no result. */
+static void
+drop_frames (GstV4l2IoEncoder *self, guint32 last)
+{
+  GstVideoCodecFrame *frame;
+
+  while ((frame = gst_video_encoder_get_oldest_frame (&self->parent))) {
+    if ((gint32) (frame->system_frame_number - last) > 0) {
+      gst_video_codec_frame_unref (frame);
+      break;
+    }
+    self->m2m.result.stream.stats.dropped++;
+    gst_video_encoder_finish_frame (&self->parent, frame);
+  }
+}
+
+static GstFlowReturn
+deliver (GstObject *owner, guint32 id, GstBuffer *result)
+{
+  GstV4l2IoEncoder *self = SELF (owner);
+  GstVideoCodecFrame *frame =
+      gst_video_encoder_get_frame (&self->parent, (gint) id);
+
+  if (result && self->orphan) {
+    guint flags = GST_BUFFER_FLAGS (result);
+
+    result = gst_buffer_append (g_steal_pointer (&self->orphan), result);
+    GST_BUFFER_FLAGS (result) = flags;
+  }
+  /* Some encoders give the headers a buffer of their own. */
+  if (!frame) {
+    if (result && gst_buffer_n_memory (result) < gst_buffer_get_max_memory ())
+      self->orphan = gst_buffer_copy_deep (result);
+    gst_clear_buffer (&result);
+    return GST_FLOW_OK;
+  }
+
+  drop_frames (self, id - MAX_REORDER);
+  if (result && !GST_BUFFER_FLAG_IS_SET (result, GST_BUFFER_FLAG_DELTA_UNIT))
+    GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
+  frame->output_buffer = result;
+  return gst_video_encoder_finish_frame (&self->parent, frame);
+}
+
+static gboolean
+configure (GstObject *owner, GError **error)
+{
+  return v4l2io_codec_refresh_coded (&SELF (owner)->m2m.result.stream, error);
+}
+
+/* Drains, and ends the frames before @next that are left without a result. */
+static GstFlowReturn
+drain (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
+{
+  GstFlowReturn flow =
+      v4l2io_m2m_element_drain (&self->m2m, &self->parent.stream_lock);
+  GstVideoCodecFrame *oldest =
+      gst_video_encoder_get_oldest_frame (&self->parent);
+
+  if (oldest && flow == GST_FLOW_OK)
+    drop_frames (self,
+        next ? next->system_frame_number - 1
+             : oldest->system_frame_number + G_MAXINT16);
+  g_clear_pointer (&oldest, gst_video_codec_frame_unref);
+  gst_clear_buffer (&self->orphan);
+  return flow;
+}
+
+static GstFlowReturn
+finish (GstVideoEncoder *encoder)
+{
+  return drain (SELF (encoder), NULL);
+}
+
+static gboolean
+set_output_caps (GstV4l2IoEncoder *self, GError **error)
+{
+  const V4l2IoCodec *codec = CODEC (self);
+  g_autoptr (GstCaps) caps =
+      gst_caps_fixate (gst_caps_from_string (codec->caps));
+  g_autoptr (GstCaps) allowed =
+      gst_pad_peer_query_caps (self->parent.srcpad, caps);
+  const GstStructure *wanted =
+      gst_caps_get_structure (gst_caps_is_empty (allowed) ? caps : allowed, 0);
+
+  if (!v4l2io_codec_set_profile (self->m2m.port, codec,
+          &self->m2m.input.stream.config, wanted,
+          gst_caps_get_structure (caps, 0), error))
+    return FALSE;
+  gst_video_codec_state_unref (gst_video_encoder_set_output_state (
+      &self->parent, g_steal_pointer (&caps), self->input_state));
+  return TRUE;
+}
+
+static gboolean
+set_up (GstV4l2IoEncoder *self)
+{
+  V4l2IoM2m *m2m = &self->m2m;
+  const GstVideoInfo *info = &self->input_state->info;
+  g_autoptr (GError) error = NULL;
+
+  v4l2io_m2m_reset (m2m);
+  if (!v4l2io_codec_set_coded (&m2m->result.stream, CODEC (self), info->width,
+          info->height, &error) ||
+      !v4l2io_video_negotiate (
+          &m2m->input.stream, self->input_state->caps, &error) ||
+      !set_output_caps (self, &error) ||
+      !v4l2io_output_configure (&m2m->input, &error))
+    return v4l2io_post_error (self, error);
+
+  /* One result for each frame, so that its timestamp finds it. */
+  v4l2io_control_set_int (m2m->port->device, V4L2_CID_MPEG_VIDEO_HEADER_MODE,
+      V4L2_MPEG_VIDEO_HEADER_MODE_JOINED_WITH_1ST_FRAME);
+
+  GstClockTime period = v4l2io_rate_period (m2m->input.stream.config.rate);
+  gst_video_encoder_set_latency (&self->parent,
+      period * MAX (v4l2io_stream_driver_minimum (&m2m->input.stream), 1),
+      period * (m2m->input.depth + 1));
+  return TRUE;
+}
+
+static gboolean
+set_format (GstVideoEncoder *encoder, GstVideoCodecState *state)
+{
+  GstV4l2IoEncoder *self = SELF (encoder);
+
+  drain (self, NULL);
+  g_clear_pointer (&self->input_state, gst_video_codec_state_unref);
+  self->input_state = gst_video_codec_state_ref (state);
+  return set_up (self);
+}
+
+static GstFlowReturn
+handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
+{
+  GstV4l2IoEncoder *self = SELF (encoder);
+  g_autoptr (GstBuffer) input = gst_buffer_ref (frame->input_buffer);
+  guint32 id = frame->system_frame_number;
+  gboolean forced = GST_VIDEO_CODEC_FRAME_IS_FORCE_KEYFRAME (frame);
+  gboolean reset = v4l2io_m2m_needs_reset (&self->m2m);
+  GstFlowReturn flow = GST_FLOW_OK;
+
+  /* An encoder without the control begins with a key frame when restarted. */
+  if (reset ||
+      (forced &&
+          !v4l2io_control_set_int (
+              self->m2m.port->device, V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME, 1)))
+    flow = drain (self, frame);
+  if (flow == GST_FLOW_OK && reset && !set_up (self))
+    flow = GST_FLOW_NOT_NEGOTIATED;
+
+  /* Upstream gets its buffer back when the driver is done with it, and not only
+   * when the result comes. The frame keeps the metas. */
+  frame->input_buffer =
+      gst_buffer_copy_region (input, GST_BUFFER_COPY_METADATA, 0, -1);
+  gst_buffer_unref (input);
+  gst_video_codec_frame_unref (frame);
+  return flow == GST_FLOW_OK
+      ? v4l2io_m2m_element_feed (&self->m2m, &encoder->stream_lock, input, id)
+      : flow;
+}
+
+static GstCaps *
+getcaps (GstVideoEncoder *encoder, GstCaps *filter)
+{
+  g_autoptr (GstCaps) own = v4l2io_caps_or_template (
+      v4l2io_video_query_caps (&SELF (encoder)->m2m.input.stream, filter),
+      encoder->sinkpad, filter);
+
+  return gst_video_encoder_proxy_getcaps (encoder, own, filter);
+}
+
+static gboolean
+propose_allocation (GstVideoEncoder *encoder, GstQuery *query)
+{
+  v4l2io_output_propose (&SELF (encoder)->m2m.input, query);
+  return TRUE;
+}
+
+static gboolean
+sink_event (GstVideoEncoder *encoder, GstEvent *event)
+{
+  return v4l2io_m2m_element_event (
+      encoder, event, (V4l2IoEventFunc) PARENT->sink_event);
+}
+
+static gboolean
+flush (GstVideoEncoder *encoder)
+{
+  gst_clear_buffer (&SELF (encoder)->orphan);
+  return TRUE;
+}
+
+static gboolean
+stop (GstVideoEncoder *encoder)
+{
+  g_clear_pointer (&SELF (encoder)->input_state, gst_video_codec_state_unref);
+  return flush (encoder);
+}
+
+static GstStateChangeReturn
+change_state (GstElement *element, GstStateChange transition)
+{
+  GstStateChangeReturn result =
+      v4l2io_m2m_element_change_state (element, transition, parent_class);
+  g_autoptr (GError) error = NULL;
+
+  /* The caps query needs the coded format to be set. */
+  if (transition == GST_STATE_CHANGE_NULL_TO_READY &&
+      result != GST_STATE_CHANGE_FAILURE &&
+      !v4l2io_codec_set_coded (
+          &SELF (element)->m2m.result.stream, CODEC (element), 0, 0, &error)) {
+    v4l2io_port_close (SELF (element)->m2m.port);
+    v4l2io_post_error (element, error);
+    return GST_STATE_CHANGE_FAILURE;
+  }
+  return result;
+}
+
+static void
+finalize (GObject *object)
+{
+  v4l2io_m2m_clear (&SELF (object)->m2m);
+  G_OBJECT_CLASS (parent_class)->finalize (object);
+}
+
+static void
+instance_init (GTypeInstance *instance, gpointer klass)
+{
+  static const V4l2IoM2mClient client = { V4L2IO_M2M_ENCODER, configure,
+    deliver, v4l2io_m2m_element_failed };
+  GstV4l2IoEncoder *self = SELF (instance);
+
+  v4l2io_m2m_element_init (
+      &self->m2m, GST_ELEMENT (self), klass, &client, self->parent.srcpad);
+  GST_PAD_SET_ACCEPT_INTERSECT (self->parent.sinkpad);
+}
+
+static void
+class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
+{
+  GstVideoEncoderClass *encoder_class = klass;
+
+  parent_class = g_type_class_peek_parent (klass);
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  GST_ELEMENT_CLASS (klass)->change_state = change_state;
+  encoder_class->set_format = set_format;
+  encoder_class->handle_frame = handle_frame;
+  encoder_class->finish = finish;
+  encoder_class->flush = flush;
+  encoder_class->stop = stop;
+  encoder_class->getcaps = getcaps;
+  encoder_class->propose_allocation = propose_allocation;
+  encoder_class->sink_event = sink_event;
+}
+
+void
+gst_v4l2io_encoder_subclass_init (gpointer klass, gpointer class_data)
+{
+  const V4l2IoM2mData *data = class_data;
+  g_autofree gchar *name =
+      g_strdup_printf ("V4L2 %s encoder", data->codec->label);
+
+  ((GstV4l2IoEncoderClass *) klass)->codec = data->codec;
+  v4l2io_properties_install (klass, V4L2IO_ON_ENCODER, data->device);
+  v4l2io_add_pad_template (klass, GST_PAD_SINK, v4l2io_raw_template_caps ());
+  v4l2io_add_pad_template (
+      klass, GST_PAD_SRC, gst_caps_from_string (data->codec->caps));
+  gst_element_class_set_metadata (klass, name, "Codec/Encoder/Video/Hardware",
+      "Encodes video on a stateful V4L2 encoder", V4L2IO_AUTHOR);
+}
+
+GType
+gst_v4l2io_encoder_get_type (void)
+{
+  static gsize type;
+
+  if (g_once_init_enter (&type))
+    g_once_init_leave (&type,
+        g_type_register_static_simple (GST_TYPE_VIDEO_ENCODER,
+            "GstV4l2IoEncoder", sizeof (GstV4l2IoEncoderClass), class_init,
+            sizeof (GstV4l2IoEncoder), instance_init, G_TYPE_FLAG_ABSTRACT));
+  return type;
+}

@@ -1,0 +1,38 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* v4l2iosink: sends video to an output or a loopback device. */
+#include "elements/basesink.h"
+#include "elements/common.h"
+#include "elements/elements.h"
+#include "elements/interfaces.h"
+#include "elements/properties.h"
+#include "stream/video.h"
+
+G_DECLARE_FINAL_TYPE (
+    GstV4l2IoSink, gst_v4l2io_sink, GST, V4L2IO_SINK, GstV4l2IoBaseSink)
+
+struct _GstV4l2IoSink
+{
+  GstV4l2IoBaseSink parent;
+};
+
+G_DEFINE_TYPE_WITH_CODE (GstV4l2IoSink, gst_v4l2io_sink,
+    gst_v4l2io_base_sink_get_type (), V4L2IO_IMPLEMENT_INTERFACES);
+
+static void
+gst_v4l2io_sink_init (G_GNUC_UNUSED GstV4l2IoSink *self)
+{
+}
+
+static void
+gst_v4l2io_sink_class_init (GstV4l2IoSinkClass *klass)
+{
+  klass->parent_class.device_caps = V4L2IO_CAP_OUTPUT;
+  klass->parent_class.query_caps = v4l2io_video_query_caps;
+  klass->parent_class.negotiate = v4l2io_video_negotiate;
+  v4l2io_properties_install (
+      G_OBJECT_CLASS (klass), V4L2IO_ON_SINK, "/dev/video1");
+  v4l2io_add_pad_template (klass, GST_PAD_SINK, v4l2io_template_caps (TRUE));
+  gst_element_class_set_static_metadata (GST_ELEMENT_CLASS (klass),
+      "V4L2 video sink", "Sink/Video", "Sends video to a V4L2 device",
+      V4L2IO_AUTHOR);
+}

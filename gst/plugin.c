@@ -1,0 +1,39 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "elements/elements.h"
+#include "stream/metas.h"
+#include "stream/stats.h"
+
+#ifdef HAVE_KMS
+#include "kms/sink.h"
+#endif
+
+/* Everything has rank NONE, so that installing the plugin changes nothing that
+ * an existing pipeline picks. GST_PLUGIN_FEATURE_RANK opts in. */
+static gboolean
+plugin_init (GstPlugin *plugin)
+{
+  GST_DEBUG_CATEGORY_INIT (v4l2io_debug, "v4l2io", 0, "V4L2 streaming I/O");
+  bindtextdomain (GETTEXT_PACKAGE, LOCALEDIR);
+  bind_textdomain_codeset (GETTEXT_PACKAGE, "UTF-8");
+  v4l2io_metas_register ();
+  v4l2io_register_m2m (plugin);
+
+  return gst_element_register (
+             plugin, "v4l2iosrc", GST_RANK_NONE, gst_v4l2io_src_get_type ()) &&
+      gst_element_register (
+          plugin, "v4l2iosink", GST_RANK_NONE, gst_v4l2io_sink_get_type ()) &&
+      gst_element_register (plugin, "v4l2iodatasrc", GST_RANK_NONE,
+          gst_v4l2io_data_src_get_type ()) &&
+      gst_element_register (plugin, "v4l2iodatasink", GST_RANK_NONE,
+          gst_v4l2io_data_sink_get_type ()) &&
+#ifdef HAVE_KMS
+      gst_element_register (plugin, "v4l2iokmssink", GST_RANK_NONE,
+          gst_v4l2io_kms_sink_get_type ()) &&
+#endif
+      gst_device_provider_register (plugin, "v4l2iodeviceprovider",
+          GST_RANK_NONE, gst_v4l2io_device_provider_get_type ());
+}
+
+GST_PLUGIN_DEFINE (GST_VERSION_MAJOR, GST_VERSION_MINOR, v4l2io,
+    "V4L2 streaming I/O: capture, output, display and codecs", plugin_init,
+    VERSION, "LGPL", PACKAGE, PACKAGE)
