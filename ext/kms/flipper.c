@@ -6,6 +6,8 @@
 /* A flip is taken as done after this long. An application that shares the
  * descriptor may have read its event. */
 #define FLIP_PATIENCE (500 * GST_MSECOND)
+/* The longest that a buffer is held after it has left the screen. */
+#define TIDY_PERIOD (100 * GST_MSECOND)
 /* After someone else's commit was in the way. */
 #define RETRY_DELAY (2 * GST_MSECOND)
 
@@ -70,9 +72,17 @@ finish_flip (V4l2IoFlipper *flipper, GstClockTime time)
 static void
 read_events (V4l2IoFlipper *flipper)
 {
-  struct drm_event_vblank events[8];
-  gssize size = read (flipper->scene.display->card->fd, events, sizeof events);
-  struct drm_event_vblank event;
+  V4l2IoCard *card = flipper->scene.display->card;
+  struct pollfd ready = { card->fd, POLLIN, 0 };
+  struct drm_event_vblank events[8], event;
+
+  /* The application's descriptor may be a blocking one. */
+  if (!flipper->committed.framebuffer ||
+      (card->borrowed &&
+          (poll (&ready, 1, 0) <= 0 || !(ready.revents & POLLIN))))
+    return;
+
+  gssize size = read (card->fd, events, sizeof events);
 
   for (gssize at = 0; at + (gssize) sizeof event <= size;
        at += MAX (event.base.length, sizeof event.base)) {
@@ -92,20 +102,20 @@ run (gpointer data)
   LOCKED (flipper);
 
   while (!flipper->quit) {
-    gboolean retrying =
-        flipper->waiting.framebuffer && !flipper->committed.framebuffer;
-    GstClockTime deadline =
-        v4l2io_now () + (retrying ? RETRY_DELAY : FLIP_PATIENCE);
+    gboolean urgent = flipper->waiting.framebuffer || flipper->waiters;
+    gboolean flipping = flipper->committed.framebuffer != NULL;
+    GstClockTime deadline = v4l2io_now () +
+        (flipper->waiting.framebuffer && !flipping ? RETRY_DELAY : TIDY_PERIOD);
 
     g_mutex_unlock (&flipper->lock);
-    guint revents = v4l2io_waiter_wait (&flipper->waiter, fd, POLLIN, deadline);
+    guint revents = v4l2io_waiter_wait (
+        &flipper->waiter, urgent && flipping ? fd : -1, POLLIN, deadline);
     g_mutex_lock (&flipper->lock);
 
-    if (revents & POLLIN)
-      read_events (flipper);
-    else if (revents)
+    if (revents & ~POLLIN)
       fd = -1;
-    else if (v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
+    read_events (flipper);
+    if (v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
       finish_flip (flipper, GST_CLOCK_TIME_NONE);
     commit_waiting (flipper);
   }
@@ -143,6 +153,18 @@ v4l2io_flipper_start (V4l2IoFlipper *flipper, GError **error)
   return TRUE;
 }
 
+/* FALSE if the time is up. */
+static gboolean
+wait_for_flip (V4l2IoFlipper *flipper, gint64 deadline)
+{
+  flipper->waiters++;
+  v4l2io_waiter_wake (&flipper->waiter);
+  gboolean in_time =
+      g_cond_wait_until (&flipper->flipped, &flipper->lock, deadline);
+  flipper->waiters--;
+  return in_time;
+}
+
 /* Bounded by the thread's patience. */
 static void
 settle (V4l2IoFlipper *flipper)
@@ -151,7 +173,7 @@ settle (V4l2IoFlipper *flipper)
     flipper->stats.skipped++;
   v4l2io_kms_frame_clear (&flipper->waiting);
   while (flipper->committed.framebuffer)
-    g_cond_wait (&flipper->flipped, &flipper->lock);
+    wait_for_flip (flipper, g_get_monotonic_time () + G_TIME_SPAN_SECOND);
 }
 
 void
@@ -196,12 +218,12 @@ v4l2io_flipper_show (
   if (G_UNLIKELY (flipper->fault))
     return v4l2io_card_explain (flipper->scene.display->card,
         "DRM_IOCTL_MODE_ATOMIC", flipper->fault, error);
+  read_events (flipper);
   if (flipper->waiting.framebuffer)
     flipper->stats.skipped++;
   move_frame (&flipper->waiting, frame);
   commit_waiting (flipper);
-  if (G_UNLIKELY (
-          flipper->waiting.framebuffer && !flipper->committed.framebuffer))
+  if (flipper->waiting.framebuffer)
     v4l2io_waiter_wake (&flipper->waiter);
   return TRUE;
 }
@@ -213,9 +235,10 @@ v4l2io_flipper_wait (V4l2IoFlipper *flipper)
       (gint64) GST_TIME_AS_USECONDS (4 * FLIP_PATIENCE);
   LOCKED (flipper);
 
+  read_events (flipper);
   while ((flipper->committed.framebuffer || flipper->waiting.framebuffer) &&
       !flipper->interrupted) {
-    if (!g_cond_wait_until (&flipper->flipped, &flipper->lock, deadline))
+    if (!wait_for_flip (flipper, deadline))
       break;
   }
   return !flipper->interrupted;

@@ -1,6 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Puts frames on the screen, with one non-blocking commit each, and holds each
- * until the next has replaced it there. A thread takes the flip events. */
+ * until the next has replaced it there.
+ *
+ * Usually a flip is over when the next frame comes, and its event is read then,
+ * which saves waking a thread for each frame. The thread watches for the event
+ * only while something waits for it, and tidies up when frames stop coming. */
 #pragma once
 
 #include "device/waiter.h"
@@ -39,6 +43,7 @@ typedef struct
   V4l2IoKmsFrame committed;
   V4l2IoKmsFrame waiting; /* for the committed one to be shown */
   GstClockTime commit_time;
+  guint waiters; /* threads that wait for a flip */
   gboolean interrupted;
   gboolean quit;
   gint fault; /* the errno of a commit that had no caller to tell */

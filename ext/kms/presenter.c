@@ -49,8 +49,8 @@ v4l2io_presenter_set_caps (
         presenter->display->card->path);
 
   presenter->caps = gst_caps_ref (caps);
-  presenter->picture = (V4l2IoPicture){ GST_VIDEO_INFO_FORMAT (&info),
-    info.width, info.height, GST_VIDEO_FRAME_FLAG_NONE };
+  presenter->picture =
+      (V4l2IoPicture){ GST_VIDEO_INFO_FORMAT (&info), info.width, info.height };
   presenter->rearrange = TRUE;
   wish->format = v4l2io_drm_format (&presenter->pixels);
   wish->par_n = MAX (info.par_n, 1);

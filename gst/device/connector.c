@@ -220,7 +220,13 @@ v4l2io_signal_lock (
     return TRUE;
   if (signal->std)
     return v4l2io_standard_set (device, signal->std, error);
-  return v4l2io_device_call (device, VIDIOC_S_DV_TIMINGS, &timings, error);
+  gint code = v4l2io_ioctl (device->fd, VIDIOC_S_DV_TIMINGS, &timings);
+  if (code == EINVAL)
+    return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+        _ ("%s cannot be set to the %ux%u signal that it receives. Change the "
+           "source's mode."),
+        device->path, timings.bt.width, timings.bt.height);
+  return v4l2io_device_check (device, "VIDIOC_S_DV_TIMINGS", code, error);
 }
 
 typedef struct

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "device/waiter.h"
 
+#include <sys/epoll.h>
 #include <sys/timerfd.h>
 #include <time.h>
 
@@ -18,13 +19,14 @@ v4l2io_now (void)
 void
 v4l2io_waiter_init (V4l2IoWaiter *waiter)
 {
-  *waiter = (V4l2IoWaiter){ .timer = -1, .armed = V4L2IO_FOREVER };
+  *waiter = (V4l2IoWaiter){ .timer = -1, .armed = V4L2IO_FOREVER, .epoll = -1 };
   g_mutex_init (&waiter->lock);
 }
 
 void
 v4l2io_waiter_clear (V4l2IoWaiter *waiter)
 {
+  v4l2io_close_fd (&waiter->epoll);
   v4l2io_close_fd (&waiter->timer);
   g_mutex_clear (&waiter->lock);
 }
@@ -55,6 +57,37 @@ set_timer (V4l2IoWaiter *waiter, guint64 when)
   timerfd_settime (waiter->timer, TFD_TIMER_ABSTIME, &spec, NULL);
 }
 
+void
+v4l2io_waiter_expect (V4l2IoWaiter *waiter, gint fd, guint events)
+{
+  struct epoll_event device = { events, { .u32 = 0 } },
+                     timer = { EPOLLIN, { .u32 = 1 } };
+
+  v4l2io_close_fd (&waiter->epoll);
+  if (fd < 0)
+    return;
+  waiter->epoll = epoll_create1 (EPOLL_CLOEXEC);
+  waiter->usual_fd = fd;
+  waiter->usual_events = events;
+  if (epoll_ctl (waiter->epoll, EPOLL_CTL_ADD, fd, &device) != 0 ||
+      epoll_ctl (waiter->epoll, EPOLL_CTL_ADD, waiter->timer, &timer) != 0)
+    v4l2io_close_fd (&waiter->epoll);
+}
+
+static inline void
+wait_for (V4l2IoWaiter *waiter, struct pollfd fds[2])
+{
+  struct epoll_event ready[2];
+
+  if (waiter->epoll < 0 || fds[0].fd != waiter->usual_fd ||
+      (guint) fds[0].events != waiter->usual_events) {
+    poll (fds, 2, -1);
+    return;
+  }
+  for (gint n = epoll_wait (waiter->epoll, ready, 2, -1); n > 0; n--)
+    fds[ready[n - 1].data.u32].revents = (gshort) ready[n - 1].events;
+}
+
 guint
 v4l2io_waiter_wait (
     V4l2IoWaiter *waiter, gint fd, guint events, guint64 deadline)
@@ -70,8 +103,7 @@ v4l2io_waiter_wait (
     g_mutex_unlock (&waiter->lock);
   }
 
-  if (poll (fds, G_N_ELEMENTS (fds), -1) < 0)
-    return 0;
+  wait_for (waiter, fds);
 
   if (G_UNLIKELY (fds[1].revents)) {
     g_mutex_lock (&waiter->lock);

@@ -16,12 +16,22 @@ typedef struct
   gint timer;
   gboolean woken;
   guint64 armed;
+
+  /* The usual wait, registered with the kernel once. */
+  gint epoll;
+  gint usual_fd;
+  guint usual_events;
 } V4l2IoWaiter;
 
 void v4l2io_waiter_init (V4l2IoWaiter *waiter);
 void v4l2io_waiter_clear (V4l2IoWaiter *waiter);
 /* Takes the descriptor that a wait needs. It is kept until the clear. */
 gboolean v4l2io_waiter_open (V4l2IoWaiter *waiter, GError **error);
+
+/* Makes waits for these events cheaper, until the next call. The driver must
+ * put every poller on its wait queues, as videobuf2 does since Linux 5.12, and
+ * the file must not be replaced meanwhile. An @fd of -1 ends it. */
+void v4l2io_waiter_expect (V4l2IoWaiter *waiter, gint fd, guint events);
 
 /* Returns the poll() events of @fd, which may be -1 to sleep. It can return 0
  * before the deadline, so callers check their condition and the time in a

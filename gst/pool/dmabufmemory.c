@@ -85,7 +85,8 @@ v4l2io_dmabuf_propose (GstQuery *allocation)
   /* Upstream allocates with the first entry, which a dmabuf allocator cannot.
    */
   if (gst_query_get_n_allocation_params (allocation) == 0)
-    gst_query_add_allocation_param (allocation, NULL, NULL);
+    gst_query_add_allocation_param (
+        allocation, NULL, &(GstAllocationParams){ 0 });
   gst_query_add_allocation_param (allocation, allocator, NULL);
 }
 

@@ -34,38 +34,33 @@ void
 v4l2io_set_video_meta (GstBuffer *buffer, const V4l2IoPicture *picture,
     const V4l2IoLayout *layout, gboolean pooled)
 {
-  gsize offsets[GST_VIDEO_MAX_PLANES] = { 0 };
-  gint strides[GST_VIDEO_MAX_PLANES] = { 0 };
-  gsize start = 0;
-
   if (picture->format == GST_VIDEO_FORMAT_UNKNOWN)
     return;
-
-  for (guint i = 0; i < layout->n_planes; i++) {
-    if (layout->planes[i].memory > 0)
-      start += gst_buffer_peek_memory (buffer, i - 1)->size;
-    offsets[i] = start + layout->planes[i].offset;
-    strides[i] = v4l2io_layout_meta_stride (&layout->planes[i]);
-  }
 
   GstVideoMeta *meta =
       (GstVideoMeta *) gst_buffer_get_meta (buffer, GST_VIDEO_META_API_TYPE);
   if (G_UNLIKELY (!meta)) {
-    meta = gst_buffer_add_video_meta_full (buffer, picture->flags,
-        picture->format, picture->width, picture->height, layout->n_planes,
-        offsets, strides);
+    gsize offsets[GST_VIDEO_MAX_PLANES] = { 0 };
+    gint strides[GST_VIDEO_MAX_PLANES] = { 0 };
+
+    meta = gst_buffer_add_video_meta_full (buffer, 0, picture->format,
+        picture->width, picture->height, layout->n_planes, offsets, strides);
     if (pooled)
       GST_META_FLAG_SET (meta, GST_META_FLAG_POOLED);
-    return;
   }
 
-  meta->flags = picture->flags;
   meta->format = picture->format;
   meta->width = picture->width;
   meta->height = picture->height;
   meta->n_planes = layout->n_planes;
-  memcpy (meta->offset, offsets, sizeof offsets);
-  memcpy (meta->stride, strides, sizeof strides);
+
+  gsize start = 0;
+  for (guint i = 0; i < layout->n_planes; i++) {
+    if (layout->planes[i].memory > 0)
+      start += gst_buffer_peek_memory (buffer, i - 1)->size;
+    meta->offset[i] = start + layout->planes[i].offset;
+    meta->stride[i] = v4l2io_layout_meta_stride (&layout->planes[i]);
+  }
 }
 
 static const gchar **
@@ -131,8 +126,6 @@ lend_upstream (GstV4l2IoPool *self)
   return buffer;
 }
 
-/* A slot's buffer keeps GST_BUFFER_FLAG_TAG_MEMORY, so that the base class
- * leaves its sizes alone when it resets it. */
 static GstFlowReturn
 acquire_buffer (
     GstBufferPool *pool, GstBuffer **buffer, GstBufferPoolAcquireParams *params)
@@ -146,6 +139,27 @@ acquire_buffer (
 
   *buffer = lend_upstream (GST_V4L2IO_POOL (pool));
   return *buffer ? GST_FLOW_OK : PARENT->acquire_buffer (pool, buffer, params);
+}
+
+/* A slot's buffer keeps GST_BUFFER_FLAG_TAG_MEMORY, which tells it from system
+ * memory here and makes the base class leave its sizes alone. */
+static void
+reset_buffer (GstBufferPool *pool, GstBuffer *buffer)
+{
+  gboolean untouched =
+      GST_BUFFER_FLAG_IS_SET (buffer, GST_BUFFER_FLAG_TAG_MEMORY);
+  gpointer state = NULL;
+  GstMeta *meta;
+
+  while (untouched && (meta = gst_buffer_iterate_meta (buffer, &state)))
+    untouched = GST_META_FLAG_IS_SET (meta, GST_META_FLAG_POOLED);
+  if (G_UNLIKELY (!untouched)) {
+    PARENT->reset_buffer (pool, buffer);
+    return;
+  }
+  GST_BUFFER_FLAGS (buffer) = GST_BUFFER_FLAG_TAG_MEMORY;
+  buffer->pts = buffer->dts = buffer->duration = GST_CLOCK_TIME_NONE;
+  buffer->offset = buffer->offset_end = GST_BUFFER_OFFSET_NONE;
 }
 
 static void
@@ -180,6 +194,7 @@ gst_v4l2io_pool_class_init (GstV4l2IoPoolClass *klass)
   pool_class->set_config = set_config;
   pool_class->alloc_buffer = alloc_buffer;
   pool_class->acquire_buffer = acquire_buffer;
+  pool_class->reset_buffer = reset_buffer;
   pool_class->release_buffer = release_buffer;
   system_memory_quark = g_quark_from_static_string ("v4l2io-system-memory");
 }

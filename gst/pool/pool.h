@@ -18,7 +18,7 @@ typedef struct
   GstVideoFormat format; /* UNKNOWN for no meta */
   guint width;
   guint height;
-  GstVideoFrameFlags flags;
+
 } V4l2IoPicture;
 
 /* Adds or updates the meta for the present sizes of the buffer's memories. */

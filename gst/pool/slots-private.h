@@ -3,6 +3,8 @@
  * the pipeline. */
 #pragma once
 
+#include <stdatomic.h>
+
 #include "pool/slots.h"
 
 typedef enum
@@ -38,6 +40,7 @@ struct _V4l2IoSlots
   V4l2IoRequests *requests;
   GPtrArray *by_index; /* with gaps where slots were removed */
   guint counts[N_SLOT_STATES];
+  atomic_uint queued; /* a copy of that count */
   guint lent;
   guint64 claims;
   gboolean refilling; /* a slot that comes back is queued */

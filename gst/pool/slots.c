@@ -23,6 +23,8 @@ set_state (V4l2IoSlot *slot, SlotState state)
   slot->owner->counts[slot->state]--;
   slot->owner->counts[state]++;
   slot->state = state;
+  atomic_store_explicit (&slot->owner->queued, slot->owner->counts[SLOT_DRIVER],
+      memory_order_release);
 }
 
 static void
@@ -161,6 +163,12 @@ v4l2io_slots_count (V4l2IoSlots *slots)
   LOCKED (slots);
   return (V4l2IoSlotCounts){ total (slots), slots->counts[SLOT_DRIVER],
     slots->lent, slots->retired ? 0 : slots->params.limit };
+}
+
+guint
+v4l2io_slots_queued (V4l2IoSlots *slots)
+{
+  return slots->queued;
 }
 
 gboolean

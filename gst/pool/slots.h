@@ -50,6 +50,8 @@ gboolean v4l2io_slots_retire (V4l2IoSlots *slots);
 /* For the owner to read, until it retires the slots. */
 const V4l2IoQueue *v4l2io_slots_queue (V4l2IoSlots *slots);
 V4l2IoSlotCounts v4l2io_slots_count (V4l2IoSlots *slots);
+/* The same as that count's queued, without the lock. */
+guint v4l2io_slots_queued (V4l2IoSlots *slots);
 
 /* Whether each plane of the driver's memory has at least these sizes. */
 gboolean v4l2io_slots_hold (V4l2IoSlots *slots, const gsize *sizes);

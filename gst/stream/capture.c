@@ -27,8 +27,7 @@ v4l2io_capture_wait (V4l2IoCapture *capture, GstClockTime deadline)
   guint events = POLLPRI;
 
   /* Drivers answer POLLERR at once if they have no buffer to fill. */
-  if (G_LIKELY (
-          stream->streaming && v4l2io_slots_count (stream->slots).queued > 0))
+  if (G_LIKELY (stream->streaming && v4l2io_slots_queued (stream->slots) > 0))
     events |= POLLIN;
   else if (stream->spare)
     deadline = MIN (deadline, v4l2io_now () + REFILL_PERIOD);
@@ -85,8 +84,11 @@ v4l2io_capture_take (V4l2IoCapture *capture, V4l2IoFrame *frame, GError **error)
   V4l2IoStream *stream = &capture->stream;
   V4l2IoResult result = v4l2io_stream_take (stream, &frame->taken, error);
 
-  if (result != V4L2IO_OK)
+  if (result != V4L2IO_OK) {
+    frame->buffer = NULL;
+    frame->taken.controls = NULL;
     return result;
+  }
 
   frame->buffer = frame->taken.slot
       ? gst_v4l2io_pool_lend (stream->pool, frame->taken.slot)
@@ -127,7 +129,7 @@ balance (V4l2IoCapture *capture, const V4l2IoTaken *taken)
     return FALSE;
   if (stream->spare) {
     v4l2io_capture_refill (capture, NULL);
-    queued = v4l2io_slots_count (stream->slots).queued;
+    queued = v4l2io_slots_queued (stream->slots);
   }
   while (!stream->spare && queued < capture->reserve &&
       v4l2io_slots_grow (stream->slots)) {

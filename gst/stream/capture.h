@@ -44,7 +44,8 @@ gboolean v4l2io_capture_refill (V4l2IoCapture *capture, GError **error);
 /* Waits for a frame or an event, and returns the poll() events. */
 guint v4l2io_capture_wait (V4l2IoCapture *capture, GstClockTime deadline);
 
-/* OK, AGAIN, END or FAILED. Clearing the frame gives it back. */
+/* OK, AGAIN, END or FAILED. It initializes the frame in any case, and clearing
+ * that gives it back. */
 V4l2IoResult v4l2io_capture_take (
     V4l2IoCapture *capture, V4l2IoFrame *frame, GError **error);
 

@@ -18,7 +18,7 @@ v4l2io_live_reset (V4l2IoLive *live)
   live->sequence = (V4l2IoSequence){ 0 };
   live->watch = (V4l2IoWatch){ 0 };
   live->discont = live->has_timecodes = live->ended = FALSE;
-  live->excused = live->stale = live->backlog = live->lost = 0;
+  live->excused = live->stale = live->lost = 0;
 }
 
 static GstClockTimeDiff
@@ -36,7 +36,7 @@ start (V4l2IoLive *live, GError **error)
   if (!v4l2io_stream_sleep (stream, stream->retry_at))
     return V4L2IO_INTERRUPTED;
 
-  GstClockTime now = v4l2io_now ();
+  GstClockTime now = live->now = v4l2io_now ();
   v4l2io_watch_start (&live->watch, stream, now);
   if (!v4l2io_capture_start (&live->capture, error))
     return V4L2IO_FAILED;
@@ -46,7 +46,9 @@ start (V4l2IoLive *live, GError **error)
       config->format.field == V4L2_FIELD_ALTERNATE, config->bottom_first,
       stream->interrupted);
   live->discont = TRUE;
-  live->stale = live->excused = live->backlog = 0;
+  live->stale = live->excused = 0;
+  live->is_behind = FALSE;
+  live->least_age = GST_CLOCK_TIME_NONE;
   return V4L2IO_OK;
 }
 
@@ -91,8 +93,8 @@ has_frame_ready (V4l2IoStream *stream)
   return poll (&ready, 1, 0) > 0 && ready.revents == POLLIN;
 }
 
-/* For delivery=latest. If the driver has run dry, even its newest frame may be
- * old, and the next one is worth the wait. */
+/* For delivery=latest. If the driver has run dry, even its newest frame is old,
+ * and the next one is worth the wait. */
 static gboolean
 is_outdated (V4l2IoLive *live, const V4l2IoFrame *frame, GstClockTime age,
     gboolean waited)
@@ -100,32 +102,29 @@ is_outdated (V4l2IoLive *live, const V4l2IoFrame *frame, GstClockTime age,
   V4l2IoStream *stream = &live->capture.stream;
 
   if (G_LIKELY (stream->port->options.delivery != V4L2IO_DELIVERY_LATEST) ||
-      stream->config.pixels.kind >= V4L2IO_KIND_INTER || waited) {
-    live->backlog = 0;
+      stream->config.pixels.kind >= V4L2IO_KIND_INTER)
     return FALSE;
-  }
-  if (live->backlog == 0)
-    live->backlog = frame->taken.queued + 1;
 
-  /* The backlog is what the driver had when the reader came back. */
-  gboolean was_last = --live->backlog == 0;
-  if (frame->taken.queued > 0 && has_frame_ready (stream)) {
-    live->backlog = MAX (live->backlog, 1);
-    live->excused = MAX (live->excused, 1);
+  live->least_age = MIN (live->least_age, age);
+  if (frame->taken.queued > 0 && has_frame_ready (stream))
     return TRUE;
-  }
-  live->backlog = 0;
-  if (was_last)
-    live->excused = 1;
-  return was_last && age > stream->config.period;
+  if (waited)
+    return FALSE;
+  return GST_CLOCK_TIME_IS_VALID (age) && stream->config.period
+      ? age - live->least_age > stream->config.period
+      : live->is_behind;
 }
 
 static gboolean
 should_skip (V4l2IoLive *live, const V4l2IoFrame *frame, GstClockTime age,
     gboolean waited)
 {
-  if (G_LIKELY (live->stale == 0))
-    return is_outdated (live, frame, age, waited);
+  if (G_LIKELY (live->stale == 0)) {
+    live->is_behind = is_outdated (live, frame, age, waited);
+    if (G_UNLIKELY (live->is_behind))
+      live->excused = frame->taken.total;
+    return live->is_behind;
+  }
 
   live->stale--;
   live->excused = 1;
@@ -171,7 +170,7 @@ receive (V4l2IoLive *live, guint revents, GstClockTime wait_began,
     V4l2IoLiveFrame *out, GError **error)
 {
   V4l2IoStream *stream = &live->capture.stream;
-  g_auto (V4l2IoFrame) frame = { .buffer = NULL };
+  g_auto (V4l2IoFrame) frame;
   V4l2IoResult result = v4l2io_capture_take (&live->capture, &frame, error);
   V4l2IoStampClock clock;
 
@@ -185,7 +184,7 @@ receive (V4l2IoLive *live, guint revents, GstClockTime wait_began,
   if (G_UNLIKELY (live->ended && frame.empty))
     return V4L2IO_END;
 
-  GstClockTime now = v4l2io_now ();
+  GstClockTime now = live->now = v4l2io_now ();
   out->time = account (live, &frame, now, &clock);
 
   gboolean waited =
@@ -217,7 +216,13 @@ capture (V4l2IoLive *live, V4l2IoLiveFrame *out, GError **error)
       return result;
   }
 
-  GstClockTime now = v4l2io_now ();
+  /* Right after a frame, its time will do. If downstream has kept us since,
+   * another frame is ready, and is taken before any deadline is looked at. */
+  if (G_UNLIKELY (live->watch.waiting_since ||
+          stream->port->options.delivery == V4L2IO_DELIVERY_LATEST))
+    live->now = v4l2io_now ();
+
+  GstClockTime now = live->now;
   GstClockTime deadline = v4l2io_watch_tick (&live->watch, stream, now);
   if (G_UNLIKELY (deadline == 0))
     return V4L2IO_AGAIN;
@@ -240,6 +245,7 @@ resume (V4l2IoLive *live)
   V4l2IoStream *stream = &live->capture.stream;
 
   live->watch.waiting_since = 0;
+  live->now = v4l2io_now ();
   if (!stream->streaming)
     return;
   /* read() has buffers behind it that cannot be counted. */
@@ -248,7 +254,7 @@ resume (V4l2IoLive *live)
     return;
   }
   live->stale =
-      has_frame_ready (stream) ? v4l2io_slots_count (stream->slots).queued : 0;
+      has_frame_ready (stream) ? v4l2io_slots_queued (stream->slots) : 0;
   live->excused = 1;
 }
 

@@ -13,10 +13,12 @@ typedef struct
   V4l2IoClock clock;
   V4l2IoSequence sequence;
   V4l2IoWatch watch;
+  GstClockTime now; /* as of the last wait's end */
   gboolean discont;
   gboolean has_timecodes;
   gboolean ended; /* the driver has flagged its last buffer */
-  guint backlog; /* frames that may have piled up while the reader was away */
+  gboolean is_behind; /* the last frame was passed over for a newer one */
+  GstClockTime least_age; /* what the driver takes to deliver a frame */
   /* Frames that the driver had no buffer for, because we let it run dry, are
    * skipped and not dropped. This many more frames may show such a gap. */
   guint excused;

@@ -88,7 +88,7 @@ advance_drain (V4l2IoM2m *m2m, guint in_flight)
   if (!marks_the_end && in_flight == 0)
     return 0;
 
-  gboolean input_left = v4l2io_slots_count (m2m->input.stream.slots).queued > 0;
+  gboolean input_left = v4l2io_slots_queued (m2m->input.stream.slots) > 0;
   gboolean expects_more = marks_the_end || input_left;
   if (now - m2m->idle_since < (expects_more ? DRAIN_PATIENCE : SETTLING_TIME))
     return MIN (now + SETTLING_TIME / 4, m2m->idle_since + DRAIN_PATIENCE);
@@ -150,11 +150,11 @@ receive (V4l2IoM2m *m2m, guint revents, GError **error)
       : V4L2IO_AGAIN;
 
   /* Upstream gets its buffers back, and the feed its room, before the push. */
-  guint queued = v4l2io_slots_count (m2m->input.stream.slots).queued;
+  guint queued = v4l2io_slots_queued (m2m->input.stream.slots);
   if (result == V4L2IO_FAILED ||
       v4l2io_output_reclaim (&m2m->input, 0, error) != V4L2IO_OK)
     return GST_FLOW_ERROR;
-  if (v4l2io_slots_count (m2m->input.stream.slots).queued < queued) {
+  if (v4l2io_slots_queued (m2m->input.stream.slots) < queued) {
     m2m->idle_since = 0;
     v4l2io_waiter_wake (&m2m->port->waiter);
   }

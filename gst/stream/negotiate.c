@@ -306,6 +306,17 @@ prefer (const Negotiation *n)
     v4l2io_rate_from_interval (n->timing.interval), NULL };
   struct v4l2_fract interval;
 
+  /* A receiver may scale a signal whose timings it refuses to be set to. */
+  V4l2IoSignal signal = n->is_camera && n->timing.width
+      ? v4l2io_signal_detect (n->device, FALSE)
+      : (V4l2IoSignal){ 0 };
+  if (signal.differs &&
+      MAX (signal.timings.bt.width, signal.timings.bt.height) <=
+          V4L2IO_MAX_DIMENSION) {
+    preference.width = signal.timings.bt.width;
+    preference.height = signal.timings.bt.height;
+  }
+
   if (n->crop.width) {
     preference.width = n->crop.width;
     preference.height = n->crop.height;

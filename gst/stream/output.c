@@ -88,9 +88,8 @@ take_one (V4l2IoOutput *output, guint *queued, GError **error)
 V4l2IoResult
 v4l2io_output_reclaim (V4l2IoOutput *output, guint keep, GError **error)
 {
-  guint queued = output->stream.slots
-      ? v4l2io_slots_count (output->stream.slots).queued
-      : 0;
+  guint queued =
+      output->stream.slots ? v4l2io_slots_queued (output->stream.slots) : 0;
   V4l2IoResult result = V4L2IO_OK;
 
   while (queued > keep && result == V4L2IO_OK)
@@ -124,7 +123,7 @@ V4l2IoResult
 v4l2io_output_wait (V4l2IoOutput *output, GstClockTime deadline, GError **error)
 {
   V4l2IoStream *stream = &output->stream;
-  guint before = v4l2io_slots_count (stream->slots).queued, queued;
+  guint before = v4l2io_slots_queued (stream->slots), queued;
 
   if (stream->port->attention & (V4L2IO_FLUSHING | V4L2IO_PAUSED)) {
     output->waiting_since = 0;
@@ -138,7 +137,7 @@ v4l2io_output_wait (V4l2IoOutput *output, GstClockTime deadline, GError **error)
 
   /* The other thread of an m2m device may have taken the buffer first. */
   if (result == V4L2IO_AGAIN && revents &&
-      v4l2io_slots_count (stream->slots).queued >= before)
+      v4l2io_slots_queued (stream->slots) >= before)
     v4l2io_stream_back_off (stream);
   if (result == V4L2IO_OK) {
     output->waiting_since = 0;

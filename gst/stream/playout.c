@@ -48,7 +48,7 @@ returned (V4l2IoOutput *output, const V4l2IoBuffer *reply)
 static guint
 count_queued (V4l2IoStream *stream)
 {
-  return stream->streaming ? v4l2io_slots_count (stream->slots).queued : 0;
+  return stream->streaming ? v4l2io_slots_queued (stream->slots) : 0;
 }
 
 /* Waits until the driver has @keep buffers, or has returned none for a while.

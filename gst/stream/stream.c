@@ -43,6 +43,7 @@ v4l2io_stream_stop (V4l2IoStream *stream)
 {
   if (!stream->slots)
     return;
+  v4l2io_waiter_expect (stream->waiter, -1, 0);
   /* Nothing but closing the file ends read() or write() streaming. */
   if (stream->streaming && v4l2io_slots_queue (stream->slots)->file)
     v4l2io_stream_release (stream);
@@ -58,6 +59,7 @@ v4l2io_stream_release (V4l2IoStream *stream)
     gboolean file_in_use =
         stream->streaming && v4l2io_slots_queue (stream->slots)->file;
 
+    v4l2io_waiter_expect (stream->waiter, -1, 0);
     if (!v4l2io_slots_retire (stream->slots) || file_in_use)
       reopen (stream);
   }

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Chooses the I/O method of a capture queue, and keeps it supplied. */
+#include <linux/version.h>
 #include <string.h>
 
 #include "stream/capture.h"
@@ -230,8 +231,8 @@ v4l2io_capture_refill (V4l2IoCapture *capture, GError **error)
       : MAX (capture->reserve + 1,
             capture->initial -
                 MIN (capture->initial, capture->demand.min_buffers));
-  for (guint n = v4l2io_slots_count (stream->slots).queued;
-       queued && n < target; n++) {
+  for (guint n = v4l2io_slots_queued (stream->slots); queued && n < target;
+       n++) {
     g_autoptr (GError) local = NULL;
     g_autoptr (GstBuffer) buffer =
         v4l2io_spare_pool_get (stream->spare, &local);
@@ -340,6 +341,14 @@ v4l2io_capture_start (V4l2IoCapture *capture, GError **error)
   if (stream->port->requests)
     v4l2io_slots_use_requests (stream->slots, stream->port->requests);
   g_mutex_unlock (&stream->port->lock);
-  return v4l2io_capture_refill (capture, error) &&
-      v4l2io_stream_start (stream, error);
+  if (!v4l2io_capture_refill (capture, error) ||
+      !v4l2io_stream_start (stream, error))
+    return FALSE;
+
+  /* Only videobuf2 reports that it can orphan buffers. */
+  const V4l2IoQueue *queue = v4l2io_slots_queue (stream->slots);
+  if ((queue->capabilities & V4L2_BUF_CAP_SUPPORTS_ORPHANED_BUFS) &&
+      queue->device->version >= KERNEL_VERSION (5, 12, 0))
+    v4l2io_waiter_expect (stream->waiter, queue->device->fd, POLLIN | POLLPRI);
+  return TRUE;
 }

@@ -84,7 +84,7 @@ v4l2io_video_describe (V4l2IoStream *stream, const V4l2IoPixels *pixels,
   config->variant = variant;
   config->rows = visible->height;
   config->picture = (V4l2IoPicture){ meta_format (pixels, variant),
-    visible->width, visible->height << alternate, GST_VIDEO_FRAME_FLAG_NONE };
+    visible->width, visible->height << alternate };
   config->bottom_first =
       v4l2io_field_bottom_first (v4l2io_timing_get (stream->port->device).std);
 

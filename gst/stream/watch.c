@@ -113,7 +113,7 @@ report_stall (V4l2IoWatch *watch, V4l2IoStream *stream)
     cause = g_strdup_printf (
         _ ("%u damaged frames were dropped; on-corrupt=flag delivers them."),
         damaged);
-  else if (v4l2io_slots_count (stream->slots).queued == 0)
+  else if (v4l2io_slots_queued (stream->slots) == 0)
     cause = g_strdup (
         _ ("Downstream holds every buffer; on-starvation=grow avoids that."));
   else
