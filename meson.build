@@ -2,7 +2,7 @@ project('gst-v4l2io', 'c',
   version: '1.0.0',
   license: 'LGPL-2.1-or-later',
   meson_version: '>= 1.0',
-  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized', 'b_lto=true'],
+  default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized', 'b_lto=true', 'b_lto_threads=2'],
 )
 
 cc = meson.get_compiler('c')
@@ -36,7 +36,7 @@ common_args = [
 if get_option('optimization') not in ['0', 'g']
   common_args += '-DG_DISABLE_CAST_CHECKS'
 endif
-add_project_arguments(common_args, language: 'c')
+add_project_arguments(common_args, cc.get_supported_arguments('-fno-plt'), language: 'c')
 
 includes = include_directories('gst', 'ext')
 

@@ -8,6 +8,15 @@
 #define FLIP_PATIENCE (500 * GST_MSECOND)
 /* The longest that a buffer is held after it has left the screen. */
 #define TIDY_PERIOD (100 * GST_MSECOND)
+/* A camera as fast as the display that has once fallen behind stays a refresh
+ * behind for good. After this many frames of that, the waiting one is held back
+ * for most of a refresh, so that a newer one can take its place. Where frames
+ * come right at the vblank that does not last, and is tried ever more rarely.
+ */
+#define WAITS_TO_CATCH_UP 8
+#define MOST_WAITS_TO_CATCH_UP 512
+#define FRAMES_TO_BE_IN_STEP 120
+#define COMMIT_MARGIN (2 * GST_MSECOND)
 /* After someone else's commit was in the way. */
 #define RETRY_DELAY (2 * GST_MSECOND)
 
@@ -32,8 +41,10 @@ move_frame (V4l2IoKmsFrame *to, V4l2IoKmsFrame *from)
 static void
 commit_waiting (V4l2IoFlipper *flipper)
 {
-  if (!flipper->waiting.framebuffer || flipper->committed.framebuffer)
+  if (!flipper->waiting.framebuffer || flipper->committed.framebuffer ||
+      (flipper->hold_until && v4l2io_now () < flipper->hold_until))
     return;
+  flipper->hold_until = 0;
 
   gint code = v4l2io_scene_flip (&flipper->scene,
       v4l2io_framebuffer_id (flipper->waiting.framebuffer), flipper);
@@ -62,6 +73,14 @@ finish_flip (V4l2IoFlipper *flipper, GstClockTime time)
     flipper->latency_max = MAX (flipper->latency_max, latency);
     flipper->latency_sum += latency;
     flipper->latency_count++;
+  }
+  if (flipper->waiting.framebuffer &&
+      flipper->waits_in_a_row >= flipper->patience &&
+      GST_CLOCK_TIME_IS_VALID (time)) {
+    flipper->waits_in_a_row = 0;
+    flipper->patience = MIN (flipper->patience * 4, MOST_WAITS_TO_CATCH_UP);
+    flipper->hold_until =
+        time + v4l2io_mode_period (&flipper->scene.mode) - COMMIT_MARGIN;
   }
   flipper->stats.frames++;
   move_frame (&flipper->shown, &flipper->committed);
@@ -101,12 +120,17 @@ run (gpointer data)
   gint fd = flipper->scene.display->card->fd;
   LOCKED (flipper);
 
+  v4l2io_waiter_expect (&flipper->waiter, fd, POLLIN);
   while (!flipper->quit) {
-    gboolean urgent = flipper->waiting.framebuffer || flipper->waiters;
+    gboolean urgent = flipper->waiting.framebuffer || flipper->waiters ||
+        flipper->waits_in_a_row;
     gboolean flipping = flipper->committed.framebuffer != NULL;
     GstClockTime deadline = v4l2io_now () +
         (flipper->waiting.framebuffer && !flipping ? RETRY_DELAY : TIDY_PERIOD);
 
+    if (flipper->hold_until)
+      deadline = flipper->hold_until;
+    flipper->watching = urgent && flipping;
     g_mutex_unlock (&flipper->lock);
     guint revents = v4l2io_waiter_wait (
         &flipper->waiter, urgent && flipping ? fd : -1, POLLIN, deadline);
@@ -115,10 +139,11 @@ run (gpointer data)
     if (revents & ~POLLIN)
       fd = -1;
     read_events (flipper);
-    if (v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
+    if (!revents && v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
       finish_flip (flipper, GST_CLOCK_TIME_NONE);
     commit_waiting (flipper);
   }
+  v4l2io_waiter_expect (&flipper->waiter, -1, 0);
   return NULL;
 }
 
@@ -149,6 +174,8 @@ v4l2io_flipper_start (V4l2IoFlipper *flipper, GError **error)
       flipper->latency_count = 0;
   flipper->quit = flipper->interrupted = FALSE;
   flipper->fault = 0;
+  flipper->waits_in_a_row = 0;
+  flipper->patience = WAITS_TO_CATCH_UP;
   flipper->thread = g_thread_new ("v4l2io-flips", run, flipper);
   return TRUE;
 }
@@ -172,6 +199,7 @@ settle (V4l2IoFlipper *flipper)
   if (flipper->waiting.framebuffer)
     flipper->stats.skipped++;
   v4l2io_kms_frame_clear (&flipper->waiting);
+  flipper->hold_until = 0;
   while (flipper->committed.framebuffer)
     wait_for_flip (flipper, g_get_monotonic_time () + G_TIME_SPAN_SECOND);
 }
@@ -218,12 +246,21 @@ v4l2io_flipper_show (
   if (G_UNLIKELY (flipper->fault))
     return v4l2io_card_explain (flipper->scene.display->card,
         "DRM_IOCTL_MODE_ATOMIC", flipper->fault, error);
-  read_events (flipper);
+  if (!flipper->watching)
+    read_events (flipper);
   if (flipper->waiting.framebuffer)
     flipper->stats.skipped++;
   move_frame (&flipper->waiting, frame);
+  flipper->hold_until = 0;
   commit_waiting (flipper);
-  if (flipper->waiting.framebuffer)
+  flipper->waits_in_a_row =
+      flipper->waiting.framebuffer ? flipper->waits_in_a_row + 1 : 0;
+  flipper->frames_in_step =
+      flipper->waiting.framebuffer ? 0 : flipper->frames_in_step + 1;
+  if (flipper->frames_in_step >= FRAMES_TO_BE_IN_STEP)
+    flipper->patience = WAITS_TO_CATCH_UP;
+  if (flipper->waiting.framebuffer &&
+      !(flipper->watching && flipper->committed.framebuffer))
     v4l2io_waiter_wake (&flipper->waiter);
   return TRUE;
 }

@@ -43,7 +43,12 @@ typedef struct
   V4l2IoKmsFrame committed;
   V4l2IoKmsFrame waiting; /* for the committed one to be shown */
   GstClockTime commit_time;
+  guint waits_in_a_row; /* frames that found the last one still committed */
+  guint patience; /* how many of those it takes to try to catch up */
+  guint frames_in_step;
+  GstClockTime hold_until; /* the waiting frame is not committed before */
   guint waiters; /* threads that wait for a flip */
+  gboolean watching; /* the thread will wake for the next event */
   gboolean interrupted;
   gboolean quit;
   gint fault; /* the errno of a commit that had no caller to tell */

@@ -5,6 +5,7 @@
 #include "elements/basesink.h"
 #include "elements/common.h"
 #include "elements/elements.h"
+#include "pool/dmabufmemory.h"
 
 #define SELF(object) ((GstV4l2IoKmsSink *) (object))
 #define PARENT GST_BASE_SINK_CLASS (gst_v4l2io_kms_sink_parent_class)
@@ -213,8 +214,15 @@ show_frame (GstVideoSink *sink, GstBuffer *buffer)
     v4l2io_post_error (self, error);
     return GST_FLOW_ERROR;
   }
-  if (G_UNLIKELY (rearranged))
+  if (G_UNLIKELY (rearranged)) {
     publish_mode (self, &mode);
+    /* A QoS event is a tenth of a frame's cost, and a camera has no use for it.
+     */
+    if (!self->qos_chosen)
+      gst_base_sink_set_qos_enabled (GST_BASE_SINK (self),
+          !self->upstream_is_live ||
+              !gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)));
+  }
   if (G_UNLIKELY (ask)) {
     self->asked_upstream = TRUE;
     gst_pad_push_event (GST_BASE_SINK_PAD (self), gst_event_new_reconfigure ());
@@ -312,6 +320,13 @@ change_state (GstElement *element, GstStateChange transition)
 }
 
 static void
+notify (GObject *object, GParamSpec *pspec)
+{
+  if (g_str_equal (pspec->name, "qos"))
+    SELF (object)->qos_chosen = TRUE;
+}
+
+static void
 finalize (GObject *object)
 {
   GstV4l2IoKmsSink *self = SELF (object);
@@ -348,6 +363,7 @@ gst_v4l2io_kms_sink_class_init (GstV4l2IoKmsSinkClass *klass)
 {
   GstBaseSinkClass *sink_class = GST_BASE_SINK_CLASS (klass);
 
+  G_OBJECT_CLASS (klass)->notify = notify;
   G_OBJECT_CLASS (klass)->finalize = finalize;
   GST_ELEMENT_CLASS (klass)->change_state = change_state;
   sink_class->start = start;

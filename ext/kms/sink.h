@@ -26,6 +26,7 @@ struct _GstV4l2IoKmsSink
   GstBuffer *prerolled; /* shown already; only compared */
   gboolean asked_upstream; /* to use our pool */
 
+  atomic_bool qos_chosen; /* the application has set the qos property */
   atomic_bool upstream_is_live;
   V4l2IoCounter refresh_period;
   atomic_int display_width;

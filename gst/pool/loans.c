@@ -6,23 +6,14 @@
 static GQuark
 slot_quark (void)
 {
-  static gsize quark;
-
-  if (g_once_init_enter (&quark))
-    g_once_init_leave (&quark, g_quark_from_static_string ("v4l2io-slot"));
-  return quark;
+  return g_quark_from_static_string ("v4l2io-slot");
 }
 
-/* Called with the lock held, which it releases. A loan holds a reference. */
 static void
 end_loan (V4l2IoSlot *slot)
 {
-  V4l2IoSlots *slots = slot->owner;
-
-  slots->lent--;
-  v4l2io_slot_come_back (slot);
-  g_mutex_unlock (&slots->lock);
-  v4l2io_slots_unref (slots);
+  slot->owner->lent--;
+  v4l2io_slot_come_back_and_unlock (slot);
 }
 
 static gboolean
@@ -55,20 +46,21 @@ v4l2io_slot_drop_memory (V4l2IoSlot *slot)
     if (!slot->shell)
       gst_memory_unref (slot->memories[i]);
   }
+  if (slot->shell)
+    gst_buffer_remove_all_memory (slot->shell);
   gst_clear_buffer (&slot->shell);
 }
 
 GstBuffer *
 v4l2io_slot_lend (V4l2IoSlot *slot)
 {
-  V4l2IoSlots *slots = v4l2io_slots_ref (slot->owner);
+  V4l2IoSlots *slots = slot->owner;
   guint n_planes = slots->queue.format.n_planes;
 
-  g_mutex_lock (&slots->lock);
+  /* Nobody else touches a slot that is claimed and not lent yet. */
   GstBuffer *buffer = g_steal_pointer (&slot->shell);
   slot->away = n_planes;
   slots->lent++;
-  g_mutex_unlock (&slots->lock);
 
   gboolean fresh = buffer == NULL;
   if (G_UNLIKELY (fresh))
@@ -86,8 +78,8 @@ v4l2io_slot_lend (V4l2IoSlot *slot)
   return buffer;
 }
 
-/* The slot of ours whose memories are those of @buffer. */
-static V4l2IoSlot *
+/* The slot whose memories are those of @buffer. Called with the lock held. */
+static inline V4l2IoSlot *
 find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 {
   guint n_planes = slots->queue.format.n_planes;
@@ -96,13 +88,14 @@ find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
   if (gst_buffer_n_memory (buffer) != n_planes)
     return NULL;
 
-  for (guint i = 0; i < n_planes; i++) {
-    GstMemory *memory = gst_buffer_peek_memory (buffer, i);
+  for (guint plane = 0; plane < n_planes; plane++) {
+    GstMemory *memory = gst_buffer_peek_memory (buffer, plane);
 
-    if (i == 0 && GST_MINI_OBJECT_CAST (memory)->dispose == memory_released)
-      slot = gst_mini_object_get_qdata (
-          GST_MINI_OBJECT_CAST (memory), slot_quark ());
-    if (!slot || slot->owner != slots || slot->memories[i] != memory ||
+    for (guint i = 0; plane == 0 && !slot && i < slots->by_index->len; i++) {
+      V4l2IoSlot *candidate = slots->by_index->pdata[i];
+      slot = candidate && candidate->memories[0] == memory ? candidate : NULL;
+    }
+    if (!slot || slot->memories[plane] != memory ||
         (exclusively && GST_MINI_OBJECT_REFCOUNT_VALUE (memory) != 1))
       return NULL;
   }
@@ -112,11 +105,17 @@ find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 gboolean
 v4l2io_slots_take_back (V4l2IoSlots *slots, GstBuffer *buffer)
 {
-  V4l2IoSlot *slot = find_slot (slots, buffer, TRUE);
-
-  if (!slot)
+  /* The shell of a slot that is being destroyed comes here with the lock held.
+   */
+  if (G_UNLIKELY (gst_buffer_n_memory (buffer) == 0))
     return FALSE;
+
   g_mutex_lock (&slots->lock);
+  V4l2IoSlot *slot = find_slot (slots, buffer, TRUE);
+  if (!slot) {
+    g_mutex_unlock (&slots->lock);
+    return FALSE;
+  }
   slot->shell = buffer;
   slot->away = 0;
   end_loan (slot);
@@ -126,14 +125,16 @@ v4l2io_slots_take_back (V4l2IoSlots *slots, GstBuffer *buffer)
 gboolean
 v4l2io_slots_own_memory (V4l2IoSlots *slots, GstBuffer *buffer)
 {
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&slots->lock);
+
   return find_slot (slots, buffer, FALSE) != NULL;
 }
 
 V4l2IoSlot *
 v4l2io_slots_find_lent (V4l2IoSlots *slots, GstBuffer *buffer)
 {
-  V4l2IoSlot *slot = find_slot (slots, buffer, FALSE);
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&slots->lock);
+  V4l2IoSlot *slot = find_slot (slots, buffer, FALSE);
 
   return slot && slot->state == SLOT_PIPELINE ? slot : NULL;
 }

@@ -5,13 +5,14 @@
  * for the driver to keep, and one to displace it with. */
 #define RESERVED_FOR_COPIES 2
 
-#define ACQUIRE_FLAG_SLOT GST_BUFFER_POOL_ACQUIRE_FLAG_LAST
+/* Makes the pool take a slot's buffer for its own. */
+#define ACQUIRE_FLAG_ADOPT GST_BUFFER_POOL_ACQUIRE_FLAG_LAST
 
 typedef struct
 {
   GstBufferPoolAcquireParams parent;
-  V4l2IoSlot *slot;
-} SlotParams;
+  GstBuffer *buffer;
+} AdoptParams;
 
 struct _GstV4l2IoPool
 {
@@ -130,8 +131,8 @@ static GstFlowReturn
 acquire_buffer (
     GstBufferPool *pool, GstBuffer **buffer, GstBufferPoolAcquireParams *params)
 {
-  if (params && (params->flags & ACQUIRE_FLAG_SLOT)) {
-    *buffer = v4l2io_slot_lend (((SlotParams *) params)->slot);
+  if (params && (params->flags & ACQUIRE_FLAG_ADOPT)) {
+    *buffer = ((AdoptParams *) params)->buffer;
     return GST_FLOW_OK;
   }
   if (GST_BUFFER_POOL_IS_FLUSHING (pool))
@@ -225,13 +226,38 @@ gst_v4l2io_pool_new (V4l2IoSlots *slots)
   return self;
 }
 
+/* Stands in for a captured buffer's dispose function. The buffer stays acquired
+ * while it shuttles between the driver and the pipeline, since a round through
+ * the base class would be a twentieth of a frame's whole cost. */
+static gboolean
+recycle (GstMiniObject *object)
+{
+  GstBuffer *buffer = GST_BUFFER_CAST (object);
+  GstBufferPool *pool = buffer->pool;
+
+  if (!pool)
+    return TRUE;
+  gst_buffer_ref (buffer);
+  reset_buffer (pool, buffer);
+  if (G_UNLIKELY (
+          !v4l2io_slots_take_back (((GstV4l2IoPool *) pool)->slots, buffer)))
+    gst_buffer_pool_release_buffer (pool, buffer);
+  return FALSE;
+}
+
 GstBuffer *
 gst_v4l2io_pool_lend (GstV4l2IoPool *self, V4l2IoSlot *slot)
 {
-  SlotParams params = { { .flags = ACQUIRE_FLAG_SLOT }, slot };
-  GstBuffer *buffer = NULL;
+  GstBuffer *buffer = v4l2io_slot_lend (slot);
 
-  gst_buffer_pool_acquire_buffer (&self->parent, &buffer, &params.parent);
+  if (G_UNLIKELY (!buffer->pool)) {
+    AdoptParams params = { { .flags = ACQUIRE_FLAG_ADOPT }, buffer };
+
+    gst_buffer_pool_acquire_buffer (&self->parent, &buffer, &params.parent);
+    /* An output's buffers change between this pool and upstream's. */
+    if (!V4L2_TYPE_IS_OUTPUT (v4l2io_slots_queue (self->slots)->format.type))
+      GST_MINI_OBJECT_CAST (buffer)->dispose = recycle;
+  }
   return buffer;
 }
 

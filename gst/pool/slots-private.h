@@ -41,7 +41,7 @@ struct _V4l2IoSlots
   GPtrArray *by_index; /* with gaps where slots were removed */
   guint counts[N_SLOT_STATES];
   atomic_uint queued; /* a copy of that count */
-  guint lent;
+  atomic_uint lent;
   guint64 claims;
   gboolean refilling; /* a slot that comes back is queued */
   gboolean shrinking;
@@ -50,6 +50,6 @@ struct _V4l2IoSlots
 };
 
 /* All are called with the lock held. */
-void v4l2io_slot_come_back (V4l2IoSlot *slot);
+void v4l2io_slot_come_back_and_unlock (V4l2IoSlot *slot);
 void v4l2io_slot_watch_memory (V4l2IoSlot *slot, GstMemory *memory);
 void v4l2io_slot_drop_memory (V4l2IoSlot *slot);

@@ -139,8 +139,12 @@ v4l2io_slots_retire (V4l2IoSlots *slots)
 
     if (slot && slot->state == SLOT_FREE) {
       destroy_slot (slot);
-    } else if (slot && slots->params.method->detach) {
-      for (guint plane = 0; plane < slots->queue.format.n_planes; plane++)
+    } else if (slot) {
+      /* From now on it is the slots that are out that keep the rest alive. */
+      v4l2io_slots_ref (slots);
+      for (guint plane = 0;
+           slots->params.method->detach && plane < slots->queue.format.n_planes;
+           plane++)
         slots->params.method->detach (slot->memories[plane]);
     }
   }
@@ -246,16 +250,21 @@ put (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
   return code;
 }
 
-static gint
+static inline gint
 put_empty (V4l2IoSlot *slot)
 {
-  V4l2IoBuffer buffer = { 0 };
+  V4l2IoBuffer buffer;
 
+  /* No more than a capture queue reads. */
+  buffer.flags = 0;
+  buffer.request_fd = 0;
+  for (guint i = 0; i < slot->owner->queue.format.n_planes; i++)
+    buffer.planes[i] = (V4l2IoPlane){ 0 };
   return put (slot, &buffer);
 }
 
-void
-v4l2io_slot_come_back (V4l2IoSlot *slot)
+static inline void
+come_back (V4l2IoSlot *slot)
 {
   V4l2IoSlots *slots = slot->owner;
 
@@ -276,6 +285,18 @@ v4l2io_slot_come_back (V4l2IoSlot *slot)
     slots->fault = code;
   if (G_UNLIKELY (code != 0 || slots->counts[SLOT_DRIVER] == 1))
     v4l2io_waiter_wake (slots->params.waiter);
+}
+
+void
+v4l2io_slot_come_back_and_unlock (V4l2IoSlot *slot)
+{
+  V4l2IoSlots *slots = slot->owner;
+  gboolean retired = slots->retired;
+
+  come_back (slot);
+  g_mutex_unlock (&slots->lock);
+  if (G_UNLIKELY (retired))
+    v4l2io_slots_unref (slots);
 }
 
 gboolean
@@ -356,7 +377,7 @@ v4l2io_slots_grow (V4l2IoSlots *slots)
 
   slots->shrinking = FALSE;
   if (slot)
-    v4l2io_slot_come_back (slot);
+    come_back (slot);
   return slot != NULL;
 }
 
@@ -440,9 +461,9 @@ v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
 void
 v4l2io_slot_unclaim (V4l2IoSlot *slot)
 {
-  LOCKED (slot->owner);
   v4l2io_imports_clear (slot->imports, slot->owner->queue.format.n_planes);
-  v4l2io_slot_come_back (slot);
+  g_mutex_lock (&slot->owner->lock);
+  v4l2io_slot_come_back_and_unlock (slot);
 }
 
 gint
