@@ -1,0 +1,4 @@
+subdir('unit')
+subdir('device')
+subdir('examples')
+subdir('bench')

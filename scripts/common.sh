@@ -1,0 +1,62 @@
+# shellcheck shell=bash
+# Shared by the scripts: finding the project, installing packages, building.
+
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+# shellcheck disable=SC2034
+cache=${V4L2IO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/gst-v4l2io}
+
+# shellcheck disable=SC2034
+build_packages=(gcc libc6-dev meson pkgconf gettext libdrm-dev libgstreamer-plugins-base1.0-dev)
+# shellcheck disable=SC2034
+run_packages=(gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good v4l-utils)
+# shellcheck disable=SC2034
+vm_packages=(qemu-system-x86 busybox-static kmod cpio xz-utils make libelf-dev)
+# shellcheck disable=SC2034
+test_packages=(gstreamer1.0-plugins-bad gstreamer1.0-plugins-base-apps ffmpeg python3-gi gir1.2-gstreamer-1.0 locales)
+# shellcheck disable=SC2034
+lint_packages=(git clang-format clang-tidy shellcheck mypy flake8)
+
+say() { printf '== %s\n' "$*" >&2; }
+die() { printf '%s: %s\n' "${0##*/}" "$*" >&2; exit 1; }
+
+is_debian() { [ "$(. /etc/os-release && echo "$ID")" = debian ]; }
+
+as_root() {
+  if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+update_package_lists() {
+  [ -n "${V4L2IO_LISTS_ARE_FRESH:-}" ] || as_root apt-get update -qq >&2 || say "some package lists are stale"
+  export V4L2IO_LISTS_ARE_FRESH=1
+}
+
+# Installs those of the Debian packages that are missing. Without apt it names them.
+need_packages() {
+  local package missing=()
+  if ! command -v apt-get >/dev/null; then
+    say "This system has no apt. It needs its equivalents of these Debian packages: $*"
+    return
+  fi
+  for package; do
+    [ "$(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null)" = installed ] || missing+=("$package")
+  done
+  [ ${#missing[@]} = 0 ] && return
+  say "installing ${missing[*]}"
+  update_package_lists
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Runs a command, and shows its output only if it fails.
+quietly() {
+  local output
+  output=$("$@" 2>&1) || { printf '%s\n' "$output" >&2; return 1; }
+}
+
+# build FOLDER [MESON OPTION...]
+build() {
+  local folder=$1
+  shift
+  say "building in ${folder#"$root"/}"
+  [ -e "$folder/build.ninja" ] || quietly meson setup "$folder" "$root" "$@" || return
+  quietly meson compile -C "$folder"
+}

@@ -1,0 +1,257 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The source's formats, sizes, rates and colorimetry. */
+#include "device/format.h"
+#include "device/fourcc.h"
+#include "mapping/formats.h"
+#include "run.h"
+
+/* Half of the formats, so that two guests share the work. The multi-planar
+ * driver lists all that the other does, and more. */
+static void
+test_every_format (gconstpointer data)
+{
+  guint tested = 0;
+
+  load_vivid ("multiplanar=2");
+  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+  g_autoptr (GArray) formats =
+      v4l2io_list_formats (device, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE, 0);
+
+  for (guint i = data != NULL; i < formats->len; i += 2, tested++) {
+    guint32 fourcc =
+        g_array_index (formats, struct v4l2_fmtdesc, i).pixelformat;
+    V4l2IoFourccName name = v4l2io_fourcc_name (fourcc);
+    g_autofree gchar *options =
+        g_strdup_printf ("-v width=320,height=180,pixelformat=%u -p 60", i);
+    g_autoptr (Run) run = run_new (
+        "v4l2iosrc pixel-format=%s ! video/x-raw,width=320,framerate=60/1; "
+        "video/x-bayer,width=320,framerate=60/1; "
+        "video/x-v4l2,width=320,framerate=60/1 ! " TAP,
+        name.text);
+
+    run->hash = TRUE;
+    run_frames (run, 2);
+    if (SEEN (run, 1)->hash != reference_hash ("0", options))
+      g_error ("%s differs from v4l2-ctl's", name.text);
+    if (v4l2io_pixels_describe (fourcc, FALSE).kind == V4L2IO_KIND_OPAQUE)
+      assert_matches (run_caps (run), "^video/x-v4l2.*stride=");
+  }
+  g_assert_cmpuint (tested, >=, 44);
+}
+
+static const gchar *
+negotiate (const gchar *options, const gchar *caps)
+{
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc %s ! capsfilter caps=\"%s\" ! " TAP, options, caps);
+
+  run_frames (run, 1);
+  return run_caps (run);
+}
+
+static void
+test_defaults (NO_DATA)
+{
+  load_vivid ("");
+  const gchar *caps = negotiate ("", "ANY");
+
+  /* vivid's larger sizes are slow. */
+  assert_matches (caps,
+      "^video/x-raw, format=YUY2, width=(1280|1920), .*framerate=[2-6]\\d/1");
+  assert_matches (
+      negotiate ("", "video/x-raw,framerate=5/1"), "width=1920.*framerate=5/1");
+  assert_matches (negotiate ("",
+                      "video/x-raw,format=BGR,width=640,height=360; "
+                      "video/x-raw,format=YUY2"),
+      "format=BGR,");
+  assert_matches (negotiate ("input=s-video norm=NTSC", "ANY"),
+      "width=720, height=480, framerate=30000/1001");
+  assert_matches (negotiate ("input=2", "video/x-raw,width=352,height=240"),
+      "width=352, height=240");
+}
+
+static gint
+enumerate_nothing (
+    G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
+{
+  gboolean listing = request == VIDIOC_ENUM_FRAMESIZES ||
+      request == VIDIOC_ENUM_FRAMEINTERVALS;
+  gboolean optional = request == VIDIOC_ENUM_FMT || request == VIDIOC_TRY_FMT ||
+      request == VIDIOC_G_PARM || request == VIDIOC_S_PARM ||
+      request == VIDIOC_G_INPUT || request == VIDIOC_CREATE_BUFS ||
+      request == VIDIOC_SUBSCRIBE_EVENT || request == VIDIOC_G_EXT_CTRLS;
+
+  return listing || (shim.value && optional) ? ENOTTY : SHIM_PASS;
+}
+
+static void
+test_no_enumeration (NO_DATA)
+{
+  load_vivid ("");
+  shim.before = enumerate_nothing;
+  assert_matches (
+      negotiate ("", SMALL), "width=320, height=180, framerate=60/1");
+  shim.value = TRUE;
+  assert_matches (
+      negotiate ("", "ANY"), "width=320, height=180, framerate=0/1");
+}
+
+static gint
+enumerate_continuous (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_frmsizeenum *size = arg;
+  struct v4l2_frmivalenum *interval = arg;
+
+  if (request == VIDIOC_ENUM_FRAMESIZES) {
+    size->type = V4L2_FRMSIZE_TYPE_CONTINUOUS;
+    size->stepwise =
+        (struct v4l2_frmsize_stepwise){ 320, 1280, 0, 180, 720, 0 };
+  } else if (request == VIDIOC_ENUM_FRAMEINTERVALS) {
+    interval->type = V4L2_FRMIVAL_TYPE_CONTINUOUS;
+    interval->stepwise =
+        (struct v4l2_frmival_stepwise){ { 1, 60 }, { 1, 1 }, { 1, 1 } };
+  }
+  return 0;
+}
+
+static void
+test_continuous (NO_DATA)
+{
+  load_vivid ("");
+  shim.after = enumerate_continuous;
+  assert_matches (
+      negotiate ("", "ANY"), "width=1280, height=720, framerate=30/1");
+  /* The driver has the last word where the peer allows it, and else it is an
+   * error. */
+  assert_matches (
+      negotiate ("", "video/x-raw,width=[300,700],height=[100,400]"),
+      "width=640, height=360");
+  run_fails ("v4l2iosrc ! video/x-raw,width=400,height=200 ! " TAP,
+      "answered with .*320");
+}
+
+static void
+rename_rate (struct v4l2_fract *interval)
+{
+  if (interval->numerator * 60 == interval->denominator)
+    *interval = (struct v4l2_fract){ 117, 7013 };
+}
+
+static gint
+odd_rate (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  if (request == VIDIOC_ENUM_FRAMEINTERVALS)
+    rename_rate (&((struct v4l2_frmivalenum *) arg)->discrete);
+  if (request == VIDIOC_S_PARM || request == VIDIOC_G_PARM)
+    rename_rate (&((struct v4l2_streamparm *) arg)->parm.capture.timeperframe);
+  return 0;
+}
+
+static void
+test_rate_tolerance (NO_DATA)
+{
+  load_vivid ("");
+  shim.after = odd_rate;
+  assert_matches (negotiate ("", "video/x-raw,width=320,framerate=60000/1001"),
+      "framerate=60000/1001");
+  assert_matches (
+      negotiate ("", "video/x-raw,width=320"), "framerate=7013/117");
+  run_fails ("v4l2iosrc ! video/x-raw,width=320,framerate=30000/1001 ! " TAP,
+      "320x180 @ .*30/1");
+}
+
+static gint
+ignore_csc (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  if (shim_format (request, arg))
+    shim_format (request, arg)->flags = 0;
+  return SHIM_PASS;
+}
+
+static void
+test_colorimetry (NO_DATA)
+{
+  load_vivid ("");
+  assert_matches (negotiate ("", SMALL), "colorimetry=2:4:7:1");
+  assert_matches (
+      negotiate ("", SMALL ",colorimetry=bt709"), "colorimetry=bt709");
+  camera_control ("colorspace", 0);
+  assert_matches (negotiate ("", SMALL), "colorimetry=bt601");
+
+  shim.before = ignore_csc;
+  assert_matches (
+      negotiate ("", SMALL ",colorimetry={bt709,bt601}"), "colorimetry=bt601");
+  assert_matches (
+      negotiate ("", SMALL ",colorimetry={bt709,bt2020}"), "width=320");
+  run_fails ("v4l2iosrc ! " SMALL ",colorimetry=bt709 ! " TAP,
+      "bt709.*answered with.*bt601");
+}
+
+static void
+test_dmabuf_caps (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! "
+               "video/x-raw(memory:DMABuf),width=320,framerate=60/1 ! " TAP);
+
+  run_more (run, 3);
+  g_assert_true (SEEN (run, 0)->dmabuf);
+  assert_matches (run_caps (run),
+      v4l2io_have_drm_caps () ? "DMABuf\\).*format=DMA_DRM, drm-format=YUYV"
+                              : "DMABuf\\).*format=YUY2");
+
+  g_autoptr (GstCaps) all =
+      gst_pad_query_caps (run_element (run, "src")->srcpads->data, NULL);
+  g_assert_false (gst_caps_features_contains (
+      gst_caps_get_features (all, 0), "memory:DMABuf"));
+  run_set_state (run, GST_STATE_NULL);
+  assert_matches (
+      negotiate ("", "video/x-raw(ANY),width=320"), "^video/x-raw, ");
+}
+
+static void
+test_renegotiation (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! capsfilter name=filter "
+               "caps-change-mode=delayed caps=\"" SMALL "\" ! " TAP);
+
+  run_more (run, 5);
+  g_assert_cmpuint (shim_calls (VIDIOC_S_FMT), ==, 1);
+  g_assert_cmpuint (shim_calls (VIDIOC_TRY_FMT), ==, 0);
+
+  /* Neither an event nor wider caps are a reason to touch the device. */
+  shim_reset ();
+  gst_element_send_event (
+      run_element (run, "tap"), gst_event_new_reconfigure ());
+  run_more (run, 3);
+  run_set (run, "filter", "caps", "video/x-raw");
+  run_more (run, 3);
+  g_assert_cmpuint (shim_calls (VIDIOC_S_FMT) + shim_calls (VIDIOC_TRY_FMT) +
+          shim_calls (VIDIOC_S_PARM) + shim_calls (VIDIOC_STREAMOFF),
+      ==, 0);
+
+  run_set (run, "filter", "caps",
+      "video/x-raw,format=YUY2,width=320,height=180,framerate=30/1");
+  run_more (run, 4);
+  assert_matches (run_caps (run), "framerate=30/1");
+  g_assert_cmpuint (
+      shim_calls (VIDIOC_S_FMT) + shim_calls (VIDIOC_REQBUFS), ==, 0);
+
+  run_set (run, "filter", "caps", VGA);
+  run_frames (run, 4);
+  assert_matches (run_caps (run), "width=640");
+  run_assert_accounted (run);
+}
+
+TESTS ({ "/capture/formats/every-even", test_every_format, NULL },
+    { "/capture/formats/every-odd", test_every_format, "odd" },
+    { "/capture/formats/defaults", test_defaults, NULL },
+    { "/capture/formats/no-enumeration", test_no_enumeration, NULL },
+    { "/capture/formats/continuous", test_continuous, NULL },
+    { "/capture/formats/rate-tolerance", test_rate_tolerance, NULL },
+    { "/capture/formats/colorimetry", test_colorimetry, NULL },
+    { "/capture/formats/dmabuf-caps", test_dmabuf_caps, NULL },
+    { "/capture/formats/renegotiation", test_renegotiation, NULL })

@@ -1,0 +1,63 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The drivers in the guest, and the programs beside the test. */
+#pragma once
+
+#include <gst/video/video.h>
+
+#include "device/controls.h"
+
+#define SMALL "video/x-raw,format=YUY2,width=320,height=180,framerate=60/1"
+#define VGA "video/x-raw,format=YUY2,width=640,height=480,framerate=60/1"
+#define PAL "video/x-raw,format=YUY2,width=720,height=576"
+#define TAP "fakesink name=tap enable-last-sample=false"
+
+/* vivid's inputs. */
+enum
+{
+  WEBCAM,
+  TV,
+  SVIDEO,
+  HDMI
+};
+
+/* Asserts that the command succeeds, and returns what it printed. The text
+ * lasts until the next call. */
+const gchar *shell (const gchar *format, ...) G_GNUC_PRINTF (1, 2);
+/* The same command in the background, until it is waited for. */
+GPid shell_start (const gchar *format, ...) G_GNUC_PRINTF (1, 2);
+void shell_end (GPid pid, gboolean kill_it);
+
+void unload_drivers (void);
+void load_driver (const gchar *name_and_parameters);
+
+/* vivid alone: video0 captures a still picture, and video1 outputs. */
+void load_vivid (const gchar *parameters);
+/* The same, with the HDMI output looped to the HDMI input at 640x480. */
+void load_vivid_loop (const gchar *parameters);
+/* vim2m as video0, and vicodec's encoder and decoder as video1 and video2. */
+void load_m2m (void);
+/* v4l2loopback alone, as video20. */
+void load_loopback (const gchar *parameters);
+
+void set_control (const gchar *node, const gchar *name, gint value);
+gint64 get_control (const gchar *node, const gchar *name);
+#define camera_control(name, value) set_control ("/dev/video0", name, value)
+void select_input (gint input);
+
+/* The hash of a frame that v4l2-ctl captures from @node after the options. */
+guint32 reference_hash (const gchar *node, const gchar *options);
+guint32 hash_bytes (guint32 hash, const guint8 *data, gsize size);
+#define HASH_START 2166136261u
+
+gboolean kernel_is_at_least (guint major, guint minor);
+/* Skips the test, and is TRUE, on a kernel without dma-heaps. */
+gboolean skip_without_heaps (void);
+
+guint count_descriptors (void);
+/* Of video nodes and dmabufs. */
+guint count_mappings (void);
+
+void assert_matches_at (
+    const gchar *where, const gchar *text, const gchar *pattern);
+#define assert_matches(text, pattern) \
+  assert_matches_at (G_STRLOC, text, pattern)

@@ -1,0 +1,54 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The device tests. They run in the guest, with the plugin linked in. */
+#include "run.h"
+
+GST_PLUGIN_STATIC_DECLARE (v4l2io);
+
+static GPtrArray *all_cases;
+
+void
+add_tests (const TestCase *cases, gsize count)
+{
+  if (!all_cases)
+    all_cases = g_ptr_array_new ();
+  for (gsize i = 0; i < count; i++)
+    g_ptr_array_add (all_cases, (gpointer) &cases[i]);
+}
+
+/* Not before the first test, so that they can be listed outside the guest. */
+static void
+set_up (void)
+{
+  g_assert_nonnull (g_getenv ("V4L2IO_GUEST"));
+  gst_init (NULL, NULL);
+
+  g_autoptr (GstPlugin) installed =
+      gst_registry_find_plugin (gst_registry_get (), "v4l2io");
+  if (installed)
+    gst_registry_remove_plugin (gst_registry_get (), installed);
+  load_m2m ();
+  GST_PLUGIN_STATIC_REGISTER (v4l2io);
+}
+
+static void
+run_case (gconstpointer data)
+{
+  const TestCase *test = data;
+
+  if (!gst_is_initialized ())
+    set_up ();
+  shim_reset ();
+  test->function (test->data);
+  shim_reset ();
+  unload_drivers ();
+}
+
+int
+main (int argc, char **argv)
+{
+  g_test_init (&argc, &argv, NULL);
+  for (guint i = 0; i < all_cases->len; i++)
+    g_test_add_data_func (((TestCase *) all_cases->pdata[i])->path,
+        all_cases->pdata[i], run_case);
+  return g_test_run ();
+}
