@@ -3,6 +3,9 @@
 
 #include <sys/sysmacros.h>
 
+/* The kernel header's own mask overflows an int. */
+#define LINK_TYPE_MASK 0xf0000000u
+
 void
 v4l2io_media_free (V4l2IoMedia *media)
 {
@@ -45,7 +48,7 @@ link_interface (V4l2IoMedia *media, guint index)
 {
   const struct media_v2_link *link = &media->links[index];
 
-  if ((link->flags & MEDIA_LNK_FL_LINK_TYPE) != MEDIA_LNK_FL_INTERFACE_LINK)
+  if ((link->flags & LINK_TYPE_MASK) != MEDIA_LNK_FL_INTERFACE_LINK)
     return NULL;
   for (guint i = 0; i < media->counts.num_interfaces; i++) {
     if (media->interfaces[i].id == link->source_id)
@@ -116,7 +119,7 @@ v4l2io_media_link (V4l2IoMedia *media, guint index, V4l2IoLink *link)
 {
   guint32 flags = media->links[index].flags;
 
-  if ((flags & MEDIA_LNK_FL_LINK_TYPE) != MEDIA_LNK_FL_DATA_LINK ||
+  if ((flags & LINK_TYPE_MASK) != MEDIA_LNK_FL_DATA_LINK ||
       !(flags & MEDIA_LNK_FL_ENABLED))
     return FALSE;
   link->source = find_pad (media, media->links[index].source_id);

@@ -138,7 +138,10 @@ v4l2io_common_change_state (
 
   GstStateChangeReturn result =
       GST_ELEMENT_CLASS (parent_class)->change_state (element, transition);
-  if (transition == GST_STATE_CHANGE_READY_TO_NULL) {
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
+    g_autoptr (GstStructure) stats = common->get_stats (element);
+    GST_INFO_OBJECT (element, "%" GST_PTR_FORMAT, stats);
+  } else if (transition == GST_STATE_CHANGE_READY_TO_NULL) {
     v4l2io_port_close (&common->port);
     g_clear_list (&common->channels, g_object_unref);
   }

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "stream/stream.h"
 
+#include "device/links.h"
+
 /* The automatic bound on a queue's memory. */
 #define MAX_AUTOMATIC_BYTES (512u << 20)
 /* A slot keeps the memory that it imported last alive. */
@@ -251,12 +253,20 @@ v4l2io_stream_make_spare (
 gboolean
 v4l2io_stream_start (V4l2IoStream *stream, GError **error)
 {
-  if (!stream->streaming && !v4l2io_slots_start (stream->slots, error)) {
-    v4l2io_slots_stop (stream->slots);
-    return FALSE;
-  }
-  stream->streaming = TRUE;
-  return TRUE;
+  V4l2IoDevice *device = stream->port->device;
+  g_autoptr (GError) local = NULL, link = NULL;
+
+  if (stream->streaming || v4l2io_slots_start (stream->slots, &local))
+    return stream->streaming = TRUE;
+
+  v4l2io_slots_stop (stream->slots);
+  /* EPIPE is all that a driver says of a link whose ends differ. */
+  if (local->code == EPIPE && (device->caps & V4L2_CAP_IO_MC) &&
+      !v4l2io_links_configure (device, &stream->config.format, FALSE, &link))
+    g_propagate_error (error, g_steal_pointer (&link));
+  else
+    g_propagate_error (error, g_steal_pointer (&local));
+  return FALSE;
 }
 
 V4l2IoResult

@@ -1,0 +1,10 @@
+unit_tests = executable('unit-tests',
+  'coded.c',
+  'formats.c',
+  'layout.c',
+  'main.c',
+  'time.c',
+  c_args: libdrm_dep.found() ? ['-DHAVE_KMS'] : [],
+  dependencies: core_dep,
+)
+test('unit', unit_tests, args: '--tap', protocol: 'tap', timeout: 300)

@@ -1,0 +1,151 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* VBI, SDR and metadata, in both directions. */
+#include <gst/app/app.h>
+
+#include "run.h"
+
+static void
+test_capture (NO_DATA)
+{
+  static const gchar *const modes[] = { "auto", "userptr", "dmabuf", "rw" };
+  static const struct
+  {
+    const gchar *source, *caps;
+    gsize size;
+  } cases[] = {
+    { "device=/dev/video2", "x-v4l2-meta, format=UVCH, buffer-size=22", 22 },
+    { "device=/dev/swradio0 sample-rate=900000 frequency=100000000 ! "
+      "application/x-v4l2-sdr,format=CS08",
+        "format=CS08.*rate=90000[01].*frequency=100000000", 32768 },
+    { "input=TV norm=PAL ! application/x-v4l2-vbi",
+        "samples-per-line=1440, first-start=6, first-count=18.*framerate=25/1",
+        (gsize) 1440 * 36 },
+    { "! application/x-v4l2-sliced-vbi,service-set=0x4000", "service-set=16384",
+        2304 },
+  };
+
+  load_vivid ("");
+  for (guint i = 0; i < G_N_ELEMENTS (cases) * G_N_ELEMENTS (modes); i++) {
+    g_autoptr (Run) run =
+        run_new ("v4l2iodatasrc name=src io-mode=%s %s ! " TAP, modes[i % 4],
+            cases[i / 4].source);
+
+    run_frames (run, 3);
+    assert_matches (run_caps (run), cases[i / 4].caps);
+    g_assert_cmpuint (SEEN (run, 2)->size, ==, cases[i / 4].size);
+    g_assert_cmpint (GST_CLOCK_TIME_IS_VALID (SEEN (run, 2)->reference), ==,
+        !g_str_equal (modes[i % 4], "rw"));
+    run_assert_accounted (run);
+  }
+  run_fails ("v4l2iodatasrc input=0 ! application/x-v4l2-vbi ! " TAP,
+      "has no application/x-v4l2-vbi on its current connector");
+  run_fails ("v4l2iodatasrc device=/dev/swradio0 sample-rate=5 ! " TAP,
+      "sample-rate from 300000 to 3200000 Hz");
+}
+
+static void
+test_metadata_matches (NO_DATA)
+{
+  load_vivid ("");
+  camera_control ("timestamp_source", 0);
+  camera_control ("percentage_of_dropped_buffers", 20);
+  g_autoptr (Run) video = run_new ("v4l2iosrc ! " SMALL " ! " TAP);
+  g_autoptr (Run) meta =
+      run_new ("v4l2iodatasrc name=src device=/dev/video2 ! " TAP);
+  guint matched = 0;
+
+  run_more (video, 2);
+  run_frames (meta, 40);
+  run_frames (video, 2);
+  for (guint m = 0; m < meta->frames->len; m++) {
+    for (guint v = 0; v < video->frames->len; v++)
+      matched += SEEN (meta, m)->reference == SEEN (video, v)->reference;
+  }
+  g_assert_cmpuint (matched, ==, meta->frames->len);
+  g_assert_cmpint (run_stat (meta, "src", "dropped"), >, 0);
+}
+
+static void
+push_bytes (Run *run, gconstpointer bytes, gsize size, guint times)
+{
+  for (guint i = 0; i < times; i++)
+    gst_app_src_push_buffer (GST_APP_SRC (run_element (run, "app")),
+        gst_buffer_new_memdup (bytes, size));
+}
+
+static void
+test_metadata_output (NO_DATA)
+{
+  const gint16 settings[] = { 11, 22, 33, -44 };
+
+  load_vivid ("");
+  g_autoptr (Run) run =
+      run_new ("appsrc name=app caps=application/x-v4l2-meta,format=VIVD ! "
+               "v4l2iodatasink name=tap device=/dev/video3");
+
+  push_bytes (run, settings, sizeof settings, 1);
+  gst_app_src_end_of_stream (GST_APP_SRC (run_element (run, "app")));
+  run_to_end (run);
+  g_assert_cmpint (get_control ("/dev/video0", "brightness"), ==, 11);
+  g_assert_cmpint (get_control ("/dev/video0", "hue"), ==, -44);
+}
+
+static void
+test_captions (NO_DATA)
+{
+  const guint8 captions[] = { 0x8c, 0xc8, 0xe9, 0x0c, 0x15, 0x2c };
+
+  load_vivid ("");
+  shell ("v4l2-ctl -i2 -s ntsc; v4l2-ctl -d1 -s ntsc");
+  if (kernel_is_at_least (6, 11))
+    camera_control ("s_video_000_0_is_connected_to", 2);
+  else
+    camera_control ("loop_video", 1);
+  g_autoptr (Run) writer =
+      run_new ("appsrc name=app "
+               "caps=closedcaption/x-cea-608,format=s334-1a,framerate=30000/"
+               "1001 ! v4l2iodatasink name=tap");
+  g_autoptr (Run) reader = run_new (
+      "v4l2iodatasrc ! closedcaption/x-cea-608,format=s334-1a ! identity "
+      "name=tap ! ccconverter ! closedcaption/x-cea-708 ! fakesink");
+  g_autoptr (Run) raw =
+      run_new ("v4l2iodatasrc ! closedcaption/x-cea-608,format=raw ! " TAP);
+
+  push_bytes (writer, captions, sizeof captions, 100);
+  reader->hash = raw->hash = TRUE;
+  run_more (writer, 8);
+  run_frames (reader, 5);
+  run_assert_picture (
+      reader, 0, hash_bytes (HASH_START, captions, sizeof captions));
+  run_frames (raw, 5);
+  run_assert_picture (raw, 0, hash_bytes (HASH_START, captions + 1, 2));
+}
+
+static void
+test_vbi_output (NO_DATA)
+{
+  static const gchar *const kinds[] = { "vbi", "sliced-vbi" };
+
+  load_vivid ("");
+  for (guint i = 0; i < G_N_ELEMENTS (kinds); i++) {
+    g_autoptr (Run) run =
+        run_new ("v4l2iodatasrc input=TV num-buffers=6 ! application/x-v4l2-%s "
+                 "! v4l2iodatasink name=tap",
+            kinds[i]);
+
+    shim_reset ();
+    run_to_end (run);
+    g_autoptr (GArray) sent = shim_sent ();
+    g_assert_cmpuint (sent->len, ==, 6);
+    g_assert_cmpuint (LOGGED (sent, 5)->buffer.type, ==,
+        i ? V4L2_BUF_TYPE_SLICED_VBI_OUTPUT : V4L2_BUF_TYPE_VBI_OUTPUT);
+    g_assert_cmpuint (
+        LOGGED (sent, 5)->buffer.bytesused, ==, SEEN (run, 5)->size);
+  }
+}
+
+TESTS ({ "/data/capture", test_capture, NULL },
+    { "/data/metadata-matches", test_metadata_matches, NULL },
+    { "/data/metadata-output", test_metadata_output, NULL },
+    { "/data/captions", test_captions, NULL },
+    { "/data/vbi-output", test_vbi_output, NULL })

@@ -1,0 +1,413 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The KMS sink on vkms, read back through its writeback connector. */
+#include <drm_fourcc.h>
+#include <fcntl.h>
+#include <poll.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include "kms/card.h"
+#include "mapping/formats.h"
+#include "run.h"
+
+#define SCREEN "video/x-raw,format=BGRx,width=640,height=480,framerate=60/1"
+#define CARD "/dev/dri/card0"
+
+typedef struct
+{
+  V4l2IoCard *card;
+  guint32 crtc;
+  V4l2IoKmsObject writeback;
+} Screen;
+
+static void
+screen_clear (Screen *screen)
+{
+  v4l2io_kms_object_clear (&screen->writeback);
+  v4l2io_card_unref (screen->card);
+}
+
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (Screen, screen_clear)
+
+static Screen
+open_screen (void)
+{
+  load_vivid ("");
+  load_driver ("vkms enable_overlay=1");
+  Screen screen = { .card = v4l2io_card_open (CARD, -1, NULL) };
+
+  g_assert_cmpint (
+      drmSetClientCap (screen.card->fd, DRM_CLIENT_CAP_WRITEBACK_CONNECTORS, 1),
+      ==, 0);
+  drmModeRes *resources = drmModeGetResources (screen.card->fd);
+  screen.crtc = resources->crtcs[0];
+  v4l2io_kms_object_init (&screen.writeback, screen.card,
+      resources->connectors[1], DRM_MODE_OBJECT_CONNECTOR);
+  drmModeFreeResources (resources);
+  return screen;
+}
+
+static guint32
+make_framebuffer (gint fd, guint width, guint height, guint32 **pixels)
+{
+  struct drm_mode_create_dumb create = {
+    .width = width, .height = height, .bpp = 32
+  };
+  guint32 id;
+
+  g_assert_cmpint (
+      v4l2io_ioctl (fd, DRM_IOCTL_MODE_CREATE_DUMB, &create), ==, 0);
+  struct drm_mode_map_dumb map = { .handle = create.handle };
+  g_assert_cmpint (v4l2io_ioctl (fd, DRM_IOCTL_MODE_MAP_DUMB, &map), ==, 0);
+  g_assert_cmpint (drmModeAddFB2 (fd, width, height, DRM_FORMAT_XRGB8888,
+                       (guint32[4]){ create.handle },
+                       (guint32[4]){ create.pitch }, (guint32[4]){ 0 }, &id, 0),
+      ==, 0);
+  if (pixels)
+    *pixels =
+        mmap (NULL, create.size, PROT_READ, MAP_SHARED, fd, (off_t) map.offset);
+  return id;
+}
+
+/* Of the colours alone, since the fourth byte is undefined. */
+__attribute__ ((no_sanitize ("address", "undefined"))) static guint32
+hash_colors (const guint32 *pixels, gsize stride, const GstVideoRectangle *area)
+{
+  guint32 hash = HASH_START;
+
+  for (gint y = area->y; y < area->y + area->h; y++) {
+    for (gint x = area->x; x < area->x + area->w; x++)
+      hash = (hash ^ (pixels[y * stride + x] & 0xffffff)) * 16777619u;
+  }
+  return hash;
+}
+
+static void
+attach_writeback (Screen *screen, guint32 framebuffer, gint *fence)
+{
+  g_autoptr (drmModeAtomicReq) request = drmModeAtomicAlloc ();
+
+  v4l2io_kms_object_set (
+      &screen->writeback, request, "CRTC_ID", framebuffer ? screen->crtc : 0);
+  if (framebuffer) {
+    v4l2io_kms_object_set (
+        &screen->writeback, request, "WRITEBACK_FB_ID", framebuffer);
+    v4l2io_kms_object_set (&screen->writeback, request,
+        "WRITEBACK_OUT_FENCE_PTR", (guintptr) fence);
+  }
+  g_assert_cmpint (drmModeAtomicCommit (screen->card->fd, request,
+                       DRM_MODE_ATOMIC_ALLOW_MODESET, NULL),
+      ==, 0);
+}
+
+static guint32
+read_back (Screen *screen, GstVideoRectangle area)
+{
+  drmModeCrtc *crtc = drmModeGetCrtc (screen->card->fd, screen->crtc);
+  guint width = crtc->mode.hdisplay, height = crtc->mode.vdisplay;
+  struct pollfd done = { -1, POLLIN, 0 };
+  guint32 *pixels;
+  guint32 framebuffer =
+      make_framebuffer (screen->card->fd, width, height, &pixels);
+
+  drmModeFreeCrtc (crtc);
+  attach_writeback (screen, framebuffer, &done.fd);
+  g_assert_cmpint (poll (&done, 1, 10000), ==, 1);
+  close (done.fd);
+  guint32 hash = hash_colors (pixels, width, &area);
+  attach_writeback (screen, 0, NULL);
+  munmap (pixels, (gsize) width * height * 4);
+  return hash;
+}
+
+typedef struct
+{
+  GstVideoRectangle area;
+  guint32 hash;
+} Picture;
+
+static void
+note_picture (Run *run, GstBuffer *buffer)
+{
+  Picture *picture = run->data;
+  GstVideoMeta *meta = gst_buffer_get_video_meta (buffer);
+  GstMapInfo map;
+
+  g_assert_true (gst_buffer_map (buffer, &map, GST_MAP_READ));
+  picture->hash = hash_colors (
+      (const guint32 *) map.data, meta->stride[0] / 4, &picture->area);
+  gst_buffer_unmap (buffer, &map);
+}
+
+/* Passes only the dmabufs that the card itself has exported. */
+static gint
+import_own_only (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  if (request == VIDIOC_REQBUFS && shim.value &&
+      ((struct v4l2_requestbuffers *) arg)->memory == V4L2_MEMORY_DMABUF)
+    return EINVAL;
+  if (request != DRM_IOCTL_PRIME_FD_TO_HANDLE)
+    return SHIM_PASS;
+
+  g_autofree gchar *path = g_strdup_printf (
+      "/proc/self/fdinfo/%d", ((struct drm_prime_handle *) arg)->fd);
+  g_autofree gchar *info = NULL;
+  g_file_get_contents (path, &info, NULL, NULL);
+  return strstr (info, "videobuf2") ? EINVAL : SHIM_PASS;
+}
+
+static void
+test_sharing (gconstpointer data)
+{
+  const gchar *way = data;
+  g_auto (Screen) screen = open_screen ();
+  Picture picture = { { 0, 0, 640, 480 }, 0 };
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src num-buffers=30 ! %s ! v4l2iokmssink name=tap fd=%d",
+      g_str_equal (way, "caps")
+          ? "video/x-raw(memory:DMABuf),width=640,height=480,framerate=60/1"
+          : SCREEN,
+      screen.card->fd);
+
+  /* The picture moves, and the camera runs on after the last frame. */
+  camera_control ("horizontal_movement", 6);
+  if (g_str_equal (way, "import") || g_str_equal (way, "copy"))
+    shim =
+        (Shim){ .before = import_own_only, .value = g_str_equal (way, "copy") };
+  run->data = &picture;
+  run->inspect = note_picture;
+  run_to_end (run);
+  sleep_ms (200);
+  g_assert_cmphex (read_back (&screen, picture.area), ==, picture.hash);
+
+  gint64 copied = run_stat (run, "tap", "copied");
+  g_assert_cmpint (
+      run_stat (run, "tap", "frames") + run_stat (run, "tap", "skipped"), ==,
+      30);
+  g_assert_cmpstr (run_stat_text (run, "src", "io-mode"), ==,
+      g_str_equal (way, "import") ? "dmabuf-import" : "dmabuf");
+  g_assert_cmpint (
+      copied, ==, g_str_equal (way, "copy") ? 30 : g_str_equal (way, "import"));
+  g_assert_cmpint (run_stat (run, "src", "copied"), ==, 0);
+  g_assert_cmpuint (shim_calls (DRM_IOCTL_MODE_ADDFB2), <=, 10);
+  g_assert_cmpint (run_stat (run, "tap", "latency-mean"), >, 0);
+  if (copied)
+    assert_matches (run_stat_text (run, "tap", "copy-reason"), "cannot import");
+}
+
+/* Which of the camera's buffers each framebuffer is, and each commit showed. */
+static guint32 buffer_of[1024], commits[1024];
+
+static gint
+follow_buffers (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  const struct drm_mode_atomic *commit = arg;
+
+  if (shim_frame (request, arg)) {
+    shim.value = (gint) shim_frame (request, arg)->index;
+  } else if (request == DRM_IOCTL_MODE_ADDFB2) {
+    buffer_of[((struct drm_mode_fb_cmd2 *) arg)->fb_id % 1024] = shim.value;
+  } else if (request == DRM_IOCTL_MODE_ATOMIC &&
+      (commit->flags & DRM_MODE_PAGE_FLIP_EVENT)) {
+    /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+    const guint64 *values =
+        (const guint64 *) (guintptr) commit->prop_values_ptr;
+
+    commits[shim.count++] = commit->flags & DRM_MODE_ATOMIC_NONBLOCK
+        ? buffer_of[values[0] % 1024]
+        : (guint32) shim.value;
+  } else if (request == VIDIOC_QBUF) {
+    for (gint i = MAX ((gint) shim_flips () - 1, 0); i < shim.count; i++)
+      g_assert_cmpuint (commits[i], !=, ((struct v4l2_buffer *) arg)->index);
+  }
+  return 0;
+}
+
+static void
+test_newest_wins (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src num-buffers=120 ! "
+               "video/x-raw,format=BGRx,width=320,height=180,framerate=120/1 ! "
+               "v4l2iokmssink name=tap fd=%d",
+          screen.card->fd);
+
+  shim.after = follow_buffers;
+  run_to_end (run);
+  shim.after = NULL;
+  g_assert_cmpint (run_stat (run, "tap", "skipped"), >, 20);
+  g_assert_cmpint (
+      run_stat (run, "tap", "frames") + run_stat (run, "tap", "skipped"), ==,
+      120);
+  g_assert_cmpint (shim.count, ==, run_stat (run, "tap", "frames"));
+  g_assert_cmpuint (shim_calls (DRM_IOCTL_WAIT_VBLANK), ==, 0);
+}
+
+static void
+light_up (Screen *screen, guint32 framebuffer)
+{
+  drmModeRes *resources = drmModeGetResources (screen->card->fd);
+  drmModeConnector *connector =
+      drmModeGetConnector (screen->card->fd, resources->connectors[0]);
+  gint i = 0;
+
+  while (connector->modes[i].hdisplay != 800)
+    i++;
+  g_assert_cmpint (drmModeSetCrtc (screen->card->fd, screen->crtc, framebuffer,
+                       0, 0, &connector->connector_id, 1, &connector->modes[i]),
+      ==, 0);
+  drmModeFreeConnector (connector);
+  drmModeFreeResources (resources);
+}
+
+static void
+assert_crtc (Screen *screen, guint width, guint32 framebuffer)
+{
+  drmModeCrtc *crtc = drmModeGetCrtc (screen->card->fd, screen->crtc);
+
+  g_assert_cmpuint (crtc->mode_valid ? crtc->mode.hdisplay : 0, ==, width);
+  g_assert_true (framebuffer == 0 || crtc->buffer_id == framebuffer);
+  drmModeFreeCrtc (crtc);
+}
+
+static void
+test_placement (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  guint32 desktop = make_framebuffer (screen.card->fd, 800, 600, NULL);
+  Picture picture = { { 0, 0, 320, 180 }, 0 };
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc ! capsfilter name=filter caps-change-mode=delayed "
+               "caps=video/x-raw,format=BGRx,width=320,framerate=30/1 ! "
+               "v4l2iokmssink name=tap connector=virtual-1 fd=%d",
+          screen.card->fd);
+  GstVideoOverlay *overlay = GST_VIDEO_OVERLAY (run_element (run, "tap"));
+
+  light_up (&screen, desktop);
+  run->data = &picture;
+  run->inspect = note_picture;
+  run_more (run, 3);
+  assert_crtc (&screen, 800, desktop);
+  g_assert_cmphex (
+      read_back (&screen, (GstVideoRectangle){ 240, 210, 320, 180 }), ==,
+      picture.hash);
+
+  /* vkms does not scale, so a small rectangle shows the middle. */
+  picture.area = (GstVideoRectangle){ 110, 40, 100, 100 };
+  run_more (run, 2);
+  run_set_state (run, GST_STATE_PAUSED);
+  gst_video_overlay_set_render_rectangle (overlay, 20, 30, 100, 100);
+  gst_video_overlay_expose (overlay);
+  g_assert_cmphex (read_back (&screen, (GstVideoRectangle){ 20, 30, 100, 100 }),
+      ==, picture.hash);
+
+  gst_video_overlay_set_render_rectangle (overlay, 0, 0, -1, -1);
+  run_set (run, "filter", "caps",
+      "video/x-raw,format=BGRx,width=1280,height=720,framerate=30/1");
+  run_more (run, 4);
+  picture.area = (GstVideoRectangle){ 240, 60, 800, 600 };
+  run_more (run, 2);
+  g_assert_cmphex (read_back (&screen, (GstVideoRectangle){ 0, 0, 800, 600 }),
+      ==, picture.hash);
+}
+
+static void
+test_restoring (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  guint32 desktop = make_framebuffer (screen.card->fd, 800, 600, NULL);
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=red ! " SCREEN
+               " ! v4l2iokmssink name=tap force-modesetting=true fd=%d",
+          screen.card->fd);
+
+  for (guint lit = 0; lit < 2; lit++) {
+    if (lit)
+      light_up (&screen, desktop);
+    run_more (run, 5);
+    assert_crtc (&screen, 640, 0);
+    g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
+    run_set_state (run, GST_STATE_NULL);
+    assert_crtc (&screen, lit ? 800 : 0, lit ? desktop : 0);
+  }
+}
+
+static void
+test_errors (NO_DATA)
+{
+  {
+    g_auto (Screen) screen = open_screen ();
+
+    run_fails ("videotestsrc ! v4l2iokmssink",
+        "Another program is DRM master of " CARD ": device-tests");
+  }
+  run_fails (
+      "videotestsrc ! v4l2iokmssink driver-name=none", "No display was found");
+  run_fails ("videotestsrc ! v4l2iokmssink device=/dev/null",
+      "/dev/null is not a display");
+  run_fails ("videotestsrc ! v4l2iokmssink connector=HDMI-A-1",
+      "no connector \"HDMI-A-1\". It has: Virtual-1");
+  run_fails ("videotestsrc ! v4l2iokmssink plane-id=9999", "no plane 9999");
+  run_fails ("videotestsrc ! video/x-raw,format=YUY2 ! v4l2iokmssink",
+      "supports the format YUY2. They take: BGRx");
+}
+
+static void
+test_from_decoder (NO_DATA)
+{
+  load_m2m ();
+  load_driver ("vkms enable_overlay=1");
+  g_autoptr (Run) run =
+      run_new ("videotestsrc num-buffers=4 ! "
+               "video/x-raw,format=BGRx,width=640,height=360 ! v4l2iofwhtenc ! "
+               "v4l2iofwhtdec name=dec ! v4l2iokmssink name=tap sync=false");
+
+  run_to_end (run);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 4);
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
+  g_assert_cmpstr (run_stat_text (run, "tap", "io-mode"), ==, "dmabuf-import");
+}
+
+static void
+test_wayland (NO_DATA)
+{
+  g_autofree gchar *weston = g_find_program_in_path ("weston");
+
+  if (!weston || !v4l2io_have_drm_caps ()) {
+    g_test_skip ("needs Weston and GStreamer 1.24: see scripts/matrix");
+    return;
+  }
+  load_vivid ("");
+  GPid compositor =
+      shell_start ("weston --backend=headless --renderer=pixman --shell=kiosk "
+                   "--socket=test --width=640 --height=480");
+  shell ("for i in $(seq 600); do [ -e $XDG_RUNTIME_DIR/test ] && break; sleep "
+         "0.1; done");
+  {
+    g_autoptr (Run) run = run_new ("v4l2iosrc name=src num-buffers=20 ! "
+                                   "video/x-raw(ANY),width=320,framerate=30/1 "
+                                   "! waylandsink name=tap display=test");
+    g_autoptr (GstStructure) stats = NULL;
+    guint64 rendered = 0;
+
+    run_to_end (run);
+    g_object_get (run_element (run, "tap"), "stats", &stats, NULL);
+    g_assert_true (gst_structure_get_uint64 (stats, "rendered", &rendered) &&
+        rendered >= 10);
+    g_assert_cmpint (run_stat (run, "src", "copied"), ==, 0);
+    g_test_message ("%s", run_caps (run));
+  }
+  shell_end (compositor, TRUE);
+}
+
+TESTS ({ "/display/sharing/export", test_sharing, "export" },
+    { "/display/sharing/import", test_sharing, "import" },
+    { "/display/sharing/copy", test_sharing, "copy" },
+    { "/display/sharing/dmabuf-caps", test_sharing, "caps" },
+    { "/display/newest-wins", test_newest_wins, NULL },
+    { "/display/placement", test_placement, NULL },
+    { "/display/restoring", test_restoring, NULL },
+    { "/display/errors", test_errors, NULL },
+    { "/display/from-decoder", test_from_decoder, NULL },
+    { "/display/wayland", test_wayland, NULL })

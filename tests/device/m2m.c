@@ -1,0 +1,298 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The converter on vim2m, and the codecs on vicodec. */
+#include <gst/app/app.h>
+
+#include "run.h"
+
+#define BALL(frames) "videotestsrc pattern=ball num-buffers=" #frames
+#define CLIP "video/x-raw,format=I420,width=640,height=360,framerate=30/1"
+
+static void
+assert_same_frames (const gchar *ours, const gchar *reference, guint count)
+{
+  g_autoptr (Run) got = run_new ("%s ! " TAP, ours);
+  g_autoptr (Run) expected = run_new ("%s ! " TAP, reference);
+
+  got->hash = expected->hash = TRUE;
+  run_to_end (got);
+  run_to_end (expected);
+  g_assert_cmpuint (got->frames->len, ==, count);
+  g_assert_cmpuint (expected->frames->len, ==, count);
+  for (guint i = 0; i < count; i++) {
+    g_assert_cmphex (SEEN (got, i)->hash, ==, SEEN (expected, i)->hash);
+    g_assert_cmpuint (SEEN (got, i)->pts, ==, SEEN (expected, i)->pts);
+  }
+}
+
+#define RGB BALL (8) " ! video/x-raw,format=RGB,width=320,height=240"
+#define BGR BALL (8) " ! video/x-raw,format=BGR,width=320,height=240"
+
+static void
+test_convert (NO_DATA)
+{
+  load_m2m ();
+  assert_same_frames (RGB " ! v4l2ioconvert ! video/x-raw,format=BGR", BGR, 8);
+  assert_same_frames (RGB " ! v4l2ioconvert output-io-mode=userptr "
+                          "capture-io-mode=mmap ! video/x-raw,format=BGR",
+      BGR, 8);
+  assert_same_frames (RGB " ! v4l2ioconvert extra-controls=c,vertical_flip=1",
+      RGB " ! videoflip method=vertical-flip", 8);
+  assert_same_frames (RGB " ! v4l2ioconvert crop-left=100 crop-right=20 "
+                          "crop-top=60 ! video/x-raw,format=BGR",
+      BGR " ! videocrop left=100 right=20 top=60", 8);
+  assert_same_frames (RGB
+      " ! videocrop left=40 bottom=8 ! v4l2ioconvert ! video/x-raw,format=BGR",
+      BGR " ! videocrop left=40 bottom=8", 8);
+  assert_same_frames ("videotestsrc pattern=blue num-buffers=2 ! "
+                      "video/x-raw,format=RGB,width=320,height=240 ! "
+                      "v4l2ioconvert ! video/x-raw,format=BGR,width=160",
+      "videotestsrc pattern=blue num-buffers=2 ! "
+      "video/x-raw,format=BGR,width=160,height=120",
+      2);
+}
+
+static void
+test_passthrough (NO_DATA)
+{
+  load_m2m ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc ! video/x-raw,format=RGB,width=64,height=64 ! "
+               "v4l2ioconvert name=convert ! capsfilter name=filter "
+               "caps-change-mode=delayed ! " TAP " sync=true");
+
+  run_more (run, 3);
+  g_assert_cmpuint (shim_calls (VIDIOC_QBUF), ==, 0);
+  run_set (run, "filter", "caps", "video/x-raw,format=YUY2");
+  run_more (run, 5);
+  assert_matches (run_caps (run), "format=YUY2");
+  run_set (run, "filter", "caps", "video/x-raw,format=RGB,width=64,height=64");
+  run_frames (run, 12);
+  assert_matches (run_caps (run), "format=RGB,");
+  for (guint i = 0; i < run->frames->len; i++)
+    g_assert_cmpuint (SEEN (run, i)->offset, ==, i);
+}
+
+static void
+test_in_flight (NO_DATA)
+{
+  load_m2m ();
+  /* The device does nothing until it has three frames. */
+  assert_same_frames (
+      BALL (9) " ! video/x-raw,format=RGB,width=64,height=64 ! v4l2ioconvert "
+               "extra-controls=c,buffers_per_transaction=3 ! "
+               "video/x-raw,format=BGR",
+      BALL (9) " ! video/x-raw,format=BGR,width=64,height=64", 9);
+}
+
+static void
+test_interchange (NO_DATA)
+{
+  load_m2m ();
+  {
+    g_autoptr (Run) run = run_new (BALL (
+        5) " ! " CLIP
+           " ! tee name=t ! queue ! filesink location=/run/tmp/clip.raw t. ! "
+           "queue ! v4l2iofwhtenc ! filesink location=/run/tmp/ours.fwht");
+
+    run_to_end (run);
+  }
+  shell ("cd /run/tmp; v4l2-ctl -d1 -x width=640,height=360,pixelformat=YU12 "
+         "--set-selection-output target=crop,width=640,height=360 "
+         "--stream-mmap --stream-out-mmap --stream-from=clip.raw "
+         "--stream-to=theirs.fwht;"
+         "for who in ours theirs; do v4l2-ctl -d2 -x width=640,height=360 "
+         "--stream-mmap --stream-out-mmap --stream-from=$who.fwht "
+         "--stream-to=$who.raw; done;"
+         "cmp ours.raw theirs.raw; [ $(stat -c %%s ours.raw) = $(stat -c %%s "
+         "clip.raw) ]");
+
+  g_autoptr (Run) run =
+      run_new ("filesrc location=/run/tmp/theirs.fwht ! video/x-fwht ! "
+               "v4l2iofwhtdec ! filesink location=/run/tmp/decoded.raw");
+  run_to_end (run);
+  run_set_state (run, GST_STATE_NULL);
+  shell ("cmp /run/tmp/decoded.raw /run/tmp/theirs.raw");
+}
+
+static void
+assert_metas_match (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
+{
+  g_assert_cmpuint (gst_buffer_get_video_time_code_meta (buffer)->tc.frames, ==,
+      gst_util_uint64_scale_round (GST_BUFFER_PTS (buffer), 30, GST_SECOND));
+}
+
+/* On the decoder's capture queue: flags one picture, and swaps two. */
+static gint
+reorder (gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_buffer *b = shim_frame (request, arg);
+
+  if (b && fd == shim.value && b->timestamp.tv_sec == 2)
+    b->flags |= V4L2_BUF_FLAG_ERROR;
+  else if (b && fd == shim.value &&
+      (b->timestamp.tv_sec == 4 || b->timestamp.tv_sec == 5))
+    b->timestamp.tv_sec ^= 1;
+  return 0;
+}
+
+static void
+note_timecode (Run *run, GstBuffer *buffer)
+{
+  g_string_append_printf (
+      run->data, "%u", gst_buffer_get_video_time_code_meta (buffer)->tc.frames);
+}
+
+static void
+test_matching (NO_DATA)
+{
+  load_m2m ();
+  g_autoptr (GString) order = g_string_new (NULL);
+  g_autoptr (Run) run =
+      run_new (BALL (7) " ! " CLIP ",colorimetry=bt2020 ! timecodestamper ! "
+                        "v4l2iofwhtenc ! v4l2iofwhtdec name=dec ! " TAP);
+
+  run->inspect = assert_metas_match;
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 7);
+  assert_matches (run_caps (run), "colorimetry=bt2020");
+
+  run_set_state (run, GST_STATE_READY);
+  shim.after = reorder;
+  g_object_get (run_element (run, "dec"), "device-fd", &shim.value, NULL);
+  run->inspect = note_timecode;
+  run->data = order;
+  run_to_end (run);
+  g_assert_cmpstr (order->str, ==, "024356");
+  g_assert_cmpint (run_stat (run, "dec", "corrupted"), ==, 1);
+}
+
+static void
+force_key_frame (Run *run, G_GNUC_UNUSED GstBuffer *buffer)
+{
+  if (run->frames->len == 0)
+    gst_element_send_event (run_element (run, "enc"),
+        gst_video_event_new_upstream_force_key_unit (
+            6 * GST_SECOND / 30, FALSE, 1));
+}
+
+static void
+test_key_frames (NO_DATA)
+{
+  load_m2m ();
+  g_autoptr (GString) types = g_string_new (NULL);
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=blue num-buffers=11 ! " CLIP
+               " ! v4l2iofwhtenc name=enc gop-size=4 ! " TAP);
+
+  run->inspect = force_key_frame;
+  run_to_end (run);
+  for (guint i = 0; i < run->frames->len; i++)
+    g_string_append_c (
+        types, SEEN (run, i)->flags & GST_BUFFER_FLAG_DELTA_UNIT ? 'P' : 'I');
+  g_assert_cmpstr (types->str, ==, "IPPPIPIPPPI");
+}
+
+static void
+test_seek (NO_DATA)
+{
+  load_m2m ();
+  g_autoptr (Run) run = run_new ("videotestsrc pattern=ball ! " CLIP
+                                 " ! v4l2iofwhtenc ! v4l2iofwhtdec ! " TAP);
+
+  run_more (run, 2);
+  run_set_state (run, GST_STATE_PAUSED);
+  for (guint second = 1; second <= 2; second++) {
+    g_assert_true (gst_element_seek (run->pipeline, 1, GST_FORMAT_TIME,
+        GST_SEEK_FLAG_FLUSH, GST_SEEK_TYPE_SET, 100 * second * GST_SECOND,
+        GST_SEEK_TYPE_SET, 100 * second * GST_SECOND + 150 * GST_MSECOND));
+    run_to_end (run);
+
+    const Seen *last = SEEN (run, run->frames->len - 1);
+    for (gint i = 0; i < 5; i++)
+      g_assert_cmpuint (
+          last[i - 4].pts, ==, 100 * second * GST_SECOND + i * GST_SECOND / 30);
+  }
+}
+
+static void
+test_resolution_change (NO_DATA)
+{
+  static const gint widths[] = { 640, 640, 640, 800, 800, 800, 650, 650 };
+
+  load_m2m ();
+  g_autoptr (Run) encode =
+      run_new ("concat name=c ! v4l2iofwhtenc ! tee name=t ! queue ! filesink "
+               "location=/run/tmp/sizes.fwht t. ! queue ! v4l2iofwhtdec ! " TAP
+               " " BALL (3) " ! " CLIP " ! c. " BALL (
+                   3) " ! video/x-raw,format=I420,width=800,height=400 ! "
+                      "c. " BALL (2) " ! "
+                                     "video/"
+                                     "x-raw,format=I420,width=650,height=366 ! "
+                                     "c.");
+  /* Here the decoder learns of the changes from the stream alone. */
+  g_autoptr (Run) decode = run_new ("filesrc location=/run/tmp/sizes.fwht ! "
+                                    "video/x-fwht ! v4l2iofwhtdec ! " TAP);
+
+  encode->hash = decode->hash = TRUE;
+  decode->hold = 4;
+  run_to_end (encode);
+  run_set_state (encode, GST_STATE_NULL);
+  run_to_end (decode);
+  g_assert_cmpuint (encode->frames->len, ==, G_N_ELEMENTS (widths));
+  g_assert_cmpuint (decode->frames->len, ==, G_N_ELEMENTS (widths));
+  for (guint i = 0; i < G_N_ELEMENTS (widths); i++) {
+    g_assert_cmpint (SEEN (decode, i)->width, ==, widths[i]);
+    g_assert_cmphex (SEEN (decode, i)->hash, ==, SEEN (encode, i)->hash);
+  }
+}
+
+static void
+test_chain (NO_DATA)
+{
+  load_m2m ();
+  load_driver ("vivid");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src device=name:vivid num-buffers=6 ! "
+               "video/x-raw,format=RGB,width=640,height=360,framerate=5/1 ! "
+               "v4l2ioconvert name=convert ! video/x-raw,format=YUY2 ! "
+               "v4l2iofwhtenc name=enc ! " TAP);
+
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 6);
+  g_assert_true (GST_CLOCK_TIME_IS_VALID (SEEN (run, 5)->reference));
+  g_assert_cmpint (run_stat (run, "src", "copied") +
+          run_stat (run, "convert", "copied") + run_stat (run, "enc", "copied"),
+      ==, 0);
+  g_assert_cmpstr (
+      run_stat_text (run, "convert", "output-io-mode"), ==, "dmabuf-import");
+  g_assert_cmpstr (
+      run_stat_text (run, "enc", "output-io-mode"), ==, "dmabuf-import");
+}
+
+static void
+test_bad_input (NO_DATA)
+{
+  load_m2m ();
+  run_fails ("videotestsrc ! v4l2iofwhtenc device=/dev/video0 ! " TAP,
+      "/dev/video0 is no FWHT encoder");
+  run_fails (
+      BALL (
+          3) " ! " CLIP
+             " ! v4l2iofwhtenc ! v4l2iofwhtdec ! video/x-raw,format=RGB ! " TAP,
+      "Add a converter");
+  run_fails (
+      "fakesrc num-buffers=20 sizetype=fixed sizemax=500 filltype=pattern "
+      "format=time ! video/x-fwht ! v4l2iofwhtdec ! " TAP,
+      "No valid frames");
+}
+
+TESTS ({ "/m2m/convert/exact", test_convert, NULL },
+    { "/m2m/convert/passthrough", test_passthrough, NULL },
+    { "/m2m/convert/in-flight", test_in_flight, NULL },
+    { "/m2m/codec/interchange", test_interchange, NULL },
+    { "/m2m/codec/matching", test_matching, NULL },
+    { "/m2m/codec/key-frames", test_key_frames, NULL },
+    { "/m2m/codec/seek", test_seek, NULL },
+    { "/m2m/codec/resolution-change", test_resolution_change, NULL },
+    { "/m2m/codec/bad-input", test_bad_input, NULL },
+    { "/m2m/chain", test_chain, NULL })

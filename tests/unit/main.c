@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Tests of the pure functions. They need no device. */
+#include "unit.h"
+
+int
+main (int argc, char **argv)
+{
+  g_test_init (&argc, &argv, NULL);
+  /* No plugin is needed, and scanning them is slow under emulation. */
+  g_setenv ("GST_REGISTRY_DISABLE", "yes", TRUE);
+  gst_init (NULL, NULL);
+  add_coded_tests ();
+  add_format_tests ();
+  add_layout_tests ();
+  add_time_tests ();
+  return g_test_run ();
+}

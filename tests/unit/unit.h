@@ -1,0 +1,9 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#pragma once
+
+#include <gst/gst.h>
+
+void add_coded_tests (void);
+void add_format_tests (void);
+void add_layout_tests (void);
+void add_time_tests (void);
