@@ -261,6 +261,7 @@ event (GstBaseSink *sink, GstEvent *event)
 
   if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
     self->presenter.flipper.stats.skipped += v4l2io_count_late_frames (sink);
+    self->prerolled = NULL;
   } else if (GST_EVENT_TYPE (event) == GST_EVENT_EOS) {
     /* The stream ends without ever having had caps. */
     g_mutex_lock (&self->lock);

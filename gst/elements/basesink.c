@@ -79,7 +79,9 @@ prepare (GstBaseSink *sink, GstBuffer *buffer)
   GstV4l2IoBaseSink *self = SELF (sink);
   g_autoptr (GError) error = NULL;
 
-  self->shown = FALSE;
+  if (buffer == self->prerolled)
+    return GST_FLOW_OK;
+  gst_clear_buffer (&self->prerolled);
   gst_clear_buffer (&self->converted);
   if (!self->playout.caps) {
     GST_ELEMENT_ERROR (sink, CORE, NEGOTIATION,
@@ -131,8 +133,10 @@ show_frame (GstVideoSink *video_sink, GstBuffer *buffer)
   GstFlowReturn flow;
   V4l2IoResult result;
 
-  if (self->shown)
+  if (G_UNLIKELY (buffer == self->prerolled)) {
+    gst_clear_buffer (&self->prerolled);
     return GST_FLOW_OK;
+  }
   if (G_UNLIKELY (GST_OBJECT_CAST (self)->control_bindings) &&
       sink->segment.format == GST_FORMAT_TIME &&
       GST_BUFFER_PTS_IS_VALID (buffer))
@@ -146,7 +150,23 @@ show_frame (GstVideoSink *video_sink, GstBuffer *buffer)
         self->converted ? self->converted : buffer, due_time (self, buffer),
         &error);
   while (must_retry (sink, result, error, &flow));
-  self->shown = TRUE;
+  return flow;
+}
+
+/* The base class prepares and renders the preroll frame once more. */
+static GstFlowReturn
+preroll (GstBaseSink *sink, GstBuffer *buffer)
+{
+  const V4l2IoStats *stats = &STREAM (sink)->stats;
+  guint64 before = stats->frames + stats->dropped;
+
+  if (buffer == SELF (sink)->prerolled)
+    return GST_FLOW_OK;
+
+  GstFlowReturn flow =
+      GST_BASE_SINK_CLASS (parent_class)->preroll (sink, buffer);
+  if (stats->frames + stats->dropped != before)
+    gst_buffer_replace (&SELF (sink)->prerolled, buffer);
   return flow;
 }
 
@@ -185,6 +205,7 @@ event (GstBaseSink *sink, GstEvent *event)
   if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
     output->stream.stats.skipped += v4l2io_count_late_frames (sink);
     SELF (sink)->playout.next_field = 0;
+    gst_clear_buffer (&SELF (sink)->prerolled);
     if (!output->staged.prepared)
       v4l2io_output_unstage (output);
   }
@@ -197,10 +218,12 @@ query (GstBaseSink *sink, GstQuery *query)
   g_autoptr (GError) error = NULL;
   GstCaps *caps;
 
-  if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN &&
-      v4l2io_playout_drain (&SELF (sink)->playout, TRUE, &error) ==
-          V4L2IO_FAILED)
-    v4l2io_post_error (sink, error);
+  if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
+    gst_clear_buffer (&SELF (sink)->prerolled);
+    if (v4l2io_playout_drain (&SELF (sink)->playout, TRUE, &error) ==
+        V4L2IO_FAILED)
+      v4l2io_post_error (sink, error);
+  }
   if (GST_QUERY_TYPE (query) != GST_QUERY_ACCEPT_CAPS)
     return GST_BASE_SINK_CLASS (parent_class)->query (sink, query);
 
@@ -242,6 +265,7 @@ change_state (GstElement *element, GstStateChange transition)
       v4l2io_common_change_state (element, transition, parent_class);
   if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
     gst_clear_buffer (&self->converted);
+    gst_clear_buffer (&self->prerolled);
     v4l2io_playout_reset (&self->playout);
     v4l2io_timebase_clear (&self->timebase);
     v4l2io_port_set_running (self->port, FALSE);
@@ -293,6 +317,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   sink_class->set_caps = set_caps;
   sink_class->propose_allocation = propose_allocation;
   sink_class->prepare = prepare;
+  sink_class->preroll = preroll;
   sink_class->wait_event = wait_event;
   sink_class->event = event;
   sink_class->query = query;

@@ -14,7 +14,7 @@ typedef struct
   V4l2IoPlayout playout;
   V4l2IoTimebase timebase;
   GstBuffer *converted; /* the frame in hand, as the driver takes it */
-  gboolean shown; /* that frame was sent already, as the preroll frame */
+  GstBuffer *prerolled; /* sent already, and about to be rendered */
   GstClockTime own_delay; /* the render delay that we set, not the user */
 } GstV4l2IoBaseSink;
 

@@ -34,10 +34,14 @@ set_provisional_caps (GstBaseSrc *src)
 
   caps = gst_caps_make_writable (gst_caps_truncate (caps));
   GstStructure *s = gst_caps_get_structure (caps, 0);
-  gst_structure_fixate_field_nearest_int (s, "width", 640);
-  gst_structure_fixate_field_nearest_int (s, "height", 480);
-  gst_structure_fixate_field_nearest_fraction (s, "framerate", 30, 1);
-  gst_structure_fixate_field_nearest_fraction (s, "pixel-aspect-ratio", 1, 1);
+  if (gst_structure_has_field (s, "width"))
+    gst_structure_fixate_field_nearest_int (s, "width", 640);
+  if (gst_structure_has_field (s, "height"))
+    gst_structure_fixate_field_nearest_int (s, "height", 480);
+  if (gst_structure_has_field (s, "framerate"))
+    gst_structure_fixate_field_nearest_fraction (s, "framerate", 30, 1);
+  if (gst_structure_has_field (s, "pixel-aspect-ratio"))
+    gst_structure_fixate_field_nearest_fraction (s, "pixel-aspect-ratio", 1, 1);
   caps = gst_caps_fixate (caps);
   return gst_base_src_set_caps (src, caps);
 }

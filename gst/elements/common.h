@@ -21,9 +21,8 @@ V4l2IoCommon *v4l2io_common_get (gpointer element);
 GstStateChangeReturn v4l2io_common_change_state (
     GstElement *element, GstStateChange transition, gpointer parent_class);
 
-/* The device's caps for a pad, or the pad's template while there are none.
- * Takes
- * @caps, which may be NULL. */
+/* Returns @caps, the device's for a pad, or the pad's template if it is NULL.
+ */
 GstCaps *v4l2io_caps_or_template (GstCaps *caps, GstPad *pad, GstCaps *filter);
 
 /* Takes @caps. */

@@ -22,7 +22,7 @@ test_every_format (gconstpointer data)
         g_array_index (formats, struct v4l2_fmtdesc, i).pixelformat;
     V4l2IoFourccName name = v4l2io_fourcc_name (fourcc);
     g_autofree gchar *options =
-        g_strdup_printf ("-v width=320,height=180,pixelformat=%u -p 60", i);
+        g_strdup_printf ("-v width=320,height=180,pixelformat=%u", i);
     g_autoptr (Run) run = run_new (
         "v4l2iosrc pixel-format=%s ! video/x-raw,width=320,framerate=60/1; "
         "video/x-bayer,width=320,framerate=60/1; "
@@ -58,8 +58,8 @@ test_defaults (NO_DATA)
   /* vivid's larger sizes are slow. */
   assert_matches (caps,
       "^video/x-raw, format=YUY2, width=(1280|1920), .*framerate=[2-6]\\d/1");
-  assert_matches (
-      negotiate ("", "video/x-raw,framerate=5/1"), "width=1920.*framerate=5/1");
+  assert_matches (negotiate ("", "video/x-raw,framerate=5/1"),
+      "(?=.*width=1920)(?=.*framerate=5/1)");
   assert_matches (negotiate ("",
                       "video/x-raw,format=BGR,width=640,height=360; "
                       "video/x-raw,format=YUY2"),
@@ -175,6 +175,7 @@ test_colorimetry (NO_DATA)
   assert_matches (negotiate ("", SMALL), "colorimetry=2:4:7:1");
   assert_matches (
       negotiate ("", SMALL ",colorimetry=bt709"), "colorimetry=bt709");
+  load_vivid ("");
   camera_control ("colorspace", 0);
   assert_matches (negotiate ("", SMALL), "colorimetry=bt601");
 

@@ -155,8 +155,8 @@ test_damaged_jpeg (NO_DATA)
     guint8 *jpeg = g_malloc0 (frames[i][0]);
 
     memset (jpeg, 0x5a, frames[i][1] ? frames[i][1] : frames[i][0]);
-    GST_WRITE_UINT16_BE (jpeg + frames[i][1], 0xffd9);
-    GST_WRITE_UINT16_BE (jpeg, i == 3 ? 0 : 0xffd8);
+    memcpy (jpeg + frames[i][1], (guint8[]){ 0xff, 0xd9 }, 2);
+    memcpy (jpeg, (guint8[]){ 0xff, i == 3 ? 0 : 0xd8 }, 2);
     gst_app_src_push_buffer (GST_APP_SRC (run_element (writer, "app")),
         gst_buffer_new_wrapped (jpeg, frames[i][0]));
     sleep_ms (200);

@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The plugin as a user meets it: discovery, other programs, the stock elements'
- * surface, the examples and the manual. Other programs load the release build. */
+ * surface, the examples and the manual. Other programs load the release build.
+ */
+#include <unistd.h>
+
 #include "run.h"
 
 static gchar *
@@ -8,19 +11,22 @@ device_path (GstDevice *device)
 {
   g_autoptr (GstStructure) properties = gst_device_get_properties (device);
 
-  g_assert_cmpstr (gst_structure_get_string (properties, "v4l2.device.driver"), ==, "vivid");
+  g_assert_cmpstr (
+      gst_structure_get_string (properties, "v4l2.device.driver"), ==, "vivid");
   return g_strdup (gst_structure_get_string (properties, "device.path"));
 }
 
 static void
 expect_device (GstBus *bus, GstMessageType type, const gchar *path)
 {
-  g_autoptr (GstMessage) message = gst_bus_timed_pop_filtered (bus, 20 * GST_SECOND, GST_MESSAGE_DEVICE_ADDED | GST_MESSAGE_DEVICE_REMOVED);
+  g_autoptr (GstMessage) message = gst_bus_timed_pop_filtered (bus,
+      20 * GST_SECOND, GST_MESSAGE_DEVICE_ADDED | GST_MESSAGE_DEVICE_REMOVED);
   g_autoptr (GstDevice) device = NULL;
 
   g_assert_nonnull (message);
   g_assert_cmpint (GST_MESSAGE_TYPE (message), ==, type);
-  gst_structure_get (gst_message_get_structure (message), "device", GST_TYPE_DEVICE, &device, NULL);
+  gst_structure_get (gst_message_get_structure (message), "device",
+      GST_TYPE_DEVICE, &device, NULL);
 
   g_autofree gchar *own = device_path (device);
   g_assert_cmpstr (own, ==, path);
@@ -29,7 +35,8 @@ expect_device (GstBus *bus, GstMessageType type, const gchar *path)
 static void
 test_provider (NO_DATA)
 {
-  g_autoptr (GstDeviceProvider) provider = gst_device_provider_factory_get_by_name ("v4l2iodeviceprovider");
+  g_autoptr (GstDeviceProvider) provider =
+      gst_device_provider_factory_get_by_name ("v4l2iodeviceprovider");
   g_autoptr (GstBus) bus = gst_device_provider_get_bus (provider);
 
   load_m2m ();
@@ -44,18 +51,23 @@ test_provider (NO_DATA)
   gst_device_provider_stop (provider);
 
   load_vivid ("node_types=0x1");
-  g_autoptr (Run) run = run_new ("v4l2iosrc name=src ! video/x-raw,width=320,framerate=5/1 ! " TAP);
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src ! video/x-raw,width=320,framerate=5/1 ! " TAP);
   run_more (run, 1);
   shim_reset ();
   g_autolist (GstDevice) devices = gst_device_provider_get_devices (provider);
-  g_assert_cmpuint (shim_calls (VIDIOC_S_FMT) + shim_calls (VIDIOC_TRY_FMT) + shim_calls (VIDIOC_REQBUFS) + shim_calls (VIDIOC_S_PARM), ==, 0);
+  g_assert_cmpuint (shim_calls (VIDIOC_S_FMT) + shim_calls (VIDIOC_TRY_FMT) +
+          shim_calls (VIDIOC_REQBUFS) + shim_calls (VIDIOC_S_PARM),
+      ==, 0);
   run_frames (run, 2);
   g_assert_cmpuint (g_list_length (devices), ==, 1);
 
   g_autoptr (GstCaps) caps = gst_device_get_caps (devices->data);
   g_autoptr (GstCaps) small = gst_caps_from_string (SMALL);
-  g_autoptr (GstElement) element = gst_object_ref_sink (gst_device_create_element (devices->data, NULL));
-  g_assert_true (gst_device_has_classes (devices->data, "Video/Source") && gst_caps_can_intersect (caps, small));
+  g_autoptr (GstElement) element =
+      gst_object_ref_sink (gst_device_create_element (devices->data, NULL));
+  g_assert_true (gst_device_has_classes (devices->data, "Video/Source") &&
+      gst_caps_can_intersect (caps, small));
   g_assert_cmpstr (G_OBJECT_TYPE_NAME (element), ==, "GstV4l2IoSrc");
 }
 
@@ -66,23 +78,40 @@ compare_property (GParamSpec *stock, GParamSpec *ours)
 
   if (!ours)
     g_error ("the property %s is missing", stock->name);
-  g_assert_cmpstr (G_PARAM_SPEC_TYPE_NAME (ours), ==, G_PARAM_SPEC_TYPE_NAME (stock));
+  g_assert_cmpstr (
+      G_PARAM_SPEC_TYPE_NAME (ours), ==, G_PARAM_SPEC_TYPE_NAME (stock));
   g_assert_cmphex (ours->flags & access, ==, stock->flags & access);
 
   if (G_IS_PARAM_SPEC_ENUM (stock)) {
-    for (const GEnumValue *v = G_PARAM_SPEC_ENUM (stock)->enum_class->values; v->value_nick; v++)
-      g_assert_cmpint (g_enum_get_value_by_nick (G_PARAM_SPEC_ENUM (ours)->enum_class, v->value_nick)->value, ==, v->value);
-    g_assert_cmpint (G_PARAM_SPEC_ENUM (ours)->default_value, ==, G_PARAM_SPEC_ENUM (stock)->default_value);
+    for (const GEnumValue *v = G_PARAM_SPEC_ENUM (stock)->enum_class->values;
+         v->value_nick; v++)
+      g_assert_cmpint (g_enum_get_value_by_nick (
+                           G_PARAM_SPEC_ENUM (ours)->enum_class, v->value_nick)
+                           ->value,
+          ==, v->value);
+    g_assert_cmpint (G_PARAM_SPEC_ENUM (ours)->default_value, ==,
+        G_PARAM_SPEC_ENUM (stock)->default_value);
   } else if (G_IS_PARAM_SPEC_FLAGS (stock)) {
-    for (const GFlagsValue *v = G_PARAM_SPEC_FLAGS (stock)->flags_class->values; v->value_nick; v++)
-      g_assert_cmpuint (g_flags_get_value_by_nick (G_PARAM_SPEC_FLAGS (ours)->flags_class, v->value_nick)->value, ==, v->value);
+    for (const GFlagsValue *v = G_PARAM_SPEC_FLAGS (stock)->flags_class->values;
+         v->value_nick; v++)
+      g_assert_cmpuint (
+          g_flags_get_value_by_nick (
+              G_PARAM_SPEC_FLAGS (ours)->flags_class, v->value_nick)
+              ->value,
+          ==, v->value);
   } else {
-    g_assert_cmpint (g_param_values_cmp (stock, g_param_spec_get_default_value (stock), g_param_spec_get_default_value (ours)), ==, 0);
+    g_assert_cmpint (
+        g_param_values_cmp (stock, g_param_spec_get_default_value (stock),
+            g_param_spec_get_default_value (ours)),
+        ==, 0);
   }
   if (G_IS_PARAM_SPEC_INT (stock))
-    g_assert_true (G_PARAM_SPEC_INT (ours)->minimum <= G_PARAM_SPEC_INT (stock)->minimum && G_PARAM_SPEC_INT (ours)->maximum >= G_PARAM_SPEC_INT (stock)->maximum);
+    g_assert_true (
+        G_PARAM_SPEC_INT (ours)->minimum <= G_PARAM_SPEC_INT (stock)->minimum &&
+        G_PARAM_SPEC_INT (ours)->maximum >= G_PARAM_SPEC_INT (stock)->maximum);
   if (G_IS_PARAM_SPEC_UINT (stock))
-    g_assert_cmpuint (G_PARAM_SPEC_UINT (ours)->maximum, >=, G_PARAM_SPEC_UINT (stock)->maximum);
+    g_assert_cmpuint (G_PARAM_SPEC_UINT (ours)->maximum, >=,
+        G_PARAM_SPEC_UINT (stock)->maximum);
 }
 
 static void
@@ -97,30 +126,39 @@ compare_types (GType stock, GType ours)
     g_signal_query (signals[i], &theirs);
     g_signal_query (g_signal_lookup (theirs.signal_name, ours), &own);
     g_assert_cmpuint (own.return_type, ==, theirs.return_type);
-    g_assert_cmpmem (own.param_types, own.n_params * sizeof (GType), theirs.param_types, theirs.n_params * sizeof (GType));
+    g_assert_cmpmem (own.param_types, own.n_params * sizeof (GType),
+        theirs.param_types, theirs.n_params * sizeof (GType));
   }
 
   g_autofree GType *interfaces = g_type_interfaces (stock, &count);
   for (guint i = 0; i < count; i++)
-    g_assert_true (g_type_is_a (ours, interfaces[i]) || g_str_equal (g_type_name (interfaces[i]), "GstTuner"));
+    g_assert_true (g_type_is_a (ours, interfaces[i]) ||
+        g_str_equal (g_type_name (interfaces[i]), "GstTuner"));
 }
 
 static void
 test_drop_in (gconstpointer data)
 {
-  g_autofree gchar *own_name = g_strconcat ("v4l2io", g_str_has_prefix (data, "v4l2") ? (const gchar *) data + 4 : data, NULL);
-  g_autoptr (GstElement) stock = gst_object_ref_sink (gst_element_factory_make (data, NULL));
-  g_autoptr (GstElement) ours = gst_object_ref_sink (gst_element_factory_make (own_name, NULL));
+  g_autofree gchar *own_name = g_strconcat ("v4l2io",
+      g_str_has_prefix (data, "v4l2") ? (const gchar *) data + 4 : data, NULL);
+  g_autoptr (GstElement) stock =
+      gst_object_ref_sink (gst_element_factory_make (data, NULL));
+  g_autoptr (GstElement) ours =
+      gst_object_ref_sink (gst_element_factory_make (own_name, NULL));
   guint count;
-  g_autofree GParamSpec **properties = g_object_class_list_properties (G_OBJECT_GET_CLASS (stock), &count);
+  g_autofree GParamSpec **properties =
+      g_object_class_list_properties (G_OBJECT_GET_CLASS (stock), &count);
 
   for (guint i = 0; i < count; i++)
-    compare_property (properties[i], g_object_class_find_property (G_OBJECT_GET_CLASS (ours), properties[i]->name));
+    compare_property (properties[i],
+        g_object_class_find_property (
+            G_OBJECT_GET_CLASS (ours), properties[i]->name));
   compare_types (G_OBJECT_TYPE (stock), G_OBJECT_TYPE (ours));
   if (g_str_equal (data, "kmssink"))
     return;
 
-  g_autoptr (GstCaps) theirs = gst_pad_get_pad_template_caps (stock->pads->data);
+  g_autoptr (GstCaps) theirs =
+      gst_pad_get_pad_template_caps (stock->pads->data);
   g_autoptr (GstCaps) own = gst_pad_get_pad_template_caps (ours->pads->data);
   g_autoptr (GstCaps) single = gst_caps_normalize (gst_caps_copy (theirs));
   for (guint i = 0; i < gst_caps_get_size (single); i++) {
@@ -136,16 +174,28 @@ static void
 test_everyday_pipelines (NO_DATA)
 {
   static const gchar *const pipelines[] = {
-    "v4l2src num-buffers=8 io-mode=2 ! " SMALL " ! videoconvert ! jpegenc ! matroskamux ! filesink location=/run/tmp/clip.mkv",
-    "v4l2src device=/dev/video20 num-buffers=8 ! image/jpeg ! jpegdec ! videoconvert ! " TAP,
-    "v4l2src num-buffers=8 do-timestamp=true ! video/x-raw,width=320,height=180 ! videoconvert ! rtpvrawpay ! udpsink host=127.0.0.1 port=5004",
-    "v4l2src num-buffers=8 extra-controls=c,brightness=90 ! " SMALL " ! tee name=t ! queue ! videoconvert ! fakevideosink t. ! queue ! filesink location=/dev/null",
-    "v4l2src num-buffers=8 ! " SMALL " ! videoconvert ! video/x-raw,format=I420 ! identity drop-allocation=true ! v4l2sink device=/dev/video21",
+    "v4l2src num-buffers=8 io-mode=2 ! " SMALL
+    " ! videoconvert ! jpegenc ! matroskamux ! filesink "
+    "location=/run/tmp/clip.mkv",
+    "v4l2src device=/dev/video20 num-buffers=8 ! image/jpeg ! jpegdec ! "
+    "videoconvert ! " TAP,
+    "v4l2src num-buffers=8 do-timestamp=true ! "
+    "video/x-raw,width=320,height=180 ! videoconvert ! rtpvrawpay ! udpsink "
+    "host=127.0.0.1 port=5004",
+    "v4l2src num-buffers=8 extra-controls=c,brightness=90 ! " SMALL
+    " ! tee name=t ! queue ! videoconvert ! fakevideosink t. ! queue ! "
+    "filesink location=/dev/null",
+    "v4l2src num-buffers=8 ! " SMALL
+    " ! videoconvert ! video/x-raw,format=I420 ! identity drop-allocation=true "
+    "! v4l2sink device=/dev/video21",
   };
 
   load_loopback ("video_nr=20,21");
   load_driver ("vivid");
-  g_autoptr (Run) camera = run_new ("videotestsrc is-live=true pattern=blue ! video/x-raw,format=I420,width=64,height=64 ! jpegenc ! v4l2iosink name=tap device=/dev/video20");
+  g_autoptr (Run) camera =
+      run_new ("videotestsrc is-live=true pattern=blue ! "
+               "video/x-raw,format=I420,width=64,height=64 ! jpegenc ! "
+               "v4l2iosink name=tap device=/dev/video20");
 
   run_more (camera, 2);
   for (guint i = 0; i < 2 * G_N_ELEMENTS (pipelines); i++) {
@@ -163,8 +213,20 @@ static void
 test_state_scenarios (gconstpointer data)
 {
   static const GstState steps[] = {
-    GST_STATE_PAUSED, GST_STATE_PLAYING, GST_STATE_NULL, GST_STATE_PLAYING, GST_STATE_PAUSED, GST_STATE_PLAYING, GST_STATE_READY,
-    GST_STATE_PLAYING, GST_STATE_PAUSED, GST_STATE_READY, GST_STATE_PAUSED, GST_STATE_NULL, GST_STATE_READY, GST_STATE_NULL,
+    GST_STATE_PAUSED,
+    GST_STATE_PLAYING,
+    GST_STATE_NULL,
+    GST_STATE_PLAYING,
+    GST_STATE_PAUSED,
+    GST_STATE_PLAYING,
+    GST_STATE_READY,
+    GST_STATE_PLAYING,
+    GST_STATE_PAUSED,
+    GST_STATE_READY,
+    GST_STATE_PAUSED,
+    GST_STATE_NULL,
+    GST_STATE_READY,
+    GST_STATE_NULL,
   };
   GstState state;
 
@@ -174,7 +236,9 @@ test_state_scenarios (gconstpointer data)
 
   for (guint i = 0; i < 3 * G_N_ELEMENTS (steps); i++) {
     run_set_state (run, steps[i % G_N_ELEMENTS (steps)]);
-    g_assert_cmpint (gst_element_get_state (run->pipeline, &state, NULL, 10 * GST_SECOND), !=, GST_STATE_CHANGE_ASYNC);
+    g_assert_cmpint (
+        gst_element_get_state (run->pipeline, &state, NULL, 10 * GST_SECOND),
+        !=, GST_STATE_CHANGE_ASYNC);
     g_assert_cmpint (state, ==, steps[i % G_N_ELEMENTS (steps)]);
     if (state == GST_STATE_PLAYING)
       run_more (run, 2);
@@ -188,47 +252,78 @@ static void
 test_embedding (NO_DATA)
 {
   load_vivid ("");
-  assert_matches (shell ("gst-launch-1.0 -v autovideosrc ! fakesink num-buffers=1"), "GstV4l2Src");
-  assert_matches (shell (RANKED "gst-launch-1.0 -v autovideosrc ! fakesink num-buffers=1"), "GstV4l2IoSrc");
-  assert_matches (shell ("gst-launch-1.0 -v playbin uri=v4l2:///dev/video0 video-sink='fakesink num-buffers=1'"), "GstV4l2Src");
-  assert_matches (shell (RANKED "gst-launch-1.0 -v playbin uri=v4l2:///dev/video0 video-sink='fakesink num-buffers=1'"), "GstV4l2IoSrc");
-  assert_matches (shell ("gst-play-1.0 --no-interactive --videosink='fakesink num-buffers=3' v4l2io:///dev/video0"), "^(?!.*ERROR).*Reached end");
-  assert_matches (shell (RANKED "gst-device-monitor-1.0 Video/Source | grep -E 'gst-launch|Device found'"), "^Device found:\n\\s*gst-launch-1.0 v4l2iosrc [^\n]*\n$");
+  assert_matches (
+      shell ("gst-launch-1.0 -v autovideosrc ! fakesink num-buffers=1"),
+      "GstV4l2Src");
+  assert_matches (
+      shell (RANKED "gst-launch-1.0 -v autovideosrc ! fakesink num-buffers=1"),
+      "GstV4l2IoSrc");
+  assert_matches (shell ("gst-launch-1.0 -v playbin uri=v4l2:///dev/video0 "
+                         "video-sink='fakesink num-buffers=1'"),
+      "GstV4l2Src");
+  assert_matches (
+      shell (RANKED "gst-launch-1.0 -v playbin uri=v4l2:///dev/video0 "
+                    "video-sink='fakesink num-buffers=1'"),
+      "GstV4l2IoSrc");
+  assert_matches (shell ("gst-play-1.0 --no-interactive --videosink='fakesink "
+                         "num-buffers=3' v4l2io:///dev/video0"),
+      "^(?!.*ERROR).*Reached end");
+  assert_matches (shell (RANKED "gst-device-monitor-1.0 Video/Source | grep -E "
+                                "'gst-launch|Device found'"),
+      "^Device found:\n\\s*gst-launch-1.0 v4l2iosrc [^\n]*\n$");
 }
 
 static void
 test_examples (NO_DATA)
 {
   load_vivid ("n_devs=2 multiplanar=1,1");
-  assert_matches (shell ("$V4L2IO_BUILD/tests/examples/stereo /dev/video0 /dev/video4"), "pair 10: ");
-  assert_matches (shell ("/usr/bin/python3 " SOURCE_ROOT "/tests/examples/reader.py"), "(frame \\d+ at .*){5}io-stats");
-  assert_matches (shell ("$V4L2IO_BUILD/tests/examples/player v4l2io:///dev/video0 fakesink 6 & sleep 4; v4l2-ctl -c disconnect=1; wait $!"), "is gone.*is back");
+  assert_matches (
+      shell ("$V4L2IO_BUILD/tests/examples/stereo /dev/video0 /dev/video4"),
+      "pair 10: ");
+  assert_matches (
+      shell ("/usr/bin/python3 " SOURCE_ROOT "/tests/examples/reader.py"),
+      "(frame \\d+ at .*){5}io-stats");
+  assert_matches (
+      shell ("$V4L2IO_BUILD/tests/examples/player v4l2io:///dev/video0 "
+             "fakesink 6 & sleep 4; v4l2-ctl -c disconnect=1; wait $!"),
+      "is gone.*is back");
   camera_control ("percentage_of_dropped_buffers", 50);
-  assert_matches (shell ("$V4L2IO_BUILD/tests/examples/reader /dev/video0 20"), "captured at 0:.* [1-9] missing.*dropped=\\(guint64\\)[1-9]");
+  assert_matches (shell ("$V4L2IO_BUILD/tests/examples/reader /dev/video0 20"),
+      "captured at 0:.* [1-9] missing.*dropped=\\(guint64\\)[1-9]");
 }
 
 static void
 test_self_check (NO_DATA)
 {
   load_vivid ("");
-  assert_matches (shell (SOURCE_ROOT "/scripts/selfcheck /dev/video0"), "Driver name *: vivid.*io-mode=auto: ok.*io-mode=mmap: ok.*io-stats");
+  assert_matches (shell (SOURCE_ROOT "/scripts/selfcheck /dev/video0"),
+      "Driver name *: vivid.*io-mode=auto: ok.*io-mode=mmap: ok.*io-stats");
 }
 
 static void
 test_translation (NO_DATA)
 {
   /* A stand-in for the locale that a German system has. */
-  assert_matches (shell ("mkdir -p /run/tmp/locale; cp -r /usr/lib/locale/C.utf8 /run/tmp/locale/de_DE.UTF-8;"
-      "unshare -m sh -c 'mount -t tmpfs none /usr/local; mkdir -p /usr/local/share/locale; cp -r $V4L2IO_BUILD/po/de /usr/local/share/locale;"
-      "LOCPATH=/run/tmp/locale LC_ALL=de_DE.UTF-8 gst-launch-1.0 v4l2iosrc device=/dev/video9 ! fakesink || true'"), "/dev/video9 existiert nicht");
+  assert_matches (
+      shell ("mkdir -p /run/tmp/locale; cp -r /usr/lib/locale/C.utf8 "
+             "/run/tmp/locale/de_DE.UTF-8;"
+             "unshare -m sh -c 'mount -t tmpfs none /usr/local; mkdir -p "
+             "/usr/local/share/locale; cp -r $V4L2IO_BUILD/po/de "
+             "/usr/local/share/locale;"
+             "LOCPATH=/run/tmp/locale LC_ALL=de_DE.UTF-8 gst-launch-1.0 "
+             "v4l2iosrc device=/dev/video9 ! fakesink || true'"),
+      "/dev/video9 existiert nicht");
 }
 
-/* Runs each gst-launch-1.0 line of the manual, until it ends or has played for a
- * second. The devices are vivid's, a loopback as video20, and vkms. */
+/* Runs each gst-launch-1.0 line of the manual, until it ends or has played for
+ * a second. The devices are vivid's, a loopback as video20, and vkms. */
 static void
 test_manual (NO_DATA)
 {
-  g_autofree gchar *text = g_strdup (shell ("cd " SOURCE_ROOT "; cat README.md docs/*.md | sed -e ':a' -e '/\\\\$/ { N; s/\\\\\\n//; ba }' | sed -n 's/^gst-launch-1.0 \\(-[ev] \\)*//p'"));
+  g_autofree gchar *text = g_strdup (shell (
+      "cd " SOURCE_ROOT
+      "; cat README.md docs/*.md | sed -e ':a' -e '/\\\\$/ { N; s/\\\\\\n//; "
+      "ba }' | sed -n 's/^gst-launch-1.0 \\(-[ev] \\)*//p'"));
   g_auto (GStrv) lines = g_strsplit (g_strstrip (text), "\n", -1);
 
   g_assert_cmpuint (g_strv_length (lines), >=, 10);
@@ -243,16 +338,22 @@ test_manual (NO_DATA)
       load_m2m ();
     } else {
       load_loopback ("exclusive_caps=1");
-      load_driver (strstr (*line, "overlay") ? "vivid node_types=0xf1d3d" : "vivid");
+      load_driver (
+          strstr (*line, "overlay") ? "vivid node_types=0xf1d3d" : "vivid");
     }
 
     g_assert_true (g_shell_parse_argv (*line, NULL, &words, NULL));
-    g_autoptr (GstElement) pipeline = gst_object_ref_sink (gst_parse_launchv ((const gchar **) words, &error));
+    g_autoptr (GstElement) pipeline = gst_object_ref_sink (
+        gst_parse_launchv ((const gchar **) words, &error));
     g_assert_no_error (error);
     shim_reset ();
     gst_element_set_state (pipeline, GST_STATE_PLAYING);
-    for (guint i = 0; i < 3000 && shim_calls (VIDIOC_DQBUF) + shim_calls (VIDIOC_QBUF) < 16; i++) {
-      g_autoptr (GstMessage) end = gst_bus_timed_pop_filtered (GST_ELEMENT_BUS (pipeline), 10 * GST_MSECOND, GST_MESSAGE_ERROR | GST_MESSAGE_EOS);
+    for (guint i = 0;
+         i < 3000 && shim_calls (VIDIOC_DQBUF) + shim_calls (VIDIOC_QBUF) < 16;
+         i++) {
+      g_autoptr (GstMessage) end =
+          gst_bus_timed_pop_filtered (GST_ELEMENT_BUS (pipeline),
+              10 * GST_MSECOND, GST_MESSAGE_ERROR | GST_MESSAGE_EOS);
 
       if (end && GST_MESSAGE_TYPE (end) == GST_MESSAGE_EOS)
         break;
@@ -265,10 +366,21 @@ test_manual (NO_DATA)
   }
 }
 
-TESTS ({ "/shipping/provider", test_provider, NULL }, { "/shipping/drop-in/src", test_drop_in, "v4l2src" }, { "/shipping/drop-in/sink", test_drop_in, "v4l2sink" },
-    { "/shipping/drop-in/kmssink", test_drop_in, "kmssink" }, { "/shipping/drop-in/pipelines", test_everyday_pipelines, NULL },
-    { "/shipping/states/src", test_state_scenarios, "v4l2iosrc ! " SMALL " ! " TAP " sync=true" },
-    { "/shipping/states/sink", test_state_scenarios, "videotestsrc pattern=black ! video/x-raw,width=64,height=64 ! v4l2iosink name=tap" },
-    { "/shipping/states/kmssink", test_state_scenarios, "videotestsrc pattern=black ! video/x-raw,width=64,height=64 ! v4l2iokmssink name=tap" },
-    { "/shipping/embedding", test_embedding, NULL }, { "/shipping/examples", test_examples, NULL }, { "/shipping/self-check", test_self_check, NULL },
-    { "/shipping/translation", test_translation, NULL }, { "/shipping/manual", test_manual, NULL })
+TESTS ({ "/shipping/provider", test_provider, NULL },
+    { "/shipping/drop-in/src", test_drop_in, "v4l2src" },
+    { "/shipping/drop-in/sink", test_drop_in, "v4l2sink" },
+    { "/shipping/drop-in/kmssink", test_drop_in, "kmssink" },
+    { "/shipping/drop-in/pipelines", test_everyday_pipelines, NULL },
+    { "/shipping/states/src", test_state_scenarios,
+        "v4l2iosrc ! " SMALL " ! " TAP " sync=true" },
+    { "/shipping/states/sink", test_state_scenarios,
+        "videotestsrc pattern=black ! video/x-raw,width=64,height=64 ! "
+        "v4l2iosink name=tap" },
+    { "/shipping/states/kmssink", test_state_scenarios,
+        "videotestsrc pattern=black ! video/x-raw,width=64,height=64 ! "
+        "v4l2iokmssink name=tap" },
+    { "/shipping/embedding", test_embedding, NULL },
+    { "/shipping/examples", test_examples, NULL },
+    { "/shipping/self-check", test_self_check, NULL },
+    { "/shipping/translation", test_translation, NULL },
+    { "/shipping/manual", test_manual, NULL })

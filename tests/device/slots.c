@@ -116,7 +116,7 @@ static void
 test_states (NO_DATA)
 {
   load_vivid ("multiplanar=2");
-  shell ("v4l2-ctl -v width=320,height=180,pixelformat=NM12 -p 60");
+  shell ("v4l2-ctl -v width=320,height=180,pixelformat=NM12");
 
   for (guint seed = 1; seed <= 6; seed++) {
     g_autoptr (GRand) random = g_rand_new_with_seed (seed);
@@ -137,6 +137,8 @@ test_states (NO_DATA)
     g_assert_true (v4l2io_waiter_open (&model.waiter, NULL));
     g_assert_true (v4l2io_format_get (
         device, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE, &format, NULL));
+    g_assert_true (v4l2io_interval_set (
+        device, format.type, &(struct v4l2_fract){ 1, 60 }));
     model.slots = v4l2io_slots_new (device, &format, &params, NULL);
     model.pool = gst_v4l2io_pool_new (model.slots);
     for (guint i = 0; i < 400; i++) {

@@ -15,19 +15,25 @@ main (int argc, char **argv)
 {
   gst_init (&argc, &argv);
 
-  g_autoptr (GstElement) playbin = gst_object_ref_sink (gst_element_factory_make ("playbin", NULL));
+  g_autoptr (GstElement) playbin =
+      gst_object_ref_sink (gst_element_factory_make ("playbin", NULL));
   g_autoptr (GstBus) bus = gst_element_get_bus (playbin);
-  GstClockTime end = argc > 3 ? gst_util_get_timestamp () + strtoul (argv[3], NULL, 10) * GST_SECOND : GST_CLOCK_TIME_NONE;
+  GstClockTime end = argc > 3
+      ? gst_util_get_timestamp () + strtoul (argv[3], NULL, 10) * GST_SECOND
+      : GST_CLOCK_TIME_NONE;
   gboolean failed = FALSE;
 
-  g_object_set (playbin, "uri", argc > 1 ? argv[1] : "v4l2io:///dev/video0", NULL);
+  g_object_set (
+      playbin, "uri", argc > 1 ? argv[1] : "v4l2io:///dev/video0", NULL);
   if (argc > 2)
-    g_object_set (playbin, "video-sink", gst_parse_launch (argv[2], NULL), NULL);
+    g_object_set (
+        playbin, "video-sink", gst_parse_launch (argv[2], NULL), NULL);
   g_signal_connect (playbin, "source-setup", G_CALLBACK (set_up_source), NULL);
   gst_element_set_state (playbin, GST_STATE_PLAYING);
 
   while (!failed && gst_util_get_timestamp () < end) {
-    g_autoptr (GstMessage) message = gst_bus_timed_pop_filtered (bus, GST_SECOND, GST_MESSAGE_ERROR | GST_MESSAGE_ELEMENT);
+    g_autoptr (GstMessage) message = gst_bus_timed_pop_filtered (
+        bus, GST_SECOND, GST_MESSAGE_ERROR | GST_MESSAGE_ELEMENT);
     g_autoptr (GError) error = NULL;
 
     if (!message)

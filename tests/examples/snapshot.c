@@ -1,15 +1,17 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Finds the first camera with the device provider, and records three seconds and
- * a picture. scripts/demo runs it.
- * Usage: snapshot FOLDER [CAPS], or snapshot --has-camera */
+/* Finds the first camera with the device provider, and records three seconds
+ * and a picture. scripts/demo runs it. Usage: snapshot FOLDER [CAPS], or
+ * snapshot --has-camera */
 #include <gst/video/video.h>
 #include <unistd.h>
 
 static gchar *
 find_camera (void)
 {
-  g_autoptr (GstDeviceProvider) provider = gst_device_provider_factory_get_by_name ("v4l2iodeviceprovider");
-  g_autolist (GstDevice) devices = provider ? gst_device_provider_get_devices (provider) : NULL;
+  g_autoptr (GstDeviceProvider) provider =
+      gst_device_provider_factory_get_by_name ("v4l2iodeviceprovider");
+  g_autolist (GstDevice) devices =
+      provider ? gst_device_provider_get_devices (provider) : NULL;
   gchar *path = NULL;
 
   for (GList *item = devices; item && !path; item = item->next) {
@@ -28,7 +30,9 @@ save_picture (GstElement *sink, GError **error)
   gsize size;
 
   g_object_get (sink, "last-sample", &last, NULL);
-  g_autoptr (GstSample) picture = last ? gst_video_convert_sample (last, png, GST_CLOCK_TIME_NONE, error) : NULL;
+  g_autoptr (GstSample) picture = last
+      ? gst_video_convert_sample (last, png, GST_CLOCK_TIME_NONE, error)
+      : NULL;
   if (!picture)
     return FALSE;
   gst_buffer_extract_dup (gst_sample_get_buffer (picture), 0, -1, &data, &size);
@@ -44,24 +48,33 @@ main (int argc, char **argv)
   if (!path || argc < 2 || g_str_equal (argv[1], "--has-camera"))
     return !path;
 
-  g_autofree gchar *description = g_strdup_printf ("v4l2iosrc name=camera device=%s ! %s ! decodebin ! videoconvert ! tee name=t "
-      "t. ! queue ! jpegenc ! avimux ! filesink location=clip.avi t. ! queue ! fakesink name=still", path, argc > 2 ? argv[2] : "identity");
+  g_autofree gchar *description =
+      g_strdup_printf ("v4l2iosrc name=camera device=%s ! %s ! decodebin ! "
+                       "videoconvert ! tee name=t "
+                       "t. ! queue ! jpegenc ! avimux ! filesink "
+                       "location=clip.avi t. ! queue ! fakesink name=still",
+          path, argc > 2 ? argv[2] : "identity");
   g_autoptr (GError) error = NULL;
-  g_autoptr (GstElement) pipeline = chdir (argv[1]) == 0 ? gst_parse_launch (description, &error) : NULL;
+  g_autoptr (GstElement) pipeline =
+      chdir (argv[1]) == 0 ? gst_parse_launch (description, &error) : NULL;
   if (!pipeline || error) {
     g_printerr ("%s\n", error ? error->message : g_strerror (errno));
     return 1;
   }
 
   gst_element_set_state (pipeline, GST_STATE_PLAYING);
-  g_autoptr (GstMessage) end = gst_bus_timed_pop_filtered (GST_ELEMENT_BUS (pipeline), 3 * GST_SECOND, GST_MESSAGE_ERROR);
+  g_autoptr (GstMessage) end = gst_bus_timed_pop_filtered (
+      GST_ELEMENT_BUS (pipeline), 3 * GST_SECOND, GST_MESSAGE_ERROR);
   if (!end) {
     gst_element_send_event (pipeline, gst_event_new_eos ());
-    end = gst_bus_timed_pop_filtered (GST_ELEMENT_BUS (pipeline), GST_CLOCK_TIME_NONE, GST_MESSAGE_ERROR | GST_MESSAGE_EOS);
+    end = gst_bus_timed_pop_filtered (GST_ELEMENT_BUS (pipeline),
+        GST_CLOCK_TIME_NONE, GST_MESSAGE_ERROR | GST_MESSAGE_EOS);
   }
 
-  g_autoptr (GstElement) camera = gst_bin_get_by_name (GST_BIN (pipeline), "camera");
-  g_autoptr (GstElement) still = gst_bin_get_by_name (GST_BIN (pipeline), "still");
+  g_autoptr (GstElement) camera =
+      gst_bin_get_by_name (GST_BIN (pipeline), "camera");
+  g_autoptr (GstElement) still =
+      gst_bin_get_by_name (GST_BIN (pipeline), "still");
   g_autoptr (GstCaps) caps = gst_pad_get_current_caps (camera->srcpads->data);
   g_autoptr (GstStructure) stats = NULL;
 
@@ -69,7 +82,9 @@ main (int argc, char **argv)
     gst_message_parse_error (end, &error, NULL);
   gboolean saved = !error && save_picture (still, &error);
   g_object_get (camera, "io-stats", &stats, NULL);
-  gst_println ("device:  %s\ncaps:    %" GST_PTR_FORMAT "\nstats:   %" GST_PTR_FORMAT, path, caps, stats);
+  gst_println ("device:  %s\ncaps:    %" GST_PTR_FORMAT
+               "\nstats:   %" GST_PTR_FORMAT,
+      path, caps, stats);
   if (!saved)
     g_printerr ("%s\n", error ? error->message : "No frame came.");
   gst_element_set_state (pipeline, GST_STATE_NULL);

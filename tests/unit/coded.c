@@ -11,7 +11,8 @@ static void
 test_jpeg (void)
 {
   const gsize size = 1 << 20, quarter = size / 4;
-  guint8 *jpeg = mmap (NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  guint8 *jpeg = mmap (
+      NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
   for (gsize i = 0; i < 3 * quarter + 100; i++)
     jpeg[i] = i % 251;
@@ -41,13 +42,18 @@ test_key_frames (void)
     guint8 data[10];
     gboolean delta;
   } cases[] = {
-    { V4L2_PIX_FMT_H264, { 0, 0, 1, 0x09, 0x10, 0, 0, 1, 0x65 }, FALSE }, { V4L2_PIX_FMT_H264, { 0, 0, 1, 0x09, 0x30, 0, 0, 1, 0x41 }, TRUE },
-    { V4L2_PIX_FMT_HEVC, { 0, 0, 1, 0x40, 1, 0, 0, 1, 0x26 }, FALSE }, { V4L2_PIX_FMT_HEVC, { 0, 0, 0, 1, 0x02 }, TRUE },
-    { V4L2_PIX_FMT_VP8, { 0x31 }, TRUE }, { V4L2_PIX_FMT_FWHT, { 0 }, FALSE },
+    { V4L2_PIX_FMT_H264, { 0, 0, 1, 0x09, 0x10, 0, 0, 1, 0x65 }, FALSE },
+    { V4L2_PIX_FMT_H264, { 0, 0, 1, 0x09, 0x30, 0, 0, 1, 0x41 }, TRUE },
+    { V4L2_PIX_FMT_HEVC, { 0, 0, 1, 0x40, 1, 0, 0, 1, 0x26 }, FALSE },
+    { V4L2_PIX_FMT_HEVC, { 0, 0, 0, 1, 0x02 }, TRUE },
+    { V4L2_PIX_FMT_VP8, { 0x31 }, TRUE },
+    { V4L2_PIX_FMT_FWHT, { 0 }, FALSE },
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++)
-    g_assert_cmpint (v4l2io_bitstream_is_delta (cases[i].fourcc, cases[i].data, sizeof cases[i].data), ==, cases[i].delta);
+    g_assert_cmpint (v4l2io_bitstream_is_delta (
+                         cases[i].fourcc, cases[i].data, sizeof cases[i].data),
+        ==, cases[i].delta);
 }
 
 static void
@@ -59,10 +65,16 @@ test_levels (void)
     guint width, height;
     gint rate, level;
   } cases[] = {
-    { "h264", 1280, 720, 30, V4L2_MPEG_VIDEO_H264_LEVEL_3_1 }, { "h264", 1920, 1080, 30, V4L2_MPEG_VIDEO_H264_LEVEL_4_0 },
-    { "h264", 1920, 1080, 60, V4L2_MPEG_VIDEO_H264_LEVEL_4_2 }, { "h264", 16384, 16384, 30, -1 }, { "h265", 3840, 2160, 60, V4L2_MPEG_VIDEO_HEVC_LEVEL_5_1 },
-    { "vp9", 1920, 1080, 60, V4L2_MPEG_VIDEO_VP9_LEVEL_4_1 }, { "mpeg2", 720, 576, 25, V4L2_MPEG_VIDEO_MPEG2_LEVEL_MAIN },
-    { "mpeg4", 352, 288, 30, V4L2_MPEG_VIDEO_MPEG4_LEVEL_3 }, { "av1", 1920, 1080, 30, 8 }, { "fwht", 640, 480, 30, -1 },
+    { "h264", 1280, 720, 30, V4L2_MPEG_VIDEO_H264_LEVEL_3_1 },
+    { "h264", 1920, 1080, 30, V4L2_MPEG_VIDEO_H264_LEVEL_4_0 },
+    { "h264", 1920, 1080, 60, V4L2_MPEG_VIDEO_H264_LEVEL_4_2 },
+    { "h264", 16384, 16384, 30, -1 },
+    { "h265", 3840, 2160, 60, V4L2_MPEG_VIDEO_HEVC_LEVEL_5_1 },
+    { "vp9", 1920, 1080, 60, V4L2_MPEG_VIDEO_VP9_LEVEL_4_1 },
+    { "mpeg2", 720, 576, 25, V4L2_MPEG_VIDEO_MPEG2_LEVEL_MAIN },
+    { "mpeg4", 352, 288, 30, V4L2_MPEG_VIDEO_MPEG4_LEVEL_3 },
+    { "av1", 1920, 1080, 30, 8 },
+    { "fwht", 640, 480, 30, -1 },
   };
   guint count;
   const V4l2IoCodec *codecs = v4l2io_codecs (&count);
@@ -72,24 +84,33 @@ test_levels (void)
 
     while (!g_str_equal (codec->name, cases[i].codec))
       codec++;
-    g_assert_cmpint (v4l2io_codec_level (codec, cases[i].width, cases[i].height, (V4l2IoRate){ cases[i].rate, 1 }), ==, cases[i].level);
+    g_assert_cmpint (v4l2io_codec_level (codec, cases[i].width, cases[i].height,
+                         (V4l2IoRate){ cases[i].rate, 1 }),
+        ==, cases[i].level);
   }
-  g_assert_cmpstr (codecs[0].profiles[V4L2_MPEG_VIDEO_H264_PROFILE_CONSTRAINED_HIGH], ==, "constrained-high");
+  g_assert_cmpstr (
+      codecs[0].profiles[V4L2_MPEG_VIDEO_H264_PROFILE_CONSTRAINED_HIGH], ==,
+      "constrained-high");
 }
 
 static void
 test_captions (void)
 {
-  const guint8 swapped[] = { 0x0c, 3, 4, 0x8c, 1, 2, 0x8c }, ordered[] = { 0x8c, 1, 2, 0x0c, 3, 4 };
+  const guint8 swapped[] = { 0x0c, 3, 4, 0x8c, 1, 2, 0x8c },
+               ordered[] = { 0x8c, 1, 2, 0x0c, 3, 4 };
   struct v4l2_sliced_vbi_data lines[V4L2IO_CAPTION_LINES];
   guint8 back[V4L2IO_CAPTION_MAX_SIZE];
 
-  g_assert_cmpuint (v4l2io_captions_to_sliced (swapped, sizeof swapped, FALSE, lines), ==, sizeof lines);
+  g_assert_cmpuint (
+      v4l2io_captions_to_sliced (swapped, sizeof swapped, FALSE, lines), ==,
+      sizeof lines);
   g_assert_cmpuint (lines[1].field, ==, 1);
   g_assert_cmpuint (lines[1].line, ==, 21);
-  gsize size = v4l2io_captions_from_sliced ((guint8 *) lines, sizeof lines, FALSE, back);
+  gsize size =
+      v4l2io_captions_from_sliced ((guint8 *) lines, sizeof lines, FALSE, back);
   g_assert_cmpmem (back, size, ordered, sizeof ordered);
-  size = v4l2io_captions_from_sliced ((guint8 *) lines, sizeof lines, TRUE, back);
+  size =
+      v4l2io_captions_from_sliced ((guint8 *) lines, sizeof lines, TRUE, back);
   g_assert_cmpmem (back, size, ordered + 1, 2);
 }
 

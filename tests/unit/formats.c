@@ -10,32 +10,44 @@ static void
 test_caps (void)
 {
   static const gchar *const cases[][2] = {
-    { "Y10", "video/x-raw,format=GRAY16_LE" }, { "Y14", "video/x-raw,format=GRAY16_LE" }, { "Z16", "video/x-raw,format=GRAY16_LE" },
-    { "Y16-BE", "video/x-raw,format=GRAY16_BE" }, { "NM12", "video/x-raw,format=NV12" }, { "RG10", "video/x-bayer,format=rggb10le" },
-    { "pBCC", "video/x-bayer,format=bggr12p" }, { "BYR2", "video/x-bayer,format=bggr16le" }, { "MJPG", "image/jpeg" },
-    { "HEVC", "video/x-h265,stream-format=byte-stream,alignment=au" }, { "Q+1", "video/x-v4l2,format=\"Q+1\"" },
+    { "Y10", "video/x-raw,format=GRAY16_LE" },
+    { "Y14", "video/x-raw,format=GRAY16_LE" },
+    { "Z16", "video/x-raw,format=GRAY16_LE" },
+    { "Y16-BE", "video/x-raw,format=GRAY16_BE" },
+    { "NM12", "video/x-raw,format=NV12" },
+    { "RG10", "video/x-bayer,format=rggb10le" },
+    { "pBCC", "video/x-bayer,format=bggr12p" },
+    { "BYR2", "video/x-bayer,format=bggr16le" },
+    { "MJPG", "image/jpeg" },
+    { "HEVC", "video/x-h265,stream-format=byte-stream,alignment=au" },
+    { "Q+1", "video/x-v4l2,format=\"Q+1\"" },
   };
   g_autoptr (GstCaps) template = v4l2io_template_caps (TRUE);
   guint count;
   const V4l2IoPixels *table = v4l2io_pixels_table (&count);
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
-    V4l2IoPixels pixels = v4l2io_pixels_describe (v4l2io_fourcc_parse (cases[i][0]), FALSE);
-    g_autoptr (GstCaps) caps = v4l2io_pixels_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
+    V4l2IoPixels pixels =
+        v4l2io_pixels_describe (v4l2io_fourcc_parse (cases[i][0]), FALSE);
+    g_autoptr (GstCaps) caps =
+        v4l2io_pixels_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
     g_autoptr (GstCaps) expected = gst_caps_from_string (cases[i][1]);
 
     g_assert_true (gst_caps_is_equal (caps, expected));
     g_assert_cmpstr (v4l2io_fourcc_name (pixels.fourcc).text, ==, cases[i][0]);
   }
   for (guint i = 0; i < count; i++) {
-    g_autoptr (GstCaps) caps = v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
+    g_autoptr (GstCaps) caps =
+        v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
 
     g_assert_true (gst_caps_can_intersect (caps, template));
     g_assert_cmpuint (v4l2io_pixels_rank (&table[i]), ==, i);
-    g_assert_true (table[i].kind != V4L2IO_KIND_RAW || v4l2io_pixels_video_format (&table[i]) != GST_VIDEO_FORMAT_UNKNOWN);
+    g_assert_true (table[i].kind != V4L2IO_KIND_RAW ||
+        v4l2io_pixels_video_format (&table[i]) != GST_VIDEO_FORMAT_UNKNOWN);
   }
   g_assert_cmpuint (v4l2io_fourcc_parse ("Y10 "), ==, V4L2_PIX_FMT_Y10);
-  g_assert_cmpuint (v4l2io_fourcc_parse (v4l2io_fourcc_name (0x01020304).text), ==, 0x01020304);
+  g_assert_cmpuint (v4l2io_fourcc_parse (v4l2io_fourcc_name (0x01020304).text),
+      ==, 0x01020304);
   g_assert_cmpuint (v4l2io_fourcc_parse ("toolong"), ==, 0);
 }
 
@@ -48,41 +60,58 @@ test_colorimetry (void)
     V4l2IoColor color;
     const gchar *name;
   } cases[] = {
-    { V4L2_PIX_FMT_YUYV, { V4L2_COLORSPACE_SMPTE170M, 0, 0, 0 }, "bt601" }, { V4L2_PIX_FMT_NV12, { V4L2_COLORSPACE_REC709, 0, 0, 0 }, "bt709" },
-    { V4L2_PIX_FMT_NV12, { V4L2_COLORSPACE_BT2020, 0, 0, 0 }, "bt2020" }, { V4L2_PIX_FMT_RGB24, { V4L2_COLORSPACE_SRGB, 0, 0, 0 }, "sRGB" },
-    { V4L2_PIX_FMT_P010, { V4L2_COLORSPACE_BT2020, V4L2_XFER_FUNC_SMPTE2084, 0, 0 }, "bt2100-pq" },
-    { V4L2_PIX_FMT_YUYV, { V4L2_COLORSPACE_JPEG, 0, 0, 0 }, "1:4:7:1" }, { V4L2_PIX_FMT_YUYV, { V4L2_COLORSPACE_RAW, 0, 0, 0 }, NULL },
+    { V4L2_PIX_FMT_YUYV, { V4L2_COLORSPACE_SMPTE170M, 0, 0, 0 }, "bt601" },
+    { V4L2_PIX_FMT_NV12, { V4L2_COLORSPACE_REC709, 0, 0, 0 }, "bt709" },
+    { V4L2_PIX_FMT_NV12, { V4L2_COLORSPACE_BT2020, 0, 0, 0 }, "bt2020" },
+    { V4L2_PIX_FMT_RGB24, { V4L2_COLORSPACE_SRGB, 0, 0, 0 }, "sRGB" },
+    { V4L2_PIX_FMT_P010,
+        { V4L2_COLORSPACE_BT2020, V4L2_XFER_FUNC_SMPTE2084, 0, 0 },
+        "bt2100-pq" },
+    { V4L2_PIX_FMT_YUYV, { V4L2_COLORSPACE_JPEG, 0, 0, 0 }, "1:4:7:1" },
+    { V4L2_PIX_FMT_YUYV, { V4L2_COLORSPACE_RAW, 0, 0, 0 }, NULL },
     { V4L2_PIX_FMT_YUYV, { 99, 99, 99, 99 }, NULL },
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
     V4l2IoPixels pixels = v4l2io_pixels_describe (cases[i].fourcc, FALSE);
     GstVideoColorimetry first, again;
-    gboolean known = v4l2io_color_to_colorimetry (&cases[i].color, &pixels, &first);
-    g_autofree gchar *name = known ? gst_video_colorimetry_to_string (&first) : NULL;
+    gboolean known =
+        v4l2io_color_to_colorimetry (&cases[i].color, &pixels, &first);
+    g_autofree gchar *name =
+        known ? gst_video_colorimetry_to_string (&first) : NULL;
     V4l2IoColor back = v4l2io_color_from_colorimetry (&first);
 
     g_assert_cmpstr (name, ==, cases[i].name);
-    g_assert_true (!known || (v4l2io_color_to_colorimetry (&back, &pixels, &again) && gst_video_colorimetry_is_equal (&first, &again)));
+    g_assert_true (!known ||
+        (v4l2io_color_to_colorimetry (&back, &pixels, &again) &&
+            gst_video_colorimetry_is_equal (&first, &again)));
   }
 }
 
 static void
 test_rates (void)
 {
-  g_assert_true (v4l2io_rates_match ((V4l2IoRate){ 7013, 117 }, (V4l2IoRate){ 60000, 1001 }));
-  g_assert_true (v4l2io_rates_match ((V4l2IoRate){ 10000000, 333333 }, (V4l2IoRate){ 30, 1 }));
-  g_assert_false (v4l2io_rates_match ((V4l2IoRate){ 30000, 1001 }, (V4l2IoRate){ 30, 1 }));
-  g_assert_false (v4l2io_rates_match ((V4l2IoRate){ 0, 1 }, (V4l2IoRate){ 1, 1000 }));
+  g_assert_true (v4l2io_rates_match (
+      (V4l2IoRate){ 7013, 117 }, (V4l2IoRate){ 60000, 1001 }));
+  g_assert_true (v4l2io_rates_match (
+      (V4l2IoRate){ 10000000, 333333 }, (V4l2IoRate){ 30, 1 }));
+  g_assert_false (
+      v4l2io_rates_match ((V4l2IoRate){ 30000, 1001 }, (V4l2IoRate){ 30, 1 }));
+  g_assert_false (
+      v4l2io_rates_match ((V4l2IoRate){ 0, 1 }, (V4l2IoRate){ 1, 1000 }));
 }
 
 static void
 add_mode (GArray *modes, guint width, guint height, guint rate)
 {
-  g_autoptr (GArray) intervals = g_array_new (FALSE, FALSE, sizeof (V4l2IoIntervals));
+  g_autoptr (GArray) intervals =
+      g_array_new (FALSE, FALSE, sizeof (V4l2IoIntervals));
 
-  g_array_append_vals (intervals, &(V4l2IoIntervals){ { 1, rate }, { 1, rate } }, 1);
-  v4l2io_modes_add (modes, &(struct v4l2_frmsize_stepwise){ width, width, 1, height, height, 1 }, intervals);
+  g_array_append_vals (
+      intervals, &(V4l2IoIntervals){ { 1, rate }, { 1, rate } }, 1);
+  v4l2io_modes_add (modes,
+      &(struct v4l2_frmsize_stepwise){ width, width, 1, height, height, 1 },
+      intervals);
 }
 
 /* A typical USB camera, whose large raw sizes are slow. */
@@ -95,8 +124,11 @@ test_choice (void)
     guint32 fourcc;
     gint width;
   } cases[] = {
-    { "x", "x", V4L2_PIX_FMT_YUYV, 640 }, { "x,width=1920", "x,width=1920", V4L2_PIX_FMT_MJPEG, 1920 }, { "x,width=3840", NULL, V4L2_PIX_FMT_YUYV, 3840 },
-    { NULL, "x", V4L2_PIX_FMT_MJPEG, 1920 }, { "x,framerate=5/1", "x", V4L2_PIX_FMT_YUYV, 1920 },
+    { "x", "x", V4L2_PIX_FMT_YUYV, 640 },
+    { "x,width=1920", "x,width=1920", V4L2_PIX_FMT_MJPEG, 1920 },
+    { "x,width=3840", NULL, V4L2_PIX_FMT_YUYV, 3840 },
+    { NULL, "x", V4L2_PIX_FMT_MJPEG, 1920 },
+    { "x,framerate=5/1", "x", V4L2_PIX_FMT_YUYV, 1920 },
   };
   g_autoptr (GArray) raw = v4l2io_modes_new ();
   g_autoptr (GArray) jpeg = v4l2io_modes_new ();
@@ -111,15 +143,21 @@ test_choice (void)
 
     for (guint coded = 0; coded < 2; coded++) {
       const gchar *text = coded ? cases[i].jpeg : cases[i].raw;
-      g_autoptr (GstStructure) wanted = text ? gst_structure_new_from_string (text) : NULL;
-      V4l2IoPixels pixels = v4l2io_pixels_describe (coded ? V4L2_PIX_FMT_MJPEG : V4L2_PIX_FMT_YUYV, FALSE);
+      g_autoptr (GstStructure) wanted =
+          text ? gst_structure_new_from_string (text) : NULL;
+      V4l2IoPixels pixels = v4l2io_pixels_describe (
+          coded ? V4L2_PIX_FMT_MJPEG : V4L2_PIX_FMT_YUYV, FALSE);
 
       if (wanted)
-        v4l2io_candidates_add (candidates, &pixels, 0, wanted, 0, coded ? jpeg : raw, &(V4l2IoPreference){ .rate = { 5, 1 } });
+        v4l2io_candidates_add (candidates, &pixels, 0, wanted, 0,
+            coded ? jpeg : raw, &(V4l2IoPreference){ .rate = { 5, 1 } });
     }
     v4l2io_candidates_sort (candidates);
-    g_assert_cmphex (g_array_index (candidates, V4l2IoCandidate, 0).pixels.fourcc, ==, cases[i].fourcc);
-    g_assert_cmpint (g_array_index (candidates, V4l2IoCandidate, 0).width, ==, cases[i].width);
+    g_assert_cmphex (
+        g_array_index (candidates, V4l2IoCandidate, 0).pixels.fourcc, ==,
+        cases[i].fourcc);
+    g_assert_cmpint (g_array_index (candidates, V4l2IoCandidate, 0).width, ==,
+        cases[i].width);
   }
 }
 
@@ -131,20 +169,33 @@ test_fields (void)
     const gchar *wanted;
     guint32 current, expected;
   } cases[] = {
-    { "x", V4L2_FIELD_SEQ_BT, V4L2_FIELD_SEQ_BT }, { "x", V4L2_FIELD_ALTERNATE, V4L2_FIELD_NONE },
-    { "x,interlace-mode=progressive", V4L2_FIELD_INTERLACED, V4L2_FIELD_NONE }, { "x,interlace-mode=progressive", V4L2_FIELD_TOP, V4L2_FIELD_TOP },
-    { "x,interlace-mode=interleaved", V4L2_FIELD_NONE, V4L2_FIELD_INTERLACED }, { "x,interlace-mode=alternate", V4L2_FIELD_NONE, V4L2_FIELD_ALTERNATE },
-    { "x,field-order=bottom-field-first", V4L2_FIELD_INTERLACED, V4L2_FIELD_INTERLACED_BT }, { "x,interlace-mode=mixed", V4L2_FIELD_NONE, V4L2_FIELD_INTERLACED },
+    { "x", V4L2_FIELD_SEQ_BT, V4L2_FIELD_SEQ_BT },
+    { "x", V4L2_FIELD_ALTERNATE, V4L2_FIELD_NONE },
+    { "x,interlace-mode=progressive", V4L2_FIELD_INTERLACED, V4L2_FIELD_NONE },
+    { "x,interlace-mode=progressive", V4L2_FIELD_TOP, V4L2_FIELD_TOP },
+    { "x,interlace-mode=interleaved", V4L2_FIELD_NONE, V4L2_FIELD_INTERLACED },
+    { "x,interlace-mode=alternate", V4L2_FIELD_NONE, V4L2_FIELD_ALTERNATE },
+    { "x,field-order=bottom-field-first", V4L2_FIELD_INTERLACED,
+        V4L2_FIELD_INTERLACED_BT },
+    { "x,interlace-mode=mixed", V4L2_FIELD_NONE, V4L2_FIELD_INTERLACED },
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
-    g_autoptr (GstStructure) wanted = gst_structure_new_from_string (cases[i].wanted);
+    g_autoptr (GstStructure) wanted =
+        gst_structure_new_from_string (cases[i].wanted);
 
-    g_assert_cmpuint (v4l2io_field_for_caps (wanted, cases[i].current, FALSE), ==, cases[i].expected);
+    g_assert_cmpuint (v4l2io_field_for_caps (wanted, cases[i].current, FALSE),
+        ==, cases[i].expected);
   }
-  g_assert_cmpuint (v4l2io_field_of_buffer (V4L2_FIELD_ALTERNATE, V4L2_FIELD_ANY, V4L2_FIELD_TOP), ==, V4L2_FIELD_BOTTOM);
-  g_assert_cmpuint (v4l2io_field_of_buffer (V4L2_FIELD_NONE, V4L2_FIELD_SEQ_TB, 0), ==, V4L2_FIELD_NONE);
-  g_assert_cmpuint (v4l2io_field_of_buffer (V4L2_FIELD_INTERLACED, V4L2_FIELD_INTERLACED_BT, 0), ==, V4L2_FIELD_INTERLACED_BT);
+  g_assert_cmpuint (v4l2io_field_of_buffer (
+                        V4L2_FIELD_ALTERNATE, V4L2_FIELD_ANY, V4L2_FIELD_TOP),
+      ==, V4L2_FIELD_BOTTOM);
+  g_assert_cmpuint (
+      v4l2io_field_of_buffer (V4L2_FIELD_NONE, V4L2_FIELD_SEQ_TB, 0), ==,
+      V4L2_FIELD_NONE);
+  g_assert_cmpuint (v4l2io_field_of_buffer (
+                        V4L2_FIELD_INTERLACED, V4L2_FIELD_INTERLACED_BT, 0),
+      ==, V4L2_FIELD_INTERLACED_BT);
 }
 
 void

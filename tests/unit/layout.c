@@ -13,26 +13,38 @@ test_driver_layouts (void)
     gsize last_offset, last_stride; /* a stride of 0 for a refusal */
     gboolean plain;
   } cases[] = {
-    { V4L2_PIX_FMT_NV12, 640, 480, 640, 460800, 307200, 640, TRUE }, { V4L2_PIX_FMT_YUV420, 640, 480, 704, 506880, 422400, 352, FALSE },
-    { V4L2_PIX_FMT_RGB24, 250, 10, 750, 7500, 0, 750, FALSE }, { V4L2_PIX_FMT_SRGGB10P, 640, 480, 800, 384000, 0, 800, TRUE },
+    { V4L2_PIX_FMT_NV12, 640, 480, 640, 460800, 307200, 640, TRUE },
+    { V4L2_PIX_FMT_YUV420, 640, 480, 704, 506880, 422400, 352, FALSE },
+    { V4L2_PIX_FMT_RGB24, 250, 10, 750, 7500, 0, 750, FALSE },
+    { V4L2_PIX_FMT_SRGGB10P, 640, 480, 800, 384000, 0, 800, TRUE },
     { V4L2_PIX_FMT_NV12_32L32, 640, 480, 640, 471040, 307200, 20480, TRUE },
     /* Strides that cannot be true, and a size that cannot. */
-    { V4L2_PIX_FMT_YUV420, 640, 480, 960, 460800, 384000, 320, TRUE }, { V4L2_PIX_FMT_YUYV, 640, 480, 0, 614400, 0, 1280, TRUE },
+    { V4L2_PIX_FMT_YUV420, 640, 480, 960, 460800, 384000, 320, TRUE },
+    { V4L2_PIX_FMT_YUYV, 640, 480, 0, 614400, 0, 1280, TRUE },
     { V4L2_PIX_FMT_YUYV, 640, 480, 1280, 614399, 0, 0, FALSE },
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
     V4l2IoPixels pixels = v4l2io_pixels_describe (cases[i].fourcc, FALSE);
-    V4l2IoFormat format = { .width = cases[i].width, .height = cases[i].height, .n_planes = 1, .planes = { { cases[i].stride, cases[i].size } } };
+    V4l2IoFormat format = { .width = cases[i].width,
+      .height = cases[i].height,
+      .n_planes = 1,
+      .planes = { { cases[i].stride, cases[i].size } } };
     V4l2IoLayout plain, layout;
 
-    g_assert_true (v4l2io_layout_plain (&plain, &pixels, format.width, format.height));
-    g_assert_cmpint (v4l2io_layout_from_format (&layout, &plain, &pixels, &format), ==, cases[i].last_stride != 0);
+    g_assert_true (
+        v4l2io_layout_plain (&plain, &pixels, format.width, format.height));
+    g_assert_cmpint (
+        v4l2io_layout_from_format (&layout, &plain, &pixels, &format), ==,
+        cases[i].last_stride != 0);
     if (cases[i].last_stride == 0)
       continue;
-    g_assert_cmpuint (layout.planes[layout.n_planes - 1].offset, ==, cases[i].last_offset);
-    g_assert_cmpuint (layout.planes[layout.n_planes - 1].stride, ==, cases[i].last_stride);
-    g_assert_cmpint (v4l2io_layout_is_plain (&layout, &plain), ==, cases[i].plain);
+    g_assert_cmpuint (
+        layout.planes[layout.n_planes - 1].offset, ==, cases[i].last_offset);
+    g_assert_cmpuint (
+        layout.planes[layout.n_planes - 1].stride, ==, cases[i].last_stride);
+    g_assert_cmpint (
+        v4l2io_layout_is_plain (&layout, &plain), ==, cases[i].plain);
   }
 }
 
@@ -57,27 +69,37 @@ test_round_trips (void)
 
   for (guint i = 0; i < 20 * count; i++) {
     const V4l2IoPixels *pixels = &table[i % count];
-    V4l2IoFormat format = { .width = g_rand_int_range (random, 1, 70), .height = g_rand_int_range (random, 1, 70), .n_planes = 1 };
+    V4l2IoFormat format = { .width = g_rand_int_range (random, 1, 70),
+      .height = g_rand_int_range (random, 1, 70),
+      .n_planes = 1 };
     gint fields = g_rand_int_range (random, 0, 3);
     V4l2IoLayout plain, layout;
 
     format.planes[0].stride = g_rand_int_range (random, 0, 600);
     format.planes[0].size = g_rand_int_range (random, 1, 40000);
-    g_assert_true (v4l2io_layout_plain (&plain, pixels, format.width, format.height));
-    if (plain.n_planes == 0 || !v4l2io_layout_from_format (&layout, &plain, pixels, &format))
+    g_assert_true (
+        v4l2io_layout_plain (&plain, pixels, format.width, format.height));
+    if (plain.n_planes == 0 ||
+        !v4l2io_layout_from_format (&layout, &plain, pixels, &format))
       continue;
 
     g_autoptr (GstBuffer) original = make_buffer (plain.sizes[0], random);
     g_autoptr (GstBuffer) stored = make_buffer (format.planes[0].size, NULL);
     g_autoptr (GstBuffer) restored = make_buffer (plain.sizes[0], NULL);
-    g_assert_true (v4l2io_copy_frame (stored, &layout, original, &plain, fields ? V4L2IO_LINES_SPLIT_TB + fields - 1 : V4L2IO_LINES_SAME));
-    g_assert_true (v4l2io_copy_frame (restored, &plain, stored, &layout, fields ? V4L2IO_LINES_WEAVE_TB + fields - 1 : V4L2IO_LINES_SAME));
+    g_assert_true (v4l2io_copy_frame (stored, &layout, original, &plain,
+        fields ? V4L2IO_LINES_SPLIT_TB + fields - 1 : V4L2IO_LINES_SAME));
+    g_assert_true (v4l2io_copy_frame (restored, &plain, stored, &layout,
+        fields ? V4L2IO_LINES_WEAVE_TB + fields - 1 : V4L2IO_LINES_SAME));
 
     GstMapInfo map;
     gst_buffer_map (original, &map, GST_MAP_READ);
-    for (const V4l2IoLayoutPlane *p = plain.planes; p < plain.planes + plain.n_planes; p++) {
-      for (gsize at = p->offset; at < p->offset + p->rows * p->stride; at += p->stride)
-        g_assert_cmpint (gst_buffer_memcmp (restored, at, map.data + at, p->row_bytes), ==, 0);
+    for (const V4l2IoLayoutPlane *p = plain.planes;
+         p < plain.planes + plain.n_planes; p++) {
+      for (gsize at = p->offset; at < p->offset + p->rows * p->stride;
+           at += p->stride)
+        g_assert_cmpint (
+            gst_buffer_memcmp (restored, at, map.data + at, p->row_bytes), ==,
+            0);
     }
     gst_buffer_unmap (original, &map);
     accepted++;
@@ -89,10 +111,16 @@ static void
 test_line_orders (void)
 {
   static const gchar *const expected[] = {
-    [V4L2IO_LINES_SAME] = "abcde", [V4L2IO_LINES_WEAVE_TB] = "adbec", [V4L2IO_LINES_WEAVE_BT] = "cadbe",
-    [V4L2IO_LINES_SPLIT_TB] = "acebd", [V4L2IO_LINES_SPLIT_BT] = "bdace", [V4L2IO_LINES_TOP] = "ac", [V4L2IO_LINES_BOTTOM] = "bd",
+    [V4L2IO_LINES_SAME] = "abcde",
+    [V4L2IO_LINES_WEAVE_TB] = "adbec",
+    [V4L2IO_LINES_WEAVE_BT] = "cadbe",
+    [V4L2IO_LINES_SPLIT_TB] = "acebd",
+    [V4L2IO_LINES_SPLIT_BT] = "bdace",
+    [V4L2IO_LINES_TOP] = "ac",
+    [V4L2IO_LINES_BOTTOM] = "bd",
   };
-  V4l2IoLayout from = { 1, { { 0, 0, 1, 1, 5, 0 } }, 1, { 5 }, { 5 } }, to = from;
+  V4l2IoLayout from = { 1, { { 0, 0, 1, 1, 5, 0 } }, 1, { 5 }, { 5 } },
+               to = from;
   g_autoptr (GstBuffer) source = gst_buffer_new_memdup ("abcde", 5);
 
   for (guint lines = 0; lines < G_N_ELEMENTS (expected); lines++) {
@@ -100,7 +128,9 @@ test_line_orders (void)
 
     to.planes[0].rows = strlen (expected[lines]);
     g_assert_true (v4l2io_copy_frame (target, &to, source, &from, lines));
-    g_assert_cmpint (gst_buffer_memcmp (target, 0, expected[lines], to.planes[0].rows), ==, 0);
+    g_assert_cmpint (
+        gst_buffer_memcmp (target, 0, expected[lines], to.planes[0].rows), ==,
+        0);
   }
 }
 
@@ -114,7 +144,8 @@ test_buffer_layouts (void)
   v4l2io_layout_plain (&plain, &pixels, 8, 8);
   g_assert_true (v4l2io_layout_from_buffer (&layout, &plain, buffer));
 
-  GstVideoMeta *meta = gst_buffer_add_video_meta (buffer, 0, GST_VIDEO_FORMAT_NV12, 8, 8);
+  GstVideoMeta *meta =
+      gst_buffer_add_video_meta (buffer, 0, GST_VIDEO_FORMAT_NV12, 8, 8);
   meta->offset[1]++;
   g_assert_false (v4l2io_layout_from_buffer (&layout, &plain, buffer));
   meta->offset[1]--;
@@ -127,12 +158,18 @@ test_buffer_layouts (void)
 static void
 test_placement (void)
 {
-  const GstVideoRectangle screen = { 0, 0, 1920, 1080 }, pal = { 0, 0, 720, 576 }, large = { 0, 0, 2050, 1000 };
-  V4l2IoPlacement scaled = v4l2io_place_scaled (&pal, 16, 15, &screen), cropped = v4l2io_place_centered (&large, &screen);
+  const GstVideoRectangle screen = { 0, 0, 1920, 1080 },
+                          pal = { 0, 0, 720, 576 },
+                          large = { 0, 0, 2050, 1000 };
+  V4l2IoPlacement scaled = v4l2io_place_scaled (&pal, 16, 15, &screen),
+                  cropped = v4l2io_place_centered (&large, &screen);
 
-  g_assert_cmpmem (&scaled.target, sizeof screen, (&(GstVideoRectangle){ 240, 0, 1440, 1080 }), sizeof screen);
-  g_assert_cmpmem (&cropped.source, sizeof screen, (&(GstVideoRectangle){ 64, 0, 1920, 1000 }), sizeof screen);
-  g_assert_cmpmem (&cropped.target, sizeof screen, (&(GstVideoRectangle){ 0, 40, 1920, 1000 }), sizeof screen);
+  g_assert_cmpmem (&scaled.target, sizeof screen,
+      (&(GstVideoRectangle){ 240, 0, 1440, 1080 }), sizeof screen);
+  g_assert_cmpmem (&cropped.source, sizeof screen,
+      (&(GstVideoRectangle){ 64, 0, 1920, 1000 }), sizeof screen);
+  g_assert_cmpmem (&cropped.target, sizeof screen,
+      (&(GstVideoRectangle){ 0, 40, 1920, 1000 }), sizeof screen);
 }
 #endif
 

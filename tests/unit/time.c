@@ -29,18 +29,26 @@ test_bad_stamps_cost_one_frame (void)
 
     v4l2io_clock_start (&clock, PERIOD, START);
     for (guint i = 0; i < 300; i++) {
-      time += PERIOD * g_rand_int_range (random, 1, 3) + g_rand_int_range (random, 0, 1000000);
-      const GstClockTime bad[] = { 0, 1, time + GST_SECOND / 2, time - 5 * GST_SECOND, G_MAXUINT64, time + EPOCH / 2 };
+      time += PERIOD * g_rand_int_range (random, 1, 3) +
+          g_rand_int_range (random, 0, 1000000);
+      const GstClockTime bad[] = { 0, 1, time + GST_SECOND / 2,
+        time - 5 * GST_SECOND, G_MAXUINT64, time + EPOCH / 2 };
       GstClockTime now = time + g_rand_int_range (random, 0, 15000000);
       gboolean is_bad = g_rand_int_range (random, 0, 10) == 0;
-      GstClockTime stamp = is_bad ? bad[g_rand_int_range (random, 0, G_N_ELEMENTS (bad))] : time + (realtime ? EPOCH : 0);
-      GstClockTime result = v4l2io_clock_step (&clock, stamp, now, realtime_offset, &found);
+      GstClockTime stamp = is_bad
+          ? bad[g_rand_int_range (random, 0, G_N_ELEMENTS (bad))]
+          : time + (realtime ? EPOCH : 0);
+      GstClockTime result =
+          v4l2io_clock_step (&clock, stamp, now, realtime_offset, &found);
 
       g_assert_cmpuint (result, >, last);
       g_assert_cmpuint (result, <=, now);
-      g_assert_cmpint (found, ==, is_bad ? V4L2IO_STAMP_UNUSABLE : (realtime ? V4L2IO_STAMP_REALTIME : V4L2IO_STAMP_MONOTONIC));
+      g_assert_cmpint (found, ==,
+          is_bad ? V4L2IO_STAMP_UNUSABLE
+                 : (realtime ? V4L2IO_STAMP_REALTIME : V4L2IO_STAMP_MONOTONIC));
       g_assert_true (is_bad || result == time);
-      g_assert_true (!is_bad || last_was_bad || time - MIN (time, result) < 2 * PERIOD);
+      g_assert_true (
+          !is_bad || last_was_bad || time - MIN (time, result) < 2 * PERIOD);
       last = result;
       last_was_bad = is_bad && last;
     }
@@ -57,7 +65,9 @@ test_stuck_stamp (void)
   for (guint i = 1; i < 10; i++) {
     GstClockTime now = START + i * PERIOD;
 
-    g_assert_cmpuint (v4l2io_clock_step (&clock, START + PERIOD, now, realtime_offset, &found), ==, now);
+    g_assert_cmpuint (v4l2io_clock_step (
+                          &clock, START + PERIOD, now, realtime_offset, &found),
+        ==, now);
     g_assert_cmpint (found == V4L2IO_STAMP_UNUSABLE, ==, i > 1);
   }
 }
@@ -68,8 +78,10 @@ test_rate_meter (void)
   V4l2IoRateMeter meter = { 0 };
 
   for (guint i = 0; i < 20; i++)
-    g_assert_cmpuint (v4l2io_rate_meter_step (&meter, START + i * GST_SECOND / 10, 1), ==, 0);
-  g_assert_cmpuint (v4l2io_rate_meter_step (&meter, START + 2 * GST_SECOND, 1), ==, GST_SECOND / 10);
+    g_assert_cmpuint (
+        v4l2io_rate_meter_step (&meter, START + i * GST_SECOND / 10, 1), ==, 0);
+  g_assert_cmpuint (v4l2io_rate_meter_step (&meter, START + 2 * GST_SECOND, 1),
+      ==, GST_SECOND / 10);
 }
 
 /* For frames and for fields, from anywhere in the 32 bits, through restarts. */
@@ -80,25 +92,35 @@ test_losses_are_exact (void)
     g_autoptr (GRand) random = g_rand_new_with_seed (seed);
     guint alternate = seed % 2;
     gboolean bottom_first = seed % 4 == 3;
-    guint64 position = (guint64) (G_MAXUINT32 - g_rand_int_range (random, 0, 100)) << alternate;
+    guint64 position =
+        (guint64) (G_MAXUINT32 - g_rand_int_range (random, 0, 100))
+        << alternate;
     guint32 base = 0;
     GstClockTime time = START;
     V4l2IoSequence sequence = { 0 };
 
-    v4l2io_sequence_start (&sequence, PERIOD, (gboolean) alternate, bottom_first, FALSE);
+    v4l2io_sequence_start (
+        &sequence, PERIOD, (gboolean) alternate, bottom_first, FALSE);
     for (guint i = 0; i < 300; i++) {
-      guint lost = i > 0 && g_rand_int_range (random, 0, 5) == 0 ? g_rand_int_range (random, 1, 50) : 0;
+      guint lost = i > 0 && g_rand_int_range (random, 0, 5) == 0
+          ? g_rand_int_range (random, 1, 50)
+          : 0;
 
       if (i > 0 && g_rand_int_range (random, 0, 50) == 0) {
-        v4l2io_sequence_start (&sequence, PERIOD, (gboolean) alternate, bottom_first, TRUE);
+        v4l2io_sequence_start (
+            &sequence, PERIOD, (gboolean) alternate, bottom_first, TRUE);
         base = g_rand_int (random);
       }
       position += lost + (i > 0);
       time += (lost + 1) * PERIOD;
 
       gboolean is_bottom = alternate && (position % 2 != 0) != bottom_first;
-      g_assert_cmpuint (v4l2io_sequence_step (&sequence, (guint32) (position >> alternate) - base, is_bottom, time + g_rand_int_range (random, 0, 4000000)), ==, lost);
-      g_assert_cmpuint (v4l2io_sequence_offset (&sequence), ==, position >> alternate);
+      g_assert_cmpuint (v4l2io_sequence_step (&sequence,
+                            (guint32) (position >> alternate) - base, is_bottom,
+                            time + g_rand_int_range (random, 0, 4000000)),
+          ==, lost);
+      g_assert_cmpuint (
+          v4l2io_sequence_offset (&sequence), ==, position >> alternate);
     }
   }
 }
@@ -112,26 +134,36 @@ test_wrong_counters (void)
     guint32 numbers[6];
     guint64 last_offset;
   } cases[] = {
-    { FALSE, FALSE, { 7, 7, 7, 7, 7, 7 }, 12 }, { FALSE, FALSE, { 0, 2, 4, 6, 8, 10 }, 5 }, { FALSE, FALSE, { 0, 1, 2, 0, 1, 2 }, 5 },
+    { FALSE, FALSE, { 7, 7, 7, 7, 7, 7 }, 12 },
+    { FALSE, FALSE, { 0, 2, 4, 6, 8, 10 }, 5 },
+    { FALSE, FALSE, { 0, 1, 2, 0, 1, 2 }, 5 },
     { FALSE, FALSE, { 0, 1, 90000, 3, 4, 5 }, 5 },
-    /* A number for each field; and the fields in the other order than expected. */
-    { TRUE, FALSE, { 0, 1, 2, 3, 4, 5 }, 2 }, { TRUE, TRUE, { 0, 0, 1, 1, 2, 2 }, 2 },
+    /* A number for each field; and the fields in the other order than expected.
+     */
+    { TRUE, FALSE, { 0, 1, 2, 3, 4, 5 }, 2 },
+    { TRUE, TRUE, { 0, 0, 1, 1, 2, 2 }, 2 },
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
     V4l2IoSequence sequence = { 0 };
 
-    v4l2io_sequence_start (&sequence, PERIOD, cases[i].alternate, cases[i].bottom_first, FALSE);
+    v4l2io_sequence_start (
+        &sequence, PERIOD, cases[i].alternate, cases[i].bottom_first, FALSE);
     for (guint n = 0; n < 6; n++)
-      g_assert_cmpuint (v4l2io_sequence_step (&sequence, cases[i].numbers[n], cases[i].alternate && n % 2, START + n * PERIOD), ==, 0);
-    g_assert_cmpuint (v4l2io_sequence_offset (&sequence), ==, cases[i].last_offset);
+      g_assert_cmpuint (v4l2io_sequence_step (&sequence, cases[i].numbers[n],
+                            cases[i].alternate && n % 2, START + n * PERIOD),
+          ==, 0);
+    g_assert_cmpuint (
+        v4l2io_sequence_offset (&sequence), ==, cases[i].last_offset);
   }
 }
 
 static void
 test_timecodes (void)
 {
-  struct v4l2_timecode from = { V4L2_TC_TYPE_30FPS, V4L2_TC_FLAG_DROPFRAME, 2, 0, 1, 10, "" }, back;
+  struct v4l2_timecode from = { V4L2_TC_TYPE_30FPS, V4L2_TC_FLAG_DROPFRAME, 2,
+    0, 1, 10, "" },
+                       back;
   GstVideoTimeCode code;
 
   g_assert_true (v4l2io_timecode_to_gst (&from, FALSE, &code));
@@ -152,7 +184,8 @@ test_timecodes (void)
 void
 add_time_tests (void)
 {
-  g_test_add_func ("/clock/bad-stamps-cost-one-frame", test_bad_stamps_cost_one_frame);
+  g_test_add_func (
+      "/clock/bad-stamps-cost-one-frame", test_bad_stamps_cost_one_frame);
   g_test_add_func ("/clock/stuck-stamp", test_stuck_stamp);
   g_test_add_func ("/clock/rate-meter", test_rate_meter);
   g_test_add_func ("/sequence/losses-are-exact", test_losses_are_exact);
