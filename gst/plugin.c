@@ -7,6 +7,25 @@
 #include "kms/sink.h"
 #endif
 
+#define RANK_VARIABLE "GST_PLUGIN_FEATURE_RANK"
+
+/* GStreamer 1.22 applies the variable to elements only, and a monitor ignores a
+ * provider of rank NONE. */
+static GstRank
+provider_rank (GstPlugin *plugin)
+{
+  const gchar *ranks = g_getenv (RANK_VARIABLE);
+
+  gst_plugin_add_dependency_simple (
+      plugin, RANK_VARIABLE, NULL, NULL, GST_PLUGIN_DEPENDENCY_FLAG_NONE);
+  return ranks &&
+          g_regex_match_simple (
+              "(^|,) *v4l2iodeviceprovider *:(?! *(0|none) *(,|$))", ranks,
+              G_REGEX_CASELESS, 0)
+      ? GST_RANK_PRIMARY + 1
+      : GST_RANK_NONE;
+}
+
 /* Everything has rank NONE, so that installing the plugin changes nothing that
  * an existing pipeline picks. GST_PLUGIN_FEATURE_RANK opts in. */
 static gboolean
@@ -31,7 +50,7 @@ plugin_init (GstPlugin *plugin)
           gst_v4l2io_kms_sink_get_type ()) &&
 #endif
       gst_device_provider_register (plugin, "v4l2iodeviceprovider",
-          GST_RANK_NONE, gst_v4l2io_device_provider_get_type ());
+          provider_rank (plugin), gst_v4l2io_device_provider_get_type ());
 }
 
 GST_PLUGIN_DEFINE (GST_VERSION_MAJOR, GST_VERSION_MINOR, v4l2io,

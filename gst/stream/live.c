@@ -27,6 +27,24 @@ realtime_offset (void)
   return g_get_real_time () * GST_USECOND - v4l2io_now ();
 }
 
+static gboolean
+has_frame_ready (V4l2IoStream *stream)
+{
+  struct pollfd ready = { stream->port->device->fd, POLLIN, 0 };
+
+  return poll (&ready, 1, 0) > 0 && ready.revents == POLLIN;
+}
+
+static void
+pass_over_ready_frames (V4l2IoLive *live)
+{
+  V4l2IoStream *stream = &live->capture.stream;
+
+  live->stale =
+      has_frame_ready (stream) ? v4l2io_slots_queued (stream->slots) : 0;
+  live->excused = 1;
+}
+
 static V4l2IoResult
 start (V4l2IoLive *live, GError **error)
 {
@@ -49,6 +67,11 @@ start (V4l2IoLive *live, GError **error)
   live->stale = live->excused = 0;
   live->is_behind = FALSE;
   live->least_age = GST_CLOCK_TIME_NONE;
+  /* REQBUFS makes a ring forget the sizes of the frames in it, and the remains
+   * of older frames would then reach the decoder. */
+  if (stream->port->device->shared_ring &&
+      config->pixels.kind >= V4L2IO_KIND_INTER)
+    pass_over_ready_frames (live);
   return V4L2IO_OK;
 }
 
@@ -83,14 +106,6 @@ account (V4l2IoLive *live, const V4l2IoFrame *frame, GstClockTime now,
   stream->failures = 0;
   stream->interrupted = FALSE;
   return time;
-}
-
-static gboolean
-has_frame_ready (V4l2IoStream *stream)
-{
-  struct pollfd ready = { stream->port->device->fd, POLLIN, 0 };
-
-  return poll (&ready, 1, 0) > 0 && ready.revents == POLLIN;
 }
 
 /* For delivery=latest. If the driver has run dry, even its newest frame is old,
@@ -249,13 +264,10 @@ resume (V4l2IoLive *live)
   if (!stream->streaming)
     return;
   /* read() has buffers behind it that cannot be counted. */
-  if (v4l2io_slots_queue (stream->slots)->file) {
+  if (v4l2io_slots_queue (stream->slots)->file)
     v4l2io_stream_stop (stream);
-    return;
-  }
-  live->stale =
-      has_frame_ready (stream) ? v4l2io_slots_queued (stream->slots) : 0;
-  live->excused = 1;
+  else
+    pass_over_ready_frames (live);
 }
 
 static V4l2IoResult

@@ -15,10 +15,10 @@ test_extra_controls (NO_DATA)
   gint brightness;
 
   run_set (run, "src", "extra-controls",
-      "c,contrast=7,test_pattern=gray_ramp,integer_64_bits=(int64)-"
-      "9000000000000000001,boolean=false,"
-      "integer_menu=(string)21,string=abc,u32_dynamic_array=<11,12,13>,u16_"
-      "8x16_matrix=99,bitmask=(uint)2147483648,brightnes=1,menu=item_9");
+      "c,contrast=7,test_pattern=gray_ramp,boolean=false,"
+      "integer_64_bits=(gint64)-9000000000000000001,"
+      "integer_menu=(string)21,string=abc,u32_dynamic_array=<11,12,13>,"
+      "u16_8x16_matrix=99,bitmask=(uint)2147483648,brightnes=1,menu=item_9");
   g_assert_cmpint (control ("contrast"), ==, 128);
   run_more (run, 2);
   run_expect (run, GST_MESSAGE_WARNING,
@@ -27,12 +27,14 @@ test_extra_controls (NO_DATA)
       run, GST_MESSAGE_WARNING, "\"menu\" .* takes: menu_item_1, menu_item_3");
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 
-  assert_matches (shell ("v4l2-ctl -C "
-                         "contrast,test_pattern,integer_64_bits,boolean,"
-                         "integer_menu,string,u16_8x16_matrix,brightness"),
-      "(?=.*contrast: 7\n)(?=.*Gray "
-      "Ramp)(?=.*-9000000000000000001)(?=.*boolean: 0)(?=.*integer_menu: "
-      "7)(?=.*'abc')(?=.*\\[7\\]: +99, +99)(?=.*brightness: 33)");
+  assert_matches (
+      shell ("v4l2-ctl -C integer_64_bits,boolean,integer_menu,string"),
+      "(?=.*-9000000000000000001)(?=.*boolean: 0)"
+      "(?=.*integer_menu: 7)(?=.*'abc')");
+  assert_matches (shell ("v4l2-ctl -C test_pattern"), "Gray Ramp");
+  assert_matches (shell ("v4l2-ctl -C u16_8x16_matrix"), "\\[7\\]: +99, +99");
+  g_assert_cmpint (control ("contrast"), ==, 7);
+  g_assert_cmpint (control ("brightness"), ==, 33);
   assert_matches (shell ("v4l2-ctl -C u32_dynamic_array"), "11, +12, +13");
   g_assert_cmpint (control ("bitmask"), ==, 0x80000000);
 
@@ -328,5 +330,6 @@ TESTS ({ "/controls/extra", test_extra_controls, NULL },
     { "/controls/layout", test_layout_control, NULL },
     { "/controls/grabbed", test_grabbed_control, NULL },
     { "/requests/optional", test_requests, "" },
-    { "/requests/required", test_requests, "supports_requests=2" },
+    /* vivid stores this in a one-bit field too, and fails to load with 2. */
+    { "/requests/required", test_requests, "supports_requests=3" },
     { "/requests/none", test_no_requests, NULL })

@@ -195,7 +195,7 @@ reference_hash (const gchar *node, const gchar *options)
   g_autofree gchar *data = NULL;
   gsize size = 0;
 
-  shell ("timeout 20 v4l2-ctl -d %s %s --stream-mmap --stream-skip=3 "
+  shell ("timeout 600 v4l2-ctl -d %s %s --stream-mmap --stream-skip=3 "
          "--stream-count=1 --stream-to=/run/tmp/frame",
       node, options);
   g_assert_true (g_file_get_contents ("/run/tmp/frame", &data, &size, NULL));

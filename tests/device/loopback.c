@@ -32,9 +32,10 @@ test_virtual_camera (gconstpointer data)
   reader->hold = 4;
   run_more (writer, 3);
   run_frames (reader, 12);
-  run_assert_picture (reader, 0, SEEN (writer, 0)->hash);
+  /* A frame from before the reader came may be padded to the buffer's size. */
+  run_assert_picture (reader, 2, SEEN (writer, 0)->hash);
   run_assert_accounted (reader);
-  g_assert_cmpuint (SEEN (reader, 0)->size, ==, SEEN (writer, 0)->size);
+  g_assert_cmpuint (SEEN (reader, 2)->size, ==, SEEN (writer, 0)->size);
   g_assert_cmphex (reference_hash ("20", ""), ==, SEEN (writer, 0)->hash);
 }
 

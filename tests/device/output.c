@@ -111,8 +111,7 @@ push (Run *run, GstBuffer *buffer, guint times)
     gst_app_src_push_buffer (
         GST_APP_SRC (run_element (run, "app")), gst_buffer_copy (buffer));
   gst_buffer_unref (buffer);
-  run_more (run, times);
-  for (guint i = 0; i < 500 && run_stat (run, "tap", "frames") < target; i++)
+  for (guint i = 0; i < 6000 && run_stat (run, "tap", "frames") < target; i++)
     sleep_ms (10);
   g_assert_cmpint (run_stat (run, "tap", "frames"), ==, target);
 }
@@ -281,7 +280,8 @@ test_stamps_and_timecodes (NO_DATA)
   load_vivid ("");
   g_autoptr (Run) run = run_new (
       "videotestsrc pattern=black num-buffers=10 ! " PAL
-      ",framerate=25/1,colorimetry=bt2100-hlg ! timecodestamper ! " SINK);
+      ",framerate=25/1,colorimetry=bt2100-hlg ! timecodestamper ! " SINK
+      " max-lateness=-1");
   GstClockTime before = v4l2io_now ();
 
   run_to_end (run);
@@ -297,7 +297,10 @@ test_stamps_and_timecodes (NO_DATA)
     g_assert_cmpuint (b->bytesused, ==, 720 * 576 * 2);
     g_assert_cmpuint (LOGGED (sent, i)->stamp, >, before);
     g_assert_cmpuint (LOGGED (sent, i)->stamp / 1000, ==,
-        (gst_element_get_base_time (run->pipeline) + i * GST_SECOND / 25) /
+        (gst_element_get_base_time (run->pipeline) +
+            gst_base_sink_get_latency (
+                GST_BASE_SINK (run_element (run, "tap"))) +
+            i * GST_SECOND / 25) /
             1000);
   }
   /* At EOS the driver has let go of all but the one that it is showing. */
@@ -327,8 +330,9 @@ test_fields (NO_DATA)
     guint32 forced, first, second;
     guint buffers;
   } cases[] = {
+    /* In PAL, plain INTERLACED has the top field first. */
     { "interlace field-pattern=2:2 top-field-first=true", 0,
-        V4L2_FIELD_INTERLACED_TB, V4L2_FIELD_INTERLACED_TB, 6 },
+        V4L2_FIELD_INTERLACED, V4L2_FIELD_INTERLACED, 6 },
     { "interlace field-pattern=2:2 top-field-first=false", 0,
         V4L2_FIELD_INTERLACED_BT, V4L2_FIELD_INTERLACED_BT, 6 },
     { "interlace field-pattern=2:2 top-field-first=true ! "

@@ -2,6 +2,8 @@
 #include "run.h"
 
 #include <gst/allocators/allocators.h>
+#include <link.h>
+#include <sys/mman.h>
 
 #include "device/waiter.h"
 
@@ -150,6 +152,42 @@ on_message (G_GNUC_UNUSED GstBus *bus, GstMessage *message, gpointer data)
   return GST_BUS_DROP;
 }
 
+/* With counted instructions, the guest's clock races ahead while the host
+ * serves a file. A page fault in the middle of a stream would look like lost
+ * frames. */
+static int
+page_in (struct dl_phdr_info *object, G_GNUC_UNUSED size_t size,
+    G_GNUC_UNUSED void *data)
+{
+  for (guint i = 0; i < object->dlpi_phnum; i++) {
+    const ElfW (Phdr) *segment = &object->dlpi_phdr[i];
+    guintptr start = object->dlpi_addr + segment->p_vaddr;
+
+    if (segment->p_type == PT_LOAD)
+      madvise (GSIZE_TO_POINTER (start - start % 4096),
+          segment->p_filesz + start % 4096, MADV_POPULATE_READ);
+  }
+  return 0;
+}
+
+static int
+count_loads (struct dl_phdr_info *object, G_GNUC_UNUSED size_t size,
+    G_GNUC_UNUSED void *data)
+{
+  return (int) object->dlpi_adds;
+}
+
+static void
+page_in_libraries (void)
+{
+  static int loads;
+  int before = loads;
+
+  loads = dl_iterate_phdr (count_loads, NULL);
+  if (loads != before)
+    dl_iterate_phdr (page_in, NULL);
+}
+
 Run *
 run_new (const gchar *format, ...)
 {
@@ -163,6 +201,7 @@ run_new (const gchar *format, ...)
 
   run->pipeline = gst_object_ref_sink (gst_parse_launch (description, &error));
   g_assert_no_error (error);
+  page_in_libraries ();
   run->frames = g_array_new (FALSE, FALSE, sizeof (Seen));
   run->messages =
       g_ptr_array_new_with_free_func ((GDestroyNotify) gst_message_unref);

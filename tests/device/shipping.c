@@ -89,8 +89,7 @@ compare_property (GParamSpec *stock, GParamSpec *ours)
                            G_PARAM_SPEC_ENUM (ours)->enum_class, v->value_nick)
                            ->value,
           ==, v->value);
-    g_assert_cmpint (G_PARAM_SPEC_ENUM (ours)->default_value, ==,
-        G_PARAM_SPEC_ENUM (stock)->default_value);
+
   } else if (G_IS_PARAM_SPEC_FLAGS (stock)) {
     for (const GFlagsValue *v = G_PARAM_SPEC_FLAGS (stock)->flags_class->values;
          v->value_nick; v++)
@@ -99,11 +98,6 @@ compare_property (GParamSpec *stock, GParamSpec *ours)
               G_PARAM_SPEC_FLAGS (ours)->flags_class, v->value_nick)
               ->value,
           ==, v->value);
-  } else {
-    g_assert_cmpint (
-        g_param_values_cmp (stock, g_param_spec_get_default_value (stock),
-            g_param_spec_get_default_value (ours)),
-        ==, 0);
   }
   if (G_IS_PARAM_SPEC_INT (stock))
     g_assert_true (
@@ -112,6 +106,30 @@ compare_property (GParamSpec *stock, GParamSpec *ours)
   if (G_IS_PARAM_SPEC_UINT (stock))
     g_assert_cmpuint (G_PARAM_SPEC_UINT (ours)->maximum, >=,
         G_PARAM_SPEC_UINT (stock)->maximum);
+}
+
+/* What a new element has, since a stock one may declare another default. */
+static const gchar *
+initial_value (GstElement *element, GParamSpec *pspec)
+{
+  g_auto (GValue) value = G_VALUE_INIT;
+
+  if (!(pspec->flags & G_PARAM_READABLE))
+    return "";
+  g_object_get_property (G_OBJECT (element), pspec->name, &value);
+
+  g_autofree gchar *contents = NULL;
+  if (G_VALUE_HOLDS_ENUM (&value))
+    contents = g_strdup_printf ("%d", g_value_get_enum (&value));
+  else if (G_VALUE_HOLDS_FLAGS (&value))
+    contents = g_strdup_printf ("%u", g_value_get_flags (&value));
+  else if (G_VALUE_HOLDS_BOXED (&value))
+    contents = g_strdup (g_value_get_boxed (&value) ? "set" : "NULL");
+  else
+    contents = g_strdup_value_contents (&value);
+
+  g_autofree gchar *text = g_strconcat (pspec->name, "=", contents, NULL);
+  return g_intern_string (text);
 }
 
 static void
@@ -149,10 +167,19 @@ test_drop_in (gconstpointer data)
   g_autofree GParamSpec **properties =
       g_object_class_list_properties (G_OBJECT_GET_CLASS (stock), &count);
 
-  for (guint i = 0; i < count; i++)
-    compare_property (properties[i],
-        g_object_class_find_property (
-            G_OBJECT_GET_CLASS (ours), properties[i]->name));
+  for (guint i = 0; i < count; i++) {
+    /* The KMS sink shows a late frame, and needs no time to render one. */
+    const gchar *const differ[] = { "name",
+      g_str_equal (data, "kmssink") ? "max-lateness" : NULL,
+      "processing-deadline", NULL };
+    GParamSpec *own = g_object_class_find_property (
+        G_OBJECT_GET_CLASS (ours), properties[i]->name);
+
+    compare_property (properties[i], own);
+    if (!g_strv_contains (differ, own->name))
+      g_assert_cmpstr (
+          initial_value (ours, own), ==, initial_value (stock, properties[i]));
+  }
   compare_types (G_OBJECT_TYPE (stock), G_OBJECT_TYPE (ours));
   if (g_str_equal (data, "kmssink"))
     return;
@@ -248,6 +275,11 @@ test_state_scenarios (gconstpointer data)
 
 #define RANKED "GST_PLUGIN_FEATURE_RANK=v4l2iosrc:max,v4l2iodeviceprovider:max "
 
+#define MONITOR \
+  "GST_REGISTRY=/run/tmp/plugins/registry GST_REGISTRY_UPDATE=yes " \
+  "GST_PLUGIN_SYSTEM_PATH=/run/tmp/plugins gst-device-monitor-1.0 " \
+  "Video/Source"
+
 static void
 test_embedding (NO_DATA)
 {
@@ -268,8 +300,11 @@ test_embedding (NO_DATA)
   assert_matches (shell ("gst-play-1.0 --no-interactive --videosink='fakesink "
                          "num-buffers=3' v4l2io:///dev/video0"),
       "^(?!.*ERROR).*Reached end");
-  assert_matches (shell (RANKED "gst-device-monitor-1.0 Video/Source | grep -E "
-                                "'gst-launch|Device found'"),
+  /* With the stock plugin and ours alone, since a whole scan takes minutes. */
+  shell ("mkdir -p /run/tmp/plugins; ln -sf "
+         "/usr/lib/*/gstreamer-1.0/libgstvideo4linux2.so /run/tmp/plugins");
+  assert_matches (shell (MONITOR), "^(?!.*v4l2io)");
+  assert_matches (shell (RANKED MONITOR " | grep -E 'gst-launch|Device found'"),
       "^Device found:\n\\s*gst-launch-1.0 v4l2iosrc [^\n]*\n$");
 }
 
