@@ -46,8 +46,6 @@ v4l2io_slot_drop_memory (V4l2IoSlot *slot)
     if (!slot->shell)
       gst_memory_unref (slot->memories[i]);
   }
-  if (slot->shell)
-    gst_buffer_remove_all_memory (slot->shell);
   gst_clear_buffer (&slot->shell);
 }
 
@@ -105,11 +103,6 @@ find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 gboolean
 v4l2io_slots_take_back (V4l2IoSlots *slots, GstBuffer *buffer)
 {
-  /* The shell of a slot that is being destroyed comes here with the lock held.
-   */
-  if (G_UNLIKELY (gst_buffer_n_memory (buffer) == 0))
-    return FALSE;
-
   g_mutex_lock (&slots->lock);
   V4l2IoSlot *slot = find_slot (slots, buffer, TRUE);
   if (!slot) {

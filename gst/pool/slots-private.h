@@ -49,7 +49,9 @@ struct _V4l2IoSlots
   gint fault; /* the errno of a QBUF that had no caller to tell */
 };
 
-/* All are called with the lock held. */
+/* Called with the lock held. */
 void v4l2io_slot_come_back_and_unlock (V4l2IoSlot *slot);
+
 void v4l2io_slot_watch_memory (V4l2IoSlot *slot, GstMemory *memory);
+/* For a slot that is no longer in by_index. */
 void v4l2io_slot_drop_memory (V4l2IoSlot *slot);

@@ -28,10 +28,18 @@ set_state (V4l2IoSlot *slot, SlotState state)
 }
 
 static void
-destroy_slot (V4l2IoSlot *slot)
+unlink_slot (V4l2IoSlot *slot)
 {
   slot->owner->by_index->pdata[slot->index] = NULL;
   slot->owner->counts[slot->state]--;
+}
+
+/* Memory that has been lent must be freed without the lock. Other elements
+ * attach data to it whose destructor waits for a thread of theirs, as glupload
+ * does, and that thread may be releasing a frame. */
+static void
+free_slot (gpointer slot)
+{
   v4l2io_slot_drop_memory (slot);
   g_free (slot);
 }
@@ -67,7 +75,8 @@ add_slot (V4l2IoSlots *slots, guint32 index, GError **error)
   slots->counts[SLOT_FREE]++;
 
   if (slots->params.method->wrap && !wrap_planes (slot, error)) {
-    destroy_slot (slot);
+    unlink_slot (slot);
+    free_slot (slot);
     return NULL;
   }
   return slot;
@@ -126,19 +135,21 @@ v4l2io_slots_new (V4l2IoDevice *device, const V4l2IoFormat *format,
   return slots;
 }
 
-gboolean
-v4l2io_slots_retire (V4l2IoSlots *slots)
+static void
+retire_slots (V4l2IoSlots *slots)
 {
-  v4l2io_slots_stop (slots);
-
+  /* Declared first, so that it is released after the lock. */
+  g_autoptr (GPtrArray) unused = g_ptr_array_new_with_free_func (free_slot);
   LOCKED (slots);
+
   slots->retired = TRUE;
   slots->params.waiter = NULL;
   for (guint i = 0; i < slots->by_index->len; i++) {
     V4l2IoSlot *slot = slot_at (slots, i);
 
     if (slot && slot->state == SLOT_FREE) {
-      destroy_slot (slot);
+      unlink_slot (slot);
+      g_ptr_array_add (unused, slot);
     } else if (slot) {
       /* From now on it is the slots that are out that keep the rest alive. */
       v4l2io_slots_ref (slots);
@@ -148,7 +159,15 @@ v4l2io_slots_retire (V4l2IoSlots *slots)
         slots->params.method->detach (slot->memories[plane]);
     }
   }
+}
 
+gboolean
+v4l2io_slots_retire (V4l2IoSlots *slots)
+{
+  v4l2io_slots_stop (slots);
+  retire_slots (slots);
+
+  LOCKED (slots);
   gboolean freed = v4l2io_queue_free (&slots->queue, NULL);
   g_clear_pointer (&slots->requests, v4l2io_requests_unref);
   g_clear_pointer (&slots->queue.device, v4l2io_device_unref);
@@ -263,7 +282,8 @@ put_empty (V4l2IoSlot *slot)
   return put (slot, &buffer);
 }
 
-static inline void
+/* FALSE if the slot is unlinked, and the caller must free it. */
+static inline gboolean
 come_back (V4l2IoSlot *slot)
 {
   V4l2IoSlots *slots = slot->owner;
@@ -272,19 +292,20 @@ come_back (V4l2IoSlot *slot)
   if (G_UNLIKELY (slots->retired ||
           (slots->shrinking &&
               v4l2io_queue_remove (&slots->queue, slot->index)))) {
-    destroy_slot (slot);
+    unlink_slot (slot);
     slots->shrinking = FALSE;
-    return;
+    return FALSE;
   }
   slots->shrinking = FALSE;
   if (!slots->refilling)
-    return;
+    return TRUE;
 
   gint code = put_empty (slot);
   if (G_UNLIKELY (code != 0))
     slots->fault = code;
   if (G_UNLIKELY (code != 0 || slots->counts[SLOT_DRIVER] == 1))
     v4l2io_waiter_wake (slots->params.waiter);
+  return TRUE;
 }
 
 void
@@ -292,10 +313,13 @@ v4l2io_slot_come_back_and_unlock (V4l2IoSlot *slot)
 {
   V4l2IoSlots *slots = slot->owner;
   gboolean retired = slots->retired;
+  gboolean stays = come_back (slot);
 
-  come_back (slot);
   g_mutex_unlock (&slots->lock);
-  if (G_UNLIKELY (retired))
+  if (G_LIKELY (stays))
+    return;
+  free_slot (slot);
+  if (retired)
     v4l2io_slots_unref (slots);
 }
 

@@ -78,7 +78,10 @@ V4l2IoSlot *v4l2io_slots_claim (
 void v4l2io_slot_unclaim (V4l2IoSlot *slot);
 
 /* These return 0 or an errno. They fill in the index and the memory. The slot
- * keeps a reference to @frame until the driver is done. */
+ * keeps a reference to @frame until the driver is done.
+ *
+ * The driver remembers what was prepared, so a prepared slot must be submitted,
+ * or the slots stopped, before it is claimed for another frame. */
 gint v4l2io_slot_prepare (V4l2IoSlot *slot, V4l2IoBuffer *buffer);
 gint v4l2io_slot_submit (
     V4l2IoSlot *slot, V4l2IoBuffer *buffer, GstBuffer *frame);
