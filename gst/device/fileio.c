@@ -35,6 +35,17 @@ v4l2io_file_io_free (V4l2IoFileIo *file)
   g_free (file);
 }
 
+/* A driver that has buffers hands a frame out only when it is finished, so a
+ * pause in the data is the end of a short frame. Filling that up from the next
+ * one would shift every picture from then on. */
+static gboolean
+ends_short_frame (const V4l2IoFileIo *file, gint code)
+{
+  return code == EAGAIN && file->done > 0 &&
+      !V4L2_TYPE_IS_OUTPUT (file->queue->format.type) &&
+      (file->queue->device->caps & V4L2_CAP_STREAMING);
+}
+
 /* Moves the oldest buffer on until it is complete or the driver would block. */
 static gint
 transfer (V4l2IoFileIo *file)
@@ -46,6 +57,7 @@ transfer (V4l2IoFileIo *file)
   gsize room =
       output ? plane->used : MIN (plane->length, queue->format.planes[0].size);
   gsize enough = output ? room : CLAMP (queue->frame_size, 1, room);
+  guint empty_reads = 0;
 
   while (file->done < enough) {
     guint8 *at = (guint8 *) plane->pointer + file->done;
@@ -54,9 +66,12 @@ transfer (V4l2IoFileIo *file)
                       : read (queue->device->fd, at, left);
 
     if (n < 0 && errno != EINTR)
-      return errno;
-    if (n == 0)
-      return output ? EIO : EPIPE;
+      return ends_short_frame (file, errno) ? 0 : errno;
+    if (n == 0 && output)
+      return EIO;
+    /* An empty frame reads as 0 bytes too, but only once for each buffer. */
+    if (n == 0 && ++empty_reads > VIDEO_MAX_FRAME)
+      return EPIPE;
     if (n > 0)
       file->done += MIN ((gsize) n, left);
   }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Tests of the pure functions. They need no device. */
+/* The tests that need no device. */
 #include "unit.h"
 
 int
@@ -10,6 +10,7 @@ main (int argc, char **argv)
   g_setenv ("GST_REGISTRY_DISABLE", "yes", TRUE);
   gst_init (NULL, NULL);
   add_coded_tests ();
+  add_file_io_tests ();
   add_format_tests ();
   add_layout_tests ();
   add_time_tests ();

@@ -1,5 +1,6 @@
 unit_tests = executable('unit-tests',
   'coded.c',
+  'fileio.c',
   'formats.c',
   'layout.c',
   'main.c',

@@ -4,6 +4,7 @@
 #include <gst/gst.h>
 
 void add_coded_tests (void);
+void add_file_io_tests (void);
 void add_format_tests (void);
 void add_layout_tests (void);
 void add_time_tests (void);
