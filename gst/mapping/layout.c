@@ -40,6 +40,13 @@ first_component (const GstVideoFormatInfo *finfo, guint plane)
   return components[0];
 }
 
+/* Packed 4:2:2 holds whole pairs of pixels. */
+static gboolean
+packs_pairs (const GstVideoFormatInfo *finfo)
+{
+  return finfo->n_planes == 1 && finfo->w_sub[1];
+}
+
 /* Rows of a plane for a picture of some height. */
 static guint
 count_rows (const GstVideoFormatInfo *finfo, guint plane, guint height)
@@ -68,10 +75,8 @@ plain_plane (const GstVideoInfo *info, guint index)
     plane.stride = plane.row_bytes =
         (gsize) GST_VIDEO_TILE_X_TILES (info->stride[index]) * plane.tile_size;
   } else if (finfo->pixel_stride[component] > 0) {
-    /* Packed 4:2:2 holds whole pairs of pixels. */
-    gint width = finfo->n_planes == 1 && finfo->w_sub[1]
-        ? GST_ROUND_UP_2 (info->width)
-        : info->width;
+    gint width =
+        packs_pairs (finfo) ? GST_ROUND_UP_2 (info->width) : info->width;
 
     plane.row_bytes =
         (gsize) GST_VIDEO_FORMAT_INFO_SCALE_WIDTH (finfo, component, width) *
@@ -193,13 +198,21 @@ v4l2io_layout_shift (
       finfo->pixel_stride[0] == 0)
     return FALSE;
 
+  /* Starting inside a pair of packed 4:2:2 pixels would swap Cb and Cr. */
+  if (packs_pairs (finfo))
+    left = GST_ROUND_DOWN_2 (left);
+
   for (guint i = 0; i < layout->n_planes; i++) {
     gint component = first_component (finfo, i);
-
-    layout->planes[i].offset +=
-        (top >> finfo->h_sub[component]) * layout->planes[i].stride +
-        (gsize) (left >> finfo->w_sub[component]) *
+    guint64 distance =
+        (guint64) (top >> finfo->h_sub[component]) * layout->planes[i].stride +
+        (guint64) (left >> finfo->w_sub[component]) *
             finfo->pixel_stride[component];
+
+    /* More than that could wrap a 32-bit offset back into the buffer. */
+    if (distance > V4L2IO_MAX_PLANE_SIZE)
+      return FALSE;
+    layout->planes[i].offset += distance;
   }
   measure (layout);
   for (guint i = 0; i < V4L2IO_MAX_PLANES; i++) {

@@ -34,7 +34,8 @@ gboolean v4l2io_layout_from_format (V4l2IoLayout *layout,
     const V4l2IoLayout *plain, const V4l2IoPixels *pixels,
     const V4l2IoFormat *format);
 
-/* Moves the visible picture's corner to a point of the whole one. */
+/* Moves the visible picture's corner to a point of the whole one, or in packed
+ * 4:2:2 to the start of the pair that has the point. */
 gboolean v4l2io_layout_shift (
     V4l2IoLayout *layout, const V4l2IoPixels *pixels, guint left, guint top);
 

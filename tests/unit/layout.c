@@ -154,6 +154,44 @@ test_buffer_layouts (void)
   g_assert_false (v4l2io_layout_plain (&plain, &pixels, 32768, 32768));
 }
 
+static void
+test_shifts (void)
+{
+  static const struct
+  {
+    guint32 fourcc;
+    guint left, top;
+    gssize offset; /* of the first plane; -1 for a refusal */
+  } cases[] = {
+    { V4L2_PIX_FMT_YUYV, 2, 1, 260 },
+    { V4L2_PIX_FMT_YUYV, 3, 1, 260 },
+    { V4L2_PIX_FMT_UYVY, 1, 0, 0 },
+    { V4L2_PIX_FMT_NV12, 3, 2, 515 },
+    { V4L2_PIX_FMT_RGB24, 3, 0, 9 },
+    { V4L2_PIX_FMT_GREY, 0, 9, -1 },
+    /* These come to -1 and to 0 in 32 bits. */
+    { V4L2_PIX_FMT_GREY, G_MAXUINT, 0, -1 },
+    { V4L2_PIX_FMT_GREY, 0, 1 << 24, -1 },
+  };
+
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
+    V4l2IoPixels pixels = v4l2io_pixels_describe (cases[i].fourcc, FALSE);
+    V4l2IoFormat format = {
+      .width = 16, .height = 16, .n_planes = 1, .planes = { { 256, 8192 } }
+    };
+    V4l2IoLayout plain, layout;
+
+    g_assert_true (v4l2io_layout_plain (&plain, &pixels, 8, 8));
+    g_assert_true (
+        v4l2io_layout_from_format (&layout, &plain, &pixels, &format));
+    g_assert_cmpint (
+        v4l2io_layout_shift (&layout, &pixels, cases[i].left, cases[i].top)
+            ? (gssize) layout.planes[0].offset
+            : -1,
+        ==, cases[i].offset);
+  }
+}
+
 #ifdef HAVE_KMS
 static void
 test_placement (void)
@@ -178,6 +216,7 @@ add_layout_tests (void)
 {
   g_test_add_func ("/layout/from-driver", test_driver_layouts);
   g_test_add_func ("/layout/from-buffer", test_buffer_layouts);
+  g_test_add_func ("/layout/shifts", test_shifts);
   g_test_add_func ("/layout/round-trips", test_round_trips);
   g_test_add_func ("/layout/line-orders", test_line_orders);
 #ifdef HAVE_KMS
