@@ -16,7 +16,6 @@ typedef struct
   /* From the link into the node back to the link out of the sensor. */
   V4l2IoLink path[MAX_HOPS];
   guint hops;
-
 } Chain;
 
 static void
@@ -28,11 +27,24 @@ chain_clear (Chain *chain)
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (Chain, chain_clear)
 
 static gboolean
+is_video_node (Chain *chain, guint32 entity)
+{
+  gboolean is_subdev = FALSE;
+  g_autofree gchar *path =
+      v4l2io_media_entity_node (chain->media, entity, &is_subdev);
+
+  return path && !is_subdev;
+}
+
+/* An ISP has a second enabled link, from the node that takes its parameters.
+ * That one does not lead to the sensor. */
+static gboolean
 find_link_into (Chain *chain, guint32 entity, V4l2IoLink *link)
 {
   for (guint i = 0; i < chain->media->counts.num_links; i++) {
     if (v4l2io_media_link (chain->media, i, link) &&
-        link->sink->entity_id == entity)
+        link->sink->entity_id == entity &&
+        !is_video_node (chain, link->source->entity_id))
       return TRUE;
   }
   return FALSE;
