@@ -3,6 +3,10 @@
 
 #include <string.h>
 
+/* A class's standard controls are numbered from this offset, close together. */
+#define FIRST_IN_CLASS 0x900
+#define MAX_ID_GAP 256
+
 void
 v4l2io_control_clear (V4l2IoControl *control)
 {
@@ -36,7 +40,8 @@ v4l2io_controls_find (GArray *controls, guint32 id)
   return NULL;
 }
 
-static gboolean
+/* Returns 0 or an errno. */
+static gint
 query (V4l2IoDevice *device, guint32 id, struct v4l2_query_ext_ctrl *info)
 {
   struct v4l2_queryctrl old = { .id = id & ~V4L2_CTRL_FLAG_NEXT_COMPOUND };
@@ -44,7 +49,8 @@ query (V4l2IoDevice *device, guint32 id, struct v4l2_query_ext_ctrl *info)
   *info = (struct v4l2_query_ext_ctrl){ .id = id };
 
   gint code = v4l2io_ioctl (device->fd, VIDIOC_QUERY_EXT_CTRL, info);
-  if (code == ENOTTY && v4l2io_device_try (device, VIDIOC_QUERYCTRL, &old)) {
+  if (code == ENOTTY) {
+    code = v4l2io_ioctl (device->fd, VIDIOC_QUERYCTRL, &old);
     *info = (struct v4l2_query_ext_ctrl){ .id = old.id,
       .type = old.type,
       .minimum = old.minimum,
@@ -53,10 +59,20 @@ query (V4l2IoDevice *device, guint32 id, struct v4l2_query_ext_ctrl *info)
       .elems = 1,
       .elem_size = 4 };
     memcpy (info->name, old.name, sizeof info->name);
-    code = 0;
   }
   info->name[sizeof info->name - 1] = '\0';
-  return code == 0;
+  return code;
+}
+
+/* The most that a value can have. For a dynamic array, elems is only the length
+ * at the time of the query. */
+static guint64
+payload_size (const struct v4l2_query_ext_ctrl *info)
+{
+  guint64 elems =
+      info->flags & V4L2_CTRL_FLAG_DYNAMIC_ARRAY ? info->dims[0] : info->elems;
+
+  return elems * info->elem_size;
 }
 
 static gboolean
@@ -64,14 +80,30 @@ is_usable (const struct v4l2_query_ext_ctrl *info)
 {
   return !(info->flags & V4L2_CTRL_FLAG_DISABLED) &&
       info->type != V4L2_CTRL_TYPE_CTRL_CLASS &&
-      (guint64) info->elems * info->elem_size <= V4L2IO_MAX_CONTROL_SIZE;
+      payload_size (info) <= V4L2IO_MAX_CONTROL_SIZE;
 }
 
 gboolean
 v4l2io_control_query (V4l2IoDevice *device, guint32 id, V4l2IoControl *control)
 {
   *control = (V4l2IoControl){ 0 };
-  return query (device, id, &control->info) && is_usable (&control->info);
+  return query (device, id, &control->info) == 0 && is_usable (&control->info);
+}
+
+/* uvcvideo asks the camera for a control's range, and fails the query if that
+ * does not answer. The reply does not name the control, so this finds it by its
+ * number. Returns the first id after @id that exists, or 0. */
+static guint32
+find_failing (V4l2IoDevice *device, guint32 id)
+{
+  guint32 first = MAX (id + 1, V4L2_CTRL_ID2WHICH (id) | FIRST_IN_CLASS);
+  struct v4l2_query_ext_ctrl info;
+
+  for (guint32 i = 0; i < MAX_ID_GAP; i++) {
+    if (query (device, first + i, &info) != EINVAL)
+      return first + i;
+  }
+  return 0;
 }
 
 GArray *
@@ -83,10 +115,15 @@ v4l2io_list_controls (V4l2IoDevice *device)
   guint32 id = 0;
 
   for (guint i = 0; i < V4L2IO_MAX_CONTROLS; i++) {
-    if (!query (device, id | next, &control.info) || control.info.id <= id)
+    gint code = query (device, id | next, &control.info);
+    if (code == EINVAL || code == ENOTTY || code == ENODEV)
       break;
-    id = control.info.id;
-    if (is_usable (&control.info))
+
+    guint32 found = code == 0 ? control.info.id : find_failing (device, id);
+    if (found <= id)
+      break;
+    id = found;
+    if (code == 0 && is_usable (&control.info))
       g_array_append_val (controls, control);
   }
   return controls;
@@ -168,7 +205,7 @@ v4l2io_control_read (
     V4l2IoDevice *device, V4l2IoControl *control, gint request, GError **error)
 {
   struct v4l2_ext_control value = { .id = control->info.id };
-  guint32 size = control->info.elems * control->info.elem_size;
+  guint32 size = payload_size (&control->info);
   g_autofree gpointer data = NULL;
 
   if (control->info.flags & V4L2_CTRL_FLAG_HAS_PAYLOAD) {
