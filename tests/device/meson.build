@@ -7,6 +7,7 @@ if libdrm_dep.found()
     'controls.c',
     'data.c',
     'display.c',
+    'drivers.c',
     'faults.c',
     'guest.c',
     'lies.c',
