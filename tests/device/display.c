@@ -17,18 +17,21 @@ typedef struct
 {
   V4l2IoCard *card;
   guint32 crtc;
+  V4l2IoKmsObject monitor;
   V4l2IoKmsObject writeback;
 } Screen;
 
 static void
 screen_clear (Screen *screen)
 {
+  v4l2io_kms_object_clear (&screen->monitor);
   v4l2io_kms_object_clear (&screen->writeback);
   v4l2io_card_unref (screen->card);
 }
 
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (Screen, screen_clear)
 
+/* The screen is dark, whatever fbdev emulation had put on it. */
 static Screen
 open_screen (void)
 {
@@ -41,9 +44,14 @@ open_screen (void)
       ==, 0);
   drmModeRes *resources = drmModeGetResources (screen.card->fd);
   screen.crtc = resources->crtcs[0];
+  v4l2io_kms_object_init (&screen.monitor, screen.card,
+      resources->connectors[0], DRM_MODE_OBJECT_CONNECTOR);
   v4l2io_kms_object_init (&screen.writeback, screen.card,
       resources->connectors[1], DRM_MODE_OBJECT_CONNECTOR);
   drmModeFreeResources (resources);
+  g_assert_cmpint (
+      drmModeSetCrtc (screen.card->fd, screen.crtc, 0, 0, 0, NULL, 0, NULL), ==,
+      0);
   return screen;
 }
 
@@ -83,21 +91,44 @@ hash_colors (const guint32 *pixels, gsize stride, const GstVideoRectangle *area)
 }
 
 static void
-attach_writeback (Screen *screen, guint32 framebuffer, gint *fence)
+add_property (drmModeAtomicReq *request, V4l2IoKmsObject *object,
+    const gchar *name, guint64 value)
+{
+  drmModeAtomicAddProperty (request, object->id,
+      v4l2io_kms_object_find (object, name)->info->prop_id, value);
+}
+
+/* vkms does not declare its two encoders as clones, which newer kernels check.
+ * So the writeback connector takes the monitor's place; the planes stay. */
+static void
+attach_writeback (Screen *screen, gboolean attached)
 {
   g_autoptr (drmModeAtomicReq) request = drmModeAtomicAlloc ();
 
-  v4l2io_kms_object_set (
-      &screen->writeback, request, "CRTC_ID", framebuffer ? screen->crtc : 0);
-  if (framebuffer) {
-    v4l2io_kms_object_set (
-        &screen->writeback, request, "WRITEBACK_FB_ID", framebuffer);
-    v4l2io_kms_object_set (&screen->writeback, request,
-        "WRITEBACK_OUT_FENCE_PTR", (guintptr) fence);
-  }
+  add_property (
+      request, &screen->monitor, "CRTC_ID", attached ? 0 : screen->crtc);
+  add_property (
+      request, &screen->writeback, "CRTC_ID", attached ? screen->crtc : 0);
   g_assert_cmpint (drmModeAtomicCommit (screen->card->fd, request,
                        DRM_MODE_ATOMIC_ALLOW_MODESET, NULL),
       ==, 0);
+}
+
+/* A commit of its own: a modeset on vkms is over before the next vblank, and a
+ * flip that came in between would lose the job. */
+static void
+write_back (Screen *screen, guint32 framebuffer)
+{
+  g_autoptr (drmModeAtomicReq) request = drmModeAtomicAlloc ();
+  struct pollfd done = { -1, POLLIN, 0 };
+
+  add_property (request, &screen->writeback, "WRITEBACK_FB_ID", framebuffer);
+  add_property (request, &screen->writeback, "WRITEBACK_OUT_FENCE_PTR",
+      (guintptr) &done.fd);
+  g_assert_cmpint (
+      drmModeAtomicCommit (screen->card->fd, request, 0, NULL), ==, 0);
+  g_assert_cmpint (poll (&done, 1, 10000), ==, 1);
+  close (done.fd);
 }
 
 static guint32
@@ -105,17 +136,15 @@ read_back (Screen *screen, GstVideoRectangle area)
 {
   drmModeCrtc *crtc = drmModeGetCrtc (screen->card->fd, screen->crtc);
   guint width = crtc->mode.hdisplay, height = crtc->mode.vdisplay;
-  struct pollfd done = { -1, POLLIN, 0 };
   guint32 *pixels;
   guint32 framebuffer =
       make_framebuffer (screen->card->fd, width, height, &pixels);
 
   drmModeFreeCrtc (crtc);
-  attach_writeback (screen, framebuffer, &done.fd);
-  g_assert_cmpint (poll (&done, 1, 10000), ==, 1);
-  close (done.fd);
+  attach_writeback (screen, TRUE);
+  write_back (screen, framebuffer);
   guint32 hash = hash_colors (pixels, width, &area);
-  attach_writeback (screen, 0, NULL);
+  attach_writeback (screen, FALSE);
   munmap (pixels, (gsize) width * height * 4);
   return hash;
 }
