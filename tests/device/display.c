@@ -10,7 +10,7 @@
 #include "mapping/formats.h"
 #include "run.h"
 
-#define SCREEN "video/x-raw,format=BGRx,width=640,height=480,framerate=60/1"
+#define SCREEN "video/x-raw,format=BGRx,width=640,height=480"
 #define CARD "/dev/dri/card0"
 
 typedef struct
@@ -149,6 +149,25 @@ read_back (Screen *screen, GstVideoRectangle area)
   return hash;
 }
 
+/* Shows a black desktop of 800x600, and returns its framebuffer. */
+static guint32
+light_up (Screen *screen, guint hertz)
+{
+  guint32 desktop = make_framebuffer (screen->card->fd, 800, 600, NULL);
+  drmModeConnector *connector =
+      drmModeGetConnector (screen->card->fd, screen->monitor.id);
+  drmModeModeInfo *mode = connector->modes;
+
+  while (mode->hdisplay != 800)
+    mode++;
+  mode->clock = mode->htotal * mode->vtotal * hertz / 1000;
+  g_assert_cmpint (drmModeSetCrtc (screen->card->fd, screen->crtc, desktop, 0,
+                       0, &connector->connector_id, 1, mode),
+      ==, 0);
+  drmModeFreeConnector (connector);
+  return desktop;
+}
+
 typedef struct
 {
   GstVideoRectangle area;
@@ -191,12 +210,14 @@ test_sharing (gconstpointer data)
   const gchar *way = data;
   g_auto (Screen) screen = open_screen ();
   Picture picture = { { 0, 0, 640, 480 }, 0 };
-  g_autoptr (Run) run = run_new (
-      "v4l2iosrc name=src num-buffers=30 ! %s ! v4l2iokmssink name=tap fd=%d",
-      g_str_equal (way, "caps")
-          ? "video/x-raw(memory:DMABuf),width=640,height=480,framerate=60/1"
-          : SCREEN,
-      screen.card->fd);
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src num-buffers=30 ! %s,framerate=%d/1 ! "
+               "v4l2iokmssink name=tap fd=%d",
+          g_str_equal (way, "caps")
+              ? "video/x-raw(memory:DMABuf),width=640,height=480"
+              : SCREEN,
+          /* The fastest that vivid has at this size. */
+          kernel_is_at_least (6, 12) ? 60 : 25, screen.card->fd);
 
   /* The picture moves, and the camera runs on after the last frame. */
   camera_control ("horizontal_movement", 6);
@@ -258,10 +279,11 @@ test_newest_wins (NO_DATA)
   g_auto (Screen) screen = open_screen ();
   g_autoptr (Run) run =
       run_new ("v4l2iosrc name=src num-buffers=120 ! "
-               "video/x-raw,format=BGRx,width=320,height=180,framerate=120/1 ! "
+               "video/x-raw,format=BGRx,width=320,height=180,framerate=60/1 ! "
                "v4l2iokmssink name=tap fd=%d",
           screen.card->fd);
 
+  light_up (&screen, 30);
   shim.after = follow_buffers;
   run_to_end (run);
   shim.after = NULL;
@@ -271,23 +293,6 @@ test_newest_wins (NO_DATA)
       120);
   g_assert_cmpint (shim.count, ==, run_stat (run, "tap", "frames"));
   g_assert_cmpuint (shim_calls (DRM_IOCTL_WAIT_VBLANK), ==, 0);
-}
-
-static void
-light_up (Screen *screen, guint32 framebuffer)
-{
-  drmModeRes *resources = drmModeGetResources (screen->card->fd);
-  drmModeConnector *connector =
-      drmModeGetConnector (screen->card->fd, resources->connectors[0]);
-  gint i = 0;
-
-  while (connector->modes[i].hdisplay != 800)
-    i++;
-  g_assert_cmpint (drmModeSetCrtc (screen->card->fd, screen->crtc, framebuffer,
-                       0, 0, &connector->connector_id, 1, &connector->modes[i]),
-      ==, 0);
-  drmModeFreeConnector (connector);
-  drmModeFreeResources (resources);
 }
 
 static void
@@ -304,7 +309,7 @@ static void
 test_placement (NO_DATA)
 {
   g_auto (Screen) screen = open_screen ();
-  guint32 desktop = make_framebuffer (screen.card->fd, 800, 600, NULL);
+  guint32 desktop = light_up (&screen, 60);
   Picture picture = { { 0, 0, 320, 180 }, 0 };
   g_autoptr (Run) run =
       run_new ("v4l2iosrc ! capsfilter name=filter caps-change-mode=delayed "
@@ -313,7 +318,6 @@ test_placement (NO_DATA)
           screen.card->fd);
   GstVideoOverlay *overlay = GST_VIDEO_OVERLAY (run_element (run, "tap"));
 
-  light_up (&screen, desktop);
   run->data = &picture;
   run->inspect = note_picture;
   run_more (run, 3);
@@ -333,7 +337,7 @@ test_placement (NO_DATA)
 
   gst_video_overlay_set_render_rectangle (overlay, 0, 0, -1, -1);
   run_set (run, "filter", "caps",
-      "video/x-raw,format=BGRx,width=1280,height=720,framerate=30/1");
+      "video/x-raw,format=BGRx,width=1280,height=720,framerate=10/1");
   run_more (run, 4);
   picture.area = (GstVideoRectangle){ 240, 60, 800, 600 };
   run_more (run, 2);
@@ -345,7 +349,7 @@ static void
 test_restoring (NO_DATA)
 {
   g_auto (Screen) screen = open_screen ();
-  guint32 desktop = make_framebuffer (screen.card->fd, 800, 600, NULL);
+  guint32 desktop = 0;
   g_autoptr (Run) run =
       run_new ("videotestsrc pattern=red ! " SCREEN
                " ! v4l2iokmssink name=tap force-modesetting=true fd=%d",
@@ -353,12 +357,12 @@ test_restoring (NO_DATA)
 
   for (guint lit = 0; lit < 2; lit++) {
     if (lit)
-      light_up (&screen, desktop);
+      desktop = light_up (&screen, 60);
     run_more (run, 5);
     assert_crtc (&screen, 640, 0);
     g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
     run_set_state (run, GST_STATE_NULL);
-    assert_crtc (&screen, lit ? 800 : 0, lit ? desktop : 0);
+    assert_crtc (&screen, lit ? 800 : 0, desktop);
   }
 }
 
