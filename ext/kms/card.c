@@ -148,6 +148,14 @@ v4l2io_kms_object_find (V4l2IoKmsObject *object, const gchar *name)
   return NULL;
 }
 
+guint32
+v4l2io_kms_object_id_of (V4l2IoKmsObject *object, const gchar *name)
+{
+  V4l2IoKmsProperty *property = v4l2io_kms_object_find (object, name);
+
+  return property ? property->info->prop_id : 0;
+}
+
 guint64
 v4l2io_kms_object_original (V4l2IoKmsObject *object, const gchar *name)
 {

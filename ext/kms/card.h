@@ -51,6 +51,8 @@ void v4l2io_kms_object_clear (V4l2IoKmsObject *object);
 /* Names match whatever their case, and '-' and '_' stand for a space. */
 V4l2IoKmsProperty *v4l2io_kms_object_find (
     V4l2IoKmsObject *object, const gchar *name);
+/* Both are 0 for a property that the object lacks. */
+guint32 v4l2io_kms_object_id_of (V4l2IoKmsObject *object, const gchar *name);
 guint64 v4l2io_kms_object_original (V4l2IoKmsObject *object, const gchar *name);
 
 /* These are FALSE if the object lacks the property or the value. */

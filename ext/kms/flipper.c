@@ -1,11 +1,12 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "kms/flipper.h"
 
+#include <linux/sync_file.h>
 #include <unistd.h>
 
-/* A flip is taken as done after this long. An application that shares the
- * descriptor may have read its event. */
-#define FLIP_PATIENCE (500 * GST_MSECOND)
+/* A flip is taken as done after this long, so that a display that hangs does
+ * not hang the pipeline. */
+#define FLIP_PATIENCE (3 * GST_SECOND)
 /* The longest that a buffer is held after it has left the screen. */
 #define TIDY_PERIOD (100 * GST_MSECOND)
 /* A camera as fast as the display that has once fallen behind stays a refresh
@@ -47,7 +48,8 @@ commit_waiting (V4l2IoFlipper *flipper)
   flipper->hold_until = 0;
 
   gint code = v4l2io_scene_flip (&flipper->scene,
-      v4l2io_framebuffer_id (flipper->waiting.framebuffer), flipper);
+      v4l2io_framebuffer_id (flipper->waiting.framebuffer), ++flipper->serial,
+      flipper->scene.display->card->borrowed ? &flipper->fence : NULL);
   if (G_LIKELY (code == 0)) {
     move_frame (&flipper->committed, &flipper->waiting);
     flipper->commit_time = v4l2io_now ();
@@ -66,6 +68,7 @@ finish_flip (V4l2IoFlipper *flipper, GstClockTime time)
 
   if (!flipper->committed.framebuffer)
     return;
+  v4l2io_close_fd (&flipper->fence);
   if (GST_CLOCK_TIME_IS_VALID (captured) && GST_CLOCK_TIME_IS_VALID (time)) {
     GstClockTime latency = time > captured ? time - captured : 0;
 
@@ -87,40 +90,57 @@ finish_flip (V4l2IoFlipper *flipper, GstClockTime time)
   g_cond_broadcast (&flipper->flipped);
 }
 
-/* drmHandleEvent() would hand us others' events as our own. */
+static void
+read_fence (V4l2IoFlipper *flipper)
+{
+  struct sync_fence_info fence = { 0 };
+  struct sync_file_info file = { .num_fences = 1,
+    .sync_fence_info = (guintptr) &fence };
+
+  if (v4l2io_ioctl (flipper->fence, SYNC_IOC_FILE_INFO, &file) != 0 ||
+      file.status < 0)
+    finish_flip (flipper, GST_CLOCK_TIME_NONE);
+  else if (file.status > 0)
+    finish_flip (flipper, fence.timestamp_ns);
+}
+
+/* The event of a flip that was given up on has an earlier serial. */
 static void
 read_events (V4l2IoFlipper *flipper)
 {
-  V4l2IoCard *card = flipper->scene.display->card;
-  struct pollfd ready = { card->fd, POLLIN, 0 };
   struct drm_event_vblank events[8], event;
-
-  /* The application's descriptor may be a blocking one. */
-  if (!flipper->committed.framebuffer ||
-      (card->borrowed &&
-          (poll (&ready, 1, 0) <= 0 || !(ready.revents & POLLIN))))
-    return;
-
-  gssize size = read (card->fd, events, sizeof events);
+  gssize size = read (flipper->scene.display->card->fd, events, sizeof events);
 
   for (gssize at = 0; at + (gssize) sizeof event <= size;
        at += MAX (event.base.length, sizeof event.base)) {
     memcpy (&event, (guint8 *) events + at, sizeof event);
     if (event.base.type == DRM_EVENT_FLIP_COMPLETE &&
-        event.user_data == (guintptr) flipper)
+        event.user_data == flipper->serial)
       finish_flip (
           flipper, event.tv_sec * GST_SECOND + event.tv_usec * GST_USECOND);
   }
+}
+
+static void
+check_flip (V4l2IoFlipper *flipper)
+{
+  if (!flipper->committed.framebuffer || flipper->watching)
+    return;
+  if (flipper->scene.display->card->borrowed)
+    read_fence (flipper);
+  else
+    read_events (flipper);
 }
 
 static gpointer
 run (gpointer data)
 {
   V4l2IoFlipper *flipper = data;
-  gint fd = flipper->scene.display->card->fd;
+  const V4l2IoCard *card = flipper->scene.display->card;
+  gint events = card->borrowed ? -1 : card->fd;
   LOCKED (flipper);
 
-  v4l2io_waiter_expect (&flipper->waiter, fd, POLLIN);
+  v4l2io_waiter_expect (&flipper->waiter, events, POLLIN);
   while (!flipper->quit) {
     gboolean urgent = flipper->waiting.framebuffer || flipper->waiters ||
         flipper->waits_in_a_row;
@@ -131,14 +151,17 @@ run (gpointer data)
     if (flipper->hold_until)
       deadline = flipper->hold_until;
     flipper->watching = urgent && flipping;
+
+    gint fd = card->borrowed ? flipper->fence : events;
     g_mutex_unlock (&flipper->lock);
     guint revents = v4l2io_waiter_wait (
         &flipper->waiter, urgent && flipping ? fd : -1, POLLIN, deadline);
     g_mutex_lock (&flipper->lock);
+    flipper->watching = FALSE;
 
     if (revents & ~POLLIN)
-      fd = -1;
-    read_events (flipper);
+      events = -1;
+    check_flip (flipper);
     if (!revents && v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
       finish_flip (flipper, GST_CLOCK_TIME_NONE);
     commit_waiting (flipper);
@@ -153,6 +176,7 @@ v4l2io_flipper_init (V4l2IoFlipper *flipper)
   g_mutex_init (&flipper->lock);
   g_cond_init (&flipper->flipped);
   v4l2io_waiter_init (&flipper->waiter);
+  flipper->fence = -1;
 }
 
 void
@@ -229,10 +253,10 @@ v4l2io_flipper_show_anew (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame,
 
   settle (flipper);
   if (!v4l2io_scene_set (&flipper->scene, wish,
-          v4l2io_framebuffer_id (frame->framebuffer), flipper, error))
+          v4l2io_framebuffer_id (frame->framebuffer), error))
     return FALSE;
   move_frame (&flipper->committed, frame);
-  flipper->commit_time = v4l2io_now ();
+  finish_flip (flipper, v4l2io_now ());
   flipper->fault = 0;
   return TRUE;
 }
@@ -246,8 +270,7 @@ v4l2io_flipper_show (
   if (G_UNLIKELY (flipper->fault))
     return v4l2io_card_explain (flipper->scene.display->card,
         "DRM_IOCTL_MODE_ATOMIC", flipper->fault, error);
-  if (!flipper->watching)
-    read_events (flipper);
+  check_flip (flipper);
   if (flipper->waiting.framebuffer)
     flipper->stats.skipped++;
   move_frame (&flipper->waiting, frame);
@@ -259,8 +282,7 @@ v4l2io_flipper_show (
       flipper->waiting.framebuffer ? 0 : flipper->frames_in_step + 1;
   if (flipper->frames_in_step >= FRAMES_TO_BE_IN_STEP)
     flipper->patience = WAITS_TO_CATCH_UP;
-  if (flipper->waiting.framebuffer &&
-      !(flipper->watching && flipper->committed.framebuffer))
+  if (flipper->waiting.framebuffer && !flipper->watching)
     v4l2io_waiter_wake (&flipper->waiter);
   return TRUE;
 }
@@ -269,10 +291,10 @@ gboolean
 v4l2io_flipper_wait (V4l2IoFlipper *flipper)
 {
   gint64 deadline = g_get_monotonic_time () +
-      (gint64) GST_TIME_AS_USECONDS (4 * FLIP_PATIENCE);
+      (gint64) GST_TIME_AS_USECONDS (2 * FLIP_PATIENCE);
   LOCKED (flipper);
 
-  read_events (flipper);
+  check_flip (flipper);
   while ((flipper->committed.framebuffer || flipper->waiting.framebuffer) &&
       !flipper->interrupted) {
     if (!wait_for_flip (flipper, deadline))

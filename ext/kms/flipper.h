@@ -4,7 +4,10 @@
  *
  * Usually a flip is over when the next frame comes, and its event is read then,
  * which saves waking a thread for each frame. The thread watches for the event
- * only while something waits for it, and tidies up when frames stop coming. */
+ * only while something waits for it, and tidies up when frames stop coming.
+ *
+ * The events of a borrowed descriptor are its owner's to read, so a flip on one
+ * signals a fence instead. */
 #pragma once
 
 #include "device/waiter.h"
@@ -43,12 +46,14 @@ typedef struct
   V4l2IoKmsFrame committed;
   V4l2IoKmsFrame waiting; /* for the committed one to be shown */
   GstClockTime commit_time;
+  guint64 serial; /* of that commit */
+  gint fence; /* of that commit, or -1 */
   guint waits_in_a_row; /* frames that found the last one still committed */
   guint patience; /* how many of those it takes to try to catch up */
   guint frames_in_step;
   GstClockTime hold_until; /* the waiting frame is not committed before */
   guint waiters; /* threads that wait for a flip */
-  gboolean watching; /* the thread will wake for the next event */
+  gboolean watching; /* the thread waits for the flip, and alone may end it */
   gboolean interrupted;
   gboolean quit;
   gint fault; /* the errno of a commit that had no caller to tell */

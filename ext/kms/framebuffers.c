@@ -65,6 +65,10 @@ import (V4l2IoCard *card, GstBuffer *buffer, V4l2IoDrmFormat format,
   guint32 handles[V4L2IO_MAX_PLANES] = { 0 };
   guint64 modifiers[V4L2IO_MAX_PLANES] = { 0 };
   guint32 id = 0;
+  /* Sinks that share a descriptor get the same handle for the same dmabuf, and
+   * the first to close it closes it for all. */
+  static GMutex lock;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&lock);
 
   for (guint i = 0; i < layout->n_planes && !*reason; i++) {
     modifiers[i] = format.modifier;

@@ -124,7 +124,7 @@ make_request (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
 /* Returns 0 or an errno. */
 static gint
 try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
-    const Arrangement *a, guint32 framebuffer, gpointer event_data)
+    const Arrangement *a, guint32 framebuffer)
 {
   g_autoptr (drmModeAtomicReq) request =
       make_request (scene, wish, a, framebuffer);
@@ -136,8 +136,7 @@ try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
       fd, request, flags | DRM_MODE_ATOMIC_TEST_ONLY, NULL);
 
   if (code == 0)
-    code = -drmModeAtomicCommit (
-        fd, request, flags | DRM_MODE_PAGE_FLIP_EVENT, event_data);
+    code = -drmModeAtomicCommit (fd, request, flags, NULL);
   if (code != 0)
     return code;
 
@@ -146,7 +145,9 @@ try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
       a->placement.target.h, a->mode->name);
   scene->plane = a->plane;
   scene->framebuffer_property =
-      v4l2io_kms_object_find (&a->plane->object, "FB_ID")->info->prop_id;
+      v4l2io_kms_object_id_of (&a->plane->object, "FB_ID");
+  scene->fence_property =
+      v4l2io_kms_object_id_of (&scene->display->crtc, "OUT_FENCE_PTR");
   scene->mode = *a->mode;
   scene->has_mode = TRUE;
   scene->changed_mode |= a->mode_blob != 0;
@@ -162,7 +163,7 @@ is_refusal (gint code)
 /* Scaling on any plane goes before showing the picture as it is. */
 static gint
 try_mode (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
-    const drmModeModeInfo *mode, guint32 framebuffer, gpointer event_data)
+    const drmModeModeInfo *mode, guint32 framebuffer)
 {
   V4l2IoDisplay *display = scene->display;
   GstVideoRectangle area = wish->area.w > 0 && wish->area.h > 0
@@ -184,7 +185,7 @@ try_mode (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
     for (guint i = 0; i < display->planes->len && is_refusal (code); i++) {
       a.plane = &g_array_index (display->planes, V4l2IoKmsPlane, i);
       if (v4l2io_kms_plane_takes (a.plane, wish->format))
-        code = try_arrangement (scene, wish, &a, framebuffer, event_data);
+        code = try_arrangement (scene, wish, &a, framebuffer);
     }
   }
   if (a.mode_blob)
@@ -217,7 +218,7 @@ find_fitting_mode (
 
 gboolean
 v4l2io_scene_set (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
-    guint32 framebuffer, gpointer event_data, GError **error)
+    guint32 framebuffer, GError **error)
 {
   V4l2IoDisplay *display = scene->display;
   const drmModeModeInfo *fitting = find_fitting_mode (display->modes, wish);
@@ -230,7 +231,7 @@ v4l2io_scene_set (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
 
   for (guint i = 0; i < G_N_ELEMENTS (modes) && is_refusal (code); i++) {
     if (modes[i])
-      code = try_mode (scene, wish, modes[i], framebuffer, event_data);
+      code = try_mode (scene, wish, modes[i], framebuffer);
   }
   if (is_refusal (code))
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
@@ -242,21 +243,23 @@ v4l2io_scene_set (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
       v4l2io_card_explain (display->card, "drmModeAtomicCommit", code, error);
 }
 
-/* libdrm would allocate and sort for this single property. */
+/* libdrm would allocate and sort for these fixed properties. */
 gint
 v4l2io_scene_flip (
-    const V4l2IoScene *scene, guint32 framebuffer, gpointer event_data)
+    const V4l2IoScene *scene, guint32 framebuffer, guint64 serial, gint *fence)
 {
-  guint32 count = 1;
-  guint64 value = framebuffer;
+  static const guint32 counts[] = { 1, 1 };
+  guint32 objects[] = { scene->plane->object.id, scene->display->crtc.id };
+  guint32 properties[] = { scene->framebuffer_property, scene->fence_property };
+  guint64 values[] = { framebuffer, (guintptr) fence };
   struct drm_mode_atomic commit = {
-    .flags = DRM_MODE_ATOMIC_NONBLOCK | DRM_MODE_PAGE_FLIP_EVENT,
-    .count_objs = 1,
-    .objs_ptr = (guintptr) &scene->plane->object.id,
-    .count_props_ptr = (guintptr) &count,
-    .props_ptr = (guintptr) &scene->framebuffer_property,
-    .prop_values_ptr = (guintptr) &value,
-    .user_data = (guintptr) event_data,
+    .flags = DRM_MODE_ATOMIC_NONBLOCK | (fence ? 0 : DRM_MODE_PAGE_FLIP_EVENT),
+    .count_objs = fence ? 2 : 1,
+    .objs_ptr = (guintptr) objects,
+    .count_props_ptr = (guintptr) counts,
+    .props_ptr = (guintptr) properties,
+    .prop_values_ptr = (guintptr) values,
+    .user_data = serial,
   };
 
   return v4l2io_ioctl (

@@ -31,17 +31,19 @@ typedef struct
   gboolean has_mode; /* that one is active */
   gboolean changed_mode;
   guint32 framebuffer_property;
+  guint32 fence_property;
 } V4l2IoScene;
 
 void v4l2io_scene_init (V4l2IoScene *scene, V4l2IoDisplay *display);
 
-/* Blocks until the framebuffer is on screen. The flip event has @event_data. */
+/* Blocks until the framebuffer is on screen. */
 gboolean v4l2io_scene_set (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
-    guint32 framebuffer, gpointer event_data, GError **error);
+    guint32 framebuffer, GError **error);
 
-/* Changes only the framebuffer, and does not block. Returns 0 or an errno. */
+/* Changes only the framebuffer, and does not block. The end of the flip signals
+ * @fence, or without one sends an event with @serial. Returns 0 or an errno. */
 gint v4l2io_scene_flip (
-    const V4l2IoScene *scene, guint32 framebuffer, gpointer event_data);
+    const V4l2IoScene *scene, guint32 framebuffer, guint64 serial, gint *fence);
 
 /* Without @restore_mode, a mode that we set stays, as far as the driver lets
  * it. */

@@ -94,8 +94,8 @@ static void
 add_property (drmModeAtomicReq *request, V4l2IoKmsObject *object,
     const gchar *name, guint64 value)
 {
-  drmModeAtomicAddProperty (request, object->id,
-      v4l2io_kms_object_find (object, name)->info->prop_id, value);
+  drmModeAtomicAddProperty (
+      request, object->id, v4l2io_kms_object_id_of (object, name), value);
 }
 
 /* vkms does not declare its two encoders as clones, which newer kernels check.
@@ -247,52 +247,104 @@ test_sharing (gconstpointer data)
 
 /* Which of the camera's buffers each framebuffer is, and each commit showed. */
 static guint32 buffer_of[1024], commits[1024];
+/* Commits that were over on return, or whose fence was seen signalled. */
+static gint finished;
+static gint last_fence;
+static GMutex follow_lock;
+
+/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
+#define POINTER(type, address) ((type *) (guintptr) (address))
+
+static void
+follow_fence (void)
+{
+  if (last_fence >= 0 &&
+      poll (&(struct pollfd){ last_fence, POLLIN, 0 }, 1, 0) == 1) {
+    v4l2io_close_fd (&last_fence);
+    finished++;
+  }
+}
 
 static gint
 follow_buffers (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
 {
   const struct drm_mode_atomic *commit = arg;
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&follow_lock);
 
+  follow_fence ();
   if (shim_frame (request, arg)) {
     shim.value = (gint) shim_frame (request, arg)->index;
   } else if (request == DRM_IOCTL_MODE_ADDFB2) {
     buffer_of[((struct drm_mode_fb_cmd2 *) arg)->fb_id % 1024] = shim.value;
   } else if (request == DRM_IOCTL_MODE_ATOMIC &&
-      (commit->flags & DRM_MODE_PAGE_FLIP_EVENT)) {
-    /* NOLINTNEXTLINE(performance-no-int-to-ptr) */
-    const guint64 *values =
-        (const guint64 *) (guintptr) commit->prop_values_ptr;
+      (commit->flags & DRM_MODE_ATOMIC_NONBLOCK)) {
+    const guint64 *values = POINTER (guint64, commit->prop_values_ptr);
 
-    commits[shim.count++] = commit->flags & DRM_MODE_ATOMIC_NONBLOCK
-        ? buffer_of[values[0] % 1024]
-        : (guint32) shim.value;
+    commits[shim.count++] = buffer_of[values[0] % 1024];
+    if (!(commit->flags & DRM_MODE_PAGE_FLIP_EVENT))
+      last_fence = dup (*POINTER (gint, values[1]));
+  } else if (request == DRM_IOCTL_MODE_ATOMIC &&
+      !(commit->flags & DRM_MODE_ATOMIC_TEST_ONLY)) {
+    commits[shim.count++] = shim.value;
+    finished++;
   } else if (request == VIDIOC_QBUF) {
-    for (gint i = MAX ((gint) shim_flips () - 1, 0); i < shim.count; i++)
+    for (gint i = MAX ((gint) shim_flips () + finished - 1, 0); i < shim.count;
+         i++)
       g_assert_cmpuint (commits[i], !=, ((struct v4l2_buffer *) arg)->index);
   }
   return 0;
 }
 
 static void
-test_newest_wins (NO_DATA)
+test_newest_wins (gconstpointer borrowed)
 {
   g_auto (Screen) screen = open_screen ();
   g_autoptr (Run) run =
       run_new ("v4l2iosrc name=src num-buffers=120 ! "
                "video/x-raw,format=BGRx,width=320,height=180,framerate=60/1 ! "
                "v4l2iokmssink name=tap fd=%d",
-          screen.card->fd);
+          borrowed ? screen.card->fd : -1);
 
   light_up (&screen, 30);
+  if (!borrowed)
+    drmDropMaster (screen.card->fd);
+  finished = 0;
+  last_fence = -1;
   shim.after = follow_buffers;
   run_to_end (run);
   shim.after = NULL;
+  v4l2io_close_fd (&last_fence);
   g_assert_cmpint (run_stat (run, "tap", "skipped"), >, 20);
   g_assert_cmpint (
       run_stat (run, "tap", "frames") + run_stat (run, "tap", "skipped"), ==,
       120);
   g_assert_cmpint (shim.count, ==, run_stat (run, "tap", "frames"));
+  g_assert_cmpint (run_stat (run, "tap", "latency"), >, 0);
   g_assert_cmpuint (shim_calls (DRM_IOCTL_WAIT_VBLANK), ==, 0);
+}
+
+static void
+test_shared_descriptor (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run = run_new ("videotestsrc num-buffers=10 ! " SCREEN
+                                 " ! v4l2iokmssink name=tap fd=%d",
+      screen.card->fd);
+  struct drm_event_vblank events[2];
+
+  light_up (&screen, 60);
+  g_assert_cmpint (
+      drmWaitVBlank (screen.card->fd,
+          &(drmVBlank){
+              .request = { DRM_VBLANK_RELATIVE | DRM_VBLANK_EVENT, 1, 77 } }),
+      ==, 0);
+  run_to_end (run);
+
+  /* The application finds its own event, and no other. */
+  g_assert_cmpint (
+      read (screen.card->fd, events, sizeof events), ==, sizeof *events);
+  g_assert_cmpuint (events[0].user_data, ==, 77);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 10);
 }
 
 static void
@@ -438,7 +490,9 @@ TESTS ({ "/display/sharing/export", test_sharing, "export" },
     { "/display/sharing/import", test_sharing, "import" },
     { "/display/sharing/copy", test_sharing, "copy" },
     { "/display/sharing/dmabuf-caps", test_sharing, "caps" },
-    { "/display/newest-wins", test_newest_wins, NULL },
+    { "/display/newest-wins/events", test_newest_wins, NULL },
+    { "/display/newest-wins/fences", test_newest_wins, "borrowed" },
+    { "/display/shared-descriptor", test_shared_descriptor, NULL },
     { "/display/placement", test_placement, NULL },
     { "/display/restoring", test_restoring, NULL },
     { "/display/errors", test_errors, NULL },
