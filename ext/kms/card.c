@@ -112,7 +112,7 @@ v4l2io_kms_object_init (
   g_array_set_clear_func (object->properties, property_clear);
   for (guint i = 0; all && i < all->count_props; i++) {
     V4l2IoKmsProperty property = { drmModeGetProperty (card->fd, all->props[i]),
-      all->prop_values[i], FALSE };
+      all->prop_values[i], FALSE, V4L2IO_KMS_LEAVE };
 
     if (property.info)
       g_array_append_val (object->properties, property);
@@ -172,7 +172,9 @@ v4l2io_kms_object_set (V4l2IoKmsObject *object, drmModeAtomicReq *request,
 
   if (!property || (property->info->flags & DRM_MODE_PROP_IMMUTABLE))
     return FALSE;
-  property->touched = TRUE;
+  if (property->pending != V4L2IO_KMS_LEAVE)
+    return TRUE;
+  property->pending = V4L2IO_KMS_SET;
   return drmModeAtomicAddProperty (
              request, object->id, property->info->prop_id, value) >= 0;
 }
@@ -198,11 +200,26 @@ void
 v4l2io_kms_object_restore (V4l2IoKmsObject *object, drmModeAtomicReq *request)
 {
   for (guint i = 0; i < object->properties->len; i++) {
-    const V4l2IoKmsProperty *property =
+    V4l2IoKmsProperty *property =
         &g_array_index (object->properties, V4l2IoKmsProperty, i);
 
-    if (property->touched)
-      drmModeAtomicAddProperty (
-          request, object->id, property->info->prop_id, property->original);
+    if (!property->changed || property->pending != V4L2IO_KMS_LEAVE)
+      continue;
+    property->pending = V4L2IO_KMS_RESTORE;
+    drmModeAtomicAddProperty (
+        request, object->id, property->info->prop_id, property->original);
+  }
+}
+
+void
+v4l2io_kms_object_end_request (V4l2IoKmsObject *object, gboolean committed)
+{
+  for (guint i = 0; i < object->properties->len; i++) {
+    V4l2IoKmsProperty *property =
+        &g_array_index (object->properties, V4l2IoKmsProperty, i);
+
+    if (committed && property->pending != V4L2IO_KMS_LEAVE)
+      property->changed = property->pending == V4L2IO_KMS_SET;
+    property->pending = V4L2IO_KMS_LEAVE;
   }
 }

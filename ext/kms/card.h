@@ -34,7 +34,14 @@ typedef struct
 {
   drmModePropertyRes *info;
   guint64 original;
-  gboolean touched;
+  gboolean changed; /* by a commit of ours */
+  /* What the request that is being made does with it. */
+  enum
+  {
+    V4L2IO_KMS_LEAVE,
+    V4L2IO_KMS_SET,
+    V4L2IO_KMS_RESTORE
+  } pending;
 } V4l2IoKmsProperty;
 
 /* A connector, CRTC or plane, with its properties as they were found. */
@@ -55,14 +62,19 @@ V4l2IoKmsProperty *v4l2io_kms_object_find (
 guint32 v4l2io_kms_object_id_of (V4l2IoKmsObject *object, const gchar *name);
 guint64 v4l2io_kms_object_original (V4l2IoKmsObject *object, const gchar *name);
 
-/* These are FALSE if the object lacks the property or the value. */
+/* These are FALSE if the object lacks the property or the value. The first
+ * value that a request is given for a property stands. */
 gboolean v4l2io_kms_object_set (V4l2IoKmsObject *object,
     drmModeAtomicReq *request, const gchar *name, guint64 value);
 gboolean v4l2io_kms_object_set_enum (V4l2IoKmsObject *object,
     drmModeAtomicReq *request, const gchar *name, const gchar *value);
 
-/* Adds the original value of each property that was ever set. */
+/* Adds the original value of each property that we have changed. */
 void v4l2io_kms_object_restore (
     V4l2IoKmsObject *object, drmModeAtomicReq *request);
+
+/* Must follow each request, whether or not that has taken effect. */
+void v4l2io_kms_object_end_request (
+    V4l2IoKmsObject *object, gboolean committed);
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModeAtomicReq, drmModeAtomicFree)

@@ -288,8 +288,7 @@ takes (V4l2IoDisplay *display, const V4l2IoPixels *pixels)
   V4l2IoDrmFormat format = v4l2io_drm_format (pixels);
 
   for (guint i = 0; format.fourcc && i < display->planes->len; i++) {
-    if (v4l2io_kms_plane_takes (
-            &g_array_index (display->planes, V4l2IoKmsPlane, i), format))
+    if (v4l2io_kms_plane_takes (V4L2IO_PLANE (display, i), format))
       return TRUE;
   }
   return FALSE;

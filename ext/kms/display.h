@@ -51,6 +51,9 @@ V4l2IoDisplay *v4l2io_display_open (
 void v4l2io_display_free (V4l2IoDisplay *display);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoDisplay, v4l2io_display_free)
 
+#define V4L2IO_PLANE(display, i) \
+  (&g_array_index ((display)->planes, V4l2IoKmsPlane, i))
+
 GstCaps *v4l2io_display_caps (V4l2IoDisplay *display);
 
 /* The format for @caps, if a plane takes it. The error lists those it takes. */

@@ -71,18 +71,37 @@ add_color (V4l2IoKmsObject *plane, drmModeAtomicReq *request,
           : "YCbCr limited range");
 }
 
+/* A framebuffer that we have replaced may have been removed since. */
 static void
-add_disabled (V4l2IoKmsPlane *plane, drmModeAtomicReq *request)
+forget_lost_framebuffer (V4l2IoCard *card, V4l2IoKmsObject *plane)
 {
-  v4l2io_kms_object_set (&plane->object, request, "FB_ID", 0);
-  v4l2io_kms_object_set (&plane->object, request, "CRTC_ID", 0);
+  V4l2IoKmsProperty *framebuffer = v4l2io_kms_object_find (plane, "FB_ID"),
+                    *crtc = v4l2io_kms_object_find (plane, "CRTC_ID");
+
+  if (!framebuffer || !crtc || !framebuffer->changed || !framebuffer->original)
+    return;
+
+  struct drm_mode_fb_cmd info = { .fb_id = framebuffer->original };
+  if (v4l2io_ioctl (card->fd, DRM_IOCTL_MODE_GETFB, &info) == ENOENT)
+    framebuffer->original = crtc->original = 0;
+  if (info.handle)
+    drmCloseBufferHandle (card->fd, info.handle);
 }
 
+static void
+restore_planes (V4l2IoDisplay *display, drmModeAtomicReq *request)
+{
+  for (guint i = 0; i < display->planes->len; i++) {
+    forget_lost_framebuffer (display->card, &V4L2IO_PLANE (display, i)->object);
+    v4l2io_kms_object_restore (&V4L2IO_PLANE (display, i)->object, request);
+  }
+}
+
+/* What an earlier arrangement changed and this one does not is put back. */
 static drmModeAtomicReq *
-make_request (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
+make_request (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
     const Arrangement *a, guint32 framebuffer)
 {
-  V4l2IoDisplay *display = scene->display;
   V4l2IoKmsObject *plane = &a->plane->object;
   const GstVideoRectangle *source = &a->placement.source,
                           *target = &a->placement.target;
@@ -104,39 +123,50 @@ make_request (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
     { "CRTC_H", target->h },
   };
 
+  add_user_properties (
+      &display->connector, request, wish->connector_properties);
+  add_user_properties (plane, request, wish->plane_properties);
   if (a->mode_blob) {
     v4l2io_kms_object_set (
         &display->connector, request, "CRTC_ID", display->crtc.id);
     v4l2io_kms_object_set (&display->crtc, request, "MODE_ID", a->mode_blob);
     v4l2io_kms_object_set (&display->crtc, request, "ACTIVE", 1);
   }
-  if (scene->plane && scene->plane != a->plane)
-    add_disabled (scene->plane, request);
   for (guint i = 0; i < G_N_ELEMENTS (values); i++)
     v4l2io_kms_object_set (plane, request, values[i].name, values[i].value);
   add_color (plane, request, &wish->colorimetry);
-  add_user_properties (
-      &display->connector, request, wish->connector_properties);
-  add_user_properties (plane, request, wish->plane_properties);
+  restore_planes (display, request);
   return request;
 }
 
 /* Returns 0 or an errno. */
 static gint
-try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
-    const Arrangement *a, guint32 framebuffer)
+commit (V4l2IoDisplay *display, drmModeAtomicReq *request, guint32 flags)
 {
-  g_autoptr (drmModeAtomicReq) request =
-      make_request (scene, wish, a, framebuffer);
-  gint fd = scene->display->card->fd;
-  guint32 flags = a->mode_blob || wish->connector_properties
-      ? DRM_MODE_ATOMIC_ALLOW_MODESET
-      : 0;
+  gint fd = display->card->fd;
   gint code = -drmModeAtomicCommit (
       fd, request, flags | DRM_MODE_ATOMIC_TEST_ONLY, NULL);
 
   if (code == 0)
     code = -drmModeAtomicCommit (fd, request, flags, NULL);
+  v4l2io_kms_object_end_request (&display->connector, code == 0);
+  v4l2io_kms_object_end_request (&display->crtc, code == 0);
+  for (guint i = 0; i < display->planes->len; i++)
+    v4l2io_kms_object_end_request (
+        &V4L2IO_PLANE (display, i)->object, code == 0);
+  return code;
+}
+
+static gint
+try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
+    const Arrangement *a, guint32 framebuffer)
+{
+  g_autoptr (drmModeAtomicReq) request =
+      make_request (scene->display, wish, a, framebuffer);
+  gint code = commit (scene->display, request,
+      a->mode_blob || wish->connector_properties ? DRM_MODE_ATOMIC_ALLOW_MODESET
+                                                 : 0);
+
   if (code != 0)
     return code;
 
@@ -183,7 +213,7 @@ try_mode (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
         ? v4l2io_place_scaled (&wish->picture, wish->par_n, wish->par_d, &area)
         : v4l2io_place_centered (&wish->picture, &area);
     for (guint i = 0; i < display->planes->len && is_refusal (code); i++) {
-      a.plane = &g_array_index (display->planes, V4l2IoKmsPlane, i);
+      a.plane = V4L2IO_PLANE (display, i);
       if (v4l2io_kms_plane_takes (a.plane, wish->format))
         code = try_arrangement (scene, wish, &a, framebuffer);
     }
@@ -277,9 +307,7 @@ v4l2io_scene_restore (V4l2IoScene *scene, gboolean restore_mode)
   if (!scene->plane)
     return;
 
-  for (guint i = 0; i < display->planes->len; i++)
-    v4l2io_kms_object_restore (
-        &g_array_index (display->planes, V4l2IoKmsPlane, i).object, request);
+  restore_planes (display, request);
   if (restore_mode || !scene->changed_mode) {
     /* The blob of the original mode went when that was replaced. */
     V4l2IoKmsProperty *mode =
@@ -293,14 +321,17 @@ v4l2io_scene_restore (V4l2IoScene *scene, gboolean restore_mode)
     v4l2io_kms_object_restore (&display->crtc, request);
   }
 
-  /* If this fails, removing our framebuffers turns the plane off. */
-  if (drmModeAtomicCommit (fd, request, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL) !=
-      0)
+  /* If this fails, removing our framebuffers turns the plane off, and on some
+   * drivers the CRTC with it. */
+  gint code = commit (display, request, DRM_MODE_ATOMIC_ALLOW_MODESET);
+  if (code != 0)
     GST_WARNING (
-        "cannot restore %s: %s", display->card->path, g_strerror (errno));
+        "cannot restore %s: %s", display->card->path, g_strerror (code));
   if (blob)
     drmModeDestroyPropertyBlob (fd, blob);
-  if (restore_mode || !scene->changed_mode)
+  if (code == 0 && (restore_mode || !scene->changed_mode))
     v4l2io_scene_init (scene, display);
+  else
+    scene->has_mode = FALSE;
   scene->plane = NULL;
 }

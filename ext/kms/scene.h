@@ -28,7 +28,7 @@ typedef struct
   V4l2IoDisplay *display;
   V4l2IoKmsPlane *plane; /* NULL until something is shown */
   drmModeModeInfo mode;
-  gboolean has_mode; /* that one is active */
+  gboolean has_mode; /* that one is known to be active */
   gboolean changed_mode;
   guint32 framebuffer_property;
   guint32 fence_property;

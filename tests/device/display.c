@@ -438,6 +438,63 @@ test_errors (NO_DATA)
       "supports the format YUY2. They take: BGRx");
 }
 
+static gint
+plane_of_type (Screen *screen, guint64 type)
+{
+  drmModePlaneRes *all = drmModeGetPlaneResources (screen->card->fd);
+  gint id = -1;
+
+  for (guint i = 0; i < all->count_planes && id < 0; i++) {
+    V4l2IoKmsObject plane;
+
+    v4l2io_kms_object_init (
+        &plane, screen->card, all->planes[i], DRM_MODE_OBJECT_PLANE);
+    if (v4l2io_kms_object_original (&plane, "type") == type)
+      id = (gint) plane.id;
+    v4l2io_kms_object_clear (&plane);
+  }
+  drmModeFreePlaneResources (all);
+  return id;
+}
+
+/* The sink tries every plane for scaling, and then takes an overlay. */
+static void
+test_restoring_only_ours (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  guint32 next = make_framebuffer (screen.card->fd, 800, 600, NULL);
+  g_autoptr (Run) run = run_new ("videotestsrc pattern=red ! " SCREEN
+                                 " ! v4l2iokmssink name=tap fd=%d",
+      screen.card->fd);
+
+  light_up (&screen, 60);
+  run_more (run, 3);
+  g_assert_cmpint (
+      drmModeSetPlane (screen.card->fd,
+          plane_of_type (&screen, DRM_PLANE_TYPE_PRIMARY), screen.crtc, next, 0,
+          0, 0, 800, 600, 0, 0, 800 << 16, 600 << 16),
+      ==, 0);
+  run_set_state (run, GST_STATE_NULL);
+  assert_crtc (&screen, 800, next);
+}
+
+static void
+test_restoring_without_desktop (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  guint32 desktop = light_up (&screen, 60);
+  g_autoptr (Run) run = run_new (
+      "videotestsrc pattern=red ! " SCREEN
+      " ! v4l2iokmssink name=tap force-modesetting=true plane=%d fd=%d",
+      plane_of_type (&screen, DRM_PLANE_TYPE_PRIMARY), screen.card->fd);
+
+  run_more (run, 3);
+  assert_crtc (&screen, 640, 0);
+  g_assert_cmpint (drmModeRmFB (screen.card->fd, desktop), ==, 0);
+  run_set_state (run, GST_STATE_NULL);
+  assert_crtc (&screen, 800, 0);
+}
+
 static void
 test_from_decoder (NO_DATA)
 {
@@ -494,7 +551,10 @@ TESTS ({ "/display/sharing/export", test_sharing, "export" },
     { "/display/newest-wins/fences", test_newest_wins, "borrowed" },
     { "/display/shared-descriptor", test_shared_descriptor, NULL },
     { "/display/placement", test_placement, NULL },
-    { "/display/restoring", test_restoring, NULL },
+    { "/display/restoring/mode", test_restoring, NULL },
     { "/display/errors", test_errors, NULL },
+    { "/display/restoring/only-ours", test_restoring_only_ours, NULL },
+    { "/display/restoring/without-desktop", test_restoring_without_desktop,
+        NULL },
     { "/display/from-decoder", test_from_decoder, NULL },
     { "/display/wayland", test_wayland, NULL })
