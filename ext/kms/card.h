@@ -54,6 +54,7 @@ typedef struct
 void v4l2io_kms_object_init (
     V4l2IoKmsObject *object, V4l2IoCard *card, guint32 id, guint32 type);
 void v4l2io_kms_object_clear (V4l2IoKmsObject *object);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (V4l2IoKmsObject, v4l2io_kms_object_clear)
 
 /* Names match whatever their case, and '-' and '_' stand for a space. */
 V4l2IoKmsProperty *v4l2io_kms_object_find (

@@ -144,42 +144,126 @@ plane_clear (gpointer data)
   g_clear_pointer (&plane->formats, g_array_unref);
 }
 
+/* Where planes can move between CRTCs, several are of the primary type. Ours is
+ * on the CRTC already, or else has the CRTC's place in their order. */
+static guint32
+find_primary (
+    V4l2IoDisplay *display, const drmModePlaneRes *all, gint crtc_index)
+{
+  guint32 found = 0;
+  gint seen = 0;
+
+  for (guint i = 0; i < all->count_planes; i++) {
+    g_autoptr (drmModePlane) info =
+        drmModeGetPlane (display->card->fd, all->planes[i]);
+    g_auto (V4l2IoKmsObject) plane = { 0 };
+
+    v4l2io_kms_object_init (
+        &plane, display->card, all->planes[i], DRM_MODE_OBJECT_PLANE);
+    if (!info ||
+        v4l2io_kms_object_original (&plane, "type") != DRM_PLANE_TYPE_PRIMARY)
+      continue;
+    if (info->crtc_id == display->crtc.id)
+      return plane.id;
+    if (!info->crtc_id && (info->possible_crtcs & (1u << crtc_index)) &&
+        (!found || seen == crtc_index))
+      found = plane.id;
+    seen++;
+  }
+  return found;
+}
+
+/* Of two planes with the same zpos, the one with the higher id is on top. */
+static void
+lift_above (V4l2IoKmsPlane *plane, V4l2IoKmsPlane *primary)
+{
+  const V4l2IoKmsProperty *own =
+                              v4l2io_kms_object_find (&plane->object, "zpos"),
+                          *other =
+                              v4l2io_kms_object_find (&primary->object, "zpos");
+
+  if (!own || !other || own->original > other->original ||
+      (own->original == other->original &&
+          plane->object.id >= primary->object.id))
+    return;
+  if (!(own->info->flags & DRM_MODE_PROP_IMMUTABLE) &&
+      own->info->count_values == 2 && own->info->values[1] > other->original)
+    plane->zpos = other->original + 1;
+  else
+    plane->buried = TRUE;
+}
+
+static V4l2IoKmsPlane *
+plane_by_id (V4l2IoDisplay *display, guint32 id)
+{
+  for (guint i = 0; i < display->planes->len; i++) {
+    if (V4L2IO_PLANE (display, i)->object.id == id)
+      return V4L2IO_PLANE (display, i);
+  }
+  return NULL;
+}
+
+static gint
+compare_ranks (gconstpointer a, gconstpointer b)
+{
+  return (gint) ((const V4l2IoKmsPlane *) a)->rank -
+      (gint) ((const V4l2IoKmsPlane *) b)->rank;
+}
+
 /* On a lit display an overlay goes first, so that what is there stays below the
  * video. On a dark one the primary plane does, as many CRTCs need that. */
 static void
+rank_planes (V4l2IoDisplay *display, V4l2IoKmsPlane *primary)
+{
+  for (guint i = 0; i < display->planes->len; i++) {
+    V4l2IoKmsPlane *plane = V4L2IO_PLANE (display, i);
+
+    if (primary)
+      lift_above (plane, primary);
+    plane->rank = plane->buried ? 2 : (plane == primary) == display->was_active;
+  }
+  g_array_sort (display->planes, compare_ranks);
+}
+
+/* A plane that the application names stays where it is in the stack. FALSE if
+ * there is none for the video. */
+static gboolean
 find_planes (V4l2IoDisplay *display, gint crtc_index, gint wanted)
 {
   g_autoptr (drmModePlaneRes) all =
       drmModeGetPlaneResources (display->card->fd);
+  guint32 primary = all ? find_primary (display, all, crtc_index) : 0;
+  gboolean found = FALSE;
 
   for (guint i = 0; all && i < all->count_planes; i++) {
     g_autoptr (drmModePlane) info =
         drmModeGetPlane (display->card->fd, all->planes[i]);
     V4l2IoKmsPlane plane = { 0 };
 
-    if (!info || !(info->possible_crtcs & (1u << crtc_index)) ||
-        (wanted >= 0 && info->plane_id != (guint) wanted))
+    if (!info || !(info->possible_crtcs & (1u << crtc_index)))
       continue;
     v4l2io_kms_object_init (
         &plane.object, display->card, info->plane_id, DRM_MODE_OBJECT_PLANE);
 
-    guint64 type = v4l2io_kms_object_original (&plane.object, "type");
-    plane.primary = type == DRM_PLANE_TYPE_PRIMARY;
-    gboolean taken =
-        info->crtc_id && !(plane.primary && info->crtc_id == display->crtc.id);
-    if (wanted < 0 && (type == DRM_PLANE_TYPE_CURSOR || taken)) {
+    gboolean is_free = !info->crtc_id &&
+        v4l2io_kms_object_original (&plane.object, "type") !=
+            DRM_PLANE_TYPE_CURSOR;
+    gboolean usable = wanted >= 0 ? info->plane_id == (guint) wanted
+                                  : is_free || info->plane_id == primary;
+    if (!usable && info->plane_id != primary) {
       plane_clear (&plane);
       continue;
     }
-
-    guint at = display->planes->len;
-    while (at > 0 && plane.primary != display->was_active &&
-        g_array_index (display->planes, V4l2IoKmsPlane, at - 1).primary ==
-            display->was_active)
-      at--;
-    plane.formats = list_formats (display->card, &plane.object, info);
-    g_array_insert_val (display->planes, at, plane);
+    plane.formats = usable
+        ? list_formats (display->card, &plane.object, info)
+        : g_array_new (FALSE, FALSE, sizeof (V4l2IoDrmFormat));
+    g_array_append_val (display->planes, plane);
+    found |= usable;
   }
+  if (wanted < 0)
+    rank_planes (display, plane_by_id (display, primary));
+  display->primary = plane_by_id (display, primary);
+  return found;
 }
 
 void
@@ -224,9 +308,7 @@ open_on (V4l2IoCard *card, const V4l2IoDisplayChoice *choice, GError **error)
       display->modes->connector_id, DRM_MODE_OBJECT_CONNECTOR);
 
   gint crtc_index = find_crtc (display);
-  if (crtc_index >= 0)
-    find_planes (display, crtc_index, choice->plane);
-  if (display->planes->len > 0)
+  if (crtc_index >= 0 && find_planes (display, crtc_index, choice->plane))
     return g_steal_pointer (&display);
 
   if (choice->plane >= 0 && crtc_index >= 0)

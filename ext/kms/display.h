@@ -16,8 +16,10 @@ V4l2IoDrmFormat v4l2io_drm_format (const V4l2IoPixels *pixels);
 typedef struct
 {
   V4l2IoKmsObject object;
-  gboolean primary;
-  GArray *formats; /* of V4l2IoDrmFormat */
+  GArray *formats; /* of V4l2IoDrmFormat; empty if the video may not use it */
+  guint64 zpos; /* that lifts it above the primary plane, or 0 to leave it */
+  gboolean buried; /* below the primary plane for good */
+  guint rank;
 } V4l2IoKmsPlane;
 
 gboolean v4l2io_kms_plane_takes (
@@ -42,6 +44,7 @@ typedef struct
   V4l2IoKmsObject connector;
   V4l2IoKmsObject crtc;
   GArray *planes; /* of V4l2IoKmsPlane, best first */
+  V4l2IoKmsPlane *primary; /* one of them, or NULL */
   gboolean was_active;
   drmModeModeInfo mode; /* the active one at that time, or else the preferred */
 } V4l2IoDisplay;

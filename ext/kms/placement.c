@@ -24,7 +24,11 @@ v4l2io_place_centered (
   V4l2IoPlacement placement;
 
   gst_video_center_rect (picture, area, &placement.target, FALSE);
-  /* An even corner, for formats whose chroma is subsampled. */
+  /* Even cuts, for formats whose chroma is subsampled. */
+  if (placement.target.w < picture->w)
+    placement.target.w = MAX (GST_ROUND_DOWN_2 (placement.target.w), 1);
+  if (placement.target.h < picture->h)
+    placement.target.h = MAX (GST_ROUND_DOWN_2 (placement.target.h), 1);
   placement.source = (GstVideoRectangle){
     picture->x + GST_ROUND_DOWN_2 ((picture->w - placement.target.w) / 2),
     picture->y + GST_ROUND_DOWN_2 ((picture->h - placement.target.h) / 2),

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "kms/scene.h"
 
+#include <drm_fourcc.h>
+
 #include "stream/stats.h"
 
 typedef struct
@@ -9,6 +11,7 @@ typedef struct
   guint32 mode_blob; /* 0 if the mode stays */
   V4l2IoKmsPlane *plane;
   V4l2IoPlacement placement;
+  guint32 backdrop; /* 0 if the primary plane is left as it was found */
 } Arrangement;
 
 GstClockTime
@@ -97,15 +100,13 @@ restore_planes (V4l2IoDisplay *display, drmModeAtomicReq *request)
   }
 }
 
-/* What an earlier arrangement changed and this one does not is put back. */
-static drmModeAtomicReq *
-make_request (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
-    const Arrangement *a, guint32 framebuffer)
+static void
+add_plane (V4l2IoDisplay *display, V4l2IoKmsObject *plane,
+    drmModeAtomicReq *request, guint32 framebuffer,
+    const V4l2IoPlacement *placement)
 {
-  V4l2IoKmsObject *plane = &a->plane->object;
-  const GstVideoRectangle *source = &a->placement.source,
-                          *target = &a->placement.target;
-  drmModeAtomicReq *request = drmModeAtomicAlloc ();
+  const GstVideoRectangle *source = &placement->source,
+                          *target = &placement->target;
   const struct
   {
     const gchar *name;
@@ -123,6 +124,27 @@ make_request (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
     { "CRTC_H", target->h },
   };
 
+  for (guint i = 0; i < G_N_ELEMENTS (values); i++)
+    v4l2io_kms_object_set (plane, request, values[i].name, values[i].value);
+
+  /* An idle plane still has what its last user set. */
+  const V4l2IoKmsProperty *alpha = v4l2io_kms_object_find (plane, "alpha");
+  if (v4l2io_kms_object_original (plane, "FB_ID"))
+    return;
+  v4l2io_kms_object_set_enum (plane, request, "rotation", "rotate-0");
+  if (alpha && alpha->info->count_values == 2)
+    v4l2io_kms_object_set (plane, request, "alpha", alpha->info->values[1]);
+}
+
+/* What an earlier arrangement changed and this one does not is put back. */
+static drmModeAtomicReq *
+make_request (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
+    const Arrangement *a, guint32 framebuffer)
+{
+  V4l2IoKmsObject *plane = &a->plane->object;
+  GstVideoRectangle screen = { 0, 0, a->mode->hdisplay, a->mode->vdisplay };
+  drmModeAtomicReq *request = drmModeAtomicAlloc ();
+
   add_user_properties (
       &display->connector, request, wish->connector_properties);
   add_user_properties (plane, request, wish->plane_properties);
@@ -132,9 +154,17 @@ make_request (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
     v4l2io_kms_object_set (&display->crtc, request, "MODE_ID", a->mode_blob);
     v4l2io_kms_object_set (&display->crtc, request, "ACTIVE", 1);
   }
-  for (guint i = 0; i < G_N_ELEMENTS (values); i++)
-    v4l2io_kms_object_set (plane, request, values[i].name, values[i].value);
+  add_plane (display, plane, request, framebuffer, &a->placement);
   add_color (plane, request, &wish->colorimetry);
+  if (a->plane->zpos)
+    v4l2io_kms_object_set (plane, request, "zpos", a->plane->zpos);
+  if (a->plane->buried) {
+    v4l2io_kms_object_set (&display->primary->object, request, "FB_ID", 0);
+    v4l2io_kms_object_set (&display->primary->object, request, "CRTC_ID", 0);
+  } else if (a->backdrop) {
+    add_plane (display, &display->primary->object, request, a->backdrop,
+        &(V4l2IoPlacement){ screen, screen });
+  }
   restore_planes (display, request);
   return request;
 }
@@ -157,6 +187,15 @@ commit (V4l2IoDisplay *display, drmModeAtomicReq *request, guint32 flags)
   return code;
 }
 
+/* Only once the primary plane has stopped showing the old one. */
+static void
+replace_backdrop (V4l2IoScene *scene, guint32 backdrop)
+{
+  if (scene->backdrop)
+    drmModeRmFB (scene->display->card->fd, scene->backdrop);
+  scene->backdrop = backdrop;
+}
+
 static gint
 try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
     const Arrangement *a, guint32 framebuffer)
@@ -173,6 +212,7 @@ try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
   GST_INFO ("plane %u shows %dx%d as %dx%d on %s", a->plane->object.id,
       a->placement.source.w, a->placement.source.h, a->placement.target.w,
       a->placement.target.h, a->mode->name);
+  replace_backdrop (scene, a->backdrop);
   scene->plane = a->plane;
   scene->framebuffer_property =
       v4l2io_kms_object_id_of (&a->plane->object, "FB_ID");
@@ -188,6 +228,47 @@ static gboolean
 is_refusal (gint code)
 {
   return code != 0 && code != EACCES && code != EPERM && code != ENODEV;
+}
+
+/* A new dumb buffer is zeroed. Returns the framebuffer, or 0. */
+static guint32
+make_backdrop (V4l2IoCard *card, const drmModeModeInfo *mode)
+{
+  struct drm_mode_create_dumb dumb = {
+    .width = mode->hdisplay, .height = mode->vdisplay, .bpp = 32
+  };
+  guint32 id = 0;
+
+  if (v4l2io_ioctl (card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &dumb) != 0)
+    return 0;
+  drmModeAddFB2 (card->fd, mode->hdisplay, mode->vdisplay, DRM_FORMAT_XRGB8888,
+      (guint32[4]){ dumb.handle }, (guint32[4]){ dumb.pitch },
+      (guint32[4]){ 0 }, &id, 0);
+  drmCloseBufferHandle (card->fd, dumb.handle);
+  return id;
+}
+
+/* Many CRTCs run only with a primary plane that covers them. An overlay gets a
+ * black one, unless there is a picture of this mode that it would replace. */
+static gint
+try_plane (V4l2IoScene *scene, const V4l2IoSceneWish *wish, Arrangement a,
+    guint32 framebuffer)
+{
+  V4l2IoDisplay *display = scene->display;
+  gint code = try_arrangement (scene, wish, &a, framebuffer);
+
+  if (!is_refusal (code) || !display->primary || a.plane == display->primary ||
+      a.plane->buried ||
+      (v4l2io_kms_object_original (&display->primary->object, "FB_ID") &&
+          a.mode->hdisplay == display->mode.hdisplay &&
+          a.mode->vdisplay == display->mode.vdisplay))
+    return code;
+
+  a.backdrop = make_backdrop (display->card, a.mode);
+  if (a.backdrop &&
+      (code = try_arrangement (scene, wish, &a, framebuffer)) != 0)
+    drmModeRmFB (display->card->fd, a.backdrop);
+  return code;
 }
 
 /* Scaling on any plane goes before showing the picture as it is. */
@@ -215,7 +296,7 @@ try_mode (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
     for (guint i = 0; i < display->planes->len && is_refusal (code); i++) {
       a.plane = V4L2IO_PLANE (display, i);
       if (v4l2io_kms_plane_takes (a.plane, wish->format))
-        code = try_arrangement (scene, wish, &a, framebuffer);
+        code = try_plane (scene, wish, a, framebuffer);
     }
   }
   if (a.mode_blob)
@@ -329,6 +410,7 @@ v4l2io_scene_restore (V4l2IoScene *scene, gboolean restore_mode)
         "cannot restore %s: %s", display->card->path, g_strerror (code));
   if (blob)
     drmModeDestroyPropertyBlob (fd, blob);
+  replace_backdrop (scene, 0);
   if (code == 0 && (restore_mode || !scene->changed_mode))
     v4l2io_scene_init (scene, display);
   else

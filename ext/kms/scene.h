@@ -30,6 +30,7 @@ typedef struct
   drmModeModeInfo mode;
   gboolean has_mode; /* that one is known to be active */
   gboolean changed_mode;
+  guint32 backdrop; /* our black framebuffer on the primary plane, or 0 */
   guint32 framebuffer_property;
   guint32 fence_property;
 } V4l2IoScene;

@@ -495,6 +495,194 @@ test_restoring_without_desktop (NO_DATA)
   assert_crtc (&screen, 800, 0);
 }
 
+/* The ids that the hooks below need. */
+static struct
+{
+  guint32 primary, overlay, framebuffer, width, height, in_fence;
+  guint64 zpos; /* the last that was committed */
+} ids;
+
+static void
+note_ids (Screen *screen)
+{
+  g_auto (V4l2IoKmsObject) plane = { 0 };
+
+  ids.primary = plane_of_type (screen, DRM_PLANE_TYPE_PRIMARY);
+  ids.overlay = plane_of_type (screen, DRM_PLANE_TYPE_OVERLAY);
+  v4l2io_kms_object_init (
+      &plane, screen->card, ids.primary, DRM_MODE_OBJECT_PLANE);
+  ids.framebuffer = v4l2io_kms_object_id_of (&plane, "FB_ID");
+  ids.width = v4l2io_kms_object_id_of (&plane, "CRTC_W");
+  ids.height = v4l2io_kms_object_id_of (&plane, "CRTC_H");
+  ids.in_fence = v4l2io_kms_object_id_of (&plane, "IN_FENCE_FD");
+  ids.zpos = 0;
+}
+
+/* The index of a property in a commit, or -1. */
+static gint
+find_in_commit (
+    const struct drm_mode_atomic *commit, guint32 object, guint32 property)
+{
+  gint at = 0;
+
+  for (guint i = 0; i < commit->count_objs; i++) {
+    for (guint n = POINTER (guint32, commit->count_props_ptr)[i]; n > 0;
+         n--, at++) {
+      if (POINTER (guint32, commit->objs_ptr)[i] == object &&
+          POINTER (guint32, commit->props_ptr)[at] == property)
+        return at;
+    }
+  }
+  return -1;
+}
+
+static guint64
+value_in_commit (
+    const struct drm_mode_atomic *commit, guint32 object, guint32 property)
+{
+  gint at = find_in_commit (commit, object, property);
+
+  return at < 0 ? 0 : POINTER (guint64, commit->prop_values_ptr)[at];
+}
+
+/* A fixed panel of 1024x768 that the primary plane must cover. */
+static gint
+need_cover (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  const struct drm_mode_atomic *commit = arg;
+
+  if (request != DRM_IOCTL_MODE_ATOMIC ||
+      !(commit->flags & DRM_MODE_ATOMIC_TEST_ONLY))
+    return SHIM_PASS;
+  return value_in_commit (commit, ids.primary, ids.framebuffer) &&
+          value_in_commit (commit, ids.primary, ids.width) == 1024 &&
+          value_in_commit (commit, ids.primary, ids.height) == 768
+      ? SHIM_PASS
+      : EINVAL;
+}
+
+static void
+test_backdrop (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  Picture picture = { { 0, 0, 320, 180 }, 0 };
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc num-buffers=5 ! video/x-raw,format=BGRx,width=320 ! "
+               "v4l2iokmssink name=tap fd=%d",
+          screen.card->fd);
+
+  note_ids (&screen);
+  shim.before = need_cover;
+  run->data = &picture;
+  run->inspect = note_picture;
+  run_to_end (run);
+  shim.before = NULL;
+  g_assert_cmphex (
+      read_back (&screen, (GstVideoRectangle){ 352, 294, 320, 180 }), ==,
+      picture.hash);
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
+
+  run_set_state (run, GST_STATE_NULL);
+  assert_crtc (&screen, 0, 0);
+  struct drm_mode_card_res left = { 0 };
+  v4l2io_ioctl (screen.card->fd, DRM_IOCTL_MODE_GETRESOURCES, &left);
+  /* The one that was written back to. */
+  g_assert_cmpint (left.count_fbs, ==, 1);
+}
+
+/* Dresses IN_FENCE_FD up as zpos, with the overlays below the primary plane. */
+static gint
+show_zpos (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct drm_mode_get_property *property = arg;
+  const struct drm_mode_obj_get_properties *all = arg;
+
+  if (request == DRM_IOCTL_MODE_GETPROPERTY &&
+      property->prop_id == ids.in_fence) {
+    g_strlcpy (property->name, "zpos", sizeof property->name);
+    property->flags =
+        DRM_MODE_PROP_RANGE | (shim.value ? DRM_MODE_PROP_IMMUTABLE : 0);
+    if (property->values_ptr)
+      memcpy (POINTER (guint64, property->values_ptr), (guint64[]){ 0, 7 },
+          2 * sizeof (guint64));
+  } else if (request == DRM_IOCTL_MODE_OBJ_GETPROPERTIES && all->props_ptr) {
+    for (guint i = 0; i < all->count_props; i++) {
+      if (POINTER (guint32, all->props_ptr)[i] == ids.in_fence)
+        POINTER (guint64, all->prop_values_ptr)
+        [i] = all->obj_id == ids.primary ? 3 : 1;
+    }
+  }
+  return 0;
+}
+
+static gint
+take_zpos (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  const struct drm_mode_atomic *commit = arg;
+
+  for (guint i = 0; request == DRM_IOCTL_MODE_ATOMIC && i < commit->count_objs;
+       i++) {
+    gint at = find_in_commit (
+        commit, POINTER (guint32, commit->objs_ptr)[i], ids.in_fence);
+
+    if (at >= 0) {
+      ids.zpos = POINTER (guint64, commit->prop_values_ptr)[at];
+      POINTER (guint64, commit->prop_values_ptr)[at] = G_MAXUINT64;
+    }
+  }
+  return SHIM_PASS;
+}
+
+static void
+test_zpos (gconstpointer fixed)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run = run_new ("videotestsrc pattern=red num-buffers=3 ! "
+                                 "video/x-raw,format=BGRx,width=800,height=600 "
+                                 "! v4l2iokmssink name=tap fd=%d",
+      screen.card->fd);
+  gint plane;
+
+  light_up (&screen, 60);
+  note_ids (&screen);
+  shim =
+      (Shim){ .before = take_zpos, .after = show_zpos, .value = fixed != NULL };
+  run_to_end (run);
+  g_object_get (run_element (run, "tap"), "plane", &plane, NULL);
+  g_assert_cmpint (plane, ==, fixed ? ids.primary : ids.overlay);
+  g_assert_cmpuint (ids.zpos, ==, fixed ? 0 : 4);
+  run_set_state (run, GST_STATE_NULL);
+  g_assert_cmpuint (ids.zpos, ==, fixed ? 0 : 1);
+}
+
+static void
+test_leftover_rotation (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_auto (V4l2IoKmsObject) overlay = { 0 };
+  Picture picture = { { 0, 0, 640, 480 }, 0 };
+  g_autoptr (Run) run = run_new ("v4l2iosrc num-buffers=3 ! " SCREEN
+                                 " ! v4l2iokmssink name=tap fd=%d",
+      screen.card->fd);
+
+  v4l2io_kms_object_init (&overlay, screen.card,
+      plane_of_type (&screen, DRM_PLANE_TYPE_OVERLAY), DRM_MODE_OBJECT_PLANE);
+  guint32 rotation = v4l2io_kms_object_id_of (&overlay, "rotation");
+  if (!rotation) {
+    g_test_skip ("this kernel's vkms does not rotate");
+    return;
+  }
+  light_up (&screen, 60);
+  g_assert_cmpint (drmModeObjectSetProperty (screen.card->fd, overlay.id,
+                       DRM_MODE_OBJECT_PLANE, rotation, DRM_MODE_ROTATE_180),
+      ==, 0);
+  run->data = &picture;
+  run->inspect = note_picture;
+  run_to_end (run);
+  g_assert_cmphex (read_back (&screen, (GstVideoRectangle){ 80, 60, 640, 480 }),
+      ==, picture.hash);
+}
+
 static void
 test_from_decoder (NO_DATA)
 {
@@ -556,5 +744,9 @@ TESTS ({ "/display/sharing/export", test_sharing, "export" },
     { "/display/restoring/only-ours", test_restoring_only_ours, NULL },
     { "/display/restoring/without-desktop", test_restoring_without_desktop,
         NULL },
+    { "/display/planes/backdrop", test_backdrop, NULL },
+    { "/display/planes/zpos", test_zpos, NULL },
+    { "/display/planes/fixed-zpos", test_zpos, "fixed" },
+    { "/display/planes/leftover-rotation", test_leftover_rotation, NULL },
     { "/display/from-decoder", test_from_decoder, NULL },
     { "/display/wayland", test_wayland, NULL })
