@@ -326,6 +326,7 @@ V4l2IoDisplay *
 v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
 {
   g_autoptr (GError) best = NULL;
+  guint best_weight = 0;
 
   if (choice->fd >= 0 || choice->device) {
     g_autoptr (V4l2IoCard) card =
@@ -346,9 +347,16 @@ v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
 
     if (display)
       return display;
-    /* Being locked out of one card says more than another's having no display.
-     */
-    if (local && (!best || local->code == EBUSY || local->code == EACCES)) {
+    if (!local)
+      continue;
+
+    /* Being locked out of one card says more than another's having no display,
+     * and that says more than a GPU's not being a display controller. */
+    guint weight = local->code == EBUSY || local->code == EACCES ? 3
+        : card                                                   ? 2
+                                                                 : 1;
+    if (weight > best_weight) {
+      best_weight = weight;
       g_clear_error (&best);
       best = g_steal_pointer (&local);
     }
@@ -438,7 +446,8 @@ v4l2io_display_find_format (
           names, "%s%s", names->len ? ", " : "", last = table[i].name);
   }
 
-  const GstStructure *s = gst_caps_get_structure (caps, 0);
+  g_autoptr (GstCaps) first = gst_caps_fixate (gst_caps_copy_nth (caps, 0));
+  const GstStructure *s = gst_caps_get_structure (first, 0);
   const gchar *format = gst_structure_get_string (
       s, gst_structure_has_field (s, "drm-format") ? "drm-format" : "format");
   return v4l2io_fail (error, V4L2IO_UNSUPPORTED,

@@ -97,31 +97,45 @@ stop (GstBaseSink *sink)
 
 /* A failed negotiation is reported by the source, which cannot know the cause.
  * A query is no place for an error, since it may be only a probe. */
+static void
+explain_refusal (GstV4l2IoKmsSink *self, GstCaps *caps)
+{
+  g_autofree gchar *warning = NULL;
+  V4l2IoPixels pixels;
+
+  /* Elements ask for other kinds of memory just to see what there is. */
+  if (gst_caps_get_size (caps) == 0 ||
+      !gst_structure_has_name (
+          gst_caps_get_structure (caps, 0), "video/x-raw") ||
+      !gst_caps_features_contains (gst_caps_get_features (caps, 0),
+          GST_CAPS_FEATURE_MEMORY_SYSTEM_MEMORY))
+    return;
+
+  g_mutex_lock (&self->lock);
+  if (self->presenter.display && !self->unsupported && !self->presenter.caps &&
+      !v4l2io_display_find_format (
+          self->presenter.display, caps, &pixels, &self->unsupported))
+    warning = g_strdup (self->unsupported->message);
+  g_mutex_unlock (&self->lock);
+  if (warning)
+    v4l2io_post_warning (self, warning);
+}
+
 static GstCaps *
 get_caps (GstBaseSink *sink, GstCaps *filter)
 {
   GstV4l2IoKmsSink *self = SELF (sink);
-  g_autofree gchar *warning = NULL;
   GstCaps *caps = NULL;
-  V4l2IoPixels pixels;
 
   g_mutex_lock (&self->lock);
   if (self->display_caps)
     caps = filter ? gst_caps_intersect_full (
                         filter, self->display_caps, GST_CAPS_INTERSECT_FIRST)
                   : gst_caps_ref (self->display_caps);
-  if (caps && gst_caps_is_empty (caps) && filter &&
-      gst_caps_get_size (filter) == 1 && !self->unsupported &&
-      !self->presenter.caps &&
-      gst_structure_has_name (
-          gst_caps_get_structure (filter, 0), "video/x-raw") &&
-      !v4l2io_display_find_format (
-          self->presenter.display, filter, &pixels, &self->unsupported))
-    warning = g_strdup (self->unsupported->message);
   g_mutex_unlock (&self->lock);
 
-  if (warning)
-    v4l2io_post_warning (self, warning);
+  if (caps && filter && gst_caps_is_empty (caps))
+    explain_refusal (self, filter);
   return v4l2io_caps_or_template (caps, sink->sinkpad, filter);
 }
 
@@ -275,6 +289,12 @@ event (GstBaseSink *sink, GstEvent *event)
 static gboolean
 query (GstBaseSink *sink, GstQuery *query)
 {
+  GstCaps *caps;
+
+  if (GST_QUERY_TYPE (query) == GST_QUERY_ACCEPT_CAPS) {
+    gst_query_parse_accept_caps (query, &caps);
+    explain_refusal (SELF (sink), caps);
+  }
   if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
     redraw (SELF (sink), TRUE);
     v4l2io_flipper_wait (&SELF (sink)->presenter.flipper);

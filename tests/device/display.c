@@ -436,6 +436,26 @@ test_errors (NO_DATA)
   run_fails ("videotestsrc ! v4l2iokmssink plane-id=9999", "no plane 9999");
   run_fails ("videotestsrc ! video/x-raw,format=YUY2 ! v4l2iokmssink",
       "supports the format YUY2. They take: BGRx");
+  run_fails (
+      "videotestsrc ! video/x-raw,format={YUY2,NV12};video/x-raw,format=I420 ! "
+      "v4l2iokmssink",
+      "supports the format (YUY2|NV12)");
+
+  /* A parser sends its caps without asking, and fails by itself. */
+  {
+    g_autoptr (Run) run = run_new ("fakesrc sizetype=fixed sizemax=153600 ! "
+                                   "rawvideoparse format=yuy2 ! v4l2iokmssink");
+
+    run->errors_expected = TRUE;
+    run_set_state (run, GST_STATE_PLAYING);
+    run_expect (run, GST_MESSAGE_WARNING, "supports the format YUY2");
+  }
+
+  /* The first card is often a GPU without outputs. */
+  shell ("mv " CARD " /dev/dri/card1; ln -s /dev/null " CARD);
+  run_fails (
+      "videotestsrc ! v4l2iokmssink connector=DSI-1", "card1 has no connector");
+  shell ("mv /dev/dri/card1 " CARD);
 }
 
 static gint
@@ -609,7 +629,7 @@ show_zpos (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
     for (guint i = 0; i < all->count_props; i++) {
       if (POINTER (guint32, all->props_ptr)[i] == ids.in_fence)
         POINTER (guint64, all->prop_values_ptr)
-        [i] = all->obj_id == ids.primary ? 3 : 1;
+      [i] = all->obj_id == ids.primary ? 3 : 1;
     }
   }
   return 0;
