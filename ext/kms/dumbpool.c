@@ -13,8 +13,10 @@ struct _GstV4l2IoDumbPool
   GstBufferPool parent;
   V4l2IoCard *card;
   V4l2IoPicture picture;
-  V4l2IoLayout layout;
-  gboolean is_plain;
+  GstCaps *caps;
+  V4l2IoLayout plain;
+  V4l2IoLayout pitched; /* as the driver wants it */
+  const V4l2IoLayout *layout; /* the one in use */
   gboolean preferred;
   guint32 pitch;
   guint size;
@@ -52,6 +54,26 @@ get_options (GstBufferPool *pool)
 }
 
 static gboolean
+same_picture (GstCaps *a, GstCaps *b)
+{
+  static const gchar *const fields[] = { "format", "drm-format", "width",
+    "height" };
+
+  for (guint i = 0; i < G_N_ELEMENTS (fields); i++) {
+    const GValue *left = gst_structure_get_value (
+                     gst_caps_get_structure (a, 0), fields[i]),
+                 *right = gst_structure_get_value (
+                     gst_caps_get_structure (b, 0), fields[i]);
+
+    if (left && right && gst_value_compare (left, right) != GST_VALUE_EQUAL)
+      return FALSE;
+  }
+  return TRUE;
+}
+
+/* A writer that does not read GstVideoMeta gets the layout that it assumes. If
+ * the display then refuses that, the frames are copied. */
+static gboolean
 set_config (GstBufferPool *pool, GstStructure *config)
 {
   GstV4l2IoDumbPool *self = GST_V4L2IO_DUMB_POOL (pool);
@@ -60,11 +82,13 @@ set_config (GstBufferPool *pool, GstStructure *config)
 
   if (!gst_buffer_pool_config_get_params (
           config, &caps, &self->size, &min, &max) ||
-      (!self->is_plain &&
-          !gst_buffer_pool_config_has_option (
-              config, GST_BUFFER_POOL_OPTION_VIDEO_META)))
+      (caps && !same_picture (caps, self->caps)))
     return FALSE;
-  self->size = MAX (self->size, self->layout.sizes[0]);
+  self->layout = gst_buffer_pool_config_has_option (
+                     config, GST_BUFFER_POOL_OPTION_VIDEO_META)
+      ? &self->pitched
+      : &self->plain;
+  self->size = MAX (self->size, self->layout->sizes[0]);
   gst_buffer_pool_config_set_params (config, caps, self->size, min, max);
   return GST_BUFFER_POOL_CLASS (gst_v4l2io_dumb_pool_parent_class)
       ->set_config (pool, config);
@@ -83,7 +107,7 @@ alloc_buffer (GstBufferPool *pool, GstBuffer **buffer,
     return GST_FLOW_ERROR;
   *buffer = gst_buffer_new ();
   gst_buffer_append_memory (*buffer, v4l2io_dmabuf_memory_new (fd, self->size));
-  v4l2io_set_video_meta (*buffer, &self->picture, &self->layout, TRUE);
+  v4l2io_set_video_meta (*buffer, &self->picture, self->layout, TRUE);
   return GST_FLOW_OK;
 }
 
@@ -91,6 +115,7 @@ static void
 finalize (GObject *object)
 {
   v4l2io_card_unref (GST_V4L2IO_DUMB_POOL (object)->card);
+  gst_caps_unref (GST_V4L2IO_DUMB_POOL (object)->caps);
   G_OBJECT_CLASS (gst_v4l2io_dumb_pool_parent_class)->finalize (object);
 }
 
@@ -115,23 +140,20 @@ find_layout (GstV4l2IoDumbPool *self, const V4l2IoPixels *pixels)
   V4l2IoFormat format = {
     .width = self->picture.width, .height = self->picture.height, .n_planes = 1
   };
-  V4l2IoLayout plain;
 
-  if (!v4l2io_layout_plain (&plain, pixels, format.width, format.height))
+  if (!v4l2io_layout_plain (&self->plain, pixels, format.width, format.height))
     return FALSE;
 
   gint fd = create_dumb (self->card,
-      v4l2io_layout_bytes_per_line (&plain, pixels, 0), 1, &self->pitch);
-  if (fd < 0 || self->pitch == 0)
+      v4l2io_layout_bytes_per_line (&self->plain, pixels, 0), 1, &self->pitch);
+  if (fd < 0)
     return FALSE;
   v4l2io_close_fd (&fd);
 
   format.planes[0].stride = self->pitch;
   format.planes[0].size = V4L2IO_MAX_PLANE_SIZE;
-  if (!v4l2io_layout_from_format (&self->layout, &plain, pixels, &format))
-    return FALSE;
-  self->is_plain = v4l2io_layout_is_plain (&self->layout, &plain);
-  return TRUE;
+  return self->pitch > 0 &&
+      v4l2io_layout_from_format (&self->pitched, &self->plain, pixels, &format);
 }
 
 gboolean
@@ -149,16 +171,18 @@ v4l2io_dumb_pool_new (V4l2IoCard *card, GstCaps *caps,
       g_object_new (gst_v4l2io_dumb_pool_get_type (), NULL));
 
   self->card = v4l2io_card_ref (card);
+  self->caps = gst_caps_ref (caps);
   self->picture = *picture;
   self->preferred = preferred;
   if (!find_layout (self, pixels))
     return NULL;
 
   GstStructure *config = gst_buffer_pool_get_config (&self->parent);
-  gst_buffer_pool_config_set_params (config, caps, self->layout.sizes[0], 0, 0);
+  gst_buffer_pool_config_set_params (
+      config, caps, self->pitched.sizes[0], 0, 0);
   gst_buffer_pool_config_add_option (config, GST_BUFFER_POOL_OPTION_VIDEO_META);
   gst_buffer_pool_set_config (&self->parent, config);
   if (layout)
-    *layout = self->layout;
+    *layout = self->pitched;
   return GST_BUFFER_POOL (g_steal_pointer (&self));
 }

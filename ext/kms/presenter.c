@@ -60,11 +60,15 @@ v4l2io_presenter_set_caps (
   return TRUE;
 }
 
+/* The caps need not be the stream's: a decoder or a cropper asks for the size
+ * that the picture is cut from. */
 void
 v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query)
 {
   g_autoptr (GstBufferPool) pool = NULL;
-  V4l2IoLayout layout = presenter->plain;
+  V4l2IoLayout layout = { 0 };
+  V4l2IoPixels pixels;
+  GstVideoInfo info;
   GstCaps *caps;
   gboolean wanted;
 
@@ -72,16 +76,21 @@ v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query)
   gst_query_add_allocation_meta (query, GST_VIDEO_META_API_TYPE, NULL);
   gst_query_add_allocation_meta (query, GST_VIDEO_CROP_META_API_TYPE, NULL);
   v4l2io_dmabuf_propose (query);
-  if (!caps || !presenter->caps)
+  if (!caps || !gst_caps_is_fixed (caps) || !presenter->display ||
+      !v4l2io_display_find_format (presenter->display, caps, &pixels, NULL) ||
+      !read_info (caps, &pixels, &info) ||
+      !v4l2io_layout_plain (&layout, &pixels, info.width, info.height))
     return;
 
   /* Upstream is about to replace its buffers, and the cache would keep them. */
   v4l2io_framebuffers_clear (&presenter->framebuffers);
   presenter->refusal = NULL;
-  if (wanted && gst_caps_is_equal (caps, presenter->caps))
-    pool = v4l2io_dumb_pool_new (presenter->display->card, caps,
-        &presenter->pixels, &presenter->picture, presenter->prefer_own_pool,
-        &layout);
+  presenter->peer_pool.pool = NULL;
+  if (wanted)
+    pool = v4l2io_dumb_pool_new (presenter->display->card, caps, &pixels,
+        &(V4l2IoPicture){
+            GST_VIDEO_INFO_FORMAT (&info), info.width, info.height },
+        presenter->prefer_own_pool, &layout);
   gst_query_add_allocation_pool (
       query, pool, layout.sizes[0], V4L2IO_FLIPPER_HOLDS, 0);
 }

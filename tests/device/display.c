@@ -703,6 +703,92 @@ test_leftover_rotation (NO_DATA)
       ==, picture.hash);
 }
 
+static gint
+pad_pitch (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct drm_mode_create_dumb *create = arg;
+
+  if (request == DRM_IOCTL_MODE_CREATE_DUMB)
+    create->width = GST_ROUND_UP_64 (create->width);
+  return SHIM_PASS;
+}
+
+static GstBufferPool *
+ask_for_pool (Run *run, GstCaps *caps)
+{
+  g_autoptr (GstQuery) query = gst_query_new_allocation (caps, TRUE);
+  GstBufferPool *pool = NULL;
+  guint min;
+
+  g_assert_true (
+      gst_pad_query (run_element (run, "tap")->sinkpads->data, query));
+  gst_query_parse_nth_allocation_pool (query, 0, &pool, NULL, &min, NULL);
+  g_assert_cmpuint (min, ==, 2);
+  return pool;
+}
+
+static gboolean
+configure_pool (GstBufferPool *pool, GstCaps *caps, gboolean video_meta)
+{
+  GstStructure *config = gst_structure_new_empty ("config");
+
+  gst_buffer_pool_config_set_params (config, caps, 1, 0, 0);
+  gst_buffer_pool_config_set_allocator (
+      config, NULL, &(GstAllocationParams){ 0 });
+  if (video_meta)
+    gst_buffer_pool_config_add_option (
+        config, GST_BUFFER_POOL_OPTION_VIDEO_META);
+  return gst_buffer_pool_set_config (pool, config);
+}
+
+static void
+test_pool (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new ("appsrc ! v4l2iokmssink name=tap fd=%d", screen.card->fd);
+  g_autoptr (GstCaps) caps =
+      gst_caps_from_string ("video/x-raw,format=BGRx,width=100,height=100"),
+                      other = gst_caps_from_string (SCREEN);
+
+  shim.before = pad_pitch;
+  run_set_state (run, GST_STATE_PAUSED);
+  for (gint video_meta = 0; video_meta < 2; video_meta++) {
+    g_autoptr (GstBufferPool) pool = ask_for_pool (run, caps);
+    GstBuffer *buffer = NULL;
+
+    g_assert_false (configure_pool (pool, other, video_meta));
+    g_assert_true (configure_pool (pool, caps, video_meta));
+    g_assert_true (gst_buffer_pool_set_active (pool, TRUE));
+    g_assert_cmpint (
+        gst_buffer_pool_acquire_buffer (pool, &buffer, NULL), ==, GST_FLOW_OK);
+    g_assert_cmpint (gst_buffer_get_video_meta (buffer)->stride[0], ==,
+        video_meta ? 512 : 400);
+    gst_buffer_unref (buffer);
+    gst_buffer_pool_set_active (pool, FALSE);
+  }
+}
+
+static void
+test_crop_meta (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  Picture picture = { { 100, 50, 540, 430 }, 0 };
+  g_autoptr (Run) run =
+      run_new ("videotestsrc num-buffers=3 ! " SCREEN
+               " ! videocrop left=100 top=50 ! v4l2iokmssink name=tap fd=%d",
+          screen.card->fd);
+
+  light_up (&screen, 60);
+  run->data = &picture;
+  run->inspect = note_picture;
+  run_to_end (run);
+  g_assert_cmphex (
+      read_back (&screen, (GstVideoRectangle){ 130, 85, 540, 430 }), ==,
+      picture.hash);
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
+}
+
 static void
 test_from_decoder (NO_DATA)
 {
@@ -768,5 +854,7 @@ TESTS ({ "/display/sharing/export", test_sharing, "export" },
     { "/display/planes/zpos", test_zpos, NULL },
     { "/display/planes/fixed-zpos", test_zpos, "fixed" },
     { "/display/planes/leftover-rotation", test_leftover_rotation, NULL },
+    { "/display/pool", test_pool, NULL },
+    { "/display/crop-meta", test_crop_meta, NULL },
     { "/display/from-decoder", test_from_decoder, NULL },
     { "/display/wayland", test_wayland, NULL })
