@@ -54,8 +54,8 @@ commit_waiting (V4l2IoFlipper *flipper)
     move_frame (&flipper->committed, &flipper->waiting);
     flipper->commit_time = v4l2io_now ();
   } else if (code != EBUSY) {
+    flipper->stats.dropped += !flipper->waiting.again;
     v4l2io_kms_frame_clear (&flipper->waiting);
-    flipper->stats.dropped++;
     flipper->fault = code;
     g_cond_broadcast (&flipper->flipped);
   }
@@ -85,7 +85,10 @@ finish_flip (V4l2IoFlipper *flipper, GstClockTime time)
     flipper->hold_until =
         time + v4l2io_mode_period (&flipper->scene.mode) - COMMIT_MARGIN;
   }
-  flipper->stats.frames++;
+  if (flipper->committed.again)
+    flipper->stats.repeated++;
+  else
+    flipper->stats.frames++;
   move_frame (&flipper->shown, &flipper->committed);
   g_cond_broadcast (&flipper->flipped);
 }
@@ -220,7 +223,7 @@ wait_for_flip (V4l2IoFlipper *flipper, gint64 deadline)
 static void
 settle (V4l2IoFlipper *flipper)
 {
-  if (flipper->waiting.framebuffer)
+  if (flipper->waiting.framebuffer && !flipper->waiting.again)
     flipper->stats.skipped++;
   v4l2io_kms_frame_clear (&flipper->waiting);
   flipper->hold_until = 0;
@@ -261,6 +264,24 @@ v4l2io_flipper_show_anew (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame,
   return TRUE;
 }
 
+static gboolean
+take_fault (V4l2IoFlipper *flipper, GError **error)
+{
+  gint code = flipper->fault;
+
+  flipper->fault = 0;
+  return code == 0 ||
+      v4l2io_card_explain (
+          flipper->scene.display->card, "DRM_IOCTL_MODE_ATOMIC", code, error);
+}
+
+gboolean
+v4l2io_flipper_check (V4l2IoFlipper *flipper, GError **error)
+{
+  LOCKED (flipper);
+  return take_fault (flipper, error);
+}
+
 gboolean
 v4l2io_flipper_show (
     V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame, GError **error)
@@ -268,10 +289,9 @@ v4l2io_flipper_show (
   LOCKED (flipper);
 
   if (G_UNLIKELY (flipper->fault))
-    return v4l2io_card_explain (flipper->scene.display->card,
-        "DRM_IOCTL_MODE_ATOMIC", flipper->fault, error);
+    return take_fault (flipper, error);
   check_flip (flipper);
-  if (flipper->waiting.framebuffer)
+  if (flipper->waiting.framebuffer && !flipper->waiting.again)
     flipper->stats.skipped++;
   move_frame (&flipper->waiting, frame);
   flipper->hold_until = 0;

@@ -23,6 +23,7 @@ typedef struct
   GstBuffer *buffer;
   V4l2IoFramebuffer *framebuffer; /* NULL for no frame */
   GstClockTime captured; /* on the monotonic clock, or NONE */
+  gboolean again; /* it has been counted already */
 } V4l2IoKmsFrame;
 
 void v4l2io_kms_frame_clear (V4l2IoKmsFrame *frame);
@@ -72,6 +73,9 @@ gboolean v4l2io_flipper_show_anew (V4l2IoFlipper *flipper,
 /* A frame that is waiting for its turn is replaced, and counted as skipped. */
 gboolean v4l2io_flipper_show (
     V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame, GError **error);
+
+/* FALSE if a commit has failed that no later frame has reported. */
+gboolean v4l2io_flipper_check (V4l2IoFlipper *flipper, GError **error);
 
 /* Waits until the last frame is on screen. FALSE if interrupted. */
 gboolean v4l2io_flipper_wait (V4l2IoFlipper *flipper);

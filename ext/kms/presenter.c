@@ -117,6 +117,8 @@ typedef struct
   guint width;
   guint height;
   GstVideoRectangle picture;
+  GstClockTime captured;
+  gboolean again;
 } Source;
 
 static gboolean
@@ -153,6 +155,17 @@ locate (V4l2IoPresenter *presenter, GstBuffer *buffer, Source *source,
           _ ("A buffer of %zu bytes for %s does not hold the picture that its "
              "caps describe."),
           gst_buffer_get_size (buffer), presenter->display->card->path);
+}
+
+static void
+add_crop (GstBuffer *buffer, const GstVideoRectangle *picture)
+{
+  GstVideoCropMeta *crop = gst_buffer_add_video_crop_meta (buffer);
+
+  crop->x = picture->x;
+  crop->y = picture->y;
+  crop->width = picture->w;
+  crop->height = picture->h;
 }
 
 /* Replaces the source by a dumb buffer that has only the picture. */
@@ -192,24 +205,29 @@ copy_source (V4l2IoPresenter *presenter, Source *source, GstBuffer **copy,
     return v4l2io_fail (error, EIO,
         _ ("A buffer for %s can be neither imported nor read."), card->path);
 
+  /* For when it is drawn again. */
+  if (G_UNLIKELY (kept.w != (gint) presenter->picture.width ||
+          kept.h != (gint) presenter->picture.height))
+    add_crop (*copy, &kept);
   *source = (Source){ *copy, presenter->copy_layout, presenter->picture.width,
-    presenter->picture.height, kept };
+    presenter->picture.height, kept, source->captured, source->again };
   return TRUE;
 }
 
 /* Without an error, FALSE means that the buffer was refused, for the reason. */
 static gboolean
-present (V4l2IoPresenter *presenter, const Source *source,
-    GstClockTime captured, const gchar **reason, GError **error)
+present (V4l2IoPresenter *presenter, const Source *source, const gchar **reason,
+    GError **error)
 {
-  g_auto (V4l2IoKmsFrame)
-      frame = { gst_buffer_ref (source->buffer), NULL, captured };
+  g_auto (V4l2IoKmsFrame) frame = { gst_buffer_ref (source->buffer), NULL,
+    source->captured, source->again };
 
   frame.framebuffer = v4l2io_framebuffers_get (&presenter->framebuffers,
       presenter->display->card, source->buffer, &presenter->pixels,
       &source->layout, source->width, source->height, reason);
   if (!frame.framebuffer)
     return FALSE;
+  presenter->flipper.stats.buffers = presenter->framebuffers.recent.length;
 
   /* A flip is not tested first, so it may only change what cannot matter. */
   gsize stride = source->layout.planes[0].stride;
@@ -234,27 +252,27 @@ reason_not_to_import (V4l2IoPresenter *presenter, GstBuffer *buffer)
       &presenter->peer_pool, buffer, V4L2IO_FLIPPER_HOLDS);
 }
 
-gboolean
-v4l2io_presenter_show (V4l2IoPresenter *presenter, GstBuffer *buffer,
+/* With @must_copy, that reason rules an import out. */
+static gboolean
+show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
     const gchar *must_copy, GError **error)
 {
   V4l2IoStats *stats = &presenter->flipper.stats;
   const gchar *reason = must_copy ? must_copy
                                   : reason_not_to_import (presenter, buffer),
               *refused;
-  GstClockTime captured = capture_time (buffer);
   g_autoptr (GstBuffer) copy = NULL;
   g_autoptr (GError) local = NULL;
   Source source;
 
   if (!locate (presenter, buffer, &source, error))
     return FALSE;
+  source.captured = again ? GST_CLOCK_TIME_NONE : capture_time (buffer);
+  source.again = again;
   presenter->has_frame = TRUE;
-  stats->buffers = presenter->framebuffers.recent.length;
   stats->io_mode =
       v4l2io_is_dumb_pool (buffer->pool) ? "dmabuf" : "dmabuf-import";
-  if (G_LIKELY (!reason) &&
-      present (presenter, &source, captured, &reason, &local))
+  if (G_LIKELY (!reason) && present (presenter, &source, &reason, &local))
     return TRUE;
 
   if (local && local->code != V4L2IO_UNSUPPORTED) {
@@ -270,11 +288,18 @@ v4l2io_presenter_show (V4l2IoPresenter *presenter, GstBuffer *buffer,
   stats->io_mode = "dmabuf";
   v4l2io_stats_count_copy (stats, presenter->owner, reason);
   return copy_source (presenter, &source, &copy, error) &&
-      (present (presenter, &source, captured, &refused, error) ||
+      (present (presenter, &source, &refused, error) ||
           (refused &&
               v4l2io_fail (error, V4L2IO_UNSUPPORTED,
                   _ ("%s cannot show its own buffers in this format."),
                   presenter->display->card->path)));
+}
+
+gboolean
+v4l2io_presenter_show (
+    V4l2IoPresenter *presenter, GstBuffer *buffer, GError **error)
+{
+  return show (presenter, buffer, FALSE, NULL, error);
 }
 
 gboolean
@@ -288,7 +313,7 @@ v4l2io_presenter_redraw (
 
   if (!newest || (release && newest->pool && newest->pool == presenter->copies))
     return TRUE;
-  if (!v4l2io_presenter_show (presenter, newest,
+  if (!show (presenter, newest, TRUE,
           release ? "upstream asked for its buffers back" : NULL, error))
     return FALSE;
   if (release)

@@ -36,9 +36,8 @@ gboolean v4l2io_presenter_set_caps (
 void v4l2io_presenter_reset (V4l2IoPresenter *presenter);
 void v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query);
 
-/* With @must_copy, that reason rules an import out. */
-gboolean v4l2io_presenter_show (V4l2IoPresenter *presenter, GstBuffer *buffer,
-    const gchar *must_copy, GError **error);
+gboolean v4l2io_presenter_show (
+    V4l2IoPresenter *presenter, GstBuffer *buffer, GError **error);
 
 /* Shows the newest frame again: where the wish now says, and with @release as a
  * copy, so that upstream has all its buffers back. */

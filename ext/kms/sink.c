@@ -13,13 +13,26 @@
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(self)->lock)
 
 static void
+publish_mode (GstV4l2IoKmsSink *self, const drmModeModeInfo *mode)
+{
+  self->refresh_period = v4l2io_mode_period (mode);
+  if (atomic_exchange (&self->display_width, mode->hdisplay) != mode->hdisplay)
+    g_object_notify (G_OBJECT (self), "display-width");
+  if (atomic_exchange (&self->display_height, mode->vdisplay) != mode->vdisplay)
+    g_object_notify (G_OBJECT (self), "display-height");
+}
+
+static void
 redraw (GstV4l2IoKmsSink *self, gboolean release)
 {
   g_autoptr (GError) error = NULL;
 
   g_mutex_lock (&self->lock);
   v4l2io_presenter_redraw (&self->presenter, release, &error);
+  drmModeModeInfo mode = self->presenter.flipper.scene.mode;
   g_mutex_unlock (&self->lock);
+
+  publish_mode (self, &mode);
   if (error)
     v4l2io_post_warning (self, error->message);
 }
@@ -54,16 +67,6 @@ overlay_init (GstVideoOverlayInterface *iface)
 G_DEFINE_TYPE_WITH_CODE (GstV4l2IoKmsSink, gst_v4l2io_kms_sink,
     GST_TYPE_VIDEO_SINK,
     G_IMPLEMENT_INTERFACE (GST_TYPE_VIDEO_OVERLAY, overlay_init));
-
-static void
-publish_mode (GstV4l2IoKmsSink *self, const drmModeModeInfo *mode)
-{
-  self->refresh_period = v4l2io_mode_period (mode);
-  if (atomic_exchange (&self->display_width, mode->hdisplay) != mode->hdisplay)
-    g_object_notify (G_OBJECT (self), "display-width");
-  if (atomic_exchange (&self->display_height, mode->vdisplay) != mode->vdisplay)
-    g_object_notify (G_OBJECT (self), "display-height");
-}
 
 static gboolean
 start (GstBaseSink *sink)
@@ -201,25 +204,17 @@ wait_until_shown (GstV4l2IoKmsSink *self)
 }
 
 static GstFlowReturn
-show_frame (GstVideoSink *sink, GstBuffer *buffer)
+show_frame (GstV4l2IoKmsSink *self, GstBuffer *buffer)
 {
-  GstV4l2IoKmsSink *self = SELF (sink);
   V4l2IoPresenter *presenter = &self->presenter;
   g_autoptr (GError) error = NULL;
 
-  if (buffer == g_steal_pointer (&self->prerolled))
-    return GST_FLOW_OK;
   if (!presenter->caps)
     return GST_FLOW_NOT_NEGOTIATED;
-  /* Only a live source outruns the display; any other can wait for it. */
-  GstFlowReturn flow =
-      self->upstream_is_live ? GST_FLOW_OK : wait_until_shown (self);
-  if (flow != GST_FLOW_OK)
-    return flow;
 
   g_mutex_lock (&self->lock);
   gboolean rearranged = presenter->rearrange;
-  gboolean done = v4l2io_presenter_show (presenter, buffer, NULL, &error);
+  gboolean done = v4l2io_presenter_show (presenter, buffer, &error);
   gboolean ask = presenter->prefer_own_pool && !self->asked_upstream;
   drmModeModeInfo mode = presenter->flipper.scene.mode;
   g_mutex_unlock (&self->lock);
@@ -228,7 +223,8 @@ show_frame (GstVideoSink *sink, GstBuffer *buffer)
     v4l2io_post_error (self, error);
     return GST_FLOW_ERROR;
   }
-  if (G_UNLIKELY (rearranged)) {
+  if (G_UNLIKELY (rearranged || mode.hdisplay != self->display_width ||
+          mode.vdisplay != self->display_height)) {
     publish_mode (self, &mode);
     /* A QoS event is a tenth of a frame's cost, and a camera has no use for it.
      */
@@ -244,27 +240,52 @@ show_frame (GstVideoSink *sink, GstBuffer *buffer)
   return GST_FLOW_OK;
 }
 
+/* Each pause prerolls the buffer that is in hand, and playing renders it. */
 static GstFlowReturn
 preroll (GstBaseSink *sink, GstBuffer *buffer)
 {
   GstV4l2IoKmsSink *self = SELF (sink);
   gboolean shows = FALSE;
 
-  self->prerolled = NULL;
-  GstFlowReturn flow = PARENT->preroll (sink, buffer);
   g_object_get (sink, "show-preroll-frame", &shows, NULL);
-  self->prerolled = shows ? buffer : NULL;
-  return flow;
+  if (!shows || buffer == self->prerolled)
+    return GST_FLOW_OK;
+  gst_buffer_replace (&self->prerolled, buffer);
+  return show_frame (self, buffer);
+}
+
+static GstFlowReturn
+render (GstBaseSink *sink, GstBuffer *buffer)
+{
+  GstV4l2IoKmsSink *self = SELF (sink);
+
+  if (G_UNLIKELY (self->prerolled)) {
+    gboolean shown = buffer == self->prerolled;
+
+    gst_clear_buffer (&self->prerolled);
+    if (shown)
+      return GST_FLOW_OK;
+  }
+
+  /* Only a live source outruns the display; any other can wait for it. */
+  GstFlowReturn flow =
+      self->upstream_is_live ? GST_FLOW_OK : wait_until_shown (self);
+  return flow == GST_FLOW_OK ? show_frame (self, buffer) : flow;
 }
 
 static GstFlowReturn
 wait_event (GstBaseSink *sink, GstEvent *event)
 {
   GstFlowReturn flow = PARENT->wait_event (sink, event);
+  g_autoptr (GError) error = NULL;
 
-  return flow == GST_FLOW_OK && GST_EVENT_TYPE (event) == GST_EVENT_EOS
-      ? wait_until_shown (SELF (sink))
-      : flow;
+  if (flow != GST_FLOW_OK || GST_EVENT_TYPE (event) != GST_EVENT_EOS)
+    return flow;
+  flow = wait_until_shown (SELF (sink));
+  if (v4l2io_flipper_check (&SELF (sink)->presenter.flipper, &error))
+    return flow;
+  v4l2io_post_error (sink, error);
+  return GST_FLOW_ERROR;
 }
 
 static gboolean
@@ -275,7 +296,7 @@ event (GstBaseSink *sink, GstEvent *event)
 
   if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
     self->presenter.flipper.stats.skipped += v4l2io_count_late_frames (sink);
-    self->prerolled = NULL;
+    gst_clear_buffer (&self->prerolled);
   } else if (GST_EVENT_TYPE (event) == GST_EVENT_EOS) {
     /* The stream ends without ever having had caps. */
     g_mutex_lock (&self->lock);
@@ -296,6 +317,7 @@ query (GstBaseSink *sink, GstQuery *query)
     explain_refusal (SELF (sink), caps);
   }
   if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
+    gst_clear_buffer (&SELF (sink)->prerolled);
     redraw (SELF (sink), TRUE);
     v4l2io_flipper_wait (&SELF (sink)->presenter.flipper);
   }
@@ -328,14 +350,22 @@ change_state (GstElement *element, GstStateChange transition)
     return GST_STATE_CHANGE_FAILURE;
   }
 
+  /* The base class forgets its count when it pauses. */
+  guint64 late = transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED
+      ? v4l2io_count_late_frames (GST_BASE_SINK (self))
+      : 0;
   GstStateChangeReturn result =
       GST_ELEMENT_CLASS (PARENT)->change_state (element, transition);
-  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
+
+  self->presenter.flipper.stats.skipped += late;
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY ||
+      (transition == GST_STATE_CHANGE_READY_TO_PAUSED &&
+          result == GST_STATE_CHANGE_FAILURE)) {
     LOCKED (self);
     v4l2io_flipper_stop (&self->presenter.flipper, self->restore_crtc);
     v4l2io_presenter_reset (&self->presenter);
     g_clear_error (&self->unsupported);
-    self->prerolled = NULL;
+    gst_clear_buffer (&self->prerolled);
   }
   return result;
 }
@@ -394,12 +424,12 @@ gst_v4l2io_kms_sink_class_init (GstV4l2IoKmsSinkClass *klass)
   sink_class->propose_allocation = propose_allocation;
   sink_class->get_times = get_times;
   sink_class->preroll = preroll;
+  sink_class->render = render;
   sink_class->wait_event = wait_event;
   sink_class->event = event;
   sink_class->query = query;
   sink_class->unlock = unlock;
   sink_class->unlock_stop = unlock_stop;
-  GST_VIDEO_SINK_CLASS (klass)->show_frame = show_frame;
 
   gst_v4l2io_kms_sink_install_properties (G_OBJECT_CLASS (klass));
   v4l2io_add_pad_template (klass, GST_PAD_SINK, v4l2io_raw_template_caps ());

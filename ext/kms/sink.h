@@ -23,7 +23,7 @@ struct _GstV4l2IoKmsSink
   GError *unsupported; /* why the last caps query had no answer */
 
   /* The streaming thread's. */
-  GstBuffer *prerolled; /* shown already; only compared */
+  GstBuffer *prerolled; /* shown already */
   gboolean asked_upstream; /* to use our pool */
 
   atomic_bool qos_chosen; /* the application has set the qos property */

@@ -790,6 +790,105 @@ test_crop_meta (NO_DATA)
 }
 
 static void
+test_redrawing (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  Picture picture = { { 0, 0, 640, 480 }, 0 };
+  g_autoptr (Run) run = run_new ("v4l2iosrc num-buffers=4 ! " SCREEN
+                                 " ! v4l2iokmssink name=tap fd=%d",
+      screen.card->fd);
+  GstVideoOverlay *overlay = GST_VIDEO_OVERLAY (run_element (run, "tap"));
+  gint width;
+
+  run->data = &picture;
+  run->inspect = note_picture;
+  run_to_end (run);
+  gint64 latency = run_stat (run, "tap", "latency"),
+         frames = run_stat (run, "tap", "frames");
+
+  /* A rectangle is one of the preferred mode. */
+  gst_video_overlay_set_render_rectangle (overlay, 10, 20, 640, 480);
+  gst_video_overlay_expose (overlay);
+  g_object_get (overlay, "display-width", &width, NULL);
+  g_assert_cmpint (width, ==, 1024);
+  g_assert_cmphex (read_back (&screen, (GstVideoRectangle){ 10, 20, 640, 480 }),
+      ==, picture.hash);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, frames);
+  g_assert_cmpint (run_stat (run, "tap", "repeated"), ==, 1);
+  g_assert_cmpint (run_stat (run, "tap", "latency"), ==, latency);
+}
+
+static void
+test_pausing (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc timestamp-offset=1000000000000 ! " SCREEN
+               " ! v4l2iokmssink name=tap fd=%d",
+          screen.card->fd);
+
+  /* The first frame is not due for a long time. */
+  for (guint i = 0; i < 6; i++) {
+    run_set_state (run, i % 2 ? GST_STATE_PLAYING : GST_STATE_PAUSED);
+    gst_element_get_state (run->pipeline, NULL, NULL, GST_CLOCK_TIME_NONE);
+    sleep_ms (50);
+  }
+  run_set_state (run, GST_STATE_READY);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 1);
+}
+
+static void
+test_late_frames (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc num-buffers=10 ! " SCREEN
+               " ! v4l2iokmssink name=tap max-lateness=0 qos=false fd=%d",
+          screen.card->fd);
+
+  run->delay = 100 * GST_MSECOND;
+  run_to_end (run);
+  run_set_state (run, GST_STATE_READY);
+  g_assert_cmpint (run_stat (run, "tap", "skipped"), >, 0);
+  g_assert_cmpint (
+      run_stat (run, "tap", "frames") + run_stat (run, "tap", "skipped"), ==,
+      10);
+}
+
+/* Fails the first shim.count flips with shim.value. */
+static gint
+fail_flips (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  return request == DRM_IOCTL_MODE_ATOMIC &&
+          (((struct drm_mode_atomic *) arg)->flags &
+              DRM_MODE_ATOMIC_NONBLOCK) &&
+          shim.count-- > 0
+      ? shim.value
+      : SHIM_PASS;
+}
+
+static void
+test_failed_flips (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run = run_new ("videotestsrc num-buffers=2 ! " SCREEN
+                                 " ! v4l2iokmssink name=tap fd=%d",
+      screen.card->fd);
+
+  shim = (Shim){ .before = fail_flips, .value = EBUSY, .count = 5 };
+  run_to_end (run);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 2);
+  run_set_state (run, GST_STATE_READY);
+
+  /* No frame follows that could report it. */
+  shim = (Shim){ .before = fail_flips, .value = EACCES, .count = 1 };
+  run->errors_expected = TRUE;
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (run, GST_MESSAGE_ERROR, "DRM master");
+  g_assert_cmpint (run_stat (run, "tap", "dropped"), ==, 1);
+}
+
+static void
 test_from_decoder (NO_DATA)
 {
   load_m2m ();
@@ -856,5 +955,9 @@ TESTS ({ "/display/sharing/export", test_sharing, "export" },
     { "/display/planes/leftover-rotation", test_leftover_rotation, NULL },
     { "/display/pool", test_pool, NULL },
     { "/display/crop-meta", test_crop_meta, NULL },
+    { "/display/redrawing", test_redrawing, NULL },
+    { "/display/pausing", test_pausing, NULL },
+    { "/display/late-frames", test_late_frames, NULL },
+    { "/display/failed-flips", test_failed_flips, NULL },
     { "/display/from-decoder", test_from_decoder, NULL },
     { "/display/wayland", test_wayland, NULL })
