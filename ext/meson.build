@@ -6,6 +6,7 @@ if libdrm_dep.found()
     'kms/dumbpool.c',
     'kms/flipper.c',
     'kms/framebuffers.c',
+    'kms/padder.c',
     'kms/placement.c',
     'kms/presenter.c',
     'kms/properties.c',

@@ -37,3 +37,25 @@ v4l2io_place_centered (
   };
   return placement;
 }
+
+static void
+clip (gint *source, gint *target, gint *length, gint limit)
+{
+  gint cut = CLAMP (-*target, 0, *length - 1);
+
+  *source += cut;
+  *target = CLAMP (*target, 0, limit - 1);
+  *length = MIN (*length - cut, limit - *target);
+}
+
+void
+v4l2io_placement_clip (
+    V4l2IoPlacement *placement, const GstVideoRectangle *screen)
+{
+  GstVideoRectangle *source = &placement->source, *target = &placement->target;
+
+  clip (&source->x, &target->x, &target->w, screen->w);
+  clip (&source->y, &target->y, &target->h, screen->h);
+  source->w = target->w;
+  source->h = target->h;
+}

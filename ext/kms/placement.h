@@ -17,3 +17,8 @@ V4l2IoPlacement v4l2io_place_scaled (const GstVideoRectangle *picture,
 /* Pixel for pixel in the middle of @area, without what does not fit. */
 V4l2IoPlacement v4l2io_place_centered (
     const GstVideoRectangle *picture, const GstVideoRectangle *area);
+
+/* Cuts a placement that does not scale down to @screen. At least a pixel stays.
+ */
+void v4l2io_placement_clip (
+    V4l2IoPlacement *placement, const GstVideoRectangle *screen);

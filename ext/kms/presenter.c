@@ -10,6 +10,7 @@ v4l2io_presenter_reset (V4l2IoPresenter *presenter)
 {
   v4l2io_framebuffers_clear (&presenter->framebuffers);
   v4l2io_pool_clear (&presenter->copies);
+  v4l2io_padder_clear (&presenter->padder);
   gst_clear_caps (&presenter->caps);
   presenter->refusal = NULL;
   presenter->prefer_own_pool = FALSE;
@@ -49,6 +50,7 @@ v4l2io_presenter_set_caps (
         presenter->display->card->path);
 
   presenter->caps = gst_caps_ref (caps);
+  presenter->info = info;
   presenter->picture =
       (V4l2IoPicture){ GST_VIDEO_INFO_FORMAT (&info), info.width, info.height };
   presenter->rearrange = TRUE;
@@ -168,27 +170,48 @@ add_crop (GstBuffer *buffer, const GstVideoRectangle *picture)
   crop->height = picture->h;
 }
 
+static GstBuffer *
+take_copy (
+    V4l2IoPresenter *presenter, guint width, guint height, GError **error)
+{
+  V4l2IoCard *card = presenter->display->card;
+  V4l2IoPicture *picture = &presenter->copy_picture;
+
+  if (!presenter->copies || picture->width != width ||
+      picture->height != height) {
+    v4l2io_pool_clear (&presenter->copies);
+    v4l2io_framebuffers_clear (&presenter->framebuffers);
+    *picture = (V4l2IoPicture){ presenter->picture.format, width, height };
+    presenter->copies = v4l2io_dumb_pool_new (card, presenter->caps,
+        &presenter->pixels, picture, FALSE, &presenter->copy_layout);
+    if (presenter->copies)
+      gst_buffer_pool_set_active (presenter->copies, TRUE);
+  }
+
+  GstBuffer *copy = presenter->copies
+      ? v4l2io_spare_pool_get (presenter->copies, NULL)
+      : NULL;
+  if (!copy)
+    v4l2io_set_error (error, ENOMEM,
+        _ ("%s has no memory for a buffer of %ux%u pixels."), card->path, width,
+        height);
+  return copy;
+}
+
 /* Replaces the source by a dumb buffer that has only the picture. */
 static gboolean
 copy_source (V4l2IoPresenter *presenter, Source *source, GstBuffer **copy,
     GError **error)
 {
   V4l2IoCard *card = presenter->display->card;
+  /* Pixels that share their chroma stay together. */
+  gint left = source->picture.x & ~((1 << presenter->info.finfo->w_sub[1]) - 1);
   V4l2IoLayout part;
 
-  if (!presenter->copies) {
-    presenter->copies =
-        v4l2io_dumb_pool_new (card, presenter->caps, &presenter->pixels,
-            &presenter->picture, FALSE, &presenter->copy_layout);
-    if (presenter->copies)
-      gst_buffer_pool_set_active (presenter->copies, TRUE);
-  }
-  *copy = presenter->copies ? v4l2io_spare_pool_get (presenter->copies, NULL)
-                            : NULL;
+  *copy = take_copy (
+      presenter, presenter->picture.width, presenter->picture.height, error);
   if (!*copy)
-    return v4l2io_fail (error, ENOMEM,
-        _ ("%s has no memory for a buffer of %ux%u pixels."), card->path,
-        presenter->picture.width, presenter->picture.height);
+    return FALSE;
 
   GstVideoRectangle kept = { 0, 0,
     MIN (source->picture.w, (gint) presenter->picture.width),
@@ -198,8 +221,8 @@ copy_source (V4l2IoPresenter *presenter, Source *source, GstBuffer **copy,
     source->layout.planes[i].rows = part.planes[i].rows;
     source->layout.planes[i].row_bytes = part.planes[i].row_bytes;
   }
-  if (!v4l2io_layout_shift (&source->layout, &presenter->pixels,
-          source->picture.x, source->picture.y) ||
+  if (!v4l2io_layout_shift (
+          &source->layout, &presenter->pixels, left, source->picture.y) ||
       !v4l2io_copy_frame (*copy, &presenter->copy_layout, source->buffer,
           &source->layout, V4L2IO_LINES_SAME))
     return v4l2io_fail (error, EIO,
@@ -236,8 +259,14 @@ present (V4l2IoPresenter *presenter, const Source *source, const gchar **reason,
               sizeof source->picture) != 0)) {
     presenter->wish.picture = source->picture;
     presenter->stride = stride;
-    presenter->rearrange = !v4l2io_flipper_show_anew (
-        &presenter->flipper, &frame, &presenter->wish, error);
+
+    V4l2IoSceneWish wish = presenter->wish;
+    if (presenter->padded) {
+      wish.area = source->picture;
+      wish.may_scale = wish.force_mode = FALSE;
+    }
+    presenter->rearrange =
+        !v4l2io_flipper_show_anew (&presenter->flipper, &frame, &wish, error);
     return !presenter->rearrange;
   }
   return v4l2io_flipper_show (&presenter->flipper, &frame, error);
@@ -252,16 +281,81 @@ reason_not_to_import (V4l2IoPresenter *presenter, GstBuffer *buffer)
       &presenter->peer_pool, buffer, V4L2IO_FLIPPER_HOLDS);
 }
 
+static gboolean
+present_own (V4l2IoPresenter *presenter, const Source *source, GError **error)
+{
+  const gchar *refused;
+
+  return present (presenter, source, &refused, error) ||
+      (refused &&
+          v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+              _ ("%s cannot show its own buffers in this format."),
+              presenter->display->card->path));
+}
+
+static gboolean
+show_copy (V4l2IoPresenter *presenter, Source source, GError **error)
+{
+  g_autoptr (GstBuffer) copy = NULL;
+
+  return copy_source (presenter, &source, &copy, error) &&
+      present_own (presenter, &source, error);
+}
+
+static gboolean
+show_padded (V4l2IoPresenter *presenter, const Source *source, GError **error)
+{
+  const drmModeModeInfo *mode = &presenter->display->mode;
+  GstVideoRectangle screen = { 0, 0, mode->hdisplay, mode->vdisplay };
+  const GstVideoRectangle *area = &presenter->wish.area;
+  V4l2IoPlacement placement = v4l2io_place_centered (
+      &source->picture, area->w > 0 && area->h > 0 ? area : &screen);
+  g_autoptr (GstBuffer) copy = take_copy (presenter, screen.w, screen.h, error);
+
+  if (!copy)
+    return FALSE;
+  v4l2io_placement_clip (&placement, &screen);
+  if (presenter->pixels.kind != V4L2IO_KIND_RAW ||
+      !v4l2io_padder_copy (&presenter->padder, &presenter->info, copy,
+          source->buffer, source->width, source->height, &placement))
+    return v4l2io_fail (error, EIO,
+        _ ("A buffer for %s can be neither imported nor read."),
+        presenter->display->card->path);
+
+  /* For when it is drawn again. */
+  add_crop (copy, &placement.target);
+  return present_own (presenter,
+      &(Source){ copy, presenter->copy_layout, screen.w, screen.h, screen,
+          source->captured, source->again },
+      error);
+}
+
+/* Imports the buffer, or else copies it and gives the reason for that. */
+static gboolean
+show_unpadded (V4l2IoPresenter *presenter, const Source *source,
+    const gchar **reason, GError **error)
+{
+  g_autoptr (GError) local = NULL;
+
+  if (G_LIKELY (!*reason) && present (presenter, source, reason, &local))
+    return TRUE;
+  if (local && local->code != V4L2IO_UNSUPPORTED) {
+    g_propagate_error (error, g_steal_pointer (&local));
+    return FALSE;
+  }
+  if (local)
+    *reason = "the display cannot scan out upstream's layout";
+  return show_copy (presenter, *source, error);
+}
+
 /* With @must_copy, that reason rules an import out. */
 static gboolean
 show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
     const gchar *must_copy, GError **error)
 {
   V4l2IoStats *stats = &presenter->flipper.stats;
-  const gchar *reason = must_copy ? must_copy
-                                  : reason_not_to_import (presenter, buffer),
-              *refused;
-  g_autoptr (GstBuffer) copy = NULL;
+  const gchar *reason =
+      must_copy ? must_copy : reason_not_to_import (presenter, buffer);
   g_autoptr (GError) local = NULL;
   Source source;
 
@@ -270,29 +364,34 @@ show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
   source.captured = again ? GST_CLOCK_TIME_NONE : capture_time (buffer);
   source.again = again;
   presenter->has_frame = TRUE;
-  stats->io_mode =
-      v4l2io_is_dumb_pool (buffer->pool) ? "dmabuf" : "dmabuf-import";
-  if (G_LIKELY (!reason) && present (presenter, &source, &reason, &local))
-    return TRUE;
 
-  if (local && local->code != V4L2IO_UNSUPPORTED) {
-    g_propagate_error (error, g_steal_pointer (&local));
-    return FALSE;
+  if (G_UNLIKELY (presenter->padded && !presenter->rearrange)) {
+    if (!show_padded (presenter, &source, error))
+      return FALSE;
+  } else {
+    presenter->padded = FALSE;
+    if (!show_unpadded (presenter, &source, &reason, &local)) {
+      presenter->padded = local->code == V4L2IO_UNSUPPORTED;
+      if (!presenter->padded || !show_padded (presenter, &source, NULL)) {
+        g_propagate_error (error, g_steal_pointer (&local));
+        return FALSE;
+      }
+    }
   }
-  if (local)
-    reason = "the display cannot scan out upstream's layout";
-  if (!must_copy && gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)))
-    presenter->refusal = reason;
-  presenter->prefer_own_pool |= !must_copy;
 
-  stats->io_mode = "dmabuf";
-  v4l2io_stats_count_copy (stats, presenter->owner, reason);
-  return copy_source (presenter, &source, &copy, error) &&
-      (present (presenter, &source, &refused, error) ||
-          (refused &&
-              v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-                  _ ("%s cannot show its own buffers in this format."),
-                  presenter->display->card->path)));
+  /* Our pool is of no use to upstream when even its buffers are copied. */
+  if (G_UNLIKELY (presenter->padded)) {
+    reason = "the display takes only pictures that fill the screen";
+  } else if (G_UNLIKELY (reason && !must_copy)) {
+    presenter->prefer_own_pool = TRUE;
+    if (gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)))
+      presenter->refusal = reason;
+  }
+  stats->io_mode =
+      reason || v4l2io_is_dumb_pool (buffer->pool) ? "dmabuf" : "dmabuf-import";
+  if (reason)
+    v4l2io_stats_count_copy (stats, presenter->owner, reason);
+  return TRUE;
 }
 
 gboolean

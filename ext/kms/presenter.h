@@ -4,6 +4,7 @@
 #pragma once
 
 #include "kms/flipper.h"
+#include "kms/padder.h"
 #include "pool/sparepool.h"
 
 typedef struct
@@ -18,11 +19,15 @@ typedef struct
   gboolean has_frame; /* of the present caps */
 
   GstCaps *caps;
+  GstVideoInfo info;
   V4l2IoPixels pixels;
   V4l2IoPicture picture;
   V4l2IoLayout plain;
   GstBufferPool *copies;
+  V4l2IoPicture copy_picture;
   V4l2IoLayout copy_layout;
+  gboolean padded; /* the copies fill the screen, as nothing else was taken */
+  V4l2IoPadder padder;
   V4l2IoPeerPool peer_pool;
 
   /* Why upstream's own buffers were not imported. It is then asked to use ours,

@@ -610,6 +610,41 @@ test_backdrop (NO_DATA)
   g_assert_cmpint (left.count_fbs, ==, 1);
 }
 
+static void
+test_padding (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  Picture picture = { { 0, 0, 320, 180 }, 0 };
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src num-buffers=5 ! video/x-raw,format=BGRx,width=320 ! "
+      "v4l2iokmssink name=tap plane=%d fd=%d",
+      plane_of_type (&screen, DRM_PLANE_TYPE_PRIMARY), screen.card->fd);
+  GstVideoOverlay *overlay = GST_VIDEO_OVERLAY (run_element (run, "tap"));
+  GstVideoRectangle corner = { 0, 0, 300, 100 },
+                    middle = { 352, 294, 320, 180 };
+  g_autofree guint32 *black = g_new0 (guint32, 1024 * 768);
+
+  note_ids (&screen);
+  shim.before = need_cover;
+  run->data = &picture;
+  run->inspect = note_picture;
+  run_to_end (run);
+  g_assert_cmphex (read_back (&screen, middle), ==, picture.hash);
+  g_assert_cmphex (
+      read_back (&screen, corner), ==, hash_colors (black, 1024, &corner));
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 5);
+  assert_matches (run_stat_text (run, "tap", "copy-reason"), "fill the screen");
+  g_assert_cmpstr (run_stat_text (run, "src", "io-mode"), ==, "dmabuf");
+
+  /* Partly off the screen. */
+  guint32 part = read_back (&screen, (GstVideoRectangle){ 372, 374, 300, 100 });
+  gst_video_overlay_set_render_rectangle (overlay, -20, -80, 320, 180);
+  gst_video_overlay_expose (overlay);
+  g_assert_cmphex (read_back (&screen, corner), ==, part);
+  g_assert_cmphex (
+      read_back (&screen, middle), ==, hash_colors (black, 1024, &middle));
+}
+
 /* Dresses IN_FENCE_FD up as zpos, with the overlays below the primary plane. */
 static gint
 show_zpos (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
@@ -950,6 +985,7 @@ TESTS ({ "/display/sharing/export", test_sharing, "export" },
     { "/display/restoring/without-desktop", test_restoring_without_desktop,
         NULL },
     { "/display/planes/backdrop", test_backdrop, NULL },
+    { "/display/planes/padding", test_padding, NULL },
     { "/display/planes/zpos", test_zpos, NULL },
     { "/display/planes/fixed-zpos", test_zpos, "fixed" },
     { "/display/planes/leftover-rotation", test_leftover_rotation, NULL },
