@@ -410,7 +410,9 @@ v4l2io_presenter_redraw (
       ? v4l2io_flipper_ref_newest (&presenter->flipper)
       : NULL;
 
-  if (!newest || (release && newest->pool && newest->pool == presenter->copies))
+  if (!newest ||
+      (release ? newest->pool && newest->pool == presenter->copies
+               : !presenter->rearrange))
     return TRUE;
   if (!show (presenter, newest, TRUE,
           release ? "upstream asked for its buffers back" : NULL, error))

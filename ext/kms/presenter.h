@@ -44,7 +44,7 @@ void v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query);
 gboolean v4l2io_presenter_show (
     V4l2IoPresenter *presenter, GstBuffer *buffer, GError **error);
 
-/* Shows the newest frame again: where the wish now says, and with @release as a
+/* Shows the newest frame again if the wish has changed, or with @release as a
  * copy, so that upstream has all its buffers back. */
 gboolean v4l2io_presenter_redraw (
     V4l2IoPresenter *presenter, gboolean release, GError **error);

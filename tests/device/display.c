@@ -851,6 +851,15 @@ test_redrawing (NO_DATA)
   g_assert_cmpint (run_stat (run, "tap", "frames"), ==, frames);
   g_assert_cmpint (run_stat (run, "tap", "repeated"), ==, 1);
   g_assert_cmpint (run_stat (run, "tap", "latency"), ==, latency);
+  gst_video_overlay_expose (overlay);
+
+  /* The picture outlasts the buffer that upstream asks back. */
+  g_autoptr (GstQuery) drain = gst_query_new_drain ();
+  g_assert_true (gst_pad_query (GST_ELEMENT (overlay)->sinkpads->data, drain));
+  g_assert_cmphex (read_back (&screen, (GstVideoRectangle){ 10, 20, 640, 480 }),
+      ==, picture.hash);
+  g_assert_cmpint (run_stat (run, "tap", "repeated"), ==, 2);
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 1);
 }
 
 static void
