@@ -19,7 +19,7 @@ typedef struct
   GArray *formats; /* of V4l2IoDrmFormat; empty if the video may not use it */
   guint64 zpos; /* that lifts it above the primary plane, or 0 to leave it */
   gboolean buried; /* below the primary plane for good */
-  guint rank;
+  guint rank; /* the lowest is tried first */
 } V4l2IoKmsPlane;
 
 gboolean v4l2io_kms_plane_takes (

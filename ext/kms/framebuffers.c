@@ -38,12 +38,6 @@ v4l2io_framebuffer_id (const V4l2IoFramebuffer *framebuffer)
   return framebuffer->id;
 }
 
-V4l2IoFramebuffer *
-v4l2io_framebuffer_ref (V4l2IoFramebuffer *framebuffer)
-{
-  return g_atomic_rc_box_acquire (framebuffer);
-}
-
 void
 v4l2io_framebuffer_unref (V4l2IoFramebuffer *framebuffer)
 {
@@ -122,7 +116,7 @@ v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
         0) {
       g_queue_unlink (&cache->recent, item);
       g_queue_push_head_link (&cache->recent, item);
-      return v4l2io_framebuffer_ref (item->data);
+      return g_atomic_rc_box_acquire (item->data);
     }
   }
 
@@ -136,5 +130,5 @@ v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
   g_queue_push_head (&cache->recent, framebuffer);
   if (cache->recent.length > MAX_CACHED)
     v4l2io_framebuffer_unref (g_queue_pop_tail (&cache->recent));
-  return v4l2io_framebuffer_ref (framebuffer);
+  return g_atomic_rc_box_acquire (framebuffer);
 }

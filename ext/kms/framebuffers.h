@@ -9,7 +9,6 @@
 typedef struct _V4l2IoFramebuffer V4l2IoFramebuffer;
 
 guint32 v4l2io_framebuffer_id (const V4l2IoFramebuffer *framebuffer);
-V4l2IoFramebuffer *v4l2io_framebuffer_ref (V4l2IoFramebuffer *framebuffer);
 void v4l2io_framebuffer_unref (V4l2IoFramebuffer *framebuffer);
 
 /* The most recently used, which keep their dmabufs alive until the clear. */

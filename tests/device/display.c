@@ -736,6 +736,11 @@ test_leftover_rotation (NO_DATA)
   run_to_end (run);
   g_assert_cmphex (read_back (&screen, (GstVideoRectangle){ 80, 60, 640, 480 }),
       ==, picture.hash);
+
+  /* vkms stays loaded for the next test. */
+  run_set_state (run, GST_STATE_NULL);
+  drmModeObjectSetProperty (screen.card->fd, overlay.id, DRM_MODE_OBJECT_PLANE,
+      rotation, DRM_MODE_ROTATE_0);
 }
 
 static gint
