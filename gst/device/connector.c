@@ -93,14 +93,17 @@ static const struct
 gchar *
 v4l2io_input_describe_fault (guint32 status)
 {
-  GString *text = g_string_new (NULL);
+  gchar *text = NULL;
 
   for (guint i = 0; i < G_N_ELEMENTS (faults); i++) {
-    if (status & faults[i].bit)
-      g_string_append_printf (
-          text, "%s%s", text->len ? ", " : "", _ (faults[i].text));
+    if (status & faults[i].bit) {
+      g_autofree gchar *before = text;
+
+      text = g_strconcat (
+          before ? before : "", before ? ", " : "", _ (faults[i].text), NULL);
+    }
   }
-  return g_string_free (text, text->len == 0);
+  return text;
 }
 
 static struct v4l2_fract
@@ -162,6 +165,10 @@ same_timings (const struct v4l2_bt_timings *a, const struct v4l2_bt_timings *b)
   guint64 apart =
       MAX (a->pixelclock, b->pixelclock) - MIN (a->pixelclock, b->pixelclock);
 
+  /* Such a receiver tells 59.94 Hz from 60 by a flag, and not by the clock. */
+  if ((a->flags | b->flags) & V4L2_DV_FL_CAN_DETECT_REDUCED_FPS &&
+      (a->flags ^ b->flags) & V4L2_DV_FL_REDUCED_FPS)
+    return FALSE;
   return a->width == b->width && a->height == b->height &&
       a->interlaced == b->interlaced &&
       V4L2_DV_BT_FRAME_WIDTH (a) == V4L2_DV_BT_FRAME_WIDTH (b) &&

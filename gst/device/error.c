@@ -39,7 +39,8 @@ owning_group (const gchar *path)
 gint
 v4l2io_open_node (const gchar *path, GError **error)
 {
-  gint fd = open (path, O_RDWR | O_NONBLOCK | O_CLOEXEC | O_NOCTTY);
+  gint fd = TEMP_FAILURE_RETRY (
+      open (path, O_RDWR | O_NONBLOCK | O_CLOEXEC | O_NOCTTY));
   gint code = errno;
 
   if (fd >= 0)

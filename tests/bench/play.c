@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #define WARM_UP 10
-#define ARRIVALS 500
+#define ARRIVALS 2000
 #define SLOW_FRAMES 20
 
 static GstClockTime started;

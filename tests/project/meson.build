@@ -1,0 +1,3 @@
+if libdrm_dep.found()
+  executable('reference', 'reference.c', dependencies: core_dep)
+endif
