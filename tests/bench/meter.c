@@ -31,11 +31,9 @@ static long long frames, warm_up, slow_ms, allocations, buffers;
 static atomic_llong dequeued;
 static int syscall_counter = -1;
 
-/* NOLINTBEGIN(bugprone-reserved-identifier) */
 void *__libc_malloc (size_t size);
 void *__libc_calloc (size_t nmemb, size_t size);
 void *__libc_realloc (void *ptr, size_t size);
-/* NOLINTEND(bugprone-reserved-identifier) */
 
 void *
 malloc (size_t size)

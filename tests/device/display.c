@@ -252,7 +252,6 @@ static gint finished;
 static gint last_fence;
 static GMutex follow_lock;
 
-/* NOLINTNEXTLINE(performance-no-int-to-ptr) */
 #define POINTER(type, address) ((type *) (guintptr) (address))
 
 static void

@@ -12,7 +12,7 @@ static GPtrArray *all_cases;
 /* GLib abandons its table of quarks each time that grows by 2,048 entries. It
  * has no frame pointers, so no suppression can name the place. */
 __attribute__ ((visibility ("default"))) void
-__sanitizer_malloc_hook (const volatile void *block, size_t size) /* NOLINT */
+__sanitizer_malloc_hook (const volatile void *block, size_t size)
 {
   const size_t step = 2048 * sizeof (gpointer);
 

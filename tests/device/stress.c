@@ -5,7 +5,7 @@
 #include "run.h"
 
 #ifdef __SANITIZE_ADDRESS__
-size_t __sanitizer_get_current_allocated_bytes (void); /* NOLINT */
+size_t __sanitizer_get_current_allocated_bytes (void);
 #define HEAP_IN_USE() __sanitizer_get_current_allocated_bytes ()
 #else
 #define HEAP_IN_USE() mallinfo2 ().uordblks
