@@ -7,9 +7,6 @@
 #include "stream/codec.h"
 #include "stream/video.h"
 
-/* A frame this far behind the last result was skipped by the decoder. */
-#define MAX_REORDER 64
-
 typedef struct
 {
   GstVideoDecoder parent;
@@ -31,22 +28,6 @@ typedef struct
 
 static gpointer parent_class;
 
-/* Ends the frames up to @last, which will have no picture. */
-static void
-drop_frames (GstV4l2IoDecoder *self, guint32 last)
-{
-  GstVideoCodecFrame *frame;
-
-  while ((frame = gst_video_decoder_get_oldest_frame (&self->parent))) {
-    if ((gint32) (frame->system_frame_number - last) > 0) {
-      gst_video_codec_frame_unref (frame);
-      break;
-    }
-    self->m2m.result.stream.stats.dropped++;
-    gst_video_decoder_release_frame (&self->parent, frame);
-  }
-}
-
 static GstFlowReturn
 deliver (GstObject *owner, guint32 id, GstBuffer *picture)
 {
@@ -63,7 +44,7 @@ deliver (GstObject *owner, guint32 id, GstBuffer *picture)
     return GST_FLOW_OK;
   }
 
-  drop_frames (self, frame->system_frame_number - MAX_REORDER);
+  v4l2io_m2m_element_drop_skipped (&self->m2m, frame);
   if (!picture)
     return gst_video_decoder_drop_frame (&self->parent, frame);
   frame->output_buffer = picture;
@@ -148,18 +129,8 @@ decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
 static GstFlowReturn
 drain_before (GstV4l2IoDecoder *self, const GstVideoCodecFrame *next)
 {
-  GstFlowReturn flow =
-      v4l2io_m2m_element_drain (&self->m2m, &self->parent.stream_lock);
-  GstVideoCodecFrame *oldest =
-      gst_video_decoder_get_oldest_frame (&self->parent);
-
-  if (oldest && flow == GST_FLOW_OK)
-    drop_frames (self,
-        next ? next->system_frame_number - 1
-             : oldest->system_frame_number + G_MAXINT16);
-  g_clear_pointer (&oldest, gst_video_codec_frame_unref);
   self->send_codec_data = TRUE;
-  return flow;
+  return v4l2io_m2m_element_drain (&self->m2m, next);
 }
 
 static GstFlowReturn
@@ -210,15 +181,13 @@ feed (GstV4l2IoDecoder *self, GstBuffer *input, guint32 id)
   GstFlowReturn flow = GST_FLOW_OK;
 
   if (G_LIKELY (size <= room) || !v4l2io_codec_takes_pieces (stream))
-    return v4l2io_m2m_element_feed (
-        &self->m2m, &self->parent.stream_lock, input, id);
+    return v4l2io_m2m_element_feed (&self->m2m, input, id);
 
   for (gsize at = 0; at < size && flow == GST_FLOW_OK; at += room) {
     g_autoptr (GstBuffer) piece = gst_buffer_copy_region (
         input, GST_BUFFER_COPY_MEMORY, at, MIN (room, size - at));
 
-    flow = v4l2io_m2m_element_feed (
-        &self->m2m, &self->parent.stream_lock, piece, id);
+    flow = v4l2io_m2m_element_feed (&self->m2m, piece, id);
   }
   return flow;
 }

@@ -6,9 +6,6 @@
 #include "stream/codec.h"
 #include "stream/video.h"
 
-/* A frame this far behind the last result was skipped by the encoder. */
-#define MAX_REORDER 64
-
 typedef struct
 {
   GstVideoEncoder parent;
@@ -29,22 +26,6 @@ typedef struct
 #define PARENT GST_VIDEO_ENCODER_CLASS (parent_class)
 
 static gpointer parent_class;
-
-/* Ends the frames up to @last, which will have no result. */
-static void
-drop_frames (GstV4l2IoEncoder *self, guint32 last)
-{
-  GstVideoCodecFrame *frame;
-
-  while ((frame = gst_video_encoder_get_oldest_frame (&self->parent))) {
-    if ((gint32) (frame->system_frame_number - last) > 0) {
-      gst_video_codec_frame_unref (frame);
-      break;
-    }
-    self->m2m.result.stream.stats.dropped++;
-    gst_video_encoder_finish_frame (&self->parent, frame);
-  }
-}
 
 static GstFlowReturn
 deliver (GstObject *owner, guint32 id, GstBuffer *result)
@@ -67,7 +48,7 @@ deliver (GstObject *owner, guint32 id, GstBuffer *result)
     return GST_FLOW_OK;
   }
 
-  drop_frames (self, id - MAX_REORDER);
+  v4l2io_m2m_element_drop_skipped (&self->m2m, frame);
   if (result && !GST_BUFFER_FLAG_IS_SET (result, GST_BUFFER_FLAG_DELTA_UNIT))
     GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
   frame->output_buffer = result;
@@ -80,20 +61,11 @@ configure (GstObject *owner, GError **error)
   return v4l2io_codec_refresh_coded (&SELF (owner)->m2m.result.stream, error);
 }
 
-/* Drains, and ends the frames before @next that are left without a result. */
 static GstFlowReturn
 drain (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
 {
-  GstFlowReturn flow =
-      v4l2io_m2m_element_drain (&self->m2m, &self->parent.stream_lock);
-  GstVideoCodecFrame *oldest =
-      gst_video_encoder_get_oldest_frame (&self->parent);
+  GstFlowReturn flow = v4l2io_m2m_element_drain (&self->m2m, next);
 
-  if (oldest && flow == GST_FLOW_OK)
-    drop_frames (self,
-        next ? next->system_frame_number - 1
-             : oldest->system_frame_number + G_MAXINT16);
-  g_clear_pointer (&oldest, gst_video_codec_frame_unref);
   gst_clear_buffer (&self->orphan);
   return flow;
 }
@@ -187,9 +159,8 @@ handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
       gst_buffer_copy_region (input, GST_BUFFER_COPY_METADATA, 0, -1);
   gst_buffer_unref (input);
   gst_video_codec_frame_unref (frame);
-  return flow == GST_FLOW_OK
-      ? v4l2io_m2m_element_feed (&self->m2m, &encoder->stream_lock, input, id)
-      : flow;
+  return flow == GST_FLOW_OK ? v4l2io_m2m_element_feed (&self->m2m, input, id)
+                             : flow;
 }
 
 static GstCaps *

@@ -2,6 +2,8 @@
 #include "elements/m2m.h"
 
 #define M2M_KEY "v4l2io-m2m"
+/* The most frames that one can be overtaken by. */
+#define MAX_REORDER 64
 
 static V4l2IoM2m *
 m2m_of (gpointer element)
@@ -70,10 +72,21 @@ v4l2io_m2m_element_event (
   return parent (element, event);
 }
 
-GstFlowReturn
-v4l2io_m2m_element_feed (
-    V4l2IoM2m *m2m, GRecMutex *stream_lock, GstBuffer *buffer, guint32 id)
+/* NULL for the converter. */
+static GRecMutex *
+stream_lock_of (V4l2IoM2m *m2m)
 {
+  if (m2m->client->kind == V4L2IO_M2M_CONVERTER)
+    return NULL;
+  return m2m->client->kind == V4L2IO_M2M_ENCODER
+      ? &((GstVideoEncoder *) m2m->port->owner)->stream_lock
+      : &((GstVideoDecoder *) m2m->port->owner)->stream_lock;
+}
+
+GstFlowReturn
+v4l2io_m2m_element_feed (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id)
+{
+  GRecMutex *stream_lock = stream_lock_of (m2m);
   g_autoptr (GError) error = NULL;
 
   if (stream_lock)
@@ -85,11 +98,45 @@ v4l2io_m2m_element_feed (
   return flow;
 }
 
-GstFlowReturn
-v4l2io_m2m_element_drain (V4l2IoM2m *m2m, GRecMutex *stream_lock)
+/* Ends the frames that are more than @margin before @next, or else all. */
+static void
+drop_frames (V4l2IoM2m *m2m, const GstVideoCodecFrame *next, gint margin)
 {
-  g_rec_mutex_unlock (stream_lock);
+  gboolean encodes = m2m->client->kind == V4L2IO_M2M_ENCODER;
+  gpointer codec = m2m->port->owner;
+  GstVideoCodecFrame *frame;
+
+  while ((frame = encodes ? gst_video_encoder_get_oldest_frame (codec)
+                          : gst_video_decoder_get_oldest_frame (codec))) {
+    if (next &&
+        (gint32) (next->system_frame_number - frame->system_frame_number) <=
+            margin) {
+      gst_video_codec_frame_unref (frame);
+      break;
+    }
+    m2m->result.stream.stats.dropped++;
+    if (encodes)
+      gst_video_encoder_finish_frame (codec, frame);
+    else
+      gst_video_decoder_release_frame (codec, frame);
+  }
+}
+
+GstFlowReturn
+v4l2io_m2m_element_drain (V4l2IoM2m *m2m, const GstVideoCodecFrame *next)
+{
+  g_rec_mutex_unlock (stream_lock_of (m2m));
   GstFlowReturn flow = v4l2io_m2m_drain (m2m);
-  g_rec_mutex_lock (stream_lock);
+  g_rec_mutex_lock (stream_lock_of (m2m));
+
+  if (flow == GST_FLOW_OK)
+    drop_frames (m2m, next, 0);
   return flow;
+}
+
+void
+v4l2io_m2m_element_drop_skipped (
+    V4l2IoM2m *m2m, const GstVideoCodecFrame *finished)
+{
+  drop_frames (m2m, finished, MAX_REORDER);
 }

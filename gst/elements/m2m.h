@@ -18,8 +18,16 @@ typedef gboolean (*V4l2IoEventFunc) (gpointer element, GstEvent *event);
 gboolean v4l2io_m2m_element_event (
     gpointer element, GstEvent *event, V4l2IoEventFunc parent);
 
-/* These release a codec's @stream_lock while they block, since the task needs
- * it, and post what goes wrong. */
+/* Releases a codec's stream lock while it blocks, since the task needs that,
+ * and posts what goes wrong. The lock must be held exactly once. */
 GstFlowReturn v4l2io_m2m_element_feed (
-    V4l2IoM2m *m2m, GRecMutex *stream_lock, GstBuffer *buffer, guint32 id);
-GstFlowReturn v4l2io_m2m_element_drain (V4l2IoM2m *m2m, GRecMutex *stream_lock);
+    V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id);
+
+/* For a codec. Drains, with the lock as above, and counts the frames that are
+ * left without a result as dropped: those before @next, or all. */
+GstFlowReturn v4l2io_m2m_element_drain (
+    V4l2IoM2m *m2m, const GstVideoCodecFrame *next);
+/* The same for frames so long before @finished that the codec has skipped them.
+ */
+void v4l2io_m2m_element_drop_skipped (
+    V4l2IoM2m *m2m, const GstVideoCodecFrame *finished);
