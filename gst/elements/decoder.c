@@ -219,8 +219,8 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
 
 /* FWHT has no parser element, so frames of a byte stream are found here. */
 static GstFlowReturn
-parse (GstVideoDecoder *decoder, G_GNUC_UNUSED GstVideoCodecFrame *frame,
-    GstAdapter *adapter, G_GNUC_UNUSED gboolean at_eos)
+parse (GstVideoDecoder *decoder, GstVideoCodecFrame *frame, GstAdapter *adapter,
+    G_GNUC_UNUSED gboolean at_eos)
 {
   guint8 header[V4L2IO_FWHT_HEADER_SIZE];
 
@@ -232,8 +232,15 @@ parse (GstVideoDecoder *decoder, G_GNUC_UNUSED GstVideoCodecFrame *frame,
     if (size > gst_adapter_available (adapter))
       break;
     if (size > 0) {
+      if (!v4l2io_bitstream_is_delta (V4L2_PIX_FMT_FWHT, header, sizeof header))
+        GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
       gst_video_decoder_add_to_frame (decoder, (gint) size);
-      return gst_video_decoder_have_frame (decoder);
+
+      /* This takes the lock itself, and a feed lets go of only one hold. */
+      GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
+      GstFlowReturn flow = gst_video_decoder_have_frame (decoder);
+      GST_VIDEO_DECODER_STREAM_LOCK (decoder);
+      return flow;
     }
   }
   return GST_VIDEO_DECODER_FLOW_NEED_DATA;
