@@ -136,10 +136,7 @@ generate_output (GstBaseTransform *trans, GstBuffer **output)
   g_queue_push_tail (&self->inputs, gst_buffer_ref (input));
   g_mutex_unlock (&self->lock);
 
-  GstFlowReturn flow = v4l2io_m2m_element_feed (&self->m2m, input, id);
-  if (flow != GST_FLOW_OK)
-    forget_inputs (self);
-  return flow;
+  return v4l2io_m2m_element_feed (&self->m2m, input, id);
 }
 
 static struct v4l2_rect

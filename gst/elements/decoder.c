@@ -183,7 +183,7 @@ feed (GstV4l2IoDecoder *self, GstBuffer *input, guint32 id)
   if (G_LIKELY (size <= room) || !v4l2io_codec_takes_pieces (stream))
     return v4l2io_m2m_element_feed (&self->m2m, input, id);
 
-  for (gsize at = 0; at < size && flow == GST_FLOW_OK; at += room) {
+  for (gsize at = 0; at < size && flow > GST_FLOW_NOT_NEGOTIATED; at += room) {
     g_autoptr (GstBuffer) piece = gst_buffer_copy_region (
         input, GST_BUFFER_COPY_MEMORY, at, MIN (room, size - at));
 

@@ -124,8 +124,12 @@ deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
 
   g_mutex_lock (&m2m->lock);
   m2m->in_flight -= m2m->in_flight > 0;
+  /* A branch may be linked later, and another segment may follow. Stopping
+   * would cost the frames in flight, and a codec's references. */
+  gboolean passing = flow == GST_FLOW_NOT_LINKED || flow == GST_FLOW_EOS;
+  m2m->remark = passing ? flow : GST_FLOW_OK;
   g_mutex_unlock (&m2m->lock);
-  return flow;
+  return passing ? GST_FLOW_OK : flow;
 }
 
 /* The last buffer ends either a drain or a resolution. */
@@ -244,7 +248,7 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
   m2m->quit = FALSE;
   m2m->port->attention &= ~V4L2IO_PAUSED;
   m2m->running = m2m->draining = FALSE;
-  m2m->flow = GST_FLOW_OK;
+  m2m->flow = m2m->remark = GST_FLOW_OK;
   m2m->in_flight = 0;
   v4l2io_output_unstage (&m2m->input);
   v4l2io_stream_stop (&m2m->input.stream);
@@ -263,6 +267,9 @@ v4l2io_m2m_drain (V4l2IoM2m *m2m)
   while (m2m->draining && m2m->flow == GST_FLOW_OK)
     g_cond_wait (&m2m->drained, &m2m->lock);
   GstFlowReturn flow = m2m->flow;
+  m2m->remark = GST_FLOW_OK;
+  /* What has no result by now is not waited for again. */
+  m2m->in_flight = 0;
   g_mutex_unlock (&m2m->lock);
 
   /* Restarting the queues is the way to resume that every codec has. */
@@ -291,9 +298,6 @@ v4l2io_m2m_feed (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error)
   GstFlowReturn flow = get_flow (m2m);
   V4l2IoResult result = V4L2IO_AGAIN;
 
-  /* A branch that is linked later gets the frames from then on. */
-  if (flow == GST_FLOW_NOT_LINKED || flow == GST_FLOW_EOS)
-    v4l2io_m2m_stop (m2m);
   if (flow != GST_FLOW_OK || gst_buffer_get_size (buffer) == 0)
     return flow;
 
@@ -323,7 +327,11 @@ v4l2io_m2m_feed (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error)
   }
   if (!m2m->running)
     m2m->running = gst_pad_start_task (m2m->pad, loop, m2m, NULL);
-  return GST_FLOW_OK;
+
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&m2m->lock);
+  flow = m2m->remark;
+  m2m->remark = GST_FLOW_OK;
+  return flow;
 }
 
 void

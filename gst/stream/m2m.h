@@ -41,6 +41,7 @@ typedef struct
   GMutex lock;
   GCond drained;
   GstFlowReturn flow; /* why the task has paused */
+  GstFlowReturn remark; /* NOT_LINKED or EOS, for the next feed to return */
   gboolean draining;
   guint in_flight;
 
@@ -61,7 +62,8 @@ gboolean v4l2io_m2m_start (V4l2IoM2m *m2m, GError **error);
 
 /* These block, and the task may need the element's stream lock meanwhile. */
 
-/* The result will be delivered with @id, which travels in the timestamp. */
+/* The result will be delivered with @id, which travels in the timestamp.
+ * NOT_LINKED and EOS are about an earlier result: the buffer was taken. */
 GstFlowReturn v4l2io_m2m_feed (
     V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error);
 /* Returns when all results are delivered. A codec is stopped then. */
