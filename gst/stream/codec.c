@@ -202,6 +202,42 @@ visible_part (V4l2IoDevice *device, const V4l2IoFormat *format)
   return (struct v4l2_rect){ 0, 0, format->width, format->height };
 }
 
+/* Whether only the arrangement of the samples differs. */
+static gboolean
+has_same_samples (guint32 a, guint32 b)
+{
+  V4l2IoPixels pixels[] = { v4l2io_pixels_describe (a, FALSE),
+    v4l2io_pixels_describe (b, FALSE) };
+  const GstVideoFormatInfo *x =
+      gst_video_format_get_info (v4l2io_pixels_video_format (&pixels[0]));
+  const GstVideoFormatInfo *y =
+      gst_video_format_get_info (v4l2io_pixels_video_format (&pixels[1]));
+
+  return GST_VIDEO_FORMAT_INFO_IS_RGB (x) == GST_VIDEO_FORMAT_INFO_IS_RGB (y) &&
+      x->n_components == y->n_components && x->depth[0] == y->depth[0] &&
+      x->w_sub[1] == y->w_sub[1] && x->h_sub[1] == y->h_sub[1];
+}
+
+/* The decoder's own fourcc, then those that lose nothing, then the others. */
+static GArray *
+list_decoded (V4l2IoDevice *device, const V4l2IoFormat *own)
+{
+  g_autoptr (GArray) formats = v4l2io_list_formats (device, own->type, 0);
+  GArray *fourccs = g_array_new (FALSE, FALSE, sizeof (guint32));
+  guint alike = 1;
+
+  g_array_append_val (fourccs, own->fourcc);
+  for (guint i = 0; i < formats->len; i++) {
+    guint32 fourcc =
+        g_array_index (formats, struct v4l2_fmtdesc, i).pixelformat;
+
+    g_array_insert_val (fourccs,
+        has_same_samples (fourcc, own->fourcc) ? alike++ : fourccs->len,
+        fourcc);
+  }
+  return fourccs;
+}
+
 gboolean
 v4l2io_codec_choose_decoded (
     V4l2IoStream *stream, GstCaps *peer, GError **error)
@@ -213,12 +249,10 @@ v4l2io_codec_choose_decoded (
           device, v4l2io_device_video_type (device, FALSE), &own, error))
     return FALSE;
 
-  g_autoptr (GArray) formats = v4l2io_list_formats (device, own.type, 0);
-  for (guint i = 0; i <= formats->len; i++) {
-    V4l2IoPixels pixels = v4l2io_pixels_describe (i
-            ? g_array_index (formats, struct v4l2_fmtdesc, i - 1).pixelformat
-            : own.fourcc,
-        FALSE);
+  g_autoptr (GArray) fourccs = list_decoded (device, &own);
+  for (guint i = 0; i < fourccs->len; i++) {
+    V4l2IoPixels pixels =
+        v4l2io_pixels_describe (g_array_index (fourccs, guint32, i), FALSE);
     gint variant = choose_variant (stream, &pixels, peer);
     V4l2IoFormat format = { .type = own.type,
       .fourcc = pixels.fourcc,

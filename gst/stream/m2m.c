@@ -9,7 +9,10 @@
 /* Without a stop command, or before a decoder has found a stream, this much
  * quiet after the last input is taken as the end. */
 #define SETTLING_TIME (500 * GST_MSECOND)
+/* A decoder that has accepted a raw format which it cannot make announces the
+ * stream again for each frame. Others do so up to twice before a picture. */
 #define MAX_CHANGES_IN_VAIN 8
+#define USUAL_CHANGES 2
 
 static gboolean
 is_codec (const V4l2IoM2m *m2m)
@@ -31,6 +34,15 @@ end_drain (V4l2IoM2m *m2m, GstFlowReturn flow)
 /* The task's side. */
 
 static gboolean
+explain_changes_in_vain (V4l2IoM2m *m2m, GError **error)
+{
+  return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+      _ ("%s cannot decode this stream to a format that downstream takes. "
+         "Add a converter."),
+      m2m->port->device->path);
+}
+
+static gboolean
 start_results (V4l2IoM2m *m2m, GError **error)
 {
   V4l2IoStream *stream = &m2m->result.stream;
@@ -40,10 +52,7 @@ start_results (V4l2IoM2m *m2m, GError **error)
     if (!m2m->source_changed && !m2m->configured)
       return TRUE;
     if (m2m->source_changed && ++m2m->changes_in_vain > MAX_CHANGES_IN_VAIN)
-      return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-          _ ("%s cannot decode this stream to a format that downstream takes. "
-             "Add a converter."),
-          m2m->port->device->path);
+      return explain_changes_in_vain (m2m, error);
     if (m2m->source_changed)
       v4l2io_stream_release (stream);
   }
@@ -111,11 +120,11 @@ deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
   if (frame->empty && (frame->taken.reply.flags & V4L2_BUF_FLAG_LAST))
     return GST_FLOW_OK;
 
-  m2m->changes_in_vain = 0;
   if (frame->damaged) {
     m2m->result.stream.stats.corrupted++;
     flow = m2m->client->deliver (m2m->port->owner, id, NULL);
   } else if (v4l2io_capture_finish (&m2m->result, frame, error)) {
+    m2m->changes_in_vain = 0;
     flow = m2m->client->deliver (
         m2m->port->owner, id, g_steal_pointer (&frame->buffer));
   } else {
@@ -217,6 +226,10 @@ loop (gpointer data)
 
   if (G_LIKELY (flow == GST_FLOW_OK))
     return;
+  if (flow == GST_FLOW_CUSTOM_SUCCESS && m2m->changes_in_vain > USUAL_CHANGES) {
+    explain_changes_in_vain (m2m, &error);
+    flow = GST_FLOW_ERROR;
+  }
   if (error)
     m2m->client->failed (m2m->port->owner, error);
 
@@ -249,7 +262,8 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
   m2m->port->attention &= ~V4L2IO_PAUSED;
   m2m->running = m2m->draining = FALSE;
   m2m->flow = m2m->remark = GST_FLOW_OK;
-  m2m->in_flight = 0;
+  m2m->in_flight = m2m->changes_in_vain = 0;
+  m2m->idle_since = 0;
   v4l2io_output_unstage (&m2m->input);
   v4l2io_stream_stop (&m2m->input.stream);
   v4l2io_stream_stop (&m2m->result.stream);
@@ -383,7 +397,9 @@ v4l2io_m2m_reset (V4l2IoM2m *m2m)
   v4l2io_output_reset (&m2m->input);
   v4l2io_stream_reset (&m2m->result.stream);
   m2m->configured = m2m->source_changed = FALSE;
-  m2m->changes_in_vain = 0;
+  /* An event of the old stream must not be taken for the new one's. */
+  if (m2m->client->kind == V4L2IO_M2M_DECODER)
+    v4l2io_events_take_source_change (m2m->port->device);
   if (v4l2io_port_take_changes (m2m->port) & V4L2IO_CHANGED_CONTROLS)
     v4l2io_port_apply_deferred_controls (m2m->port, TRUE);
 }
