@@ -112,6 +112,7 @@ static GstFlowReturn
 deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
 {
   guint32 id = frame->taken.reply.timestamp / GST_SECOND - 1;
+  const V4l2IoConfig *input = &m2m->input.stream.config;
   GstFlowReturn flow;
 
   if (frame->empty && !(frame->taken.reply.flags & V4L2_BUF_FLAG_ERROR))
@@ -119,6 +120,14 @@ deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
   /* What a driver hands back at the end may be flagged for being empty. */
   if (frame->empty && (frame->taken.reply.flags & V4L2_BUF_FLAG_LAST))
     return GST_FLOW_OK;
+
+  /* A decoder goes on reading its reference pictures, so whoever draws on one
+   * must get a copy. */
+  if (input->pixels.kind == V4L2IO_KIND_INTER && frame->taken.slot) {
+    for (guint i = 0; i < gst_buffer_n_memory (frame->buffer); i++)
+      GST_MINI_OBJECT_FLAG_SET (
+          gst_buffer_peek_memory (frame->buffer, i), GST_MEMORY_FLAG_READONLY);
+  }
 
   if (frame->damaged) {
     m2m->result.stream.stats.corrupted++;
