@@ -13,6 +13,8 @@ typedef struct
   V4l2IoM2m m2m;
   GstVideoCodecState *input_state;
   gboolean send_codec_data;
+  atomic_bool
+      details_changed; /* in input_state, since the output was described */
 } GstV4l2IoDecoder;
 
 typedef struct
@@ -27,29 +29,6 @@ typedef struct
 #define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
 
 static gpointer parent_class;
-
-static GstFlowReturn
-deliver (GstObject *owner, guint32 id, GstBuffer *picture)
-{
-  GstV4l2IoDecoder *self = SELF (owner);
-  GstVideoCodecFrame *frame =
-      gst_video_decoder_get_frame (&self->parent, (gint) id);
-
-  /* One buffer held several pictures, or the driver copies no timestamps. */
-  if (!frame && picture)
-    frame = gst_video_decoder_get_oldest_frame (&self->parent);
-  if (!frame) {
-    self->m2m.result.stream.stats.skipped += picture != NULL;
-    gst_clear_buffer (&picture);
-    return GST_FLOW_OK;
-  }
-
-  v4l2io_m2m_element_drop_skipped (&self->m2m, frame);
-  if (!picture)
-    return gst_video_decoder_drop_frame (&self->parent, frame);
-  frame->output_buffer = picture;
-  return gst_video_decoder_finish_frame (&self->parent, frame);
-}
 
 /* What a container says of the stream goes before what the driver assumes. */
 static GstCaps *
@@ -76,40 +55,78 @@ make_output_caps (GstV4l2IoDecoder *self)
   return caps;
 }
 
+/* Gives the base class the caps to send before the next picture. */
+static gboolean
+describe_output (GstV4l2IoDecoder *self)
+{
+  V4l2IoStream *stream = &self->m2m.result.stream;
+  V4l2IoConfig *config = &stream->config;
+
+  /* The chain thread may be replacing the input state. */
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  self->details_changed = FALSE;
+  gst_caps_take (&config->caps, make_output_caps (self));
+
+  GstVideoCodecState *state =
+      gst_video_decoder_set_output_state (&self->parent, config->picture.format,
+          config->picture.width, config->picture.height, self->input_state);
+  if (state) {
+    state->caps = gst_caps_copy (config->caps);
+    gst_video_codec_state_unref (state);
+  }
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+
+  GstClockTime latency = v4l2io_rate_period (config->rate) *
+      MAX (v4l2io_stream_driver_minimum (stream), 1);
+  gst_video_decoder_set_latency (&self->parent, latency, latency);
+  return state != NULL;
+}
+
 static gboolean
 configure (GstObject *owner, GError **error)
 {
   GstV4l2IoDecoder *self = SELF (owner);
   V4l2IoStream *stream = &self->m2m.result.stream;
-  V4l2IoConfig *config = &stream->config;
   g_autoptr (GstCaps) peer =
       gst_pad_peer_query_caps (self->parent.srcpad, NULL);
 
   if (!v4l2io_codec_choose_decoded (stream, peer, error))
     return FALSE;
-  gst_caps_take (&config->caps, make_output_caps (self));
-
-  GstVideoCodecState *state = gst_video_decoder_set_output_state (&self->parent,
-      v4l2io_pixels_video_format (&config->pixels), config->picture.width,
-      config->picture.height, self->input_state);
-  if (state) {
-    state->caps = gst_caps_copy (config->caps);
-    gst_video_codec_state_unref (state);
-  }
-
-  GstClockTime latency = v4l2io_rate_period (config->rate) *
-      MAX (v4l2io_stream_driver_minimum (stream), 1);
-  gst_video_decoder_set_latency (&self->parent, latency, latency);
-  if (state && gst_video_decoder_negotiate (&self->parent))
+  if (describe_output (self) && gst_video_decoder_negotiate (&self->parent))
     return TRUE;
 
-  g_autofree gchar *text = gst_caps_to_string (config->caps);
+  g_autofree gchar *text = gst_caps_to_string (stream->config.caps);
   return !GST_PAD_IS_FLUSHING (self->parent.srcpad) &&
       !(self->m2m.port->attention & V4L2IO_FLUSHING) &&
       v4l2io_fail (error, V4L2IO_UNSUPPORTED,
           _ ("%s decodes this stream to %s, and downstream takes none of its "
              "formats. Add a converter."),
           stream->port->device->path, text);
+}
+
+static GstFlowReturn
+deliver (GstObject *owner, guint32 id, GstBuffer *picture)
+{
+  GstV4l2IoDecoder *self = SELF (owner);
+  GstVideoCodecFrame *frame =
+      gst_video_decoder_get_frame (&self->parent, (gint) id);
+
+  /* One buffer held several pictures, or the driver copies no timestamps. */
+  if (!frame && picture)
+    frame = gst_video_decoder_get_oldest_frame (&self->parent);
+  if (!frame) {
+    self->m2m.result.stream.stats.skipped += picture != NULL;
+    gst_clear_buffer (&picture);
+    return GST_FLOW_OK;
+  }
+
+  v4l2io_m2m_element_drop_skipped (&self->m2m, frame);
+  if (!picture)
+    return gst_video_decoder_drop_frame (&self->parent, frame);
+  if (G_UNLIKELY (self->details_changed))
+    describe_output (self);
+  frame->output_buffer = picture;
+  return gst_video_decoder_finish_frame (&self->parent, frame);
 }
 
 /* New buffers would cost the reference frames, so a later answer only changes
@@ -154,19 +171,38 @@ set_up (GstV4l2IoDecoder *self)
       v4l2io_post_error (self, error);
 }
 
+/* A parser repeats its caps with details, in the middle of a group of frames.
+ */
+static gboolean
+is_same_stream (const GstVideoCodecState *old, const GstVideoCodecState *state)
+{
+  const GValue *headers[] = {
+    gst_structure_get_value (
+        gst_caps_get_structure (old->caps, 0), "codec_data"),
+    gst_structure_get_value (
+        gst_caps_get_structure (state->caps, 0), "codec_data"),
+  };
+
+  if (headers[1] &&
+      (!headers[0] ||
+          gst_value_compare (headers[0], headers[1]) != GST_VALUE_EQUAL))
+    return FALSE;
+  return old->info.width == 0 ||
+      (old->info.width == state->info.width &&
+          old->info.height == state->info.height);
+}
+
 static gboolean
 set_format (GstVideoDecoder *decoder, GstVideoCodecState *state)
 {
   GstV4l2IoDecoder *self = SELF (decoder);
   GstVideoCodecState *old = self->input_state;
+  gboolean same_stream = self->m2m.running && is_same_stream (old, state);
 
-  /* A parser repeats its caps with details, in the middle of a group of frames.
-   */
-  gboolean same_stream = old && old->info.width == state->info.width &&
-      old->info.height == state->info.height && !state->codec_data;
   if (!same_stream)
     drain (decoder);
   self->input_state = gst_video_codec_state_ref (state);
+  self->details_changed = TRUE;
   g_clear_pointer (&old, gst_video_codec_state_unref);
   return same_stream || set_up (self);
 }
