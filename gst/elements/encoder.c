@@ -84,15 +84,21 @@ set_output_caps (GstV4l2IoEncoder *self, GError **error)
       gst_caps_fixate (gst_caps_from_string (codec->caps));
   g_autoptr (GstCaps) allowed =
       gst_pad_peer_query_caps (self->parent.srcpad, caps);
-  const GstStructure *wanted =
-      gst_caps_get_structure (gst_caps_is_empty (allowed) ? caps : allowed, 0);
+  GstCaps *choices = gst_caps_is_empty (allowed) ? caps : allowed;
+  guint count = gst_caps_get_size (choices);
+  g_autoptr (GstCaps) chosen = NULL;
 
-  if (!v4l2io_codec_set_profile (self->m2m.port, codec,
-          &self->m2m.input.stream.config, wanted,
-          gst_caps_get_structure (caps, 0), error))
+  for (guint i = 0; !chosen && i < count; i++) {
+    chosen = gst_caps_copy (caps);
+    if (!v4l2io_codec_set_profile (self->m2m.port, codec,
+            &self->m2m.input.stream.config, gst_caps_get_structure (choices, i),
+            gst_caps_get_structure (chosen, 0), i + 1 < count ? NULL : error))
+      gst_clear_caps (&chosen);
+  }
+  if (!chosen)
     return FALSE;
   gst_video_codec_state_unref (gst_video_encoder_set_output_state (
-      &self->parent, g_steal_pointer (&caps), self->input_state));
+      &self->parent, g_steal_pointer (&chosen), self->input_state));
   return TRUE;
 }
 
@@ -112,9 +118,7 @@ set_up (GstV4l2IoEncoder *self)
       !v4l2io_output_configure (&m2m->input, &error))
     return v4l2io_post_error (self, error);
 
-  /* One result for each frame, so that its timestamp finds it. */
-  v4l2io_control_set_int (m2m->port->device, V4L2_CID_MPEG_VIDEO_HEADER_MODE,
-      V4L2_MPEG_VIDEO_HEADER_MODE_JOINED_WITH_1ST_FRAME);
+  v4l2io_codec_set_encoding (m2m->port);
 
   GstClockTime period = v4l2io_rate_period (m2m->input.stream.config.rate);
   gst_video_encoder_set_latency (&self->parent,

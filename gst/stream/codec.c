@@ -92,8 +92,9 @@ is_allowed (const Menu *menu, gint value, const GstStructure *allowed)
   return !wanted || gst_value_intersect (NULL, wanted, &name);
 }
 
-/* Sets the first value from @lowest up that is allowed and that the driver
- * takes. With @keep, the present one will do if it is allowed. */
+/* Sets the first value from @lowest up, or else from there down, that is
+ * allowed and that the driver takes. With @keep, the present one will do if it
+ * is allowed. */
 static gboolean
 set_menu (V4l2IoDevice *device, const Menu *menu, gboolean keep, gint lowest,
     const GstStructure *allowed, GstStructure *caps, GError **error)
@@ -104,7 +105,10 @@ set_menu (V4l2IoDevice *device, const Menu *menu, gboolean keep, gint lowest,
     return TRUE;
 
   gboolean done = keep && is_allowed (menu, value, allowed);
-  for (gint i = MAX (lowest, 0); !done && (guint) i < menu->names->len; i++) {
+  gint count = (gint) menu->names->len;
+  for (gint step = 0; !done && step < count; step++) {
+    gint i = lowest + step < count ? lowest + step : count - 1 - step;
+
     done = is_allowed (menu, i, allowed) &&
         v4l2io_control_set_int (device, menu->control, i);
     value = done ? i : value;
@@ -135,7 +139,8 @@ user_has_set (V4l2IoPort *port, guint32 id)
 
   g_autofree gchar *name = v4l2io_control_name (control.info.name);
   V4L2IO_PORT_LOCKED (port);
-  return gst_structure_has_field (port->named_controls, name);
+  return gst_structure_has_field (port->named_controls, name) ||
+      g_hash_table_contains (port->numbered_controls, GUINT_TO_POINTER (id));
 }
 
 gboolean
@@ -155,13 +160,23 @@ v4l2io_codec_set_profile (V4l2IoPort *port, const V4l2IoCodec *codec,
   for (guint i = 0; codec->levels && codec->levels[i].name; i++)
     g_ptr_array_add (levels, (gpointer) codec->levels[i].name);
 
-  /* A single level in the caps is the user's, even if it is too low. */
-  if (gst_structure_get_string (allowed, "level"))
-    lowest = 0;
   return set_menu (port->device, &profile, TRUE, 0, allowed, caps, error) &&
-      set_menu (port->device, &level,
-          lowest < 0 || user_has_set (port, level.control), lowest, allowed,
-          caps, error);
+      set_menu (port->device, &level, user_has_set (port, level.control),
+          lowest < 0 ? (gint) levels->len : lowest, allowed, caps, error);
+}
+
+void
+v4l2io_codec_set_encoding (V4l2IoPort *port)
+{
+  /* One result for each frame, so that its timestamp finds it. */
+  v4l2io_control_set_int (port->device, V4L2_CID_MPEG_VIDEO_HEADER_MODE,
+      V4L2_MPEG_VIDEO_HEADER_MODE_JOINED_WITH_1ST_FRAME);
+
+  /* Without rate control, the quantizer is constant and a bitrate ignored. */
+  if (user_has_set (port, V4L2_CID_MPEG_VIDEO_BITRATE) &&
+      !user_has_set (port, V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE))
+    v4l2io_control_set_int (
+        port->device, V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE, 1);
 }
 
 /* The variant of a format that @peer likes best, or -1. */

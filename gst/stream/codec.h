@@ -18,10 +18,13 @@ gboolean v4l2io_codec_takes_pieces (V4l2IoStream *stream);
 
 /* Sets an encoder's profile and level, within what @allowed says of them, and
  * puts the result in @caps. The level is the lowest that holds the video,
- * unless the user has set one. */
+ * or else the driver's highest, unless the user has set one. */
 gboolean v4l2io_codec_set_profile (V4l2IoPort *port, const V4l2IoCodec *codec,
     const V4l2IoConfig *video, const GstStructure *allowed, GstStructure *caps,
     GError **error);
+
+/* Sets the other controls that an encoder element depends on. */
+void v4l2io_codec_set_encoding (V4l2IoPort *port);
 
 /* After a decoder has found the stream's size: picks the raw format, the
  * decoder's own if @peer takes it, and fills in the config but for its rate. */
