@@ -40,9 +40,9 @@ deliver (GstObject *owner, guint32 id, GstBuffer *result)
     result = gst_buffer_append (g_steal_pointer (&self->orphan), result);
     GST_BUFFER_FLAGS (result) = flags;
   }
-  /* Some encoders give the headers a buffer of their own. */
+  /* Some encoders give the headers, or each slice, a buffer of their own. */
   if (!frame) {
-    if (result && gst_buffer_n_memory (result) < gst_buffer_get_max_memory ())
+    if (result)
       self->orphan = gst_buffer_copy_deep (result);
     gst_clear_buffer (&result);
     return GST_FLOW_OK;
@@ -66,6 +66,11 @@ drain (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
 {
   GstFlowReturn flow = v4l2io_m2m_element_drain (&self->m2m, next);
 
+  if (self->orphan && flow == GST_FLOW_OK &&
+      gst_pad_has_current_caps (self->parent.srcpad)) {
+    GST_BUFFER_FLAG_SET (self->orphan, GST_BUFFER_FLAG_DELTA_UNIT);
+    return gst_pad_push (self->parent.srcpad, g_steal_pointer (&self->orphan));
+  }
   gst_clear_buffer (&self->orphan);
   return flow;
 }
