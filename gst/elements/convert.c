@@ -253,6 +253,8 @@ submit_input_buffer (
       return GST_FLOW_NOT_NEGOTIATED;
     }
     gst_base_transform_reconfigure_src (trans);
+    /* Upstream's pool is of the buffers that were given up. */
+    gst_base_transform_reconfigure_sink (trans);
   }
   return PARENT->submit_input_buffer (trans, is_discont, input);
 }

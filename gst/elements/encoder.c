@@ -161,6 +161,9 @@ handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
     flow = drain (self, frame);
   if (flow == GST_FLOW_OK && reset && !set_up (self))
     flow = GST_FLOW_NOT_NEGOTIATED;
+  /* Upstream's pool is of the buffers that were given up. */
+  if (reset)
+    gst_pad_push_event (encoder->sinkpad, gst_event_new_reconfigure ());
 
   /* Upstream gets its buffer back when the driver is done with it, and not only
    * when the result comes. The frame keeps the metas. */

@@ -308,8 +308,8 @@ quiesce (V4l2IoOutput *input, G_GNUC_UNUSED GError **error)
   GstFlowReturn flow = v4l2io_m2m_drain (m2m);
 
   v4l2io_m2m_stop (m2m);
-  /* The size of an encoder's results may depend on the layout of its input. */
-  if (m2m->client->kind == V4L2IO_M2M_ENCODER)
+  /* Another layout of the input may change the format of the results. */
+  if (m2m->client->kind != V4L2IO_M2M_DECODER)
     v4l2io_stream_release (&m2m->result.stream);
   m2m->flow = flow;
   return flow == GST_FLOW_OK ? V4L2IO_OK : V4L2IO_INTERRUPTED;
