@@ -90,6 +90,21 @@ test_metadata_output (NO_DATA)
   g_assert_cmpint (get_control ("/dev/video0", "hue"), ==, -44);
 }
 
+/* vivid loops VBI only while its video output is streaming too. */
+static V4l2IoDevice *
+start_video_output (void)
+{
+  V4l2IoDevice *device = v4l2io_device_open ("/dev/video1", NULL);
+  struct v4l2_requestbuffers request = {
+    .count = 2, .type = V4L2_BUF_TYPE_VIDEO_OUTPUT, .memory = V4L2_MEMORY_MMAP
+  };
+
+  g_assert_true (device &&
+      v4l2io_device_try (device, VIDIOC_REQBUFS, &request) &&
+      v4l2io_device_try (device, VIDIOC_STREAMON, &request.type));
+  return device;
+}
+
 static void
 test_captions (NO_DATA)
 {
@@ -101,6 +116,7 @@ test_captions (NO_DATA)
     camera_control ("s_video_000_0_is_connected_to", 2);
   else
     camera_control ("loop_video", 1);
+  g_autoptr (V4l2IoDevice) video = start_video_output ();
   g_autoptr (Run) writer =
       run_new ("appsrc name=app "
                "caps=closedcaption/x-cea-608,format=s334-1a,framerate=30000/"
@@ -124,9 +140,14 @@ test_captions (NO_DATA)
 static void
 test_vbi_output (NO_DATA)
 {
-  static const gchar *const kinds[] = { "vbi", "sliced-vbi" };
+  static const gchar *const kinds[] = {
+    "vbi ! capssetter caps=application/x-v4l2-vbi,rate=25000000", "sliced-vbi"
+  };
 
   load_vivid ("");
+  /* vivid samples its input at 27 MHz, and its output at 25. */
+  run_fails ("v4l2iodatasrc input=TV ! application/x-v4l2-vbi ! v4l2iodatasink",
+      "does not support .*27000000.* It offers .*25000000");
   for (guint i = 0; i < G_N_ELEMENTS (kinds); i++) {
     g_autoptr (Run) run =
         run_new ("v4l2iodatasrc input=TV num-buffers=6 ! application/x-v4l2-%s "
