@@ -19,7 +19,9 @@ assert_same_frames (const gchar *ours, const gchar *reference, guint count)
   g_assert_cmpuint (got->frames->len, ==, count);
   g_assert_cmpuint (expected->frames->len, ==, count);
   for (guint i = 0; i < count; i++) {
-    g_assert_cmphex (SEEN (got, i)->hash, ==, SEEN (expected, i)->hash);
+    if (SEEN (got, i)->hash != SEEN (expected, i)->hash)
+      g_error (
+          "frame %u of %s is wrong; its caps are %s", i, ours, run_caps (got));
     g_assert_cmpuint (SEEN (got, i)->pts, ==, SEEN (expected, i)->pts);
   }
 }
@@ -36,7 +38,7 @@ test_convert (NO_DATA)
                           "capture-io-mode=mmap ! video/x-raw,format=BGR",
       BGR, 8);
   assert_same_frames (RGB " ! v4l2ioconvert extra-controls=c,vertical_flip=1",
-      RGB " ! videoflip method=vertical-flip", 8);
+      RGB " ! videoflip video-direction=vert", 8);
   assert_same_frames (RGB " ! v4l2ioconvert crop-left=100 crop-right=20 "
                           "crop-top=60 ! video/x-raw,format=BGR",
       BGR " ! videocrop left=100 right=20 top=60", 8);
@@ -121,17 +123,36 @@ assert_metas_match (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
       gst_util_uint64_scale_round (GST_BUFFER_PTS (buffer), 30, GST_SECOND));
 }
 
+static gint frames_fed;
+
+/* No decoder has the picture of a frame that it was not fed. */
+static gint
+wait_for_fifth_frame (gint fd, guint32 request, gpointer arg)
+{
+  if (fd != shim.value)
+    return SHIM_PASS;
+  if (request == VIDIOC_QBUF &&
+      V4L2_TYPE_IS_OUTPUT (((struct v4l2_buffer *) arg)->type))
+    g_atomic_int_inc (&frames_fed);
+  return shim_frame (request, arg) && shim.count == 3 &&
+          g_atomic_int_get (&frames_fed) < 5
+      ? EAGAIN
+      : SHIM_PASS;
+}
+
 /* On the decoder's capture queue: flags one picture, and swaps two. */
 static gint
 reorder (gint fd, guint32 request, gpointer arg)
 {
   struct v4l2_buffer *b = shim_frame (request, arg);
 
-  if (b && fd == shim.value && b->timestamp.tv_sec == 2)
+  if (!b || fd != shim.value || b->bytesused == 0)
+    return 0;
+
+  gint picture = shim.count++;
+  if (picture == 1)
     b->flags |= V4L2_BUF_FLAG_ERROR;
-  else if (b && fd == shim.value &&
-      (b->timestamp.tv_sec == 4 || b->timestamp.tv_sec == 5))
-    b->timestamp.tv_sec ^= 1;
+  b->timestamp.tv_sec += (picture == 3) - (picture == 4);
   return 0;
 }
 
@@ -157,6 +178,7 @@ test_matching (NO_DATA)
   assert_matches (run_caps (run), "colorimetry=bt2020");
 
   run_set_state (run, GST_STATE_READY);
+  shim.before = wait_for_fifth_frame;
   shim.after = reorder;
   g_object_get (run_element (run, "dec"), "device-fd", &shim.value, NULL);
   run->inspect = note_timecode;
@@ -167,12 +189,29 @@ test_matching (NO_DATA)
 }
 
 static void
-force_key_frame (Run *run, G_GNUC_UNUSED GstBuffer *buffer)
+probe_buffers (Run *run, const gchar *element, const gchar *pad_name,
+    GstPadProbeCallback probe)
 {
-  if (run->frames->len == 0)
-    gst_element_send_event (run_element (run, "enc"),
-        gst_video_event_new_upstream_force_key_unit (
-            6 * GST_SECOND / 30, FALSE, 1));
+  g_autoptr (GstPad) pad =
+      gst_element_get_static_pad (run_element (run, element), pad_name);
+
+  gst_pad_add_probe (pad, GST_PAD_PROBE_TYPE_BUFFER, probe, run, NULL);
+}
+
+static guint64
+frame_number (GstBuffer *buffer)
+{
+  return gst_util_uint64_scale_round (GST_BUFFER_PTS (buffer), 30, GST_SECOND);
+}
+
+static GstPadProbeReturn
+force_key_frame (G_GNUC_UNUSED GstPad *pad, G_GNUC_UNUSED GstPadProbeInfo *info,
+    gpointer run)
+{
+  gst_element_send_event (run_element (run, "enc"),
+      gst_video_event_new_upstream_force_key_unit (
+          6 * GST_SECOND / 30, FALSE, 1));
+  return GST_PAD_PROBE_REMOVE;
 }
 
 static void
@@ -184,7 +223,7 @@ test_key_frames (NO_DATA)
       run_new ("videotestsrc pattern=blue num-buffers=11 ! " CLIP
                " ! v4l2iofwhtenc name=enc gop-size=4 ! " TAP);
 
-  run->inspect = force_key_frame;
+  probe_buffers (run, "enc", "sink", force_key_frame);
   run_to_end (run);
   for (guint i = 0; i < run->frames->len; i++)
     g_string_append_c (
