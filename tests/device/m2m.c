@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The converter on vim2m, and the codecs on vicodec. */
-#include <gst/app/app.h>
-
+#include "elements/elements.h"
 #include "run.h"
 
 #define BALL(frames) "videotestsrc pattern=ball num-buffers=" #frames
@@ -235,10 +234,19 @@ static void
 test_seek (NO_DATA)
 {
   load_m2m ();
-  g_autoptr (Run) run = run_new ("videotestsrc pattern=ball ! " CLIP
-                                 " ! v4l2iofwhtenc ! v4l2iofwhtdec ! " TAP);
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=ball ! "
+               "video/x-raw,format=RGB,width=640,height=360,framerate=30/1 ! "
+               "v4l2ioconvert ! video/x-raw,format=YUY2 ! v4l2iofwhtenc ! "
+               "v4l2iofwhtdec ! " TAP);
 
   run_more (run, 2);
+  /* Flushes that find the frames at every stage. */
+  for (guint i = 0; i < 16; i++) {
+    g_assert_true (gst_element_seek_simple (
+        run->pipeline, GST_FORMAT_TIME, GST_SEEK_FLAG_FLUSH, 0));
+    sleep_ms (i * i / 2);
+  }
   run_set_state (run, GST_STATE_PAUSED);
   for (guint second = 1; second <= 2; second++) {
     g_assert_true (gst_element_seek (run->pipeline, 1, GST_FORMAT_TIME,
@@ -283,6 +291,247 @@ test_resolution_change (NO_DATA)
     g_assert_cmpint (SEEN (decode, i)->width, ==, widths[i]);
     g_assert_cmphex (SEEN (decode, i)->hash, ==, SEEN (encode, i)->hash);
   }
+}
+
+/* At the encoder's source pad: does what a parser does in mid-stream. */
+static GstPadProbeReturn
+add_details (GstPad *pad, GstPadProbeInfo *info, G_GNUC_UNUSED gpointer run)
+{
+  if (frame_number (info->data) != 5)
+    return GST_PAD_PROBE_OK;
+
+  g_autoptr (GstCaps) caps =
+      gst_caps_make_writable (gst_pad_get_current_caps (pad));
+  g_autoptr (GstPad) peer = gst_pad_get_peer (pad);
+  gst_caps_set_simple (
+      caps, "pixel-aspect-ratio", GST_TYPE_FRACTION, 4, 3, NULL);
+  g_assert_true (gst_pad_send_event (peer, gst_event_new_caps (caps)));
+  return GST_PAD_PROBE_REMOVE;
+}
+
+static GstPadProbeReturn
+unlink_at_first (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info,
+    G_GNUC_UNUSED gpointer run)
+{
+  if (frame_number (info->data) >= 2)
+    return GST_PAD_PROBE_OK;
+  gst_buffer_unref (info->data);
+  GST_PAD_PROBE_INFO_FLOW_RETURN (info) = GST_FLOW_NOT_LINKED;
+  return GST_PAD_PROBE_HANDLED;
+}
+
+static void
+assert_read_only (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
+{
+  g_assert_true (GST_MEMORY_IS_READONLY (gst_buffer_peek_memory (buffer, 0)));
+}
+
+/* All frames but the first are predicted, so none survives a restart. */
+static void
+test_references (NO_DATA)
+{
+  const gchar *pipeline = BALL (
+      9) " ! video/x-raw,format=I420,width=640,height=368,framerate=30/1 ! "
+         "v4l2iofwhtenc name=enc gop-size=16 ! tee allow-not-linked=true ! "
+         "v4l2iofwhtdec name=dec ! video/x-raw,format={Y42B,NV12} ! " TAP;
+
+  unload_drivers ();
+  load_driver ("vim2m");
+  load_driver ("vicodec multiplanar=1");
+  g_autoptr (Run) expected = run_new ("%s", pipeline);
+  g_autoptr (Run) got = run_new ("%s", pipeline);
+
+  got->hash = expected->hash = TRUE;
+  expected->inspect = assert_read_only;
+  run_to_end (expected);
+  probe_buffers (got, "enc", "src", add_details);
+  probe_buffers (got, "dec", "src", unlink_at_first);
+  run_to_end (got);
+  assert_matches (run_caps (got), "format=NV12.*pixel-aspect-ratio=4/3");
+  g_assert_cmpuint (expected->frames->len, ==, 9);
+  g_assert_cmpuint (got->frames->len, ==, 7);
+  for (guint i = 0; i < got->frames->len; i++)
+    g_assert_cmphex (SEEN (got, i)->hash, ==, SEEN (expected, i + 2)->hash);
+}
+
+static void
+test_without_stop_command (NO_DATA)
+{
+  static const guint32 commands[] = { VIDIOC_ENCODER_CMD, VIDIOC_DECODER_CMD };
+
+  load_m2m ();
+  for (guint i = 0; i < G_N_ELEMENTS (commands); i++) {
+    g_autoptr (Run) run =
+        run_new (BALL (4) " ! " CLIP " ! v4l2iofwhtenc ! v4l2iofwhtdec ! " TAP);
+
+    shim.value = (gint) commands[i];
+    shim.before = shim_lack;
+    run_to_end (run);
+    g_assert_cmpuint (run->frames->len, ==, 4);
+  }
+}
+
+/* Makes the third result a second part of the frame before. */
+static gint
+split_last_frame (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_buffer *b = shim_frame (request, arg);
+
+  if (b && b->bytesused && ++shim.count == 3)
+    b->timestamp.tv_sec--;
+  return 0;
+}
+
+static void
+test_trailing_bytes (NO_DATA)
+{
+  load_m2m ();
+  g_autoptr (Run) run =
+      run_new (BALL (3) " ! " CLIP " ! v4l2iofwhtenc name=enc ! " TAP);
+
+  shim.after = split_last_frame;
+  run_to_end (run);
+  g_autoptr (GArray) results = shim_captured ();
+  g_assert_cmpuint (run->frames->len, ==, 3);
+  g_assert_cmpuint (
+      SEEN (run, 2)->size, ==, LOGGED (results, 2)->buffer.bytesused);
+  g_assert_cmpint (run_stat (run, "enc", "dropped"), ==, 1);
+}
+
+static void
+test_change_of_mode (NO_DATA)
+{
+  static const gchar *const elements[] = { "v4l2iofwhtenc",
+    "v4l2ioconvert disable-passthrough=true" };
+
+  load_m2m ();
+  for (guint i = 0; i < G_N_ELEMENTS (elements); i++) {
+    g_autoptr (Run) run =
+        run_new ("videotestsrc pattern=blue ! "
+                 "video/x-raw,format=RGB,width=640,height=360,framerate=30/1 ! "
+                 "%s name=m2m ! " TAP,
+            elements[i]);
+
+    run_more (run, 2);
+    run_set (run, "m2m", "output-io-mode", "mmap");
+    run_frames (run, 16);
+    g_assert_cmpstr (run_stat_text (run, "m2m", "output-io-mode"), ==, "mmap");
+    /* Only the frame that was in one of the old buffers. */
+    g_assert_cmpint (run_stat (run, "m2m", "copied"), <=, 1);
+    for (guint n = 0; n < run->frames->len; n++)
+      g_assert_cmpuint (SEEN (run, n)->pts, ==, n * GST_SECOND / 30);
+  }
+}
+
+/* The controls of an H.264 encoder that vicodec lacks. */
+static struct
+{
+  guint32 id;
+  const gchar *name;
+  guint32 menu; /* a bit for each value that it takes, or 0 for any */
+  gint value;
+} posed[] = {
+  { V4L2_CID_MPEG_VIDEO_H264_PROFILE, "H264 Profile",
+      1 << V4L2_MPEG_VIDEO_H264_PROFILE_MAIN |
+          1 << V4L2_MPEG_VIDEO_H264_PROFILE_HIGH,
+      0 },
+  { V4L2_CID_MPEG_VIDEO_H264_LEVEL, "H264 Level",
+      (2 << V4L2_MPEG_VIDEO_H264_LEVEL_4_0) - 1, 0 },
+  { V4L2_CID_MPEG_VIDEO_BITRATE, "Video Bitrate", 0, 0 },
+  { V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE, "Frame Level Rate Control Enable", 0,
+      0 },
+};
+
+static gint
+pose_controls (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_query_ext_ctrl *query = arg;
+
+  for (guint i = 0; i < G_N_ELEMENTS (posed); i++) {
+    if (request == VIDIOC_QUERY_EXT_CTRL && query->id == posed[i].id) {
+      *query = (struct v4l2_query_ext_ctrl){ .id = posed[i].id,
+        .type = V4L2_CTRL_TYPE_INTEGER,
+        .maximum = G_MAXINT,
+        .step = 1,
+        .elem_size = 4,
+        .elems = 1 };
+      g_strlcpy (query->name, posed[i].name, sizeof query->name);
+      return 0;
+    }
+    if (request != VIDIOC_G_EXT_CTRLS && request != VIDIOC_S_EXT_CTRLS)
+      continue;
+
+    struct v4l2_ext_control *control =
+        ((struct v4l2_ext_controls *) arg)->controls;
+    if (control->id != posed[i].id)
+      continue;
+    if (request == VIDIOC_G_EXT_CTRLS)
+      control->value = posed[i].value;
+    else if (posed[i].menu && !(posed[i].menu >> control->value & 1))
+      return EINVAL;
+    posed[i].value = control->value;
+    return 0;
+  }
+  return SHIM_PASS;
+}
+
+static gint
+pose_format (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_pix_format *format = shim_format (request, arg);
+  guint32 *fourcc = format ? &format->pixelformat : NULL;
+
+  if (request == VIDIOC_ENUM_FMT)
+    fourcc = &((struct v4l2_fmtdesc *) arg)->pixelformat;
+  if (fourcc && *fourcc == V4L2_PIX_FMT_FWHT)
+    *fourcc = V4L2_PIX_FMT_H264;
+  return 0;
+}
+
+static void
+test_profile_and_level (NO_DATA)
+{
+  static const struct
+  {
+    gint rate;
+    const gchar *rest, *caps;
+    gint controls[G_N_ELEMENTS (posed)];
+  } cases[] = {
+    { 30, "bitrate=500000", "profile=high, level=3,",
+        { V4L2_MPEG_VIDEO_H264_PROFILE_HIGH, V4L2_MPEG_VIDEO_H264_LEVEL_3_0,
+            500000, 1 } },
+    { 60, "! video/x-h264,profile=baseline;video/x-h264,profile=main",
+        "profile=main, level=3.1,",
+        { V4L2_MPEG_VIDEO_H264_PROFILE_MAIN, V4L2_MPEG_VIDEO_H264_LEVEL_3_1 } },
+    { 1000, "", "level=4,",
+        { V4L2_MPEG_VIDEO_H264_PROFILE_HIGH, V4L2_MPEG_VIDEO_H264_LEVEL_4_0 } },
+    { 30, "! video/x-h264,level=(string)2", "level=2,",
+        { V4L2_MPEG_VIDEO_H264_PROFILE_HIGH, V4L2_MPEG_VIDEO_H264_LEVEL_2_0 } },
+  };
+  g_autoptr (GstPlugin) plugin =
+      gst_registry_find_plugin (gst_registry_get (), "v4l2io");
+
+  load_m2m ();
+  shim.before = pose_controls;
+  shim.after = pose_format;
+  v4l2io_register_m2m (plugin);
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
+    g_autoptr (Run) run = run_new (
+        BALL (
+            1) " ! video/x-raw,format=I420,width=640,height=360,framerate=%d/1 "
+               "! v4l2ioh264enc %s ! " TAP,
+        cases[i].rate, cases[i].rest);
+
+    for (guint c = 0; c < G_N_ELEMENTS (posed); c++)
+      posed[c].value = c == 0 ? V4L2_MPEG_VIDEO_H264_PROFILE_HIGH : 0;
+    run_to_end (run);
+    assert_matches (run_caps (run), cases[i].caps);
+    for (guint c = 0; c < G_N_ELEMENTS (posed); c++)
+      g_assert_cmpint (posed[c].value, ==, cases[i].controls[c]);
+  }
+  run_fails (BALL (1) " ! " CLIP
+                      " ! v4l2ioh264enc ! video/x-h264,profile=baseline ! " TAP,
+      "cannot encode this video with profile baseline");
 }
 
 static void
@@ -333,5 +582,10 @@ TESTS ({ "/m2m/convert/exact", test_convert, NULL },
     { "/m2m/codec/key-frames", test_key_frames, NULL },
     { "/m2m/codec/seek", test_seek, NULL },
     { "/m2m/codec/resolution-change", test_resolution_change, NULL },
+    { "/m2m/codec/references", test_references, NULL },
+    { "/m2m/codec/without-stop-command", test_without_stop_command, NULL },
+    { "/m2m/codec/profile-and-level", test_profile_and_level, NULL },
+    { "/m2m/codec/trailing-bytes", test_trailing_bytes, NULL },
     { "/m2m/codec/bad-input", test_bad_input, NULL },
+    { "/m2m/change-of-mode", test_change_of_mode, NULL },
     { "/m2m/chain", test_chain, NULL })
