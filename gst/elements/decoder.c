@@ -174,8 +174,9 @@ set_up (GstV4l2IoDecoder *self)
 /* A parser repeats its caps with details, in the middle of a group of frames.
  */
 static gboolean
-is_same_stream (const GstVideoCodecState *old, const GstVideoCodecState *state)
+is_same_stream (GstV4l2IoDecoder *self, const GstVideoCodecState *state)
 {
+  const GstVideoCodecState *old = self->input_state;
   const GValue *headers[] = {
     gst_structure_get_value (
         gst_caps_get_structure (old->caps, 0), "codec_data"),
@@ -187,7 +188,7 @@ is_same_stream (const GstVideoCodecState *old, const GstVideoCodecState *state)
       (!headers[0] ||
           gst_value_compare (headers[0], headers[1]) != GST_VALUE_EQUAL))
     return FALSE;
-  return old->info.width == 0 ||
+  return (old->info.width == 0 && self->m2m.running) ||
       (old->info.width == state->info.width &&
           old->info.height == state->info.height);
 }
@@ -197,7 +198,8 @@ set_format (GstVideoDecoder *decoder, GstVideoCodecState *state)
 {
   GstV4l2IoDecoder *self = SELF (decoder);
   GstVideoCodecState *old = self->input_state;
-  gboolean same_stream = self->m2m.running && is_same_stream (old, state);
+  gboolean same_stream =
+      self->m2m.input.stream.slots && is_same_stream (self, state);
 
   if (!same_stream)
     drain (decoder);
