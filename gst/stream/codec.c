@@ -42,7 +42,10 @@ v4l2io_codec_set_coded (V4l2IoStream *stream, const V4l2IoCodec *codec,
   format.fourcc = fourcc;
   format.width = width ? MIN (width, V4L2IO_MAX_DIMENSION) : ASSUMED_WIDTH;
   format.height = height ? MIN (height, V4L2IO_MAX_DIMENSION) : ASSUMED_HEIGHT;
-  format.planes[0].size = MAX (format.width * format.height, MIN_CODED_SIZE);
+  /* A JPEG of high quality takes more than a byte a pixel. */
+  guint pixel_size = codec->fourccs[0] == V4L2_PIX_FMT_JPEG ? 2 : 1;
+  format.planes[0].size =
+      MAX (format.width * format.height * pixel_size, MIN_CODED_SIZE);
   if (!v4l2io_stream_set_format (stream, &format, error) ||
       !describe_coded (stream, error))
     return FALSE;
