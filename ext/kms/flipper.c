@@ -115,7 +115,7 @@ read_events (V4l2IoFlipper *flipper)
   gssize size = read (flipper->scene.display->card->fd, events, sizeof events);
 
   for (gssize at = 0; at + (gssize) sizeof event <= size;
-       at += MAX (event.base.length, sizeof event.base)) {
+       at += (gssize) MAX (event.base.length, sizeof event.base)) {
     memcpy (&event, (guint8 *) events + at, sizeof event);
     if (event.base.type == DRM_EVENT_FLIP_COMPLETE &&
         event.user_data == flipper->serial)

@@ -250,14 +250,14 @@ test_seek (NO_DATA)
   run_set_state (run, GST_STATE_PAUSED);
   for (guint second = 1; second <= 2; second++) {
     g_assert_true (gst_element_seek (run->pipeline, 1, GST_FORMAT_TIME,
-        GST_SEEK_FLAG_FLUSH, GST_SEEK_TYPE_SET, 100 * second * GST_SECOND,
-        GST_SEEK_TYPE_SET, 100 * second * GST_SECOND + 150 * GST_MSECOND));
+        GST_SEEK_FLAG_FLUSH, GST_SEEK_TYPE_SET, 100 * GST_SECOND * second,
+        GST_SEEK_TYPE_SET, 100 * GST_SECOND * second + 150 * GST_MSECOND));
     run_to_end (run);
 
     const Seen *last = SEEN (run, run->frames->len - 1);
     for (gint i = 0; i < 5; i++)
       g_assert_cmpuint (
-          last[i - 4].pts, ==, 100 * second * GST_SECOND + i * GST_SECOND / 30);
+          last[i - 4].pts, ==, 100 * GST_SECOND * second + i * GST_SECOND / 30);
   }
 }
 

@@ -294,7 +294,7 @@ test_stamps_and_timecodes (NO_DATA)
     g_assert_cmpuint (b->timecode.type, ==, V4L2_TC_TYPE_25FPS);
     g_assert_cmpuint (b->timecode.frames, ==, i);
     g_assert_cmpuint (b->field, ==, V4L2_FIELD_INTERLACED);
-    g_assert_cmpuint (b->bytesused, ==, 720 * 576 * 2);
+    g_assert_cmpuint (b->bytesused, ==, (gsize) 720 * 576 * 2);
     g_assert_cmpuint (LOGGED (sent, i)->stamp, >, before);
     g_assert_cmpuint (LOGGED (sent, i)->stamp / 1000, ==,
         (gst_element_get_base_time (run->pipeline) +

@@ -22,7 +22,7 @@ test_bad_stamps_cost_one_frame (void)
 {
   for (guint seed = 0; seed < SEEDS; seed++) {
     g_autoptr (GRand) random = g_rand_new_with_seed (seed);
-    gboolean realtime = seed % 2, last_was_bad = FALSE;
+    gboolean realtime = seed % 2 != 0, last_was_bad = FALSE;
     GstClockTime time = START, last = 0;
     V4l2IoClock clock = { 0 };
     V4l2IoStampClock found;
