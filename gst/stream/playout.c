@@ -162,16 +162,26 @@ get_ready (V4l2IoPlayout *playout, GError **error)
   return V4L2IO_OK;
 }
 
+/* Before a stop. The first frame that the driver has is on screen; the others
+ * never will be, and move from one count to the other. */
+static void
+write_off_queued (V4l2IoPlayout *playout)
+{
+  V4l2IoStream *stream = &playout->output.stream;
+  guint64 frames = stream->stats.frames;
+  guint lost = (MAX (count_queued (stream), 1) - 1) >> playout->splits_fields;
+
+  stream->stats.frames -= MIN (lost, frames);
+  stream->stats.dropped += MIN (lost, frames);
+}
+
 static V4l2IoResult
 recover (V4l2IoPlayout *playout, GError **error)
 {
-  V4l2IoStream *stream = &playout->output.stream;
-
   v4l2io_output_unstage (&playout->output);
   gst_clear_buffer (&playout->last);
-  /* The first that the driver has is on screen; the others never will be. */
-  stream->stats.dropped += MAX (count_queued (stream), 1) - 1;
-  return v4l2io_stream_recover (stream, error);
+  write_off_queued (playout);
+  return v4l2io_stream_recover (&playout->output.stream, error);
 }
 
 V4l2IoResult

@@ -348,6 +348,23 @@ test_error_texts (NO_DATA)
   setfsuid (0);
 }
 
+static void
+test_sink_counts_once (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=black num-buffers=20 ! " PAL
+               ",framerate=25/1 ! v4l2iosink name=tap sync=false");
+
+  run_more (run, 5);
+  shim = (Shim){ .before = fail_dequeues, .count = 2 };
+  run_to_end (run);
+  g_assert_cmpint (run_stat (run, "tap", "dropped"), >, 0);
+  g_assert_cmpint (
+      run_stat (run, "tap", "frames") + run_stat (run, "tap", "dropped"), ==,
+      20);
+}
+
 TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/reconnect/mmap", test_reconnect, "mmap" },
     { "/faults/reconnect/dmabuf", test_reconnect, "dmabuf" },
@@ -368,4 +385,5 @@ TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/ignored-rate", test_ignored_rate, NULL },
     { "/faults/selectors", test_selectors, NULL },
     { "/faults/media-graph", test_media_graph, NULL },
-    { "/faults/error-texts", test_error_texts, NULL })
+    { "/faults/error-texts", test_error_texts, NULL },
+    { "/faults/sink-counts-once", test_sink_counts_once, NULL })
