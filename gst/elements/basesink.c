@@ -93,7 +93,9 @@ prepare (GstBaseSink *sink, GstBuffer *buffer)
 
   self->converted =
       CLASS (sink)->convert ? CLASS (sink)->convert (self, buffer) : NULL;
-  if (v4l2io_playout_prepare (&self->playout,
+  /* See preroll(). */
+  if (G_UNLIKELY (sink->need_preroll) ||
+      v4l2io_playout_prepare (&self->playout,
           self->converted ? self->converted : buffer, &error) != V4L2IO_FAILED)
     return GST_FLOW_OK;
   v4l2io_post_error (sink, error);
@@ -145,15 +147,20 @@ show_frame (GstVideoSink *video_sink, GstBuffer *buffer)
                  &sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS (buffer)),
             G_MAXINT64));
 
-  do
+  do {
     result = v4l2io_playout_render (&self->playout,
         self->converted ? self->converted : buffer, due_time (self, buffer),
         &error);
-  while (must_retry (sink, result, error, &flow));
+    if (G_UNLIKELY (result == V4L2IO_INTERRUPTED) &&
+        self->playout.output.give_up_at)
+      return GST_FLOW_OK;
+  } while (must_retry (sink, result, error, &flow));
   return flow;
 }
 
-/* The base class prepares and renders the preroll frame once more. */
+/* The base class prepares and renders the preroll frame once more. It
+ * interrupts no wait on its way to PLAYING, so a frame that the driver has no
+ * room for is left until then. */
 static GstFlowReturn
 preroll (GstBaseSink *sink, GstBuffer *buffer)
 {
@@ -163,10 +170,27 @@ preroll (GstBaseSink *sink, GstBuffer *buffer)
   if (buffer == SELF (sink)->prerolled)
     return GST_FLOW_OK;
 
+  v4l2io_playout_set_brief (&SELF (sink)->playout, TRUE);
   GstFlowReturn flow =
       GST_BASE_SINK_CLASS (parent_class)->preroll (sink, buffer);
+  v4l2io_playout_set_brief (&SELF (sink)->playout, FALSE);
   if (stats->frames + stats->dropped != before)
     gst_buffer_replace (&SELF (sink)->prerolled, buffer);
+  return flow;
+}
+
+/* With the preroll lock held. Without it, an interruption would be taken back
+ * before it is seen. */
+static GstFlowReturn
+drain (GstBaseSink *sink, gboolean release)
+{
+  g_autoptr (GError) error = NULL;
+  GstFlowReturn flow;
+  V4l2IoResult result;
+
+  do
+    result = v4l2io_playout_drain (&SELF (sink)->playout, release, &error);
+  while (must_retry (sink, result, error, &flow));
   return flow;
 }
 
@@ -175,15 +199,10 @@ wait_event (GstBaseSink *sink, GstEvent *event)
 {
   GstFlowReturn flow =
       GST_BASE_SINK_CLASS (parent_class)->wait_event (sink, event);
-  g_autoptr (GError) error = NULL;
-  V4l2IoResult result;
 
-  if (flow != GST_FLOW_OK || GST_EVENT_TYPE (event) != GST_EVENT_EOS)
-    return flow;
-  do
-    result = v4l2io_playout_drain (&SELF (sink)->playout, FALSE, &error);
-  while (must_retry (sink, result, error, &flow));
-  return flow;
+  return flow == GST_FLOW_OK && GST_EVENT_TYPE (event) == GST_EVENT_EOS
+      ? drain (sink, FALSE)
+      : flow;
 }
 
 guint64
@@ -215,14 +234,14 @@ event (GstBaseSink *sink, GstEvent *event)
 static gboolean
 query (GstBaseSink *sink, GstQuery *query)
 {
-  g_autoptr (GError) error = NULL;
   GstCaps *caps;
 
   if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
+    GST_BASE_SINK_PREROLL_LOCK (sink);
     gst_clear_buffer (&SELF (sink)->prerolled);
-    if (v4l2io_playout_drain (&SELF (sink)->playout, TRUE, &error) ==
-        V4L2IO_FAILED)
-      v4l2io_post_error (sink, error);
+    if (!sink->flushing)
+      drain (sink, TRUE);
+    GST_BASE_SINK_PREROLL_UNLOCK (sink);
   }
   if (GST_QUERY_TYPE (query) != GST_QUERY_ACCEPT_CAPS)
     return GST_BASE_SINK_CLASS (parent_class)->query (sink, query);

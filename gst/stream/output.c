@@ -124,13 +124,17 @@ v4l2io_output_wait (V4l2IoOutput *output, GstClockTime deadline, GError **error)
 {
   V4l2IoStream *stream = &output->stream;
   guint before = v4l2io_slots_queued (stream->slots), queued;
+  GstClockTime now = v4l2io_now ();
+  GstClockTime limit = output->give_up_at ? output->give_up_at : V4L2IO_FOREVER;
 
-  if (stream->port->attention & (V4L2IO_FLUSHING | V4L2IO_PAUSED)) {
+  if ((stream->port->attention & (V4L2IO_FLUSHING | V4L2IO_PAUSED)) ||
+      now >= limit) {
     output->waiting_since = 0;
     return V4L2IO_INTERRUPTED;
   }
 
-  GstClockTime stall = watch_for_stall (output, v4l2io_now ());
+  GstClockTime stall = watch_for_stall (output, now);
+  deadline = MIN (deadline, limit);
   guint revents = v4l2io_waiter_wait (
       stream->waiter, stream->port->device->fd, POLLOUT, MIN (deadline, stall));
   V4l2IoResult result = take_one (output, &queued, error);

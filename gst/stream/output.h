@@ -47,6 +47,7 @@ struct _V4l2IoOutput
   guint32 last_field;
   GstClockTime waiting_since;
   gboolean stalled;
+  GstClockTime give_up_at; /* waits are INTERRUPTED from then on; 0 for never */
 
   /* For route.c. */
   gboolean has_sent;

@@ -6,6 +6,9 @@
 #define UNKNOWN_PERIOD (40 * GST_MSECOND)
 /* A drain gives up on a driver that returns nothing for this long. */
 #define DRAIN_PATIENCE GST_SECOND
+/* Time enough for a working driver to play out its queue and start anew. */
+#define BRIEF_WAIT (100 * GST_MSECOND)
+#define BRIEF_PERIODS 6
 
 static GstClockTime
 period (const V4l2IoStream *stream)
@@ -103,6 +106,14 @@ v4l2io_playout_reset (V4l2IoPlayout *playout)
   playout->output.stream.retry_at = 0;
   playout->sequence = (V4l2IoSequence){ 0 };
   playout->next_field = 0;
+}
+
+void
+v4l2io_playout_set_brief (V4l2IoPlayout *playout, gboolean brief)
+{
+  playout->output.give_up_at = brief ? v4l2io_now () + BRIEF_WAIT +
+          BRIEF_PERIODS * period (&playout->output.stream)
+                                     : 0;
 }
 
 static gboolean
@@ -325,9 +336,20 @@ repeat_last (V4l2IoPlayout *playout, const gchar *reason, GError **error)
       playout->last ? gst_buffer_ref (playout->last) : NULL;
   V4l2IoResult result = V4L2IO_AGAIN;
 
-  while (last && result == V4L2IO_AGAIN)
+  if (!last)
+    return V4L2IO_OK;
+
+  v4l2io_playout_set_brief (playout, TRUE);
+  while (result == V4L2IO_AGAIN)
     result = send (playout, last, v4l2io_now (), reason, error);
-  return last ? result : V4L2IO_OK;
+  v4l2io_playout_set_brief (playout, FALSE);
+
+  if (result == V4L2IO_OK)
+    return play_out (&playout->output, error);
+  return result == V4L2IO_INTERRUPTED &&
+          !(playout->output.stream.port->attention & V4L2IO_FLUSHING)
+      ? V4L2IO_OK
+      : result;
 }
 
 V4l2IoResult
@@ -335,22 +357,33 @@ v4l2io_playout_drain (V4l2IoPlayout *playout, gboolean release, GError **error)
 {
   V4l2IoOutput *output = &playout->output;
   V4l2IoStream *stream = &output->stream;
-  V4l2IoResult result = output->staged.prepared
-      ? submit (playout, v4l2io_now (), error)
-      : V4L2IO_OK;
+  V4l2IoResult result =
+      stream->streaming ? play_out (output, error) : V4L2IO_OK;
 
-  if (result != V4L2IO_INTERRUPTED)
+  /* The driver has no way to forget a prepared buffer, but for a stop. */
+  if (result == V4L2IO_OK && output->staged.prepared &&
+      output->staged.slots == stream->slots &&
+      count_queued (stream) < output->depth) {
+    result = submit (playout, v4l2io_now (), error);
+    if (result == V4L2IO_OK)
+      result = play_out (output, error);
+  }
+  if (result == V4L2IO_OK && !output->staged.prepared)
     v4l2io_output_unstage (output);
-  if (result == V4L2IO_OK && stream->streaming)
-    result = play_out (output, error);
 
   /* A driver that has returned nothing may be waiting for a second buffer. */
   if (result == V4L2IO_OK && count_queued (stream) > 0 &&
-      (!playout->driver_runs || (release && stream->method->import))) {
+      count_queued (stream) < output->depth &&
+      (!playout->driver_runs || (release && stream->method->import)))
     result = repeat_last (playout,
         "the last frame was repeated, for the driver to let go of it", error);
-    if (result == V4L2IO_OK)
-      result = play_out (output, error);
+
+  /* Only a stop gets upstream's memory back from a driver that has stalled. */
+  if (result == V4L2IO_OK && release && count_queued (stream) > 1 &&
+      stream->method->import) {
+    v4l2io_output_unstage (output);
+    write_off_queued (playout);
+    v4l2io_stream_stop (stream);
   }
 
   if (result == V4L2IO_FAILED)

@@ -32,6 +32,10 @@ void v4l2io_playout_init (
     V4l2IoPlayout *playout, V4l2IoPort *port, V4l2IoNegotiateFunc negotiate);
 void v4l2io_playout_reset (V4l2IoPlayout *playout);
 
+/* While @brief, a driver that takes no frame interrupts the calls below. The
+ * time for that counts from this call. */
+void v4l2io_playout_set_brief (V4l2IoPlayout *playout, gboolean brief);
+
 /* These return OK, INTERRUPTED or FAILED, and can be called again after an
  * interruption. Frames for an absent device are counted as dropped. */
 V4l2IoResult v4l2io_playout_set_caps (

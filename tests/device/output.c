@@ -522,6 +522,59 @@ test_capture_overlay (NO_DATA)
       "cannot blend with local-alpha");
 }
 
+/* Returns once the driver has all the frames that it is given at a time. */
+static Run *
+start_stalled (void)
+{
+  load_vivid_loop ("");
+  camera_control ("percentage_of_dropped_buffers", 100);
+  Run *run = start_pushing ("io-mode=userptr enable-last-sample=false");
+
+  for (guint i = 0; i < 3; i++)
+    push (run, make_frame (V4L2IO_IO_USERPTR, 640, 0, (gsize) 640 * 480, i), 1);
+  return run;
+}
+
+static void
+test_stalled_preroll (NO_DATA)
+{
+  g_autoptr (Run) run = start_stalled ();
+
+  run_set_state (run, GST_STATE_PAUSED);
+  gst_app_src_push_buffer (GST_APP_SRC (run_element (run, "app")),
+      make_frame (V4L2IO_IO_USERPTR, 640, 0, (gsize) 640 * 480, 9));
+  g_assert_cmpint (
+      gst_element_get_state (run->pipeline, NULL, NULL, 10 * GST_SECOND), ==,
+      GST_STATE_CHANGE_SUCCESS);
+  camera_control ("percentage_of_dropped_buffers", 0);
+  gst_app_src_end_of_stream (GST_APP_SRC (run_element (run, "app")));
+  run_to_end (run);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 4);
+}
+
+static void
+test_stalled_end (NO_DATA)
+{
+  g_autoptr (Run) run = start_stalled ();
+
+  gst_app_src_end_of_stream (GST_APP_SRC (run_element (run, "app")));
+  run_to_end (run);
+}
+
+static void
+test_stalled_drain (NO_DATA)
+{
+  g_autoptr (Run) run = start_stalled ();
+  g_autoptr (GstQuery) drain = gst_query_new_drain ();
+
+  g_assert_true (
+      gst_pad_query (run_element (run, "tap")->sinkpads->data, drain));
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 1);
+  g_assert_cmpint (run_stat (run, "tap", "dropped"), ==, 2);
+  camera_control ("percentage_of_dropped_buffers", 0);
+  push (run, make_frame (V4L2IO_IO_USERPTR, 640, 0, (gsize) 640 * 480, 9), 5);
+}
+
 TESTS ({ "/output/io/auto", test_io_mode, "auto" },
     { "/output/io/mmap", test_io_mode, "mmap" },
     { "/output/io/dmabuf", test_io_mode, "dmabuf" },
@@ -542,4 +595,7 @@ TESTS ({ "/output/io/auto", test_io_mode, "auto" },
     { "/output/player", test_player, NULL },
     { "/output/stalled", test_stalled_output, NULL },
     { "/output/overlay", test_overlay, NULL },
-    { "/capture/overlay", test_capture_overlay, NULL })
+    { "/capture/overlay", test_capture_overlay, NULL },
+    { "/output/stalled-preroll", test_stalled_preroll, NULL },
+    { "/output/stalled-end", test_stalled_end, NULL },
+    { "/output/stalled-drain", test_stalled_drain, NULL })
