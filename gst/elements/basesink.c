@@ -222,7 +222,6 @@ event (GstBaseSink *sink, GstEvent *event)
 
   /* The frames that are queued play out: stopping would blank the output. */
   if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
-    output->stream.stats.skipped += v4l2io_count_late_frames (sink);
     SELF (sink)->playout.next_field = 0;
     gst_clear_buffer (&SELF (sink)->prerolled);
     if (!output->staged.prepared)
@@ -264,6 +263,9 @@ unlock (GstBaseSink *sink)
 static gboolean
 unlock_stop (GstBaseSink *sink)
 {
+  /* For a flush or a pause, the base class is about to forget its count. */
+  if (gst_pad_is_active (sink->sinkpad))
+    STREAM (sink)->stats.skipped += v4l2io_count_late_frames (sink);
   SELF (sink)->port->attention &= ~V4L2IO_FLUSHING;
   return TRUE;
 }

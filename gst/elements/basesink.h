@@ -31,5 +31,6 @@ typedef struct
 GType gst_v4l2io_base_sink_get_type (void);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (GstV4l2IoBaseSink, gst_object_unref)
 
-/* The frames that a GstBaseSink has dropped as late since the last flush. */
+/* The frames that a GstBaseSink has dropped as late since the last flush or
+ * pause. */
 guint64 v4l2io_count_late_frames (GstBaseSink *sink);

@@ -575,6 +575,36 @@ test_stalled_drain (NO_DATA)
   push (run, make_frame (V4L2IO_IO_USERPTR, 640, 0, (gsize) 640 * 480, 9), 5);
 }
 
+static void
+test_late_frames (gconstpointer data)
+{
+  load_vivid_loop ("");
+  g_autoptr (Run) run = start_pushing ("sync=true qos=false");
+  GstElement *tap = run_element (run, "tap");
+
+  push (run, make_frame (V4L2IO_IO_USERPTR, 640, 0, (gsize) 640 * 480, 0), 2);
+  g_object_set (tap, "async", FALSE, NULL);
+  sleep_ms (300);
+  for (guint i = 0; i < 3; i++) {
+    GstBuffer *frame =
+        make_frame (V4L2IO_IO_USERPTR, 640, 0, (gsize) 640 * 480, 0);
+
+    GST_BUFFER_PTS (frame) = i;
+    gst_app_src_push_buffer (GST_APP_SRC (run_element (run, "app")), frame);
+  }
+  push (run, make_frame (V4L2IO_IO_USERPTR, 640, 0, (gsize) 640 * 480, 0), 1);
+  sleep_ms (200);
+
+  gint64 skipped = run_stat (run, "tap", "skipped");
+  g_assert_cmpint (skipped, >, 0);
+  if (data)
+    gst_pad_send_event (tap->sinkpads->data, gst_event_new_flush_start ());
+  run_set_state (run, GST_STATE_PAUSED);
+  g_assert_cmpint (run_stat (run, "tap", "skipped"), ==, skipped);
+  run_set_state (run, GST_STATE_NULL);
+  g_assert_cmpint (run_stat (run, "tap", "skipped"), ==, skipped);
+}
+
 TESTS ({ "/output/io/auto", test_io_mode, "auto" },
     { "/output/io/mmap", test_io_mode, "mmap" },
     { "/output/io/dmabuf", test_io_mode, "dmabuf" },
@@ -598,4 +628,6 @@ TESTS ({ "/output/io/auto", test_io_mode, "auto" },
     { "/capture/overlay", test_capture_overlay, NULL },
     { "/output/stalled-preroll", test_stalled_preroll, NULL },
     { "/output/stalled-end", test_stalled_end, NULL },
-    { "/output/stalled-drain", test_stalled_drain, NULL })
+    { "/output/stalled-drain", test_stalled_drain, NULL },
+    { "/output/late/pause", test_late_frames, NULL },
+    { "/output/late/flush", test_late_frames, "flush" })
