@@ -28,6 +28,7 @@ update_render_delay (GstV4l2IoBaseSink *self)
       ? STREAM (self)->config.period
       : 0;
 
+  self->delay_period = STREAM (self)->config.period;
   if (gst_base_sink_get_render_delay (sink) == self->own_delay) {
     self->own_delay = delay;
     gst_base_sink_set_render_delay (sink, delay);
@@ -51,6 +52,7 @@ set_caps (GstBaseSink *sink, GstCaps *caps)
 static gboolean
 propose_allocation (GstBaseSink *sink, GstQuery *query)
 {
+  SELF (sink)->playout.has_proposed = TRUE;
   v4l2io_output_propose (&SELF (sink)->playout.output, query);
   return TRUE;
 }
@@ -155,6 +157,9 @@ show_frame (GstVideoSink *video_sink, GstBuffer *buffer)
         self->playout.output.give_up_at)
       return GST_FLOW_OK;
   } while (must_retry (sink, result, error, &flow));
+
+  if (G_UNLIKELY (self->delay_period != STREAM (self)->config.period))
+    update_render_delay (self);
   return flow;
 }
 

@@ -16,6 +16,7 @@ typedef struct
   GstBuffer *converted; /* the frame in hand, as the driver takes it */
   GstBuffer *prerolled; /* sent already, and about to be rendered */
   GstClockTime own_delay; /* the render delay that we set, not the user */
+  GstClockTime delay_period; /* the device's period at that time */
 } GstV4l2IoBaseSink;
 
 typedef struct

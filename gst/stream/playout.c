@@ -167,9 +167,13 @@ get_ready (V4l2IoPlayout *playout, GError **error)
   if (G_UNLIKELY (stream->failures && !stream->streaming) &&
       !v4l2io_stream_sleep (stream, stream->retry_at))
     return V4L2IO_INTERRUPTED;
-  if (G_UNLIKELY (stream->stale || !stream->config.caps) &&
-      !configure (playout, error))
+  if (G_LIKELY (!stream->stale && stream->config.caps))
+    return V4L2IO_OK;
+  if (!configure (playout, error))
     return V4L2IO_FAILED;
+  if (playout->has_proposed)
+    stream->port->notify (stream->port, V4L2IO_NOTICE_NEW_POOL, NULL);
+  playout->has_proposed = FALSE;
   return V4L2IO_OK;
 }
 
@@ -207,6 +211,7 @@ v4l2io_playout_set_caps (V4l2IoPlayout *playout, GstCaps *caps, GError **error)
     play_out (&playout->output, NULL);
 
   gst_caps_replace (&playout->caps, caps);
+  playout->has_proposed = FALSE;
   playout->output.stream.stale = TRUE;
   do {
     result = get_ready (playout, error);

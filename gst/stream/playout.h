@@ -14,6 +14,7 @@ typedef struct
   V4l2IoOutput output;
   V4l2IoNegotiateFunc negotiate;
   GstCaps *caps;
+  gboolean has_proposed; /* upstream has asked for an allocation since then */
   gboolean splits_fields; /* each frame is sent as two buffers */
   guint next_field; /* of those */
   GstBuffer *last; /* the frame that the driver may still be showing */

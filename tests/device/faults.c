@@ -365,6 +365,24 @@ test_sink_counts_once (NO_DATA)
       20);
 }
 
+static void
+test_sink_comes_late (NO_DATA)
+{
+  unload_drivers ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=black ! " PAL ",framerate=25/1 ! "
+               "v4l2iosink name=tap reconnect=true max-lateness=-1 qos=false");
+
+  run_more (run, 2);
+  load_driver ("vivid");
+  run_expect (run, GST_MESSAGE_ELEMENT, "^v4l2io-device-returned");
+  run_more (run, 20);
+  g_assert_cmpint (run_stat (run, "tap", "copied"), <=, 2);
+  g_assert_cmpuint (
+      gst_base_sink_get_render_delay (GST_BASE_SINK (run_element (run, "tap"))),
+      ==, GST_SECOND / 25);
+}
+
 TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/reconnect/mmap", test_reconnect, "mmap" },
     { "/faults/reconnect/dmabuf", test_reconnect, "dmabuf" },
@@ -386,4 +404,5 @@ TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/selectors", test_selectors, NULL },
     { "/faults/media-graph", test_media_graph, NULL },
     { "/faults/error-texts", test_error_texts, NULL },
-    { "/faults/sink-counts-once", test_sink_counts_once, NULL })
+    { "/faults/sink-counts-once", test_sink_counts_once, NULL },
+    { "/faults/reconnect/sink-comes-late", test_sink_comes_late, NULL })
