@@ -55,7 +55,8 @@ start (V4l2IoLive *live, GError **error)
     return V4L2IO_INTERRUPTED;
 
   GstClockTime now = live->now = v4l2io_now ();
-  v4l2io_watch_start (&live->watch, stream, now);
+  if (!v4l2io_watch_start (&live->watch, stream, now))
+    return V4L2IO_AGAIN;
   if (!v4l2io_capture_start (&live->capture, error))
     return V4L2IO_FAILED;
 
@@ -260,6 +261,7 @@ resume (V4l2IoLive *live)
   V4l2IoStream *stream = &live->capture.stream;
 
   live->watch.waiting_since = 0;
+  stream->interrupted = FALSE;
   live->now = v4l2io_now ();
   if (!stream->streaming)
     return;
@@ -294,6 +296,16 @@ await_device (V4l2IoStream *stream)
       : V4L2IO_INTERRUPTED;
 }
 
+static V4l2IoResult
+recover (V4l2IoLive *live, GError **error)
+{
+  if (!v4l2io_watch_excuse (
+          &live->watch, &live->capture.stream, (*error)->code))
+    return v4l2io_stream_recover (&live->capture.stream, error);
+  g_clear_error (error);
+  return V4L2IO_AGAIN;
+}
+
 V4l2IoResult
 v4l2io_live_next (V4l2IoLive *live, V4l2IoLiveFrame *frame, GError **error)
 {
@@ -313,7 +325,7 @@ v4l2io_live_next (V4l2IoLive *live, V4l2IoLiveFrame *frame, GError **error)
       result = capture (live, frame, error);
 
     if (G_UNLIKELY (result == V4L2IO_FAILED))
-      result = v4l2io_stream_recover (stream, error);
+      result = recover (live, error);
   }
   return result;
 }

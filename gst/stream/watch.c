@@ -6,6 +6,7 @@
 
 /* Not every driver sends an event when the signal comes or goes. */
 #define SIGNAL_PERIOD GST_SECOND
+#define SIGNAL_RETRY_PERIOD (250 * GST_MSECOND)
 #define RATE_TOLERANCE 0.1
 
 static void
@@ -21,24 +22,8 @@ report_signal (V4l2IoWatch *watch, V4l2IoPort *port, guint32 faults)
     v4l2io_port_notify (port, V4L2IO_NOTICE_INFO, _ ("Signal recovered on %s."),
         port->device->path);
   watch->signal_lost = fault != NULL;
-}
-
-void
-v4l2io_watch_start (V4l2IoWatch *watch, V4l2IoStream *stream, GstClockTime now)
-{
-  V4l2IoDevice *device = stream->port->device;
-  struct v4l2_input input;
-
-  watch->meter = (V4l2IoRateMeter){ 0 };
-  watch->check_at = 0;
-  if (!(stream->port->caps & V4L2IO_CAP_CAPTURE) || device->shared_ring)
-    return;
-
-  v4l2io_events_subscribe (device);
-  if (v4l2io_input_get (device, &input) &&
-      (input.status ||
-          (input.capabilities & (V4L2_IN_CAP_STD | V4L2_IN_CAP_DV_TIMINGS))))
-    watch->check_at = now;
+  if (fault && !watch->check_at)
+    watch->check_at = v4l2io_now () + SIGNAL_PERIOD;
 }
 
 static gboolean
@@ -77,7 +62,7 @@ check_source (V4l2IoWatch *watch, V4l2IoStream *stream, gboolean announced)
   }
   watch->differed = signal.differs;
 
-  if (announced && format_has_changed (stream)) {
+  if ((announced || was_lost) && format_has_changed (stream)) {
     v4l2io_stream_invalidate (stream);
     return FALSE;
   }
@@ -87,6 +72,52 @@ check_source (V4l2IoWatch *watch, V4l2IoStream *stream, gboolean announced)
     stream->interrupted = TRUE;
   }
   return !was_lost;
+}
+
+static gboolean
+has_signal (const V4l2IoPort *port)
+{
+  return (port->caps & V4L2IO_CAP_CAPTURE) && !port->device->shared_ring;
+}
+
+gboolean
+v4l2io_watch_start (V4l2IoWatch *watch, V4l2IoStream *stream, GstClockTime now)
+{
+  V4l2IoDevice *device = stream->port->device;
+  struct v4l2_input input;
+
+  watch->meter = (V4l2IoRateMeter){ 0 };
+  watch->check_at = 0;
+  if (!has_signal (stream->port))
+    return TRUE;
+
+  v4l2io_events_subscribe (device);
+  if (!v4l2io_input_get (device, &input) ||
+      !(watch->signal_lost || input.status ||
+          (input.capabilities & (V4L2_IN_CAP_STD | V4L2_IN_CAP_DV_TIMINGS))))
+    return TRUE;
+  /* A receiver may refuse to start with other timings than the signal's. */
+  watch->check_at = now + SIGNAL_PERIOD;
+  return check_source (watch, stream, FALSE);
+}
+
+gboolean
+v4l2io_watch_excuse (V4l2IoWatch *watch, V4l2IoStream *stream, gint code)
+{
+  V4l2IoPort *port = stream->port;
+  gboolean plausible = code == EIO || code == ENOLINK || code == ENOLCK ||
+      code == EPIPE || code == ETIMEDOUT;
+  guint32 faults = plausible && port->device && has_signal (port)
+      ? v4l2io_signal_detect (port->device, FALSE).faults
+      : 0;
+
+  if (!faults)
+    return FALSE;
+  report_signal (watch, port, faults);
+  v4l2io_stream_stop (stream);
+  stream->interrupted = TRUE;
+  stream->retry_at = v4l2io_now () + SIGNAL_RETRY_PERIOD;
+  return TRUE;
 }
 
 gboolean

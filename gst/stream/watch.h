@@ -20,9 +20,14 @@ typedef struct
   gboolean rate_reported;
 } V4l2IoWatch;
 
-/* Before STREAMON. */
-void v4l2io_watch_start (
+/* Before STREAMON. FALSE if the source has changed, and that must wait. */
+gboolean v4l2io_watch_start (
     V4l2IoWatch *watch, V4l2IoStream *stream, GstClockTime now);
+
+/* Whether an error comes of a lost signal. If so, the stream is stopped, to be
+ * tried again for as long as that lasts. */
+gboolean v4l2io_watch_excuse (
+    V4l2IoWatch *watch, V4l2IoStream *stream, gint code);
 
 /* Before each wait. Returns its deadline, or 0 if the stream has been stopped
  * because the source has changed. */

@@ -383,6 +383,42 @@ test_sink_comes_late (NO_DATA)
       ==, GST_SECOND / 25);
 }
 
+/* Fails the ioctl in shim.value with the errno in shim.count. */
+static gint
+fail_call (G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
+{
+  return request == (guint32) shim.value ? shim.count : SHIM_PASS;
+}
+
+/* Some receivers fail their queue for as long as there is no signal. */
+static void
+test_errors_without_signal (NO_DATA)
+{
+  static const guint32 cases[][2] = { { VIDIOC_STREAMON, ENOLINK },
+    { VIDIOC_DQBUF, EIO } };
+
+  load_vivid ("");
+  select_input (HDMI);
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! "
+               "video/x-raw,format=GRAY8,width=320,height=180 ! " TAP);
+
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
+    camera_control ("dv_timings_signal_mode", 1);
+    shim.value = (gint) cases[i][0];
+    shim.count = (gint) cases[i][1];
+    shim.before = fail_call;
+    run_set_state (run, GST_STATE_PLAYING);
+    run_expect (run, GST_MESSAGE_WARNING, "^Signal lost");
+    sleep_ms (1000);
+    shim.before = NULL;
+    camera_control ("dv_timings_signal_mode", 0);
+    run_expect (run, GST_MESSAGE_INFO, "^Signal recovered");
+    run_more (run, 2);
+  }
+  run_assert_accounted (run);
+}
+
 TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/reconnect/mmap", test_reconnect, "mmap" },
     { "/faults/reconnect/dmabuf", test_reconnect, "dmabuf" },
@@ -405,4 +441,5 @@ TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/media-graph", test_media_graph, NULL },
     { "/faults/error-texts", test_error_texts, NULL },
     { "/faults/sink-counts-once", test_sink_counts_once, NULL },
-    { "/faults/reconnect/sink-comes-late", test_sink_comes_late, NULL })
+    { "/faults/reconnect/sink-comes-late", test_sink_comes_late, NULL },
+    { "/faults/errors-without-signal", test_errors_without_signal, NULL })
