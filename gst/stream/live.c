@@ -104,7 +104,8 @@ account (V4l2IoLive *live, const V4l2IoFrame *frame, GstClockTime now,
     v4l2io_watch_rate (&live->watch, stream, time, 1);
   else
     live->watch.meter = (V4l2IoRateMeter){ 0 };
-  stream->failures = 0;
+  if (G_LIKELY (!frame->damaged))
+    stream->failures = 0;
   stream->interrupted = FALSE;
   return time;
 }
@@ -190,8 +191,7 @@ receive (V4l2IoLive *live, guint revents, GstClockTime wait_began,
   V4l2IoResult result = v4l2io_capture_take (&live->capture, &frame, error);
   V4l2IoStampClock clock;
 
-  if (G_UNLIKELY (result == V4L2IO_AGAIN && revents &&
-          !v4l2io_slots_queue (stream->slots)->file))
+  if (G_UNLIKELY (result == V4L2IO_AGAIN && revents))
     v4l2io_stream_back_off (stream);
   if (G_UNLIKELY (result != V4L2IO_OK))
     return result;

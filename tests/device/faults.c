@@ -419,6 +419,24 @@ test_errors_without_signal (NO_DATA)
   run_assert_accounted (run);
 }
 
+static gint
+damage_then_fail (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_buffer *b = shim_frame (request, arg);
+
+  if (b)
+    b->flags |= V4L2_BUF_FLAG_ERROR;
+  return b && shim.count++ % 2 ? EIO : 0;
+}
+
+static void
+test_damage_is_no_recovery (NO_DATA)
+{
+  load_vivid ("");
+  shim.after = damage_then_fail;
+  run_fails ("v4l2iosrc ! " SMALL " ! " TAP, "VIDIOC_DQBUF failed");
+}
+
 TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/reconnect/mmap", test_reconnect, "mmap" },
     { "/faults/reconnect/dmabuf", test_reconnect, "dmabuf" },
@@ -442,4 +460,5 @@ TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/error-texts", test_error_texts, NULL },
     { "/faults/sink-counts-once", test_sink_counts_once, NULL },
     { "/faults/reconnect/sink-comes-late", test_sink_comes_late, NULL },
-    { "/faults/errors-without-signal", test_errors_without_signal, NULL })
+    { "/faults/errors-without-signal", test_errors_without_signal, NULL },
+    { "/faults/damage-is-no-recovery", test_damage_is_no_recovery, NULL })
