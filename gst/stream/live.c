@@ -11,7 +11,7 @@ v4l2io_live_reset (V4l2IoLive *live)
 
   v4l2io_stream_reset (stream);
   v4l2io_demand_clear (&live->capture.demand);
-  stream->failures = 0;
+  stream->failures = stream->refusals = 0;
   stream->retry_at = 0;
   stream->interrupted = FALSE;
   live->clock = (V4l2IoClock){ 0 };
@@ -287,10 +287,15 @@ attend (V4l2IoLive *live, GError **error)
 }
 
 static V4l2IoResult
-await_device (V4l2IoStream *stream)
+await_device (V4l2IoLive *live, GError **error)
 {
-  if (v4l2io_stream_reconnect (stream))
-    return V4L2IO_AGAIN;
+  V4l2IoStream *stream = &live->capture.stream;
+  V4l2IoResult result = v4l2io_stream_reconnect (stream, error);
+
+  /* The time without a device is no stall. */
+  live->watch.waiting_since = 0;
+  if (result != V4L2IO_ABSENT)
+    return result == V4L2IO_OK ? V4L2IO_AGAIN : result;
   return v4l2io_stream_sleep (stream, v4l2io_now () + V4L2IO_RETRY_PERIOD)
       ? V4L2IO_ABSENT
       : V4L2IO_INTERRUPTED;
@@ -318,7 +323,7 @@ v4l2io_live_next (V4l2IoLive *live, V4l2IoLiveFrame *frame, GError **error)
     else if (G_UNLIKELY (live->ended))
       result = V4L2IO_END;
     else if (G_UNLIKELY (!stream->port->device))
-      result = await_device (stream);
+      result = await_device (live, error);
     else if (G_UNLIKELY (stream->stale || !stream->config.caps))
       result = V4L2IO_RENEGOTIATE;
     else

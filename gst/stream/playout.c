@@ -102,7 +102,7 @@ v4l2io_playout_reset (V4l2IoPlayout *playout)
   v4l2io_output_reset (&playout->output);
   gst_clear_caps (&playout->caps);
   gst_clear_buffer (&playout->last);
-  playout->output.stream.failures = 0;
+  playout->output.stream.failures = playout->output.stream.refusals = 0;
   playout->output.stream.retry_at = 0;
   playout->sequence = (V4l2IoSequence){ 0 };
   playout->next_field = 0;
@@ -162,8 +162,12 @@ get_ready (V4l2IoPlayout *playout, GError **error)
     if (!v4l2io_stream_apply_changes (stream, error))
       return V4L2IO_FAILED;
   }
-  if (G_UNLIKELY (!stream->port->device) && !v4l2io_stream_reconnect (stream))
-    return V4L2IO_ABSENT;
+  if (G_UNLIKELY (!stream->port->device)) {
+    V4l2IoResult result = v4l2io_stream_reconnect (stream, error);
+
+    if (result != V4L2IO_OK)
+      return result;
+  }
   if (G_UNLIKELY (stream->failures && !stream->streaming) &&
       !v4l2io_stream_sleep (stream, stream->retry_at))
     return V4L2IO_INTERRUPTED;

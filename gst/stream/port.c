@@ -87,6 +87,9 @@ v4l2io_port_apply_connector (V4l2IoPort *port, GError **error)
           !v4l2io_connector_select (device, output, connector, error)) ||
       !tune (port, device, error))
     return FALSE;
+  if (!v4l2io_device_try (
+          device, output ? VIDIOC_G_OUTPUT : VIDIOC_G_INPUT, &port->connector))
+    port->connector = -1;
 
   if (port->caps & V4L2IO_CAP_CAPTURE) {
     V4l2IoSignal signal =
@@ -149,6 +152,13 @@ v4l2io_port_find_device (V4l2IoPort *port, GError **error)
       device->card, device->driver);
   v4l2io_identity_set (&port->identity, device);
   set_device (port, device);
+  /* It may have been chosen with another program, and be forgotten by now. */
+  if (known && port->connector > 0) {
+    g_autofree gchar *number = g_strdup_printf ("%d", port->connector);
+
+    v4l2io_connector_select (
+        device, v4l2io_port_is_output (port), number, NULL);
+  }
   if (!v4l2io_port_apply_connector (port, error)) {
     set_device (port, NULL);
     return FALSE;
@@ -188,6 +198,7 @@ v4l2io_port_close (V4l2IoPort *port)
 {
   set_device (port, NULL);
   v4l2io_identity_clear (&port->identity);
+  port->connector = -1;
 }
 
 void

@@ -69,6 +69,7 @@ struct _V4l2IoPort
   /* The streaming thread's. */
   V4l2IoOptions options;
   V4l2IoIdentity identity;
+  gint connector; /* that device's input or output, or -1 */
   gboolean has_overlay;
 };
 

@@ -5,6 +5,8 @@
 
 #define FIRST_DELAY (10 * GST_MSECOND)
 #define LONGEST_DELAY (2 * GST_SECOND)
+/* A new node is out of reach for a moment, until udev has granted access. */
+#define REFUSALS_TO_WARN 10
 
 void
 v4l2io_stream_invalidate (V4l2IoStream *stream)
@@ -41,6 +43,8 @@ v4l2io_stream_recover (V4l2IoStream *stream, GError **error)
   V4l2IoPort *port = stream->port;
   gint code = (*error)->code;
 
+  if (!port->device)
+    return V4L2IO_FAILED;
   if (code != ENODEV && v4l2io_device_is_gone (port->device)) {
     code = ENODEV;
     g_clear_error (error);
@@ -71,23 +75,34 @@ v4l2io_stream_recover (V4l2IoStream *stream, GError **error)
   return V4L2IO_AGAIN;
 }
 
-gboolean
-v4l2io_stream_reconnect (V4l2IoStream *stream)
+V4l2IoResult
+v4l2io_stream_reconnect (V4l2IoStream *stream, GError **error)
 {
+  V4l2IoPort *port = stream->port;
   GstClockTime now = v4l2io_now ();
-  g_autoptr (GError) error = NULL;
+  g_autoptr (GError) local = NULL;
 
   if (now < stream->retry_at)
-    return FALSE;
-  if (!v4l2io_port_find_device (stream->port, &error)) {
-    GST_LOG_OBJECT (stream->port->owner, "%s", error->message);
-    stream->retry_at = now + V4L2IO_RETRY_PERIOD;
-    return FALSE;
+    return V4L2IO_ABSENT;
+  if (v4l2io_port_find_device (port, &local)) {
+    stream->stale = TRUE;
+    stream->refusals = 0;
+    v4l2io_port_notify (port, V4L2IO_NOTICE_DEVICE_BACK, _ ("%s is connected."),
+        port->device->path);
+    return V4L2IO_OK;
   }
-  stream->stale = TRUE;
-  v4l2io_port_notify (stream->port, V4L2IO_NOTICE_DEVICE_BACK,
-      _ ("%s is connected."), stream->port->device->path);
-  return TRUE;
+  if (!port->options.reconnect) {
+    g_propagate_error (error, g_steal_pointer (&local));
+    return V4L2IO_FAILED;
+  }
+
+  GST_LOG_OBJECT (port->owner, "%s", local->message);
+  if (local->code == ENOENT || local->code == ENODEV)
+    stream->refusals = 0;
+  else if (++stream->refusals == REFUSALS_TO_WARN)
+    v4l2io_port_warn (port, _ ("%s Still waiting."), local->message);
+  stream->retry_at = now + V4L2IO_RETRY_PERIOD;
+  return V4L2IO_ABSENT;
 }
 
 gboolean

@@ -16,8 +16,9 @@
  * error stands. */
 V4l2IoResult v4l2io_stream_recover (V4l2IoStream *stream, GError **error);
 
-/* Looks for an absent device, if it is time to. */
-gboolean v4l2io_stream_reconnect (V4l2IoStream *stream);
+/* Looks for an absent device, if it is time to. OK or ABSENT; FAILED if the
+ * reconnect option has been turned off meanwhile. */
+V4l2IoResult v4l2io_stream_reconnect (V4l2IoStream *stream, GError **error);
 
 /* Applies what the application has changed. Leaves the stream stale where that
  * takes a new negotiation. */

@@ -68,6 +68,7 @@ struct _V4l2IoStream
   /* For recovery.c. */
   guint failures; /* since the last good frame */
   GstClockTime retry_at;
+  guint refusals; /* in a row, by a device that is there but cannot be used */
   gboolean interrupted; /* the last stop was for an error */
 };
 

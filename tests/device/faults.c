@@ -437,6 +437,46 @@ test_damage_is_no_recovery (NO_DATA)
   run_fails ("v4l2iosrc ! " SMALL " ! " TAP, "VIDIOC_DQBUF failed");
 }
 
+static void
+test_unusable_on_return (NO_DATA)
+{
+  unload_drivers ();
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src reconnect=true input=scart ! " TAP);
+
+  run_set_state (run, GST_STATE_PLAYING);
+  load_driver ("vivid");
+  run_expect (run, GST_MESSAGE_WARNING, "no input \"scart\"");
+  run_set (run, "src", "reconnect", "false");
+  run_expect (run, GST_MESSAGE_ERROR, "no input \"scart\"");
+}
+
+static void
+test_input_after_reload (NO_DATA)
+{
+  load_vivid ("");
+  select_input (SVIDEO);
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc reconnect=true timeout=1000000000 ! "
+               "video/x-raw,format=GRAY8 ! " TAP);
+
+  run_more (run, 2);
+  run_set_state (run, GST_STATE_PAUSED);
+  camera_control ("disconnect", 1);
+  shim = (Shim){ .before = shim_lack, .value = (gint) VIDIOC_QUERYCAP };
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (run, GST_MESSAGE_WARNING, "disconnected");
+  unload_drivers ();
+  sleep_ms (1000);
+  shim.before = NULL;
+  load_driver ("vivid");
+  run_expect (run, GST_MESSAGE_INFO, "is connected");
+  run_more (run, 2);
+  assert_matches (shell ("v4l2-ctl --get-input"), "input : 2");
+  /* The time without a device is no stall. */
+  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_INFO), ==, 0);
+}
+
 TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/reconnect/mmap", test_reconnect, "mmap" },
     { "/faults/reconnect/dmabuf", test_reconnect, "dmabuf" },
@@ -461,4 +501,6 @@ TESTS ({ "/faults/unplug", test_unplug, NULL },
     { "/faults/sink-counts-once", test_sink_counts_once, NULL },
     { "/faults/reconnect/sink-comes-late", test_sink_comes_late, NULL },
     { "/faults/errors-without-signal", test_errors_without_signal, NULL },
-    { "/faults/damage-is-no-recovery", test_damage_is_no_recovery, NULL })
+    { "/faults/damage-is-no-recovery", test_damage_is_no_recovery, NULL },
+    { "/faults/reconnect/unusable", test_unusable_on_return, NULL },
+    { "/faults/reconnect/input", test_input_after_reload, NULL })
