@@ -54,7 +54,10 @@ negotiate (GstBaseSrc *src)
   g_autoptr (GstCaps) peer = gst_pad_peer_query_caps (src->srcpad, NULL);
   g_autoptr (GError) error = NULL;
 
-  while (self->port->device && !CLASS (src)->negotiate (stream, peer, &error)) {
+  /* The peer's caps may be meant for a property that was set with them. */
+  while (self->port->device &&
+      !(v4l2io_stream_apply_changes (stream, &error) &&
+          CLASS (src)->negotiate (stream, peer, &error))) {
     if (v4l2io_stream_recover (stream, &error) == V4L2IO_FAILED)
       return v4l2io_post_error (src, error);
   }

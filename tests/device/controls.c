@@ -321,6 +321,29 @@ test_no_requests (NO_DATA)
   run_more (run, 2);
 }
 
+static GstPadProbeReturn
+change_input_and_caps (G_GNUC_UNUSED GstPad *pad,
+    G_GNUC_UNUSED GstPadProbeInfo *info, gpointer run)
+{
+  run_set (run, "src", "input", "2");
+  run_set (run, "filter", "caps", PAL);
+  return GST_PAD_PROBE_REMOVE;
+}
+
+/* Both are due before the next frame, and the caps fit only the new input. */
+static void
+test_input_with_caps (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src ! capsfilter name=filter caps=\"" SMALL "\" ! " TAP);
+
+  gst_pad_add_probe (run_element (run, "tap")->sinkpads->data,
+      GST_PAD_PROBE_TYPE_BUFFER, change_input_and_caps, run, NULL);
+  run_frames (run, 3);
+  assert_matches (run_caps (run), "width=720, height=576");
+}
+
 TESTS ({ "/controls/extra", test_extra_controls, NULL },
     { "/controls/interfaces", test_interfaces, NULL },
     { "/controls/crop", test_crop, NULL },
@@ -332,4 +355,5 @@ TESTS ({ "/controls/extra", test_extra_controls, NULL },
     { "/requests/optional", test_requests, "" },
     /* vivid stores this in a one-bit field too, and fails to load with 2. */
     { "/requests/required", test_requests, "supports_requests=3" },
-    { "/requests/none", test_no_requests, NULL })
+    { "/requests/none", test_no_requests, NULL },
+    { "/controls/input-with-caps", test_input_with_caps, NULL })
