@@ -13,6 +13,13 @@ has_value_already (V4l2IoDevice *device, const V4l2IoControl *control)
       current.number == control->number;
 }
 
+static gboolean
+has_deferred (V4l2IoPort *port)
+{
+  V4L2IO_PORT_LOCKED (port);
+  return port->deferred_controls->len > 0;
+}
+
 /* FALSE if no stream is running. */
 static gboolean
 defer (V4l2IoPort *port, const V4l2IoControl *control)
@@ -35,8 +42,10 @@ apply (V4l2IoPort *port, V4l2IoDevice *device, const V4l2IoControl *control,
           (V4L2_CTRL_FLAG_MODIFY_LAYOUT | V4L2_CTRL_FLAG_GRABBED)) != 0;
   g_autoptr (GError) error = NULL;
 
+  /* The present value does not count while another may be on its way. */
   if (disruptive && may_defer &&
-      (has_value_already (device, control) || defer (port, control)))
+      ((!has_deferred (port) && has_value_already (device, control)) ||
+          defer (port, control)))
     return TRUE;
 
   if (v4l2io_control_write (device, control, V4L2IO_NO_REQUEST, &error)) {

@@ -344,6 +344,21 @@ test_input_with_caps (NO_DATA)
   assert_matches (run_caps (run), "width=720, height=576");
 }
 
+static void
+test_layout_control_undone (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run = run_new ("v4l2iosrc name=src ! " SMALL " ! " TAP);
+
+  shim.after = flag_layout;
+  run_more (run, 2);
+  run_set_state (run, GST_STATE_PAUSED);
+  run_set (run, "src", "extra-controls", "c,horizontal_flip=1");
+  run_set (run, "src", "extra-controls", "c,horizontal_flip=0");
+  run_more (run, 4);
+  g_assert_cmpint (control ("horizontal_flip"), ==, 0);
+}
+
 TESTS ({ "/controls/extra", test_extra_controls, NULL },
     { "/controls/interfaces", test_interfaces, NULL },
     { "/controls/crop", test_crop, NULL },
@@ -356,4 +371,5 @@ TESTS ({ "/controls/extra", test_extra_controls, NULL },
     /* vivid stores this in a one-bit field too, and fails to load with 2. */
     { "/requests/required", test_requests, "supports_requests=3" },
     { "/requests/none", test_no_requests, NULL },
-    { "/controls/input-with-caps", test_input_with_caps, NULL })
+    { "/controls/input-with-caps", test_input_with_caps, NULL },
+    { "/controls/layout-undone", test_layout_control_undone, NULL })
