@@ -123,7 +123,9 @@ is_outdated (V4l2IoLive *live, const V4l2IoFrame *frame, GstClockTime age,
     return FALSE;
 
   live->least_age = MIN (live->least_age, age);
-  if (frame->taken.queued > 0 && has_frame_ready (stream))
+  /* read() has the driver's own buffers behind it. */
+  if ((frame->taken.queued > 0 || v4l2io_slots_queue (stream->slots)->file) &&
+      has_frame_ready (stream))
     return TRUE;
   if (waited)
     return FALSE;

@@ -414,6 +414,19 @@ test_pause (gconstpointer data)
   run_assert_accounted (run);
 }
 
+static void
+test_latest_by_read (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src delivery=latest io-mode=rw ! " SMALL " ! " TAP);
+
+  run->delay = 100 * GST_MSECOND;
+  run_frames (run, 6);
+  g_assert_cmpint (run_stat (run, "src", "skipped"), >=, 5);
+  run_assert_accounted (run);
+}
+
 TESTS ({ "/capture/time/exact", test_exact_stamps, NULL },
     { "/capture/time/unknown-clock", test_unknown_clock, NULL },
     { "/capture/time/other-pipeline-clock", test_other_pipeline_clock, NULL },
@@ -427,4 +440,5 @@ TESTS ({ "/capture/time/exact", test_exact_stamps, NULL },
     { "/capture/frame-types", test_frame_types, NULL },
     { "/capture/delivery/latest", test_latest, NULL },
     { "/capture/delivery/pause-all", test_pause, "" },
-    { "/capture/delivery/pause-latest", test_pause, "delivery=latest" })
+    { "/capture/delivery/pause-latest", test_pause, "delivery=latest" },
+    { "/capture/delivery/latest-rw", test_latest_by_read, NULL })
