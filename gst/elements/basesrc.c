@@ -6,6 +6,8 @@
 
 /* Reported while the frame rate is unknown. */
 #define DEFAULT_LATENCY (GST_SECOND / 30)
+/* No PTS lies further ahead of the clock than a period and this. */
+#define MAX_LEAD (200 * GST_MSECOND)
 
 #define SELF(object) ((GstV4l2IoBaseSrc *) (object))
 #define CLASS(object) ((GstV4l2IoBaseSrcClass *) G_OBJECT_GET_CLASS (object))
@@ -117,7 +119,15 @@ to_running_time (GstV4l2IoBaseSrc *self, GstClockTime time)
     self->first_time = MIN (self->first_time, time);
     running = GST_CLOCK_DIFF (self->first_time, time);
   }
-  return MAX (running, (GstClockTimeDiff) self->next_pts);
+  if (G_LIKELY (running >= (GstClockTimeDiff) self->next_pts))
+    return running;
+
+  /* PTS rises, unless the pipeline's running time has been set back. */
+  GstClockTimeDiff present = running + GST_CLOCK_DIFF (time, v4l2io_now ());
+  if (present + (GstClockTimeDiff) (self->latency + MAX_LEAD) <
+      (GstClockTimeDiff) self->next_pts)
+    self->next_pts = MAX (running, 0);
+  return self->next_pts;
 }
 
 static void

@@ -427,6 +427,21 @@ test_latest_by_read (NO_DATA)
   run_assert_accounted (run);
 }
 
+static void
+test_running_time_reset (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run = run_new ("v4l2iosrc ! " SMALL " ! " TAP " async=false");
+
+  run_more (run, 60);
+  run_set_state (run, GST_STATE_PAUSED);
+  guint before = run_count (run);
+  gst_element_set_start_time (run->pipeline, 0);
+  run_frames (run, 5);
+  g_assert_cmpuint (
+      SEEN (run, before + 4)->pts, <, SEEN (run, before - 1)->pts);
+}
+
 TESTS ({ "/capture/time/exact", test_exact_stamps, NULL },
     { "/capture/time/unknown-clock", test_unknown_clock, NULL },
     { "/capture/time/other-pipeline-clock", test_other_pipeline_clock, NULL },
@@ -441,4 +456,5 @@ TESTS ({ "/capture/time/exact", test_exact_stamps, NULL },
     { "/capture/delivery/latest", test_latest, NULL },
     { "/capture/delivery/pause-all", test_pause, "" },
     { "/capture/delivery/pause-latest", test_pause, "delivery=latest" },
-    { "/capture/delivery/latest-rw", test_latest_by_read, NULL })
+    { "/capture/delivery/latest-rw", test_latest_by_read, NULL },
+    { "/capture/time/reset", test_running_time_reset, NULL })
