@@ -98,6 +98,8 @@ v4l2io_stream_set_format (
   g_autoptr (GError) local = NULL;
 
   v4l2io_stream_stop (stream);
+  /* Their kind of memory goes with the caps, even for the same format. */
+  v4l2io_pool_clear (&stream->copies);
   if (v4l2io_type_is_video (format->type) &&
       v4l2io_format_equal (format, &stream->requested)) {
     *format = stream->config.format;
@@ -110,7 +112,6 @@ v4l2io_stream_set_format (
     reopen (stream);
   }
   stream->requested = (V4l2IoFormat){ 0 };
-  v4l2io_pool_clear (&stream->copies);
 
   if (!v4l2io_format_set (device, format, &local)) {
     if (!stream->slots || (local->code != EBUSY && local->code != ENOSPC)) {
