@@ -9,6 +9,8 @@
 /* Time enough for a working driver to play out its queue and start anew. */
 #define BRIEF_WAIT (100 * GST_MSECOND)
 #define BRIEF_PERIODS 6
+/* For upstream to change its caps, with the frames that it has queued. */
+#define CAPS_PATIENCE (3 * GST_SECOND)
 
 static GstClockTime
 period (const V4l2IoStream *stream)
@@ -144,7 +146,21 @@ configure (V4l2IoPlayout *playout, GError **error)
   return TRUE;
 }
 
-/* ABSENT while there is no device. */
+/* Caps that came while there was no device were agreed with the template. */
+static V4l2IoResult
+ask_for_other_caps (V4l2IoPlayout *playout, GError **error)
+{
+  V4l2IoPort *port = playout->output.stream.port;
+
+  v4l2io_port_warn (
+      port, _ ("%s Asking upstream for other caps."), (*error)->message);
+  g_clear_error (error);
+  playout->caps_due = v4l2io_now () + CAPS_PATIENCE;
+  port->notify (port, V4L2IO_NOTICE_NEW_POOL, NULL);
+  return V4L2IO_ABSENT;
+}
+
+/* ABSENT while there is no device, or none for these caps. */
 static V4l2IoResult
 get_ready (V4l2IoPlayout *playout, GError **error)
 {
@@ -162,7 +178,9 @@ get_ready (V4l2IoPlayout *playout, GError **error)
     if (!v4l2io_stream_apply_changes (stream, error))
       return V4L2IO_FAILED;
   }
-  if (G_UNLIKELY (!stream->port->device)) {
+
+  gboolean was_absent = !stream->port->device;
+  if (G_UNLIKELY (was_absent)) {
     V4l2IoResult result = v4l2io_stream_reconnect (stream, error);
 
     if (result != V4L2IO_OK)
@@ -173,8 +191,12 @@ get_ready (V4l2IoPlayout *playout, GError **error)
     return V4L2IO_INTERRUPTED;
   if (G_LIKELY (!stream->stale && stream->config.caps))
     return V4L2IO_OK;
+  if (v4l2io_now () < playout->caps_due)
+    return V4L2IO_ABSENT;
   if (!configure (playout, error))
-    return V4L2IO_FAILED;
+    return was_absent && (*error)->code == V4L2IO_UNSUPPORTED
+        ? ask_for_other_caps (playout, error)
+        : V4L2IO_FAILED;
   if (playout->has_proposed)
     stream->port->notify (stream->port, V4L2IO_NOTICE_NEW_POOL, NULL);
   playout->has_proposed = FALSE;
@@ -216,6 +238,7 @@ v4l2io_playout_set_caps (V4l2IoPlayout *playout, GstCaps *caps, GError **error)
 
   gst_caps_replace (&playout->caps, caps);
   playout->has_proposed = FALSE;
+  playout->caps_due = 0;
   playout->output.stream.stale = TRUE;
   do {
     result = get_ready (playout, error);

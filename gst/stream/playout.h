@@ -15,6 +15,7 @@ typedef struct
   V4l2IoNegotiateFunc negotiate;
   GstCaps *caps;
   gboolean has_proposed; /* upstream has asked for an allocation since then */
+  GstClockTime caps_due; /* frames are dropped until then, or until new caps */
   gboolean splits_fields; /* each frame is sent as two buffers */
   guint next_field; /* of those */
   GstBuffer *last; /* the frame that the driver may still be showing */

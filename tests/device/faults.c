@@ -378,6 +378,7 @@ test_sink_comes_late (NO_DATA)
   run_expect (run, GST_MESSAGE_ELEMENT, "^v4l2io-device-returned");
   run_more (run, 20);
   g_assert_cmpint (run_stat (run, "tap", "copied"), <=, 2);
+  assert_matches (run_caps (run), "pixel-aspect-ratio=(54/59|59/54)");
   g_assert_cmpuint (
       gst_base_sink_get_render_delay (GST_BASE_SINK (run_element (run, "tap"))),
       ==, GST_SECOND / 25);
