@@ -295,7 +295,7 @@ event (GstBaseSink *sink, GstEvent *event)
   g_autoptr (GError) unsupported = NULL;
 
   if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
-    self->presenter.flipper.stats.skipped += v4l2io_count_late_frames (sink);
+
     gst_clear_buffer (&self->prerolled);
   } else if (GST_EVENT_TYPE (event) == GST_EVENT_EOS) {
     /* The stream ends without ever having had caps. */
@@ -334,6 +334,7 @@ unlock (GstBaseSink *sink)
 static gboolean
 unlock_stop (GstBaseSink *sink)
 {
+  v4l2io_keep_late_frames (sink, &SELF (sink)->presenter.flipper.stats);
   v4l2io_flipper_interrupt (&SELF (sink)->presenter.flipper, FALSE);
   return TRUE;
 }
@@ -350,14 +351,9 @@ change_state (GstElement *element, GstStateChange transition)
     return GST_STATE_CHANGE_FAILURE;
   }
 
-  /* The base class forgets its count when it pauses. */
-  guint64 late = transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED
-      ? v4l2io_count_late_frames (GST_BASE_SINK (self))
-      : 0;
   GstStateChangeReturn result =
       GST_ELEMENT_CLASS (PARENT)->change_state (element, transition);
 
-  self->presenter.flipper.stats.skipped += late;
   if (transition == GST_STATE_CHANGE_PAUSED_TO_READY ||
       (transition == GST_STATE_CHANGE_READY_TO_PAUSED &&
           result == GST_STATE_CHANGE_FAILURE)) {

@@ -220,6 +220,13 @@ v4l2io_count_late_frames (GstBaseSink *sink)
   return late;
 }
 
+void
+v4l2io_keep_late_frames (GstBaseSink *sink, V4l2IoStats *stats)
+{
+  if (gst_pad_is_active (sink->sinkpad))
+    stats->skipped += v4l2io_count_late_frames (sink);
+}
+
 static gboolean
 event (GstBaseSink *sink, GstEvent *event)
 {
@@ -268,9 +275,7 @@ unlock (GstBaseSink *sink)
 static gboolean
 unlock_stop (GstBaseSink *sink)
 {
-  /* For a flush or a pause, the base class is about to forget its count. */
-  if (gst_pad_is_active (sink->sinkpad))
-    STREAM (sink)->stats.skipped += v4l2io_count_late_frames (sink);
+  v4l2io_keep_late_frames (sink, &STREAM (sink)->stats);
   SELF (sink)->port->attention &= ~V4L2IO_FLUSHING;
   return TRUE;
 }

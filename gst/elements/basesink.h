@@ -35,3 +35,5 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (GstV4l2IoBaseSink, gst_object_unref)
 /* The frames that a GstBaseSink has dropped as late since the last flush or
  * pause. */
 guint64 v4l2io_count_late_frames (GstBaseSink *sink);
+/* For unlock_stop(): at a flush or a pause, the base class forgets them. */
+void v4l2io_keep_late_frames (GstBaseSink *sink, V4l2IoStats *stats);

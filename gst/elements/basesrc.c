@@ -56,6 +56,13 @@ negotiate (GstBaseSrc *src)
   g_autoptr (GstCaps) peer = gst_pad_peer_query_caps (src->srcpad, NULL);
   g_autoptr (GError) error = NULL;
 
+  /* A sink can name the format that it lacks only if it is asked for one. */
+  if (gst_caps_is_empty (peer)) {
+    g_autoptr (GstCaps) template = gst_pad_get_pad_template_caps (src->srcpad);
+
+    gst_caps_take (&peer, gst_pad_peer_query_caps (src->srcpad, template));
+  }
+
   /* The peer's caps may be meant for a property that was set with them. */
   while (self->port->device &&
       !(v4l2io_stream_apply_changes (stream, &error) &&

@@ -84,7 +84,7 @@ const V4l2IoProperty v4l2io_properties[] = {
 
   { "on-starvation", SOURCES, PROPERTY_ENUM,
     "What to do when downstream holds the driver's buffers",
-    OPTION (on_starvation), .get_type = v4l2io_starvation_get_type },
+    OPTION (on_starvation), BUFFERS, .get_type = v4l2io_starvation_get_type },
   { "on-corrupt", SOURCES, PROPERTY_ENUM,
     "What to do with a frame that is flagged, short, empty or a broken JPEG",
     OPTION (on_corrupt), .get_type = v4l2io_corrupt_get_type },

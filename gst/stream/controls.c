@@ -173,9 +173,11 @@ v4l2io_port_restore_controls (V4l2IoPort *port, gboolean returned)
       apply (port, port->device, control, FALSE);
   }
   for (GList *id = ids, *value = values; id && value;
-       id = id->next, value = value->next)
-    apply_number (port, port->device, GPOINTER_TO_UINT (id->data),
-        GPOINTER_TO_INT (value->data), FALSE);
+       id = id->next, value = value->next) {
+    if (!returned || GPOINTER_TO_UINT (id->data) != V4L2_CID_DO_WHITE_BALANCE)
+      apply_number (port, port->device, GPOINTER_TO_UINT (id->data),
+          GPOINTER_TO_INT (value->data), FALSE);
+  }
 }
 
 gboolean

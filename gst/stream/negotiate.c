@@ -369,36 +369,43 @@ can_keep (V4l2IoStream *stream, GstCaps *peer)
       gst_caps_is_strictly_equal (stream->settled_for, peer);
 }
 
-static gboolean
-explain_no_candidate (const Negotiation *n, GError **error)
+gboolean
+v4l2io_video_explain_refusal (
+    V4l2IoStream *stream, GstCaps *peer, GError **error)
 {
-  g_autofree gchar *wanted = caps_text (n->peer);
-  V4L2IO_PORT_LOCKED (n->stream->port);
-  g_autofree gchar *offered =
-      v4l2io_offers_describe (v4l2io_video_offers (n->stream), n->peer);
-  const gchar *only = n->stream->port->settings.pixel_format;
+  g_autofree gchar *wanted = caps_text (peer);
+  V4L2IO_PORT_LOCKED (stream->port);
+  const V4l2IoDevice *device = stream->port->device;
 
-  if (gst_caps_is_empty (n->peer))
+  if (!device)
+    return v4l2io_fail (error, ENODEV, _ ("%s is disconnected."),
+        stream->port->settings.device);
+
+  g_autofree gchar *offered =
+      v4l2io_offers_describe (v4l2io_video_offers (stream), peer);
+  const gchar *only = stream->port->settings.pixel_format;
+
+  if (gst_caps_is_empty (peer))
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
         _ ("The elements after %s have no format in common. Change the caps, "
            "or add a converter."),
-        n->device->path);
+        device->path);
   if (offered)
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-        _ ("%s does not support %s. It offers %s."), n->device->path, wanted,
+        _ ("%s does not support %s. It offers %s."), device->path, wanted,
         offered);
   if (only && *only)
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
         _ ("%s has no pixel format \"%s\". v4l2-ctl --list-formats shows those "
            "it has."),
-        n->device->path, only);
-  if (n->device->shared_ring)
+        device->path, only);
+  if (device->shared_ring)
     return v4l2io_fail (error, EBUSY,
         _ ("The loopback device %s has no writer. Start one first; "
            "reconnect=true waits for that."),
-        n->device->path);
+        device->path);
   return v4l2io_fail (
-      error, V4L2IO_BAD_REPLY, _ ("%s offers no format."), n->device->path);
+      error, V4L2IO_BAD_REPLY, _ ("%s offers no format."), device->path);
 }
 
 static gboolean
@@ -407,7 +414,7 @@ try_candidates (const Negotiation *n, GArray *candidates, GError **error)
   g_autoptr (GError) first = NULL;
 
   if (candidates->len == 0)
-    return explain_no_candidate (n, error);
+    return v4l2io_video_explain_refusal (n->stream, n->peer, error);
 
   for (guint i = 0; i < MIN (candidates->len, MAX_ATTEMPTS); i++) {
     g_autoptr (GError) local = NULL;

@@ -246,10 +246,16 @@ stage_import (V4l2IoOutput *output, GstBuffer *frame,
       v4l2io_layout_matches (layout, &stream->config.layout, memories, starts)
       ? NULL
       : "the driver does not take upstream's layout";
-  for (guint i = 0; !*reason && i < queue->format.n_planes; i++)
+  for (guint i = 0; !*reason && i < queue->format.n_planes; i++) {
+    /* videobuf2 ends a written picture only at the driver's buffer size. */
+    gsize size = queue->file && layout->n_planes
+        ? queue->format.planes[i].size
+        : payload (&stream->config.layout, frame, i);
+
     *reason = stream->method->import (queue, i,
-        gst_buffer_peek_memory (frame, memories[i]), starts[i],
-        payload (&stream->config.layout, frame, i), &imports[i]);
+        gst_buffer_peek_memory (frame, memories[i]), starts[i], size,
+        &imports[i]);
+  }
 
   if (!*reason)
     result = claim (output, imports, &output->staged.prepared, error);

@@ -13,6 +13,11 @@ GstCaps *v4l2io_video_query_caps (V4l2IoStream *stream, GstCaps *filter);
 gboolean v4l2io_video_negotiate (
     V4l2IoStream *stream, GstCaps *peer, GError **error);
 
+/* Says what the device offers in place of @peer. Any thread may ask. Always
+ * FALSE. */
+gboolean v4l2io_video_explain_refusal (
+    V4l2IoStream *stream, GstCaps *peer, GError **error);
+
 /* Fills in the config, but for caps and rate, for a format that is set. The
  * picture is the @visible part of it. */
 gboolean v4l2io_video_describe (V4l2IoStream *stream,

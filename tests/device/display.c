@@ -433,6 +433,8 @@ test_errors (NO_DATA)
   run_fails ("videotestsrc ! v4l2iokmssink connector=HDMI-A-1",
       "no connector \"HDMI-A-1\". It has: Virtual-1");
   run_fails ("videotestsrc ! v4l2iokmssink plane-id=9999", "no plane 9999");
+  run_fails ("v4l2iosrc ! video/x-raw,format=YUY2 ! v4l2iokmssink",
+      "supports the format YUY2");
   run_fails ("videotestsrc ! video/x-raw,format=YUY2 ! v4l2iokmssink",
       "supports the format YUY2. They take: BGRx");
   run_fails (
@@ -962,26 +964,21 @@ test_wayland (NO_DATA)
     return;
   }
   load_vivid ("");
+  /* Mesa's software renderer imports dmabufs if there is a render node. */
+  load_driver ("vgem");
   GPid compositor =
-      shell_start ("weston --backend=headless --renderer=pixman --shell=kiosk "
-                   "--socket=test --width=640 --height=480");
-  shell ("for i in $(seq 600); do [ -e $XDG_RUNTIME_DIR/test ] && break; sleep "
-         "0.1; done");
-  {
-    g_autoptr (Run) run = run_new ("v4l2iosrc name=src num-buffers=20 ! "
-                                   "video/x-raw(ANY),width=320,framerate=30/1 "
-                                   "! waylandsink name=tap display=test");
-    g_autoptr (GstStructure) stats = NULL;
-    guint64 rendered = 0;
-
-    run_to_end (run);
-    g_object_get (run_element (run, "tap"), "stats", &stats, NULL);
-    g_assert_true (gst_structure_get_uint64 (stats, "rendered", &rendered) &&
-        rendered >= 10);
-    g_assert_cmpint (run_stat (run, "src", "copied"), ==, 0);
-    g_test_message ("%s", run_caps (run));
-  }
+      shell_start ("weston --backend=headless --renderer=gl --shell=kiosk "
+                   "--socket=test --width=320 --height=180");
+  shell ("until [ -e $XDG_RUNTIME_DIR/test ]; do kill -0 %d; sleep 0.1; done",
+      compositor);
+  assert_matches (
+      shell ("GST_DEBUG=v4l2io:4 gst-launch-1.0 -v v4l2iosrc num-buffers=10 ! "
+             "'video/x-raw(memory:DMABuf),width=320' ! "
+             "waylandsink display=test sync=false"),
+      "GstWaylandSink[^\n]*DMA_DRM.*frames=\\(guint64\\)10,.*"
+      "copied=\\(guint64\\)0,");
   shell_end (compositor, TRUE);
+  shell ("rmmod vgem");
 }
 
 TESTS ({ "/display/sharing/export", test_sharing, "export" },

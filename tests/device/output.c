@@ -450,6 +450,20 @@ test_stalled_output (NO_DATA)
 }
 
 static void
+test_unsupported_size (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run = run_new (
+      "videotestsrc ! video/x-raw,format=YUY2,width=30000,height=2 ! " SINK);
+
+  run->errors_expected = TRUE;
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (run, GST_MESSAGE_WARNING,
+      "/dev/video1 does not support .*30000.* It offers YUY2 \\d+\\.\\.\\d+x");
+  run_expect (run, GST_MESSAGE_ERROR, "");
+}
+
+static void
 test_overlay (NO_DATA)
 {
   g_autoptr (GstStructure) info = NULL;
@@ -624,6 +638,7 @@ TESTS ({ "/output/io/auto", test_io_mode, "auto" },
     { "/output/repeats-and-drift", test_repeats_and_drift, NULL },
     { "/output/player", test_player, NULL },
     { "/output/stalled", test_stalled_output, NULL },
+    { "/output/unsupported-size", test_unsupported_size, NULL },
     { "/output/overlay", test_overlay, NULL },
     { "/capture/overlay", test_capture_overlay, NULL },
     { "/output/stalled-preroll", test_stalled_preroll, NULL },

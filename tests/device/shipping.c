@@ -290,8 +290,10 @@ test_embedding (NO_DATA)
   assert_matches (
       shell (RANKED "gst-launch-1.0 -v autovideosrc ! fakesink num-buffers=1"),
       "GstV4l2IoSrc");
-  assert_matches (shell ("gst-launch-1.0 -v playbin uri=v4l2:///dev/video0 "
-                         "video-sink='fakesink num-buffers=1'"),
+  assert_matches (
+      shell (
+          "/usr/bin/python3 -c 'from gi.repository import Gst; Gst.init([]); "
+          "print(Gst.Element.make_from_uri(Gst.URIType.SRC, \"v4l2://\"))'"),
       "GstV4l2Src");
   assert_matches (
       shell (RANKED "gst-launch-1.0 -v playbin uri=v4l2:///dev/video0 "
@@ -342,7 +344,8 @@ test_translation (NO_DATA)
   assert_matches (
       shell ("mkdir -p /run/tmp/locale; cp -r /usr/lib/locale/C.utf8 "
              "/run/tmp/locale/de_DE.UTF-8;"
-             "unshare -m sh -c 'mount -t tmpfs none /usr/local; mkdir -p "
+             "unshare -m --propagation unchanged sh -c 'mount -t tmpfs none "
+             "/usr/local; mkdir -p "
              "/usr/local/share/locale; cp -r $V4L2IO_BUILD/po/de "
              "/usr/local/share/locale;"
              "LOCPATH=/run/tmp/locale LC_ALL=de_DE.UTF-8 gst-launch-1.0 "
