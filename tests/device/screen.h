@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* vkms as the tests see it: a screen to light up, and to read back through its
+ * writeback connector. */
+#pragma once
+
+#include <drm_fourcc.h>
+
+#include "kms/card.h"
+#include "run.h"
+
+#define SCREEN "video/x-raw,format=BGRx,width=640,height=480"
+#define CARD "/dev/dri/card0"
+
+typedef struct
+{
+  V4l2IoCard *card;
+  guint32 crtc;
+  V4l2IoKmsObject monitor;
+  V4l2IoKmsObject writeback;
+} Screen;
+
+void screen_clear (Screen *screen);
+
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (Screen, screen_clear)
+
+/* The screen is dark, whatever fbdev emulation had put on it. */
+Screen open_screen (void);
+
+guint32 make_framebuffer (gint fd, guint width, guint height, guint32 **pixels);
+
+void add_property (drmModeAtomicReq *request, V4l2IoKmsObject *object,
+    const gchar *name, guint64 value);
+
+/* Of the colours alone, since the fourth byte is undefined. */
+guint32 hash_colors (
+    const guint32 *pixels, gsize stride, const GstVideoRectangle *area);
+
+guint32 read_back (Screen *screen, GstVideoRectangle area);
+
+/* Shows a black desktop of 800x600, and returns its framebuffer. */
+guint32 light_up (Screen *screen, guint hertz);
+
+typedef struct
+{
+  GstVideoRectangle area;
+  guint32 hash;
+} Picture;
+
+void note_picture (Run *run, GstBuffer *buffer);
+
+#define POINTER(type, address) ((type *) (guintptr) (address))
+
+void assert_crtc (Screen *screen, guint width, guint32 framebuffer);
