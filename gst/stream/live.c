@@ -24,7 +24,7 @@ v4l2io_live_reset (V4l2IoLive *live)
 static GstClockTimeDiff
 realtime_offset (void)
 {
-  return g_get_real_time () * GST_USECOND - v4l2io_now ();
+  return GST_CLOCK_DIFF (v4l2io_now (), g_get_real_time () * GST_USECOND);
 }
 
 static gboolean
