@@ -248,7 +248,7 @@ stage_import (V4l2IoOutput *output, GstBuffer *frame,
       : "the driver does not take upstream's layout";
   for (guint i = 0; !*reason && i < queue->format.n_planes; i++) {
     /* videobuf2 ends a written picture only at the driver's buffer size. */
-    gsize size = queue->file && layout->n_planes
+    gsize size = queue->file && layout->n_planes && !queue->device->shared_ring
         ? queue->format.planes[i].size
         : payload (&stream->config.layout, frame, i);
 
