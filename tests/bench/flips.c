@@ -19,7 +19,7 @@ typedef struct
 static Frame frames[MAX_IDS], committed;
 static uint32_t buffer_of[MAX_IDS], newest;
 static int card = -1;
-static int64_t count, total, least_total;
+static int64_t count, total, least_total, updates;
 
 void
 flips_note_frame (uint32_t index, int64_t captured, int64_t now)
@@ -39,6 +39,8 @@ flips_note_call (int fd, uint32_t request, const void *arg)
         newest;
     return;
   }
+  updates += request == DRM_IOCTL_MODE_SETPLANE ||
+      request == DRM_IOCTL_MODE_PAGE_FLIP || request == DRM_IOCTL_MODE_ATOMIC;
   if (request == DRM_IOCTL_MODE_PAGE_FLIP)
     framebuffer = ((const struct drm_mode_crtc_page_flip *) arg)->fb_id;
   else if (request == DRM_IOCTL_MODE_ATOMIC &&
@@ -71,13 +73,14 @@ read (int fd, void *buf, size_t nbytes)
 void
 flips_reset (void)
 {
-  count = total = least_total = 0;
+  count = total = least_total = updates = 0;
 }
 
 void
 flips_print (void)
 {
+  printf (" updates=%lld", (long long) updates);
   if (count)
-    printf (" flips=%lld flip=%lld least-flip=%lld", (long long) count,
-        (long long) (total / count), (long long) (least_total / count));
+    printf (" flip=%lld least-flip=%lld", (long long) (total / count),
+        (long long) (least_total / count));
 }

@@ -7,6 +7,6 @@
 void flips_note_frame (uint32_t index, int64_t captured, int64_t now);
 /* After a DRM ioctl has succeeded. */
 void flips_note_call (int fd, uint32_t request, const void *arg);
-/* Prints the mean latency since the last reset, if there were flips. */
 void flips_reset (void);
+/* The updates of the screen since the last reset, and their mean latency. */
 void flips_print (void);

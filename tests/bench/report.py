@@ -110,6 +110,9 @@ def chart(results: Results, version: str) -> str:
 def main() -> None:
     results = parse(Path(sys.argv[1]))
     versions = list(dict.fromkeys(version for version, work, _ in results if work in WORKS))
+    for (version, work, who), values in results.items():
+        if work == "display" and values.get("updates", 0) < 900:
+            sys.exit(f"{who} on {version} did not show its frames")
     print_tables(results, versions)
     Path(sys.argv[2]).write_text(chart(results, versions[-1]))
 
