@@ -13,8 +13,10 @@ WORKS = {
     "capture": "capture 720p60 to fakesink",
     "read": "the same, and the CPU reads each page",
     "forward": "camera to V4L2 output, VGA",
-    "display": "camera to KMS, VGA",
+    "display": "camera to KMS, VGA, primary plane",
+    "overlay": "camera to KMS, VGA, overlay plane",
 }
+SHOWN = {"display": "primary plane, with kernel workers", "overlay": "overlay plane, with kernel workers"}
 PROGRAMS = {"block": "bare loop, blocking in DQBUF", "poll": "bare loop with poll()",
             "v4l2-ctl": "v4l2-ctl --stream-mmap", "ffmpeg": "ffmpeg -c copy -f null"}
 # The label, work, key and divisor of each figure that has a stock counterpart.
@@ -62,16 +64,23 @@ def table(header: list[str], rows: list[list[str]]) -> None:
     print()
 
 
+def costs_of(results: Results, version: str, work: str, keys: list[str]) -> dict[str, float]:
+    return {who: sum(results[version, work, who][key] for key in keys)
+            for who in ("ours", "tuned", "stock") if (version, work, who) in results}
+
+
 def cost_row(results: Results, version: str, work: str, label: str, keys: list[str]) -> list[str]:
-    ours, stock, tuned = (sum(results[version, work, who][key] for key in keys) for who in ("ours", "stock", "tuned"))
-    return [label, version, f"{ours:,.0f}", f"{stock:,.0f}", f"{tuned:,.0f}", f"{ours / min(stock, tuned):.2f}"]
+    costs = costs_of(results, version, work, keys)
+    ratio = costs["ours"] / min(cost for who, cost in costs.items() if who != "ours")
+    cells = [f"{costs[who]:,.0f}" if who in costs else "" for who in ("ours", "stock", "tuned")]
+    return [label, version, *cells, f"{ratio:.2f}"]
 
 
 def print_tables(results: Results, versions: list[str]) -> None:
     first = versions[0]
     table(["instructions a frame", "GStreamer", "ours", "stock", "stock tuned", "ours / better"],
           [cost_row(results, v, work, label, ["cpu"]) for work, label in WORKS.items() for v in versions] +
-          [cost_row(results, v, "display", "camera to KMS, with kernel workers", ["cpu", "workers"]) for v in versions])
+          [cost_row(results, v, work, label, ["cpu", "workers"]) for work, label in SHOWN.items() for v in versions])
     table(["capture 720p60 without GStreamer", "instructions a frame"],
           [[label, figure(results[first, "capture", who], "cpu")] for who, label in PROGRAMS.items()])
     columns = [(version, who) for version in versions for who in ("ours", "stock")]
@@ -90,19 +99,20 @@ def print_tables(results: Results, versions: list[str]) -> None:
 
 def chart(results: Results, version: str) -> str:
     shapes = [f'<text x="10" y="22" font-weight="bold">Instructions a frame on GStreamer {version}</text>']
-    costs = {(work, who): results[version, work, who]["cpu"] for work in WORKS for who in ("ours", "stock", "tuned")}
-    scale = 480 / max(costs.values())
+    costs = {work: costs_of(results, version, work, ["cpu"]) for work in WORKS}
+    scale = 480 / max(cost for row in costs.values() for cost in row.values())
+    looks = {"ours": ("v4l2io", "#1a73c8"), "tuned": ("stock tuned", "#8a8f98"), "stock": ("stock", "#c3c7cd")}
     y = 30
     for work, label in WORKS.items():
         y += 24
         shapes.append(f'<text x="10" y="{y}">{label}</text>')
-        for who, name, color in (("ours", "v4l2io", "#1a73c8"), ("tuned", "stock tuned", "#8a8f98"),
-                                 ("stock", "stock", "#c3c7cd")):
+        for who, cost in costs[work].items():
+            name, color = looks[who]
             y += 18
-            width = costs[work, who] * scale
+            width = cost * scale
             shapes.append(f'<text x="104" y="{y}" text-anchor="end" fill="#555">{name}</text>'
                           f'<rect x="110" y="{y - 12}" width="{width:.0f}" height="15" fill="{color}"/>'
-                          f'<text x="{116 + width:.0f}" y="{y}">{costs[work, who]:,.0f}</text>')
+                          f'<text x="{116 + width:.0f}" y="{y}">{cost:,.0f}</text>')
     return (f'<svg xmlns="http://www.w3.org/2000/svg" width="670" height="{y + 14}" font-family="sans-serif" '
             'font-size="13">\n<rect width="100%" height="100%" fill="white"/>\n' + "\n".join(shapes) + "\n</svg>\n")
 
@@ -111,7 +121,7 @@ def main() -> None:
     results = parse(Path(sys.argv[1]))
     versions = list(dict.fromkeys(version for version, work, _ in results if work in WORKS))
     for (version, work, who), values in results.items():
-        if work == "display" and values.get("updates", 0) < 900:
+        if work in SHOWN and values.get("updates", 0) < 900:
             sys.exit(f"{who} on {version} did not show its frames")
     print_tables(results, versions)
     Path(sys.argv[2]).write_text(chart(results, versions[-1]))

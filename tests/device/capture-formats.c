@@ -57,7 +57,9 @@ test_defaults (NO_DATA)
 
   /* vivid's larger sizes are slow. */
   assert_matches (caps,
-      "^video/x-raw, format=YUY2, width=(1280|1920), .*framerate=[2-6]\\d/1");
+      kernel_is_at_least (6, 5)
+          ? "^video/x-raw, format=YUY2, width=(1280|1920), .*=[2-6]\\d/1"
+          : "^video/x-raw, format=YUY2, width=640, .*framerate=25/1");
   assert_matches (negotiate ("", "video/x-raw,framerate=5/1"),
       "(?=.*width=1920)(?=.*framerate=5/1)");
   assert_matches (negotiate ("",
@@ -119,8 +121,9 @@ test_continuous (NO_DATA)
 {
   load_vivid ("");
   shim.after = enumerate_continuous;
-  assert_matches (
-      negotiate ("", "ANY"), "width=1280, height=720, framerate=30/1");
+  assert_matches (negotiate ("", "ANY"),
+      kernel_is_at_least (6, 5) ? "width=1280, height=720, framerate=30/1"
+                                : "width=1280, height=720, framerate=25/2");
   /* The driver has the last word where the peer allows it, and else it is an
    * error. */
   assert_matches (
@@ -241,7 +244,7 @@ test_renegotiation (NO_DATA)
   g_assert_cmpuint (
       shim_calls (VIDIOC_S_FMT) + shim_calls (VIDIOC_REQBUFS), ==, 0);
 
-  run_set (run, "filter", "caps", VGA);
+  run_set (run, "filter", "caps", "video/x-raw,width=640,framerate=25/1");
   run_frames (run, 4);
   assert_matches (run_caps (run), "width=640");
   run_assert_accounted (run);

@@ -363,7 +363,7 @@ test_cycles (gconstpointer data)
   static const gchar *const modes[] = { "mmap", "dmabuf", "userptr", "rw" };
   static const gchar *const sizes[] = {
     "video/x-raw,format=GRAY8,width=320,height=180,framerate=60/1",
-    "video/x-raw,format=GRAY8,width=640,height=360,framerate=60/1"
+    "video/x-raw,format=GRAY8,width=640,height=360,framerate=40/1"
   };
   guint descriptors = 0;
 

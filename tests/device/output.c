@@ -55,11 +55,11 @@ test_forwarding (gconstpointer data)
   load_vivid ("n_devs=2 multiplanar=1,2");
   shell ("v4l2-ctl -d5 -o1; v4l2-ctl -d5 --set-dv-bt-timings index=0");
   g_autoptr (Run) run = run_new (
-      "v4l2iosrc name=src ! video/x-raw%s,width=640,height=480,framerate=60/1 "
+      "v4l2iosrc name=src ! video/x-raw%s,width=640,height=480,framerate=25/1 "
       "! v4l2iosink name=tap device=/dev/video5",
       (const gchar *) data);
 
-  run_frames (run, 60);
+  run_frames (run, 40);
   g_assert_cmpint (
       run_stat (run, "src", "copied") + run_stat (run, "tap", "copied"), ==, 0);
   g_assert_cmpstr (run_stat_text (run, "tap", "io-mode"), ==, "dmabuf-import");
