@@ -226,10 +226,13 @@ create (GstPushSrc *push_src, GstBuffer **buffer)
   return flow;
 }
 
+/* Newer base classes, such as 1.26's, call this for a pause too. To answer that
+ * with FLUSHING would stop the task for good if the pause were already over. */
 static gboolean
 unlock (GstBaseSrc *src)
 {
-  v4l2io_port_raise (SELF (src)->port, V4L2IO_FLUSHING);
+  if (SELF (src)->pausing != g_thread_self ())
+    v4l2io_port_raise (SELF (src)->port, V4L2IO_FLUSHING);
   return TRUE;
 }
 
@@ -275,12 +278,16 @@ change_state (GstElement *element, GstStateChange transition)
   if (transition == GST_STATE_CHANGE_PAUSED_TO_PLAYING) {
     self->port->attention |= V4L2IO_RESUMED;
     self->port->attention &= ~V4L2IO_PAUSED;
+  } else if (transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED) {
+    self->pausing = g_thread_self ();
   }
 
   GstStateChangeReturn result =
       v4l2io_common_change_state (element, transition, parent_class);
-  if (transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED)
+  if (transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED) {
+    self->pausing = NULL;
     v4l2io_port_raise (self->port, V4L2IO_PAUSED);
+  }
   return result;
 }
 

@@ -17,6 +17,7 @@ typedef struct
   GstClockTime first_time; /* stands in for the base time without a clock */
 
   _Atomic GstClockTime latency;
+  GThread *_Atomic pausing; /* the thread that takes it from PLAYING */
 } GstV4l2IoBaseSrc;
 
 typedef struct

@@ -442,6 +442,26 @@ test_running_time_reset (NO_DATA)
       SEEN (run, before + 4)->pts, <, SEEN (run, before - 1)->pts);
 }
 
+/* Each pause is over before the streaming thread has seen it: first while that
+ * thread is downstream, and then while it waits for a frame. */
+static void
+test_brief_pause (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! " SMALL " ! " TAP " async=false");
+
+  run->delay = 10 * GST_MSECOND;
+  for (guint ms = 0; ms < 20; ms++) {
+    run_more (run, 2);
+    sleep_ms (ms);
+    run_set_state (run, GST_STATE_PAUSED);
+    run_set_state (run, GST_STATE_PLAYING);
+  }
+  run_frames (run, 2);
+  run_assert_accounted (run);
+}
+
 TESTS ({ "/capture/time/exact", test_exact_stamps, NULL },
     { "/capture/time/unknown-clock", test_unknown_clock, NULL },
     { "/capture/time/other-pipeline-clock", test_other_pipeline_clock, NULL },
@@ -456,5 +476,6 @@ TESTS ({ "/capture/time/exact", test_exact_stamps, NULL },
     { "/capture/delivery/latest", test_latest, NULL },
     { "/capture/delivery/pause-all", test_pause, "" },
     { "/capture/delivery/pause-latest", test_pause, "delivery=latest" },
+    { "/capture/delivery/pause-brief", test_brief_pause, NULL },
     { "/capture/delivery/latest-rw", test_latest_by_read, NULL },
     { "/capture/time/reset", test_running_time_reset, NULL })
