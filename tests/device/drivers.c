@@ -1,6 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The device and pool layers, against habits of real drivers and elements. */
+#include <fcntl.h>
 #include <linux/media.h>
+#include <linux/v4l2-subdev.h>
+#include <sys/ioctl.h>
 
 #include "pool/pool.h"
 #include "run.h"
@@ -156,13 +159,26 @@ add_parameter_link (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
   return 0;
 }
 
+/* Not by v4l2-ctl, whose newer versions report a failure on Linux 6.1. */
+static void
+shrink_sensor (void)
+{
+  struct v4l2_subdev_format set = { .which = V4L2_SUBDEV_FORMAT_ACTIVE,
+    .format = { .width = 64, .height = 48 } };
+  gint fd = open ("/dev/v4l-subdev0", O_RDWR);
+
+  g_assert_no_errno (ioctl (fd, VIDIOC_SUBDEV_S_FMT, &set));
+  g_assert_cmpuint (set.format.width, ==, 64);
+  close (fd);
+}
+
 static void
 test_parameter_link (NO_DATA)
 {
   unload_drivers ();
   load_driver ("vimc");
   /* Only a chain that reaches the sensor mends the link out of it. */
-  shell ("v4l2-ctl -d /dev/v4l-subdev0 --set-subdev-fmt width=64,height=48");
+  shrink_sensor ();
   shim.after = add_parameter_link;
 
   g_autoptr (Run) run =
