@@ -42,10 +42,14 @@ disturb (Run *run, GRand *random, gboolean has_filter)
       run_set_state (run, GST_STATE_PAUSED);
       break;
     case 1:
+      /* A seek holds this lock too. Without it, a bin that is still returning
+       * to PLAYING from the last flush leaves its sink paused. */
+      GST_STATE_LOCK (run->pipeline);
       gst_element_send_event (
           run_element (run, "src"), gst_event_new_flush_start ());
       gst_element_send_event (
           run_element (run, "src"), gst_event_new_flush_stop (FALSE));
+      GST_STATE_UNLOCK (run->pipeline);
       break;
     case 2:
       if (has_filter)
