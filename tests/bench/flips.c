@@ -77,9 +77,9 @@ flips_reset (void)
 }
 
 void
-flips_print (void)
+flips_print (long long dequeued)
 {
-  printf (" updates=%lld", (long long) updates);
+  printf (" shown=%.4f", (double) updates / (double) dequeued);
   if (count)
     printf (" flip=%lld least-flip=%lld", (long long) (total / count),
         (long long) (least_total / count));

@@ -8,5 +8,5 @@ void flips_note_frame (uint32_t index, int64_t captured, int64_t now);
 /* After a DRM ioctl has succeeded. */
 void flips_note_call (int fd, uint32_t request, const void *arg);
 void flips_reset (void);
-/* The updates of the screen since the last reset, and their mean latency. */
-void flips_print (void);
+/* The share of frames shown since the last reset, and their mean latency. */
+void flips_print (long long dequeued);

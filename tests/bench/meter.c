@@ -164,7 +164,7 @@ note_frame (const struct v4l2_buffer *b)
       (double) (to.allocations - from.allocations) / (double) frames,
       (double) (to.syscalls - from.syscalls) / (double) frames,
       to.resident - from.resident, buffers * b->length);
-  flips_print ();
+  flips_print (frames);
   fflush (stdout);
   _exit (0);
 }

@@ -6,6 +6,7 @@ Usage: report.py MEASUREMENTS CHART.svg
 
 import sys
 from pathlib import Path
+from statistics import median
 
 Results = dict[tuple[str, str, str], dict[str, float]]
 
@@ -27,7 +28,7 @@ PAIRS = [
     ("driver done to pad, median, µs", "latency", "median", 1),
     ("driver done to pad, 99th percentile, µs", "latency", "p99", 1),
     ("capture to flip, mean, ms", "display", "flip", 1e6),
-    ("frames shown of 1,000, overlay plane", "overlay", "updates", 1),
+    ("frames shown on the overlay plane, %", "overlay", "shown", 0.01),
     ("first frame when a format call takes 80 ms, ms", "first", "first", 1e6),
     ("frame age for a 100 ms reader (ours: delivery=latest), ms", "slow", "age", 1e6),
 ]
@@ -44,12 +45,12 @@ OURS_ALONE = [
 
 
 def parse(path: Path) -> Results:
-    results: Results = {}
+    """Takes the median of what was measured more than once."""
+    runs: dict[tuple[str, str, str], dict[str, list[float]]] = {}
     for words in map(str.split, path.read_text().splitlines()):
-        if len(words) > 3:
-            pairs = (word.split("=") for word in words[3:] if "=" in word)
-            results[words[0], words[1], words[2]] = {key: float(value) for key, value in pairs}
-    return results
+        for key, value in (word.split("=") for word in words[3:] if "=" in word):
+            runs.setdefault((words[0], words[1], words[2]), {}).setdefault(key, []).append(float(value))
+    return {name: {key: median(values) for key, values in keys.items()} for name, keys in runs.items()}
 
 
 def figure(values: dict[str, float], key: str, divisor: float = 1) -> str:
@@ -122,7 +123,7 @@ def main() -> None:
     results = parse(Path(sys.argv[1]))
     versions = list(dict.fromkeys(version for version, work, _ in results if work in WORKS))
     for (version, work, who), values in results.items():
-        if work in SHOWN and values.get("updates", 0) < 500:
+        if work in SHOWN and values.get("shown", 0) < 0.5:
             sys.exit(f"{who} on {version} showed less than half of its frames")
     print_tables(results, versions)
     Path(sys.argv[2]).write_text(chart(results, versions[-1]))
