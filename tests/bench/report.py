@@ -28,7 +28,7 @@ PAIRS = [
     ("driver done to pad, median, µs", "latency", "median", 1),
     ("driver done to pad, 99th percentile, µs", "latency", "p99", 1),
     ("capture to flip, mean, ms", "display", "flip", 1e6),
-    ("frames shown on the overlay plane, %", "overlay", "shown", 0.01),
+    ("dequeued frames that are shown, overlay plane, %", "overlay", "shown", 0.01),
     ("first frame when a format call takes 80 ms, ms", "first", "first", 1e6),
     ("frame age for a 100 ms reader (ours: delivery=latest), ms", "slow", "age", 1e6),
 ]
