@@ -1,9 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The device and pool layers, against habits of real drivers and elements. */
-#include <fcntl.h>
 #include <linux/media.h>
 #include <linux/v4l2-subdev.h>
-#include <sys/ioctl.h>
 
 #include "pool/pool.h"
 #include "run.h"
@@ -165,11 +163,11 @@ shrink_sensor (void)
 {
   struct v4l2_subdev_format set = { .which = V4L2_SUBDEV_FORMAT_ACTIVE,
     .format = { .width = 64, .height = 48 } };
-  gint fd = open ("/dev/v4l-subdev0", O_RDWR);
+  gint fd = v4l2io_open_node ("/dev/v4l-subdev0", NULL);
 
-  g_assert_no_errno (ioctl (fd, VIDIOC_SUBDEV_S_FMT, &set));
+  g_assert_cmpint (v4l2io_ioctl (fd, VIDIOC_SUBDEV_S_FMT, &set), ==, 0);
   g_assert_cmpuint (set.format.width, ==, 64);
-  close (fd);
+  v4l2io_close_fd (&fd);
 }
 
 static void
