@@ -123,8 +123,10 @@ def main() -> None:
     results = parse(Path(sys.argv[1]))
     versions = list(dict.fromkeys(version for version, work, _ in results if work in WORKS))
     for (version, work, who), values in results.items():
-        if work in SHOWN and values.get("shown", 0) < 0.5:
-            sys.exit(f"{who} on {version} showed less than half of its frames")
+        # With its defaults, kmssink cannot keep up on an overlay plane.
+        least = 0.5 if (work, who) == ("overlay", "stock") else 0.9
+        if work in SHOWN and values.get("shown", 0) < least:
+            sys.exit(f"{who} on {version} showed less than {least:.0%} of its frames")
     print_tables(results, versions)
     Path(sys.argv[2]).write_text(chart(results, versions[-1]))
 
