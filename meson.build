@@ -25,6 +25,9 @@ libdrm_dep = dependency('libdrm', version: '>= 2.4.113',
   default_options: ['default_library=static', 'auto_features=disabled', 'tests=false'],
 )
 
+codecparsers_dep = dependency('gstreamer-codecparsers-1.0', version: gst_version, required: get_option('stateless'))
+ext_deps = [libdrm_dep, codecparsers_dep]
+
 common_args = [
   '-D_GNU_SOURCE',
   '-DPACKAGE="@0@"'.format(meson.project_name()),
@@ -49,4 +52,4 @@ if get_option('tests').disable_auto_if(meson.is_subproject()).allowed()
   subdir('tests')
 endif
 
-summary({'KMS sink': libdrm_dep.found(), 'Plugin folder': plugins_dir}, bool_yn: true)
+summary({'KMS sink': libdrm_dep.found(), 'Stateless decoders': codecparsers_dep.found(), 'Plugin folder': plugins_dir}, bool_yn: true)

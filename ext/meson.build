@@ -1,6 +1,9 @@
-kms_sources = []
+ext_sources = []
+ext_args = []
+
 if libdrm_dep.found()
-  kms_sources = files(
+  ext_args += '-DHAVE_KMS'
+  ext_sources += files(
     'kms/arrangement.c',
     'kms/attachment.c',
     'kms/caps.c',
@@ -16,5 +19,28 @@ if libdrm_dep.found()
     'kms/scene.c',
     'kms/sink.c',
     'kms/traits.c',
+  )
+endif
+
+if codecparsers_dep.found()
+  ext_args += '-DHAVE_STATELESS'
+  ext_sources += files(
+    'stateless/decoder.c',
+    'stateless/engine.c',
+    'stateless/fwhtdec.c',
+    'stateless/h264/controls.c',
+    'stateless/h264/dpb.c',
+    'stateless/h264/entry.c',
+    'stateless/h264/lists.c',
+    'stateless/h264/marking.c',
+    'stateless/h264/order.c',
+    'stateless/h264/reader.c',
+    'stateless/h264/sequence.c',
+    'stateless/h264/units.c',
+    'stateless/h264dec.c',
+    'stateless/register.c',
+    'stateless/results.c',
+    'stateless/submit.c',
+    'stateless/surface.c',
   )
 endif

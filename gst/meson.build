@@ -44,6 +44,7 @@ sources = files(
   'device/system.c',
   'device/traits.c',
   'device/waiter.c',
+  'elements/common/basedec.c',
   'elements/common/basesink.c',
   'elements/common/basesrc.c',
   'elements/common/class.c',
@@ -142,23 +143,23 @@ if plugins_dir == ''
 endif
 
 # Everything but the registration, so that the unit tests can link to it.
-core = static_library('v4l2io-core', sources, kms_sources,
+core = static_library('v4l2io-core', sources, ext_sources,
   include_directories: includes,
-  dependencies: [gst_deps, libdrm_dep],
+  dependencies: [gst_deps, ext_deps],
   gnu_symbol_visibility: 'hidden',
   pic: true,
 )
 core_dep = declare_dependency(
   link_with: core,
   include_directories: includes,
-  dependencies: [gst_deps, libdrm_dep],
+  dependencies: [gst_deps, ext_deps],
 )
 
 plugin = library('gstv4l2io', 'plugin.c',
-  c_args: libdrm_dep.found() ? ['-DHAVE_KMS'] : [],
+  c_args: ext_args,
   include_directories: includes,
   link_whole: core,
-  dependencies: [gst_deps, libdrm_dep],
+  dependencies: [gst_deps, ext_deps],
   gnu_symbol_visibility: 'hidden',
   install: true,
   install_dir: plugins_dir,

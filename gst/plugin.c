@@ -8,6 +8,13 @@
 #include "kms/sink.h"
 #endif
 
+#ifdef HAVE_STATELESS
+#include "stateless/register.h"
+#define REGISTER_STATELESS v4l2io_register_stateless
+#else
+#define REGISTER_STATELESS NULL
+#endif
+
 #define RANK_VARIABLE "GST_PLUGIN_FEATURE_RANK"
 
 /* GStreamer 1.22 applies the variable to elements only, and a monitor ignores a
@@ -36,7 +43,7 @@ plugin_init (GstPlugin *plugin)
   bindtextdomain (GETTEXT_PACKAGE, LOCALEDIR);
   bind_textdomain_codeset (GETTEXT_PACKAGE, "UTF-8");
   v4l2io_metas_register ();
-  v4l2io_register_m2m (plugin);
+  v4l2io_register_m2m (plugin, REGISTER_STATELESS);
 
   return gst_element_register (
              plugin, "v4l2iosrc", GST_RANK_NONE, gst_v4l2io_src_get_type ()) &&

@@ -6,7 +6,7 @@ root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 cache=${V4L2IO_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/gst-v4l2io}
 
 # shellcheck disable=SC2034
-build_packages=(gcc libc6-dev meson pkgconf gettext libdrm-dev libgstreamer-plugins-base1.0-dev)
+build_packages=(gcc libc6-dev meson pkgconf gettext libdrm-dev libgstreamer-plugins-base1.0-dev libgstreamer-plugins-bad1.0-dev)
 # shellcheck disable=SC2034
 run_packages=(gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good v4l-utils)
 # shellcheck disable=SC2034

@@ -243,14 +243,21 @@ note_size (V4l2IoCapture *capture, guint wanted)
     capture->capacity = 0;
 }
 
+static V4l2IoCacheHints
+choose_cache_hints (const V4l2IoCapture *capture)
+{
+  return capture->demand.device_reader ||
+          (capture->config->variant & V4L2IO_VARIANT_DMABUF)
+      ? V4L2IO_CACHE_DEVICE
+      : V4L2IO_CACHE_CPU;
+}
+
 static gboolean
 follow_plan (V4l2IoCapture *capture, const Plan *plan, GError **error)
 {
   V4l2IoStream *stream = capture->stream;
   const V4l2IoOptions *options = v4l2io_stream_options (stream);
   const V4l2IoMethod *method = v4l2io_method (plan->mode);
-  gboolean by_device = capture->demand.device_reader ||
-      (capture->config->variant & V4L2IO_VARIANT_DMABUF);
   guint count = MAX (MAX (MIN_BUFFERS, options->min_buffers),
       capture->demand.min_buffers + capture->reserve + 1);
 
@@ -284,8 +291,8 @@ follow_plan (V4l2IoCapture *capture, const Plan *plan, GError **error)
       return v4l2io_fail (error, ENOENT, "no such memory");
     v4l2io_stream_make_spare (stream, allocate, spare_bound (capture, count));
   }
-  if (!v4l2io_stream_allocate (stream, method, count,
-          by_device ? V4L2IO_CACHE_DEVICE : V4L2IO_CACHE_CPU, error))
+  if (!v4l2io_stream_allocate (
+          stream, method, count, choose_cache_hints (capture), error))
     return FALSE;
 
   capture->initial = v4l2io_slots_count (v4l2io_stream_slots (stream)).total;
@@ -334,6 +341,35 @@ v4l2io_capture_allocate (V4l2IoCapture *capture, GError **error)
       break;
   }
   g_propagate_error (error, g_steal_pointer (&first));
+  return FALSE;
+}
+
+gboolean
+v4l2io_capture_allocate_on_demand (
+    V4l2IoCapture *capture, guint needed, GError **error)
+{
+  V4l2IoStream *stream = capture->stream;
+  guint count = needed + MAX (capture->demand.min_buffers, 1) + DECODER_SLACK;
+  g_autoptr (GError) last = NULL;
+  Plan plans[6];
+
+  v4l2io_stream_set_on_demand (stream);
+  make_plans (capture, plans);
+  for (const Plan *plan = plans; plan->mode != V4L2IO_IO_AUTO; plan++) {
+    if (plan->source != FROM_DRIVER)
+      continue;
+    g_clear_error (&last);
+    if (v4l2io_stream_allocate (stream, v4l2io_method (plan->mode), count,
+            choose_cache_hints (capture), &last))
+      return TRUE;
+  }
+  if (last)
+    g_propagate_error (error, g_steal_pointer (&last));
+  else
+    v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
+        _ ("%s finds its reference pictures in its own buffers. Use "
+           "capture-io-mode=auto, mmap or dmabuf."),
+        v4l2io_stream_path (stream));
   return FALSE;
 }
 

@@ -13,6 +13,11 @@ void v4l2io_capture_set_demand (
 gboolean v4l2io_capture_allocate (V4l2IoCapture *capture, GError **error);
 gboolean v4l2io_capture_start (V4l2IoCapture *capture, GError **error);
 
+/* The driver's own memory, for an owner that queues each buffer itself: @needed
+ * for that owner, and more for downstream. */
+gboolean v4l2io_capture_allocate_on_demand (
+    V4l2IoCapture *capture, guint needed, GError **error);
+
 /* Adds the buffers that it takes to lose no frame at this pipeline latency.
  * FALSE if that needs a new allocation. */
 gboolean v4l2io_capture_hold (V4l2IoCapture *capture, GstClockTime latency);

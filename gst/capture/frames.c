@@ -11,6 +11,8 @@
 /* A foreign pool does not say when it has a buffer again. */
 #define REFILL_PERIOD (4 * GST_MSECOND)
 
+#define STARVED "downstream holds all the buffers that the driver grants"
+
 #define FRAME_TYPES \
   (V4L2_BUF_FLAG_KEYFRAME | V4L2_BUF_FLAG_PFRAME | V4L2_BUF_FLAG_BFRAME)
 
@@ -200,21 +202,13 @@ reason_to_copy (V4l2IoCapture *capture, const V4l2IoFrame *frame)
       : NULL;
 }
 
-gboolean
-v4l2io_capture_finish (
-    V4l2IoCapture *capture, V4l2IoFrame *frame, GError **error)
+/* With a @reason, the frame has been copied for it. */
+static inline void
+describe (V4l2IoCapture *capture, V4l2IoFrame *frame, const gchar *reason)
 {
   V4l2IoStream *stream = capture->stream;
   const V4l2IoConfig *config = capture->config;
-  const gchar *reason = reason_to_copy (capture, frame);
 
-  if (G_UNLIKELY (reason)) {
-    if (!copy_out (capture, frame, error))
-      return FALSE;
-  } else if (G_UNLIKELY (v4l2io_capture_balance (capture, &frame->taken)) &&
-      copy_out (capture, frame, NULL)) {
-    reason = "downstream holds all the buffers that the driver grants";
-  }
   if (G_UNLIKELY (reason))
     v4l2io_stats_count_copy (
         capture->stats, v4l2io_stream_owner (stream), reason);
@@ -231,5 +225,33 @@ v4l2io_capture_finish (
   if (G_UNLIKELY (frame->taken.controls))
     v4l2io_metas_add_controls (frame->buffer, frame->taken.controls);
   capture->stats->frames++;
+}
+
+gboolean
+v4l2io_capture_finish (
+    V4l2IoCapture *capture, V4l2IoFrame *frame, GError **error)
+{
+  const gchar *reason = reason_to_copy (capture, frame);
+
+  if (G_UNLIKELY (reason)) {
+    if (!copy_out (capture, frame, error))
+      return FALSE;
+  } else if (G_UNLIKELY (v4l2io_capture_balance (capture, &frame->taken)) &&
+      copy_out (capture, frame, NULL)) {
+    reason = STARVED;
+  }
+  describe (capture, frame, reason);
+  return TRUE;
+}
+
+gboolean
+v4l2io_capture_finish_on_demand (V4l2IoCapture *capture, V4l2IoFrame *frame,
+    gboolean is_starved, GError **error)
+{
+  const gchar *reason = is_starved ? STARVED : reason_to_copy (capture, frame);
+
+  if (reason && !copy_out (capture, frame, error))
+    return FALSE;
+  describe (capture, frame, reason);
   return TRUE;
 }

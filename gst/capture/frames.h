@@ -29,3 +29,7 @@ V4l2IoResult v4l2io_capture_take (
 /* Readies a frame for downstream, as a copy if it must be. */
 gboolean v4l2io_capture_finish (
     V4l2IoCapture *capture, V4l2IoFrame *frame, GError **error);
+
+/* The same for an allocation on demand, whose owner knows if it @is_starved. */
+gboolean v4l2io_capture_finish_on_demand (V4l2IoCapture *capture,
+    V4l2IoFrame *frame, gboolean is_starved, GError **error);

@@ -254,6 +254,29 @@ v4l2io_control_write (V4l2IoDevice *device, const V4l2IoControl *control,
       device, control, exchange (device, TRUE, &value, request), error);
 }
 
+void
+v4l2io_control_list_add (
+    V4l2IoControlList *list, guint32 id, gpointer payload, gsize size)
+{
+  g_return_if_fail (list->count < G_N_ELEMENTS (list->items));
+  list->items[list->count++] =
+      (struct v4l2_ext_control){ .id = id, .size = size, .ptr = payload };
+}
+
+gint
+v4l2io_control_list_call (
+    V4l2IoDevice *device, V4l2IoControlList *list, gulong call, gint request)
+{
+  struct v4l2_ext_controls all = { .count = list->count,
+    .controls = list->items };
+
+  if (request != V4L2IO_NO_REQUEST) {
+    all.which = V4L2_CTRL_WHICH_REQUEST_VAL;
+    all.request_fd = request;
+  }
+  return v4l2io_ioctl (device->fd, call, &all);
+}
+
 gboolean
 v4l2io_control_get_int (V4l2IoDevice *device, guint32 id, gint *value)
 {

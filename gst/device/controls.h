@@ -43,6 +43,20 @@ gboolean v4l2io_control_read (
 gboolean v4l2io_control_write (V4l2IoDevice *device,
     const V4l2IoControl *control, gint request, GError **error);
 
+/* Compound controls of one class, which are written in one call. */
+typedef struct
+{
+  struct v4l2_ext_control items[8];
+  guint count;
+} V4l2IoControlList;
+
+/* The list points to @payload, which the driver may correct. */
+void v4l2io_control_list_add (
+    V4l2IoControlList *list, guint32 id, gpointer payload, gsize size);
+/* @call is S_EXT_CTRLS or TRY_EXT_CTRLS. Returns 0 or an errno. */
+gint v4l2io_control_list_call (
+    V4l2IoDevice *device, V4l2IoControlList *list, gulong call, gint request);
+
 /* Shortcuts for a 32-bit control that the device may lack. */
 gboolean v4l2io_control_get_int (V4l2IoDevice *device, guint32 id, gint *value);
 gboolean v4l2io_control_set_int (V4l2IoDevice *device, guint32 id, gint value);

@@ -21,6 +21,7 @@ struct _V4l2IoRequests
   V4l2IoMedia *media;
   gint fds[V4L2IO_MAX_BUFFERS]; /* by buffer index */
   GQueue waiting; /* of control arrays */
+  V4l2IoControlList attached;
   GQueue flights; /* the queued requests that set anything, oldest first */
   GArray *baseline; /* the values from before the first booking */
   gboolean disturbed; /* the last request left other values than those */
@@ -134,6 +135,14 @@ v4l2io_requests_add (V4l2IoRequests *requests, GArray *controls, GError **error)
   return TRUE;
 }
 
+void
+v4l2io_requests_attach (V4l2IoRequests *requests, const V4l2IoControlList *list)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&requests->lock);
+
+  requests->attached = *list;
+}
+
 static gint
 renew (V4l2IoRequests *requests, gint *fd)
 {
@@ -153,6 +162,10 @@ v4l2io_requests_put (
   gint *fd = &requests->fds[buffer->index];
   gint code = renew (requests, fd);
 
+  if (code == 0 && requests->attached.count)
+    code = v4l2io_control_list_call (
+        requests->device, &requests->attached, VIDIOC_S_EXT_CTRLS, *fd);
+  requests->attached.count = 0;
   if (code != 0)
     return code;
   if (requests->disturbed)

@@ -20,6 +20,11 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoRequests, v4l2io_requests_unref)
 gboolean v4l2io_requests_add (
     V4l2IoRequests *requests, GArray *controls, GError **error);
 
+/* The next buffer carries these too, and they keep their values after it. They
+ * must last until it is put. */
+void v4l2io_requests_attach (
+    V4l2IoRequests *requests, const V4l2IoControlList *list);
+
 /* v4l2io_queue_put() in a request. */
 gint v4l2io_requests_put (
     V4l2IoRequests *requests, V4l2IoQueue *queue, const V4l2IoBuffer *buffer);

@@ -37,17 +37,18 @@ has_codec (const Side *side, const V4l2IoCodec *codec)
       v4l2io_formats_find (side->formats, codec->fourccs[1]);
 }
 
-static void
-register_once (GstPlugin *plugin, V4l2IoDevice *device,
-    const V4l2IoCodec *codec, const gchar *job, GType parent,
-    GClassInitFunc class_init)
+void
+v4l2io_register_once (GstPlugin *plugin, V4l2IoDevice *device,
+    const gchar *family, const V4l2IoCodec *codec, const gchar *job,
+    GType parent, GClassInitFunc class_init)
 {
   g_autofree gchar *name =
-      g_strconcat ("v4l2io", codec ? codec->name : "", job, NULL);
+      g_strconcat ("v4l2io", family, codec ? codec->name : "", job, NULL);
   g_autofree gchar *upper =
       codec ? g_ascii_strup (codec->name, -1) : g_strdup ("Video");
-  g_autofree gchar *type_name = g_strdup_printf (
-      "GstV4l2Io%s%c%s", upper, g_ascii_toupper (job[0]), job + 1);
+  g_autofree gchar *upper_family = g_ascii_strup (family, -1);
+  g_autofree gchar *type_name = g_strdup_printf ("GstV4l2Io%s%s%c%s",
+      upper_family, upper, g_ascii_toupper (job[0]), job + 1);
   GTypeQuery query;
 
   if (g_type_from_name (type_name))
@@ -79,24 +80,24 @@ register_device (GstPlugin *plugin, V4l2IoDevice *device)
     gboolean decodes = out.has_raw && has_codec (&in, &codecs[i]);
 
     if (encodes)
-      register_once (plugin, device, &codecs[i], "enc",
+      v4l2io_register_once (plugin, device, "", &codecs[i], "enc",
           gst_v4l2io_encoder_get_type (), gst_v4l2io_encoder_subclass_init);
     if (decodes &&
         !(codecs[i].fourccs[0] == V4L2_PIX_FMT_JPEG &&
             (device->traits & V4L2IO_TRAIT_JPEG_START_CRASHES)))
-      register_once (plugin, device, &codecs[i], "dec",
+      v4l2io_register_once (plugin, device, "", &codecs[i], "dec",
           gst_v4l2io_decoder_get_type (), gst_v4l2io_decoder_subclass_init);
     is_codec |= encodes || decodes;
   }
   if (in.has_raw && out.has_raw && !is_codec)
-    register_once (plugin, device, NULL, "convert",
+    v4l2io_register_once (plugin, device, "", NULL, "convert",
         gst_v4l2io_convert_get_type (), gst_v4l2io_convert_subclass_init);
   g_array_unref (in.formats);
   g_array_unref (out.formats);
 }
 
 void
-v4l2io_register_m2m (GstPlugin *plugin)
+v4l2io_register_m2m (GstPlugin *plugin, V4l2IoRegisterFunc more)
 {
   g_autoptr (GPtrArray) nodes = v4l2io_list_nodes ();
 
@@ -108,7 +109,10 @@ v4l2io_register_m2m (GstPlugin *plugin)
     g_autoptr (V4l2IoDevice) device =
         v4l2io_device_open (nodes->pdata[i], NULL);
 
-    if (device && v4l2io_device_can (device, V4L2IO_CAP_M2M))
-      register_device (plugin, device);
+    if (!device || !v4l2io_device_can (device, V4L2IO_CAP_M2M))
+      continue;
+    register_device (plugin, device);
+    if (more)
+      more (plugin, device);
   }
 }

@@ -43,8 +43,12 @@ v4l2io_codec_set_coded (V4l2IoStream *stream, const V4l2IoCodec *codec,
   format.fourcc = fourcc;
   format.width = width ? MIN (width, V4L2IO_MAX_DIMENSION) : ASSUMED_WIDTH;
   format.height = height ? MIN (height, V4L2IO_MAX_DIMENSION) : ASSUMED_HEIGHT;
-  /* A JPEG of high quality takes more than a byte a pixel. */
-  guint pixel_size = codec->fourccs[0] == V4L2_PIX_FMT_JPEG ? 2 : 1;
+  /* A JPEG of high quality takes more than a byte a pixel. So may the slices of
+   * a picture, which cannot go in pieces. */
+  guint pixel_size = codec->fourccs[0] == V4L2_PIX_FMT_JPEG ||
+          fourcc == V4L2_PIX_FMT_H264_SLICE
+      ? 2
+      : 1;
   format.planes[0].size =
       MAX (format.width * format.height * pixel_size, MIN_CODED_SIZE);
   if (!v4l2io_stream_set_format (stream, &format, error) ||
@@ -80,16 +84,17 @@ v4l2io_codec_flags (V4l2IoStream *stream)
 
 /* The variant of a format that @peer likes best, or -1. */
 static gint
-choose_variant (V4l2IoStream *stream, const V4l2IoPixels *pixels, GstCaps *peer)
+choose_variant (V4l2IoStream *stream, guint32 fourcc, GstCaps *peer)
 {
+  V4l2IoPixels pixels = v4l2io_pixels_describe (fourcc, FALSE);
   V4l2IoIoMode mode = v4l2io_stream_mode (stream);
   g_autoptr (GstCaps) plain =
-      v4l2io_pixels_to_caps (pixels, V4L2IO_VARIANT_PLAIN);
+      v4l2io_pixels_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
   g_autoptr (GstCaps) dmabuf =
       mode == V4L2IO_IO_AUTO || v4l2io_method (mode)->is_dmabuf
-      ? v4l2io_pixels_to_caps (pixels, V4L2IO_VARIANT_DMABUF)
+      ? v4l2io_pixels_to_caps (&pixels, V4L2IO_VARIANT_DMABUF)
       : NULL;
-  gboolean has_plain = pixels->kind == V4L2IO_KIND_RAW;
+  gboolean has_plain = pixels.kind == V4L2IO_KIND_RAW;
 
   if (gst_caps_is_any (peer))
     return has_plain ? V4L2IO_VARIANT_PLAIN : -1;
@@ -171,21 +176,61 @@ check_stride (V4l2IoStream *stream, GError **error)
 
   return config->layout.n_planes == 0 || config->layout.planes[0].tile_size ||
       format->planes[0].stride <= config->layout.planes[0].stride ||
-      v4l2io_fail (error, V4L2IO_BAD_REPLY,
-          _ ("%s reports an impossible layout: %s, %ux%u, %u planes, the first "
-             "of %u bytes with lines of %u."),
-          v4l2io_stream_path (stream), v4l2io_fourcc_name (format->fourcc).text,
-          format->width, format->height, format->n_planes,
-          format->planes[0].size, format->planes[0].stride);
+      v4l2io_video_refuse_layout (stream, error);
+}
+
+static gboolean
+is_inside (const struct v4l2_rect *visible, const V4l2IoFormat *format)
+{
+  return visible->left + visible->width <= format->width &&
+      visible->top + visible->height <= format->height;
+}
+
+/* FALSE if the driver makes another. */
+static gboolean
+set_decoded (V4l2IoStream *stream, const V4l2IoFormat *own, guint32 fourcc,
+    const struct v4l2_area *size, V4l2IoFormat *format)
+{
+  *format = (V4l2IoFormat){ .type = own->type,
+    .fourcc = fourcc,
+    .width = size->width,
+    .height = size->height,
+    .field = own->field,
+    .color = own->color };
+  v4l2io_stream_forget_request (stream);
+  return v4l2io_stream_set_format (stream, format, NULL) &&
+      format->fourcc == fourcc;
+}
+
+static gboolean
+adopt_decoded (V4l2IoStream *stream, const V4l2IoFormat *format, guint variant,
+    const struct v4l2_rect *visible, GError **error)
+{
+  V4l2IoPixels pixels = v4l2io_pixels_describe (format->fourcc, FALSE);
+
+  /* The stream decides the layout, so none is offered to the driver. */
+  v4l2io_stream_forget_request (stream);
+  v4l2io_stream_edit_config (stream)->format = *format;
+  return v4l2io_video_describe (stream, &pixels, variant, visible, error) &&
+      check_stride (stream, error);
+}
+
+gboolean
+v4l2io_codec_refuse_decoded (
+    V4l2IoStream *stream, const gchar *format, GError **error)
+{
+  return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+      _ ("%s decodes this stream to %s, and downstream takes none of its "
+         "formats. Add a converter."),
+      v4l2io_stream_path (stream), format);
 }
 
 gboolean
 v4l2io_codec_choose_decoded (V4l2IoStream *stream, const V4l2IoCodec *codec,
     GstCaps *peer, GError **error)
 {
-  gboolean is_jpeg = codec->fourccs[0] == V4L2_PIX_FMT_JPEG;
   V4l2IoDevice *device = v4l2io_stream_device (stream);
-  V4l2IoFormat own;
+  V4l2IoFormat own, format;
 
   if (!v4l2io_format_get (
           device, v4l2io_device_video_type (device, FALSE), &own, error))
@@ -199,45 +244,81 @@ v4l2io_codec_choose_decoded (V4l2IoStream *stream, const V4l2IoCodec *codec,
 
   /* venus forgets it at S_FMT. */
   struct v4l2_rect visible = visible_part (device, &own);
+  struct v4l2_area size = { own.width, own.height };
+  /* imx-jpeg compares this size with each header, and announces a change. */
+  if (codec->fourccs[0] == V4L2_PIX_FMT_JPEG)
+    size = (struct v4l2_area){ visible.left + visible.width,
+      visible.top + visible.height };
+
   g_autoptr (GArray) fourccs = list_decoded (device, &own);
   for (guint i = 0; i < fourccs->len; i++) {
-    V4l2IoPixels pixels =
-        v4l2io_pixels_describe (g_array_index (fourccs, guint32, i), FALSE);
-    gint variant = choose_variant (stream, &pixels, peer);
-    V4l2IoFormat format = { .type = own.type,
-      .fourcc = pixels.fourcc,
-      .width = own.width,
-      .height = own.height,
-      .field = own.field,
-      .color = own.color };
+    guint32 fourcc = g_array_index (fourccs, guint32, i);
+    gint variant = choose_variant (stream, fourcc, peer);
 
     if (variant < 0)
       continue;
-    /* imx-jpeg compares this size with each header, and announces a change. */
-    if (is_jpeg) {
-      format.width = visible.left + visible.width;
-      format.height = visible.top + visible.height;
-    }
     /* Its own format too, since wave5 works the buffer size out only then. */
-    v4l2io_stream_forget_request (stream);
-    if (!v4l2io_stream_set_format (stream, &format, NULL) ||
-        format.fourcc != pixels.fourcc) {
+    if (!set_decoded (stream, &own, fourcc, &size, &format)) {
       if (i > 0)
         continue;
       format = own;
     }
-
-    /* The stream decides the layout, so none is offered to the driver. */
-    v4l2io_stream_forget_request (stream);
-    v4l2io_stream_edit_config (stream)->format = format;
-    if (visible.left + visible.width > format.width ||
-        visible.top + visible.height > format.height)
+    if (!is_inside (&visible, &format))
       visible = visible_part (device, &format);
-    return v4l2io_video_describe (stream, &pixels, variant, &visible, error) &&
-        check_stride (stream, error);
+    return adopt_decoded (stream, &format, variant, &visible, error);
+  }
+  return v4l2io_codec_refuse_decoded (
+      stream, v4l2io_fourcc_name (own.fourcc).text, error);
+}
+
+/* vicodec lists all its formats, and checks the headers against the one that is
+ * set. */
+static gboolean
+can_decode_to (V4l2IoStream *stream, const V4l2IoFormat *own, guint32 fourcc,
+    V4l2IoSequenceInfo *sequence, V4l2IoFormat *format)
+{
+  return set_decoded (stream, own, fourcc, &sequence->size, format) &&
+      format->width >= sequence->size.width &&
+      format->height >= sequence->size.height &&
+      v4l2io_control_list_call (v4l2io_stream_device (stream),
+          &sequence->controls, VIDIOC_TRY_EXT_CTRLS, V4L2IO_NO_REQUEST) == 0;
+}
+
+gboolean
+v4l2io_codec_choose_for_sequence (V4l2IoStream *stream,
+    V4l2IoSequenceInfo *sequence, GstCaps *peer, GError **error)
+{
+  V4l2IoDevice *device = v4l2io_stream_device (stream);
+  V4l2IoFormat own, format;
+
+  /* The formats on offer depend on these. A refusal shows again below. */
+  v4l2io_control_list_call (
+      device, &sequence->controls, VIDIOC_S_EXT_CTRLS, V4L2IO_NO_REQUEST);
+  if (!v4l2io_format_get (
+          device, v4l2io_device_video_type (device, FALSE), &own, error))
+    return FALSE;
+
+  g_autoptr (GArray) fourccs = list_decoded (device, &own);
+  for (guint i = 0; i < fourccs->len; i++) {
+    guint32 fourcc = g_array_index (fourccs, guint32, i);
+    gint variant = choose_variant (stream, fourcc, peer);
+
+    if (variant >= 0 &&
+        can_decode_to (stream, &own, fourcc, sequence, &format)) {
+      format.color = sequence->color;
+      return adopt_decoded (
+          stream, &format, variant, &sequence->visible, error);
+    }
+  }
+
+  for (guint i = 0; i < fourccs->len; i++) {
+    if (can_decode_to (stream, &own, g_array_index (fourccs, guint32, i),
+            sequence, &format))
+      return v4l2io_codec_refuse_decoded (
+          stream, v4l2io_fourcc_name (format.fourcc).text, error);
   }
   return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-      _ ("%s decodes this stream to %s, and downstream takes none of its "
-         "formats. Add a converter."),
-      device->path, v4l2io_fourcc_name (own.fourcc).text);
+      _ ("%s cannot decode this stream of %ux%u. It lacks the size, the bit "
+         "depth or the chroma format."),
+      device->path, sequence->size.width, sequence->size.height);
 }

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* The formats of stateful encoders and decoders, in the order that
- * the kernel's two interface documents prescribe. */
+/* The formats of encoders and decoders, in the order that the kernel's
+ * interface documents prescribe. */
 #pragma once
 
+#include "device/controls.h"
 #include "mapping/codecs.h"
 #include "stream/stream.h"
 
@@ -20,3 +21,20 @@ guint32 v4l2io_codec_flags (V4l2IoStream *stream);
  * decoder's own if @peer takes it, and fills in the config but for its rate. */
 gboolean v4l2io_codec_choose_decoded (V4l2IoStream *stream,
     const V4l2IoCodec *codec, GstCaps *peer, GError **error);
+
+/* What a stateless decoder must be told of a stream. */
+typedef struct
+{
+  struct v4l2_area size; /* coded */
+  struct v4l2_rect visible; /* inside that */
+  V4l2IoColor color;
+  V4l2IoControlList controls; /* its headers */
+} V4l2IoSequenceInfo;
+
+/* The same for a stateless decoder. */
+gboolean v4l2io_codec_choose_for_sequence (V4l2IoStream *stream,
+    V4l2IoSequenceInfo *sequence, GstCaps *peer, GError **error);
+
+/* The error for a @format that downstream does not take. Always FALSE. */
+gboolean v4l2io_codec_refuse_decoded (
+    V4l2IoStream *stream, const gchar *format, GError **error);

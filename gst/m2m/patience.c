@@ -30,15 +30,12 @@ pipeline_is_paused (GstObject *element)
 }
 
 gboolean
-v4l2io_patience_wait (
-    V4l2IoPatience *patience, V4l2IoCapture *capture, const atomic_bool *quit)
+v4l2io_patience_wait_while (V4l2IoPatience *patience, V4l2IoStream *stream,
+    V4l2IoShortageFunc shortage, gpointer data, const atomic_bool *quit)
 {
-  V4l2IoStream *stream = v4l2io_capture_stream (capture);
   GstClockTime since = 0;
 
-  while (!v4l2io_stream_spare (stream) && v4l2io_capture_is_starved (capture)) {
-    guint lent = v4l2io_slots_count (v4l2io_stream_slots (stream)).lent;
-
+  for (guint lent; (lent = shortage (data));) {
     if (lent <= patience->needed)
       return TRUE;
 
@@ -58,4 +55,22 @@ v4l2io_patience_wait (
   }
   patience->is_deadlocked = FALSE;
   return TRUE;
+}
+
+static guint
+lent_if_starved (gpointer capture)
+{
+  V4l2IoStream *stream = v4l2io_capture_stream (capture);
+
+  return !v4l2io_stream_spare (stream) && v4l2io_capture_is_starved (capture)
+      ? v4l2io_slots_count (v4l2io_stream_slots (stream)).lent
+      : 0;
+}
+
+gboolean
+v4l2io_patience_wait (
+    V4l2IoPatience *patience, V4l2IoCapture *capture, const atomic_bool *quit)
+{
+  return v4l2io_patience_wait_while (patience, v4l2io_capture_stream (capture),
+      lent_if_starved, capture, quit);
 }

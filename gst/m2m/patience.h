@@ -16,3 +16,11 @@ typedef struct
  * FALSE if the port is flushing or @quit is set. */
 gboolean v4l2io_patience_wait (
     V4l2IoPatience *patience, V4l2IoCapture *capture, const atomic_bool *quit);
+
+/* How many buffers are out if that leaves the decoder short, or else 0. */
+typedef guint (*V4l2IoShortageFunc) (gpointer data);
+
+/* The same for a decoder that keeps pictures itself. */
+gboolean v4l2io_patience_wait_while (V4l2IoPatience *patience,
+    V4l2IoStream *stream, V4l2IoShortageFunc shortage, gpointer data,
+    const atomic_bool *quit);

@@ -18,6 +18,19 @@ meta_format (const V4l2IoPixels *pixels, guint variant)
 }
 
 gboolean
+v4l2io_video_refuse_layout (V4l2IoStream *stream, GError **error)
+{
+  const V4l2IoFormat *format = &v4l2io_stream_config (stream)->format;
+
+  return v4l2io_fail (error, V4L2IO_BAD_REPLY,
+      _ ("%s reports an impossible layout: %s, %ux%u, %u planes, the first "
+         "of %u bytes with lines of %u."),
+      v4l2io_stream_path (stream), v4l2io_fourcc_name (format->fourcc).text,
+      format->width, format->height, format->n_planes, format->planes[0].size,
+      format->planes[0].stride);
+}
+
+gboolean
 v4l2io_video_describe (V4l2IoStream *stream, const V4l2IoPixels *pixels,
     guint variant, const struct v4l2_rect *visible, GError **error)
 {
@@ -40,12 +53,7 @@ v4l2io_video_describe (V4l2IoStream *stream, const V4l2IoPixels *pixels,
           &config->layout, &config->plain, pixels, format) ||
       !v4l2io_layout_shift (
           &config->layout, pixels, visible->left, visible->top))
-    return v4l2io_fail (error, V4L2IO_BAD_REPLY,
-        _ ("%s reports an impossible layout: %s, %ux%u, %u planes, the first "
-           "of %u bytes with lines of %u."),
-        v4l2io_stream_path (stream), v4l2io_fourcc_name (format->fourcc).text,
-        format->width, format->height, format->n_planes, format->planes[0].size,
-        format->planes[0].stride);
+    return v4l2io_video_refuse_layout (stream, error);
 
   /* Opaque caps say what the layout is, so it is left as it is. */
   if (config->plain.n_planes == 0 ||

@@ -16,3 +16,6 @@ GstCaps *v4l2io_video_to_caps (const V4l2IoConfig *config);
 
 /* Makes the picture a part of the driver's larger one. FALSE if it cannot. */
 gboolean v4l2io_video_select (V4l2IoStream *stream, guint width, guint height);
+
+/* The error for a format that cannot be true. Always FALSE. */
+gboolean v4l2io_video_refuse_layout (V4l2IoStream *stream, GError **error);

@@ -118,8 +118,11 @@ v4l2io_slot_come_back (V4l2IoSlot *slot)
     return FALSE;
   }
   slots->shrinking = FALSE;
-  if (!slots->refilling)
+  if (!slots->refilling) {
+    if (slots->params.on_demand && slots->counts[SLOT_FREE] == 1)
+      v4l2io_waiter_wake (slots->params.waiter);
     return TRUE;
+  }
 
   gint code = v4l2io_slot_put_empty (slot);
   if (G_UNLIKELY (code != 0))

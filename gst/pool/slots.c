@@ -143,7 +143,7 @@ v4l2io_slots_start (V4l2IoSlots *slots, GError **error)
 {
   LOCKED (slots);
 
-  slots->refilling = slots->params.method->wrap &&
+  slots->refilling = slots->params.method->wrap && !slots->params.on_demand &&
       !V4L2_TYPE_IS_OUTPUT (slots->queue.format.type);
   for (guint i = 0; slots->refilling && i < slots->by_index->len; i++) {
     V4l2IoSlot *slot = slot_at (slots, i);

@@ -28,7 +28,10 @@ typedef struct
   gsize frame_size; /* see V4l2IoQueue */
   /* A buffer of the driver's is the owner's again as soon as it is queued. */
   gboolean returns_at_once;
-  /* Woken when a dry queue gets a buffer, or queueing one fails. */
+  /* A capture queue's owner claims and submits each buffer, as on an output. */
+  gboolean on_demand;
+  /* Woken when a dry queue gets a buffer, or queueing one fails. On demand,
+   * when there is a free slot again. */
   V4l2IoWaiter *waiter;
 } V4l2IoSlotsParams;
 

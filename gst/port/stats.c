@@ -35,6 +35,22 @@ v4l2io_stats_to_structure (const V4l2IoStats *stats)
 #undef COUNTER
 }
 
+GstStructure *
+v4l2io_stats_pair_to_structure (
+    const V4l2IoStats *input, const V4l2IoStats *result)
+{
+  const gchar *input_mode = input->io_mode, *reason = input->copy_reason;
+  GstStructure *stats = v4l2io_stats_to_structure (result);
+
+  gst_structure_set (stats, "copied", G_TYPE_UINT64,
+      (guint64) (input->copied + result->copied), "buffers", G_TYPE_UINT64,
+      (guint64) (input->buffers + result->buffers), "output-io-mode",
+      G_TYPE_STRING, input_mode ? input_mode : "", NULL);
+  if (reason)
+    gst_structure_set (stats, "copy-reason", G_TYPE_STRING, reason, NULL);
+  return stats;
+}
+
 GParamSpec *
 v4l2io_stats_param_spec (void)
 {

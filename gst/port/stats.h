@@ -29,4 +29,7 @@ void v4l2io_stats_reset (V4l2IoStats *stats);
 void v4l2io_stats_count_copy (
     V4l2IoStats *stats, GstObject *owner, const gchar *reason);
 GstStructure *v4l2io_stats_to_structure (const V4l2IoStats *stats);
+/* For the two queues of a memory-to-memory device. */
+GstStructure *v4l2io_stats_pair_to_structure (
+    const V4l2IoStats *input, const V4l2IoStats *result);
 GParamSpec *v4l2io_stats_param_spec (void);

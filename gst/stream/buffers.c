@@ -81,6 +81,7 @@ v4l2io_stream_allocate (V4l2IoStream *stream, const V4l2IoMethod *method,
   V4l2IoDevice *device = v4l2io_stream_device (stream);
   V4l2IoSlotsParams params = { .method = method,
     .returns_at_once = !v4l2io_stream_handover (stream)->returns_buffers,
+    .on_demand = stream->on_demand,
     .waiter = stream->waiter,
     .limit = choose_limit (stream, method) };
   g_autoptr (GError) local = NULL;
@@ -126,6 +127,12 @@ v4l2io_stream_allocate (V4l2IoStream *stream, const V4l2IoMethod *method,
   stream->stats.buffers = granted;
   stream->stats.io_mode = method->name;
   return TRUE;
+}
+
+void
+v4l2io_stream_set_on_demand (V4l2IoStream *stream)
+{
+  stream->on_demand = TRUE;
 }
 
 void

@@ -16,6 +16,9 @@ gboolean v4l2io_stream_allocate (V4l2IoStream *stream,
     const V4l2IoMethod *method, guint count, V4l2IoCacheHints cache,
     GError **error);
 
+/* For the allocations that follow: see V4l2IoSlotsParams. */
+void v4l2io_stream_set_on_demand (V4l2IoStream *stream);
+
 /* A buffer of the stream's pool with a claimed or dequeued slot's memory. */
 GstBuffer *v4l2io_stream_lend (V4l2IoStream *stream, V4l2IoSlot *slot);
 /* The pool for copies of frames, in the plain layout. */

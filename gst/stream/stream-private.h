@@ -16,6 +16,7 @@ struct _V4l2IoStream
   V4l2IoFormat requested; /* its type stays set while the file has a format */
   gboolean stale;
   gboolean streaming;
+  gboolean on_demand;
   V4l2IoJournal *journal; /* until the first start proves a set-up */
   V4l2IoPath *journal_path;
 

@@ -1,5 +1,5 @@
 # These run in the guest: see scripts/test.
-if libdrm_dep.found()
+if libdrm_dep.found() and codecparsers_dep.found()
   executable('device-tests',
     'board-edid.c',
     'board-graph.c',
@@ -48,7 +48,7 @@ if libdrm_dep.found()
     'usb.c',
     'webcam.c',
     meson.project_source_root() / 'gst/plugin.c',
-    c_args: ['-DGST_PLUGIN_BUILD_STATIC', '-DHAVE_KMS', '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root())],
+    c_args: ['-DGST_PLUGIN_BUILD_STATIC', ext_args, '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root())],
     dependencies: [core_dep, dependency('gstreamer-app-1.0'), dependency('gstreamer-controller-1.0')],
     export_dynamic: true,
     build_by_default: get_option('b_sanitize') != 'none',

@@ -9,7 +9,7 @@ unit_tests = executable('unit-tests',
   'smoother.c',
   'thinner.c',
   'time.c',
-  c_args: libdrm_dep.found() ? ['-DHAVE_KMS'] : [],
+  c_args: ext_args,
   dependencies: core_dep,
 )
 test('unit', unit_tests, args: '--tap', protocol: 'tap', timeout: 300)

@@ -13,6 +13,15 @@ v4l2io_caps_or_template (GstCaps *caps, GstPad *pad, GstCaps *filter)
       : g_steal_pointer (&template);
 }
 
+gboolean
+v4l2io_peer_has_settled (GstPad *pad, GstCaps *caps)
+{
+  g_autoptr (GstPad) peer = gst_pad_get_peer (pad);
+  g_autoptr (GstCaps) settled = peer ? gst_pad_get_current_caps (peer) : NULL;
+
+  return settled && gst_caps_is_equal (settled, caps);
+}
+
 static void
 add_pad_template (gpointer klass, GstPadDirection direction, GstCaps *caps)
 {

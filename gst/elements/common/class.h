@@ -22,6 +22,9 @@ void v4l2io_class_describe (gpointer klass, const V4l2IoElementInfo *info);
  */
 GstCaps *v4l2io_caps_or_template (GstCaps *caps, GstPad *pad, GstCaps *filter);
 
+/* Whether the peer of a sink @pad has these caps, and is not just asking. */
+gboolean v4l2io_peer_has_settled (GstPad *pad, GstCaps *caps);
+
 /* Defines an abstract type by the file's class_init() and instance_init(). That
  * is given the final class, which G_DEFINE_ABSTRACT_TYPE() would hide. */
 #define V4L2IO_DEFINE_BASE_TYPE(Type, Class, get_type, parent) \

@@ -36,7 +36,7 @@ describe_codec (gpointer klass, const V4l2IoCodec *codec, gboolean encodes)
 }
 
 void
-v4l2io_m2m_element_class_init (
+v4l2io_m2m_element_install (
     gpointer klass, V4l2IoM2mKind kind, const V4l2IoM2mData *data)
 {
   static const V4l2IoElementKind properties[] = {
@@ -47,6 +47,13 @@ v4l2io_m2m_element_class_init (
 
   g_type_set_qdata (G_TYPE_FROM_CLASS (klass), data_quark (), (gpointer) data);
   v4l2io_properties_install (klass, properties[kind], data->device);
+}
+
+void
+v4l2io_m2m_element_class_init (
+    gpointer klass, V4l2IoM2mKind kind, const V4l2IoM2mData *data)
+{
+  v4l2io_m2m_element_install (klass, kind, data);
   if (kind != V4L2IO_M2M_CONVERTER)
     describe_codec (klass, data->codec, kind == V4L2IO_M2M_ENCODER);
 }
@@ -63,21 +70,30 @@ clear (gpointer data)
   v4l2io_m2m_free (((V4l2IoM2mElement *) data)->queues);
 }
 
+V4l2IoPort *
+v4l2io_m2m_element_new_port (GstElement *element, gpointer klass,
+    const V4l2IoElementOps *ops, gpointer data, const V4l2IoCodec **codec)
+{
+  const V4l2IoM2mData *own =
+      g_type_get_qdata (G_TYPE_FROM_CLASS (klass), data_quark ());
+  V4l2IoPort *port = v4l2io_element_init (element, V4L2IO_CAP_M2M, ops, data);
+
+  v4l2io_properties_set_defaults (klass, port);
+  *codec = own->codec;
+  return port;
+}
+
 void
 v4l2io_m2m_element_init (V4l2IoM2mElement *m2m, GstElement *element,
     gpointer klass, const V4l2IoM2mClient *client, GstPad *src_pad)
 {
   static const V4l2IoElementOps ops = { get_stats, clear };
-  const V4l2IoM2mData *data =
-      g_type_get_qdata (G_TYPE_FROM_CLASS (klass), data_quark ());
-
-  m2m->port = v4l2io_element_init (element, V4L2IO_CAP_M2M, &ops, m2m);
-  v4l2io_properties_set_defaults (klass, m2m->port);
+  m2m->port =
+      v4l2io_m2m_element_new_port (element, klass, &ops, m2m, &m2m->codec);
   m2m->queues = v4l2io_m2m_new (m2m->port, client, src_pad);
   m2m->input = v4l2io_output_stream (v4l2io_m2m_input (m2m->queues));
   m2m->result = v4l2io_capture_stream (v4l2io_m2m_result (m2m->queues));
   m2m->kind = client->kind;
-  m2m->codec = data->codec;
 }
 
 void
@@ -102,6 +118,13 @@ count_discarded (V4l2IoM2mElement *m2m)
   g_list_free_full (frames, (GDestroyNotify) gst_video_codec_frame_unref);
 }
 
+void
+v4l2io_m2m_element_deactivate (GstElement *element)
+{
+  gst_pad_set_active (element->srcpads->data, FALSE);
+  gst_pad_set_active (element->sinkpads->data, FALSE);
+}
+
 GstStateChangeReturn
 v4l2io_m2m_element_change_state (
     GstElement *element, GstStateChange transition, gpointer parent_class)
@@ -114,11 +137,9 @@ v4l2io_m2m_element_change_state (
     v4l2io_post_error (element, error);
     return GST_STATE_CHANGE_FAILURE;
   }
-  /* The pads cannot be deactivated until their threads have let go. */
   if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
     v4l2io_m2m_set_flushing (m2m->queues, TRUE);
-    gst_pad_set_active (element->srcpads->data, FALSE);
-    gst_pad_set_active (element->sinkpads->data, FALSE);
+    v4l2io_m2m_element_deactivate (element);
     v4l2io_m2m_reset (m2m->queues);
     count_discarded (m2m);
     v4l2io_capture_reset (v4l2io_m2m_result (m2m->queues));

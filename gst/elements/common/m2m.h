@@ -28,6 +28,16 @@ typedef struct
 void v4l2io_m2m_element_class_init (
     gpointer klass, V4l2IoM2mKind kind, const V4l2IoM2mData *data);
 
+/* The parts of these for an element that has queues of another kind: the
+ * properties, and v4l2io_element_init() with their defaults. */
+void v4l2io_m2m_element_install (
+    gpointer klass, V4l2IoM2mKind kind, const V4l2IoM2mData *data);
+V4l2IoPort *v4l2io_m2m_element_new_port (GstElement *element, gpointer klass,
+    const V4l2IoElementOps *ops, gpointer data, const V4l2IoCodec **codec);
+/* Returns when the threads of both pads have let go. Their waits must have been
+ * ended. */
+void v4l2io_m2m_element_deactivate (GstElement *element);
+
 /* For an instance initializer, which is given the final class. */
 void v4l2io_m2m_element_init (V4l2IoM2mElement *m2m, GstElement *element,
     gpointer klass, const V4l2IoM2mClient *client, GstPad *src_pad);

@@ -1,0 +1,34 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The base class of the stateless decoders: the element around the engine. */
+#pragma once
+
+#include "elements/common/basedec.h"
+#include "stateless/engine.h"
+#include "stateless/fate.h"
+
+typedef struct
+{
+  GstV4l2IoBaseDec base;
+  V4l2IoEngine *engine;
+} GstV4l2IoStateless;
+
+/* These run in the chain thread, without the stream lock but for set_format. */
+typedef struct
+{
+  GstVideoDecoderClass parent;
+
+  gboolean (*set_format) (GstV4l2IoStateless *self, GstVideoCodecState *state);
+  GstFlowReturn (*decode) (GstV4l2IoStateless *self, guint32 frame,
+      const guint8 *data, gsize size, V4l2IoFate *fate);
+  /* Shows the surfaces that are held back for their order. May be NULL. */
+  void (*show_all) (GstV4l2IoStateless *self);
+  /* Lets go of all surfaces, and waits for a key frame. */
+  void (*forget) (GstV4l2IoStateless *self);
+} GstV4l2IoStatelessClass;
+
+/* All abstract. The codecs' have a subclass for the first device that has the
+ * codec, made with the class function and a V4l2IoM2mData. */
+GType gst_v4l2io_stateless_get_type (void);
+GType gst_v4l2io_stateless_h264_get_type (void);
+GType gst_v4l2io_stateless_fwht_get_type (void);
+void gst_v4l2io_stateless_subclass_init (gpointer klass, gpointer data);

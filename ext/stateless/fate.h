@@ -1,0 +1,27 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The terms that a codec shares with the engine, which need no device. */
+#pragma once
+
+#include <gst/gst.h>
+
+/* A flow: one picture cannot be decoded, and the stream can go on. */
+#define V4L2IO_FLOW_REFUSED GST_FLOW_CUSTOM_ERROR
+
+/* A picture, and the buffer that it is decoded into. The buffer is used again
+ * when the codec, the requests that refer to it and downstream have let go. */
+typedef struct _V4l2IoSurface V4l2IoSurface;
+
+typedef enum
+{
+  V4L2IO_SURFACE_KEY = 1 << 0, /* damage before it does not reach it */
+  V4L2IO_SURFACE_REFERENCE = 1 << 1,
+} V4l2IoSurfaceFlags;
+
+/* What became of a frame. Of several pictures in it, the highest counts. */
+typedef enum
+{
+  V4L2IO_FATE_EMPTY, /* it has only headers, or a second field */
+  V4L2IO_FATE_SKIPPED, /* it depends on what came before the start */
+  V4L2IO_FATE_DAMAGED, /* it cannot be read, or depends on one that cannot */
+  V4L2IO_FATE_DECODED, /* it has a surface, which will be shown */
+} V4l2IoFate;

@@ -1,0 +1,159 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* v4l2ioslfwhtdec: FWHT on a stateless decoder. A frame is a header and one
+ * request, and refers to the frame before it. */
+#include <string.h>
+
+#include "elements/common/class.h"
+#include "mapping/bitstream.h"
+#include "stateless/decoder.h"
+
+/* The flags that say what a picture is made of. The kernel's masks for the last
+ * two use a macro that it does not export. */
+#define FORMAT_FLAGS \
+  (V4L2_FWHT_FL_CHROMA_FULL_WIDTH | V4L2_FWHT_FL_CHROMA_FULL_HEIGHT | \
+      7u << V4L2_FWHT_FL_COMPONENTS_NUM_OFFSET | \
+      3u << V4L2_FWHT_FL_PIXENC_OFFSET)
+
+typedef struct
+{
+  GstV4l2IoStateless parent;
+  struct v4l2_ctrl_fwht_params format; /* that the engine is set up for */
+  V4l2IoSurface *previous; /* NULL until a key frame */
+  guint64 stamp; /* of that */
+  gboolean is_after_damage;
+} GstV4l2IoStatelessFwht;
+
+#define SELF(object) ((GstV4l2IoStatelessFwht *) (object))
+
+static gboolean
+read_header (
+    const guint8 *data, gsize size, struct v4l2_ctrl_fwht_params *params)
+{
+  guint32 *fields[] = { &params->version, &params->width, &params->height,
+    &params->flags, &params->colorspace, &params->xfer_func, &params->ycbcr_enc,
+    &params->quantization };
+
+  if (size <= V4L2IO_FWHT_HEADER_SIZE || v4l2io_fwht_frame_size (data) != size)
+    return FALSE;
+  /* They follow two words of magic. */
+  for (gsize i = 0; i < G_N_ELEMENTS (fields); i++)
+    *fields[i] = GST_READ_UINT32_BE (data + 4 * (i + 2));
+  return TRUE;
+}
+
+static gboolean
+has_format (const GstV4l2IoStatelessFwht *self,
+    const struct v4l2_ctrl_fwht_params *params)
+{
+  struct v4l2_ctrl_fwht_params format = *params;
+
+  format.flags &= FORMAT_FLAGS;
+  return memcmp (&format, &self->format, sizeof format) == 0;
+}
+
+static void
+forget (GstV4l2IoStateless *decoder)
+{
+  GstV4l2IoStatelessFwht *self = SELF (decoder);
+
+  if (self->previous)
+    v4l2io_engine_release (decoder->engine, g_steal_pointer (&self->previous));
+  self->is_after_damage = FALSE;
+}
+
+static GstFlowReturn
+configure (GstV4l2IoStatelessFwht *self, struct v4l2_ctrl_fwht_params params)
+{
+  V4l2IoSequenceInfo sequence = { .size = { params.width, params.height },
+    .visible = { 0, 0, params.width, params.height },
+    .color = { params.colorspace, params.xfer_func, params.ycbcr_enc,
+        params.quantization } };
+
+  self->format = params;
+  self->format.flags &= FORMAT_FLAGS;
+  v4l2io_control_list_add (&sequence.controls, V4L2_CID_STATELESS_FWHT_PARAMS,
+      &params, sizeof params);
+  return v4l2io_engine_configure (self->parent.engine, &sequence, 1);
+}
+
+static GstFlowReturn
+submit (GstV4l2IoStatelessFwht *self, guint32 frame,
+    struct v4l2_ctrl_fwht_params *params, const guint8 *data, gsize size)
+{
+  V4l2IoEngine *engine = self->parent.engine;
+  V4l2IoControlList controls = { .count = 0 };
+  V4l2IoSurface *surface;
+
+  params->backward_ref_ts = self->previous ? self->stamp : 0;
+  self->stamp += GST_USECOND;
+  GstFlowReturn flow = v4l2io_engine_new_surface (engine, frame, self->stamp,
+      V4L2IO_SURFACE_REFERENCE | (self->previous ? 0 : V4L2IO_SURFACE_KEY),
+      &surface);
+  if (flow != GST_FLOW_OK)
+    return flow;
+
+  if (self->previous)
+    v4l2io_engine_refer (engine, surface, self->previous);
+  forget (&self->parent);
+  self->previous = surface;
+
+  v4l2io_control_list_add (
+      &controls, V4L2_CID_STATELESS_FWHT_PARAMS, params, sizeof *params);
+  flow = v4l2io_engine_append (engine, data, size);
+  if (flow == GST_FLOW_OK)
+    flow = v4l2io_engine_submit (engine, surface, &controls, FALSE);
+  v4l2io_engine_end_surface (engine, surface, flow != GST_FLOW_OK);
+  if (flow == GST_FLOW_OK)
+    v4l2io_engine_show (engine, surface, 0);
+  return flow;
+}
+
+static GstFlowReturn
+decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
+    gsize size, V4l2IoFate *fate)
+{
+  GstV4l2IoStatelessFwht *self = SELF (decoder);
+  struct v4l2_ctrl_fwht_params params = { 0 };
+  GstFlowReturn flow =
+      read_header (data, size, &params) ? GST_FLOW_OK : V4L2IO_FLOW_REFUSED;
+
+  if (flow == GST_FLOW_OK && (params.flags & V4L2_FWHT_FL_I_FRAME)) {
+    forget (decoder);
+    if (v4l2io_engine_is_outdated (decoder->engine) ||
+        !has_format (self, &params))
+      flow = configure (self, params);
+  } else if (flow == GST_FLOW_OK && !self->previous) {
+    *fate = self->is_after_damage ? V4L2IO_FATE_DAMAGED : V4L2IO_FATE_SKIPPED;
+    return GST_FLOW_OK;
+  } else if (!has_format (self, &params)) {
+    flow = V4L2IO_FLOW_REFUSED;
+  }
+
+  if (flow == GST_FLOW_OK)
+    flow = submit (self, frame, &params, data + V4L2IO_FWHT_HEADER_SIZE,
+        size - V4L2IO_FWHT_HEADER_SIZE);
+  *fate = flow == GST_FLOW_OK ? V4L2IO_FATE_DECODED : V4L2IO_FATE_DAMAGED;
+  if (flow != V4L2IO_FLOW_REFUSED)
+    return flow;
+  forget (decoder);
+  self->is_after_damage = TRUE;
+  return GST_FLOW_OK;
+}
+
+static void
+instance_init (
+    G_GNUC_UNUSED GTypeInstance *instance, G_GNUC_UNUSED gpointer klass)
+{
+}
+
+static void
+class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
+{
+  GstV4l2IoStatelessClass *stateless_class = klass;
+
+  stateless_class->decode = decode;
+  stateless_class->forget = forget;
+}
+
+V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoStatelessFwht, GstV4l2IoStatelessClass,
+    gst_v4l2io_stateless_fwht_get_type, gst_v4l2io_stateless_get_type ())

@@ -1,0 +1,453 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "stateless/h264/reader.h"
+
+#include <gst/video/video.h>
+#include <string.h>
+
+#include "stateless/h264/entry.h"
+#include "stateless/h264/marking.h"
+
+#define TOP V4L2_H264_TOP_FIELD_REF
+#define BOTTOM V4L2_H264_BOTTOM_FIELD_REF
+#define FRAME V4L2_H264_FRAME_REF
+
+struct _V4l2IoH264Reader
+{
+  const V4l2IoH264Client *client;
+  gpointer data;
+  V4l2IoH264Units units;
+  V4l2IoH264Sequence sequence;
+  V4l2IoH264Entry entry;
+  V4l2IoH264Dpb dpb;
+  V4l2IoH264Order order;
+  V4l2IoH264Controls controls;
+  gboolean per_slice;
+  guint64 stamp; /* the last that a frame got */
+  guint reference_frame_num; /* PrevRefFrameNum */
+
+  gboolean has_frame; /* the current one is not complete */
+  gboolean has_picture; /* slices may follow */
+  gboolean is_passed_over; /* those are not decoded */
+  GstH264DecRefPicMarking marking; /* of that picture */
+  V4l2IoFate frame_fate;
+  V4l2IoFate fate; /* of the access unit */
+};
+
+static void
+note_fate (V4l2IoH264Reader *reader, V4l2IoFate fate)
+{
+  reader->fate = MAX (reader->fate, fate);
+}
+
+static void
+finish_frame (V4l2IoH264Reader *reader, gboolean is_damaged)
+{
+  if (!reader->has_frame)
+    return;
+
+  V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
+  if (frame->fields != FRAME)
+    frame->buffer_flags |= GST_VIDEO_BUFFER_FLAG_ONEFIELD;
+  if (frame->surface)
+    reader->client->end_surface (reader->data, frame->surface, is_damaged);
+  reader->has_frame = FALSE;
+  v4l2io_h264_dpb_finish (&reader->dpb);
+}
+
+static void
+leave (V4l2IoH264Reader *reader, gboolean is_damaged)
+{
+  finish_frame (reader, is_damaged);
+  v4l2io_h264_dpb_show_all (&reader->dpb, 0);
+  v4l2io_h264_dpb_clear (&reader->dpb);
+  reader->entry.has_entered = FALSE;
+  reader->entry.is_after_damage |= is_damaged;
+}
+
+/* The frame that is being decoded is lost, and unless nothing refers to the
+ * damage, so are those up to the next way in. */
+static void
+suffer_damage (V4l2IoH264Reader *reader, gboolean is_disposable)
+{
+  if (reader->has_picture && !reader->is_passed_over &&
+      reader->controls.picture.nal_ref_idc)
+    is_disposable = FALSE;
+  note_fate (reader, V4L2IO_FATE_DAMAGED);
+  reader->is_passed_over = TRUE;
+  if (is_disposable)
+    finish_frame (reader, TRUE);
+  else
+    leave (reader, TRUE);
+}
+
+static V4l2IoH264Frame *
+begin_frame (V4l2IoH264Reader *reader, guint frame_num)
+{
+  V4l2IoH264Frame *frame = v4l2io_h264_dpb_begin (&reader->dpb);
+
+  frame->stamp = reader->stamp += GST_USECOND;
+  frame->frame_num = frame_num;
+  frame->first_field = TOP;
+  return frame;
+}
+
+/* 8.2.5.2. Only the last frames of a long gap would stay in the buffer. */
+static void
+fill_gap (V4l2IoH264Reader *reader, guint frame_num, guint missing)
+{
+  static const GstH264DecRefPicMarking sliding;
+  const struct v4l2_ctrl_h264_sps *sps = &reader->sequence.sps;
+
+  for (guint i = MIN (missing, V4L2IO_H264_MAX_FRAMES); i > 0; i--) {
+    struct v4l2_ctrl_h264_decode_params picture = { .nal_ref_idc = 1,
+      .frame_num = (frame_num - i) % v4l2io_h264_max_frame_num (sps) };
+    V4l2IoH264Frame *frame = begin_frame (reader, picture.frame_num);
+
+    if (sps->pic_order_cnt_type != 0) {
+      v4l2io_h264_order_derive (&reader->order, sps, &picture, frame->counts);
+      frame->fields = FRAME;
+    }
+    v4l2io_h264_mark (&reader->dpb, FRAME, &sliding);
+    v4l2io_h264_dpb_finish (&reader->dpb);
+    reader->reference_frame_num = picture.frame_num;
+  }
+}
+
+/* A gap that the sequence does not allow is a loss. */
+static void
+follow_frame_num (V4l2IoH264Reader *reader, guint frame_num)
+{
+  const struct v4l2_ctrl_h264_sps *sps = &reader->sequence.sps;
+  guint step = (frame_num - reader->reference_frame_num) %
+      v4l2io_h264_max_frame_num (sps);
+
+  if (step > 1 &&
+      (sps->flags & V4L2_H264_SPS_FLAG_GAPS_IN_FRAME_NUM_VALUE_ALLOWED))
+    fill_gap (reader, frame_num, step - 1);
+  else if (step > 1)
+    leave (reader, TRUE);
+}
+
+static GstFlowReturn
+enter (V4l2IoH264Reader *reader, const V4l2IoH264Sequence *sequence,
+    guint frame_num)
+{
+  reader->sequence = *sequence;
+  reader->controls.sps = sequence->sps;
+  reader->controls.has_new_parameters = TRUE;
+  reader->order = (V4l2IoH264Order){ 0 };
+  reader->reference_frame_num = frame_num;
+  return reader->client->start (reader->data, sequence, &reader->per_slice);
+}
+
+/* Table D-1, or else the counts. */
+static guint
+interlace_flags (const V4l2IoH264Reader *reader, const V4l2IoH264Frame *frame)
+{
+  gint structure = reader->units.pic_struct;
+  gboolean has_order = structure >= GST_H264_SEI_PIC_STRUCT_TOP_BOTTOM &&
+      structure <= GST_H264_SEI_PIC_STRUCT_BOTTOM_TOP_BOTTOM;
+  gboolean top_first = has_order && !frame->is_field_coded
+      ? structure % 2
+      : frame->first_field == TOP;
+  gboolean is_adaptive =
+      reader->sequence.sps.flags & V4L2_H264_SPS_FLAG_MB_ADAPTIVE_FRAME_FIELD;
+
+  if (!v4l2io_h264_is_interlaced (&reader->sequence) ||
+      !(frame->is_field_coded || has_order ||
+          (structure < 0 &&
+              (is_adaptive || frame->counts[0] != frame->counts[1]))))
+    return 0;
+  return GST_VIDEO_BUFFER_FLAG_INTERLACED |
+      (top_first ? GST_VIDEO_BUFFER_FLAG_TFF : 0) |
+      (has_order && structure >= GST_H264_SEI_PIC_STRUCT_TOP_BOTTOM_TOP
+              ? GST_VIDEO_BUFFER_FLAG_RFF
+              : 0);
+}
+
+static GstFlowReturn
+begin_first_picture (V4l2IoH264Reader *reader, gboolean is_key)
+{
+  const struct v4l2_ctrl_h264_decode_params *picture =
+      &reader->controls.picture;
+  V4l2IoH264Frame *frame = begin_frame (reader, picture->frame_num);
+
+  reader->has_frame = TRUE;
+  frame->fields = v4l2io_h264_fields_of (picture);
+  frame->is_field_coded = frame->fields != FRAME;
+  v4l2io_h264_order_derive (
+      &reader->order, &reader->sequence.sps, picture, frame->counts);
+  if (frame->is_field_coded ? frame->fields == BOTTOM
+                            : frame->counts[1] < frame->counts[0])
+    frame->first_field = BOTTOM;
+  frame->buffer_flags = interlace_flags (reader, frame);
+
+  V4l2IoH264Standing standing = v4l2io_h264_entry_judge (&reader->entry,
+      picture->frame_num, v4l2io_h264_order_of (frame->fields, frame->counts));
+  reader->frame_fate = standing == V4L2IO_H264_WHOLE
+      ? V4L2IO_FATE_DECODED
+      : v4l2io_h264_entry_fate (&reader->entry);
+  if (standing == V4L2IO_H264_LEADING)
+    return GST_FLOW_OK;
+  return reader->client->new_surface (reader->data, frame->stamp,
+      (is_key ? V4L2IO_SURFACE_KEY : 0) |
+          (picture->nal_ref_idc ? V4L2IO_SURFACE_REFERENCE : 0),
+      &frame->surface);
+}
+
+static GstFlowReturn
+begin_new_frame (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice,
+    const V4l2IoH264Sequence *sequence)
+{
+  gboolean is_key = reader->units.recovery_frames >= 0;
+
+  finish_frame (reader, FALSE);
+  if (slice->unit.idr_pic_flag)
+    leave (reader, FALSE);
+  if (reader->entry.has_entered)
+    follow_frame_num (reader, slice->header.frame_num);
+  if (reader->entry.has_entered)
+    return begin_first_picture (reader, is_key);
+
+  if (!v4l2io_h264_entry_try (
+          &reader->entry, slice, reader->units.recovery_frames)) {
+    note_fate (reader, v4l2io_h264_entry_fate (&reader->entry));
+    reader->is_passed_over = TRUE;
+    return GST_FLOW_OK;
+  }
+  GstFlowReturn flow = enter (reader, sequence, slice->header.frame_num);
+  return flow == GST_FLOW_OK ? begin_first_picture (reader, TRUE) : flow;
+}
+
+/* Clause 3: the other parity and the same number, and a reference only after
+ * one. */
+static gboolean
+is_second_field (V4l2IoH264Reader *reader)
+{
+  const struct v4l2_ctrl_h264_decode_params *picture =
+      &reader->controls.picture;
+
+  if (!reader->has_frame)
+    return FALSE;
+
+  const V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
+  return (frame->fields ^ FRAME) == v4l2io_h264_fields_of (picture) &&
+      frame->frame_num == picture->frame_num &&
+      (!picture->nal_ref_idc || v4l2io_h264_marks (frame));
+}
+
+static GstFlowReturn
+begin_picture (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
+{
+  struct v4l2_ctrl_h264_decode_params *picture = &reader->controls.picture;
+  V4l2IoH264Dpb *dpb = &reader->dpb;
+  V4l2IoH264Sequence sequence;
+
+  v4l2io_h264_describe_picture (picture, slice);
+  reader->marking = slice->header.dec_ref_pic_marking;
+  reader->has_picture = TRUE;
+  reader->is_passed_over = FALSE;
+  if (!v4l2io_h264_sequence_read (&sequence, slice->header.pps->sequence))
+    return V4L2IO_FLOW_REFUSED;
+  if (memcmp (&sequence, &reader->sequence, sizeof sequence) != 0) {
+    leave (reader, FALSE);
+    dpb->extra_reorder = 0;
+  }
+
+  if (is_second_field (reader)) {
+    v4l2io_h264_order_derive (&reader->order, &sequence.sps, picture,
+        v4l2io_h264_dpb_current (dpb)->counts);
+    v4l2io_h264_dpb_current (dpb)->fields = FRAME;
+    reader->frame_fate = V4L2IO_FATE_EMPTY;
+  } else {
+    GstFlowReturn flow = begin_new_frame (reader, slice, &sequence);
+
+    if (flow != GST_FLOW_OK || reader->is_passed_over)
+      return flow;
+  }
+
+  v4l2io_h264_describe_references (picture, dpb);
+  V4l2IoSurface *surface = v4l2io_h264_dpb_current (dpb)->surface;
+  for (guint i = 0; surface && i < dpb->count - 1; i++) {
+    if (dpb->frames[i].surface && v4l2io_h264_marks (&dpb->frames[i]))
+      reader->client->refer (reader->data, surface, dpb->frames[i].surface);
+  }
+  return GST_FLOW_OK;
+}
+
+static GstFlowReturn
+submit (V4l2IoH264Reader *reader, gboolean hold)
+{
+  V4l2IoSurface *surface = v4l2io_h264_dpb_current (&reader->dpb)->surface;
+  GstFlowReturn flow = surface
+      ? reader->client->submit (reader->data, surface, &reader->controls, hold)
+      : GST_FLOW_OK;
+
+  if (surface && flow == GST_FLOW_OK)
+    reader->controls.has_new_parameters = FALSE;
+  return flow;
+}
+
+static void
+mark_picture (V4l2IoH264Reader *reader)
+{
+  V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
+  guint fields = v4l2io_h264_fields_of (&reader->controls.picture);
+
+  if (v4l2io_h264_mark (&reader->dpb, fields, &reader->marking)) {
+    v4l2io_h264_dpb_show_all (&reader->dpb, 1);
+    v4l2io_h264_order_restart (&reader->order, fields, frame->counts);
+    v4l2io_h264_entry_restart (&reader->entry);
+    frame->frame_num = 0;
+  }
+  reader->reference_frame_num = frame->frame_num;
+}
+
+/* Takes damage that shows as a flow. */
+static GstFlowReturn
+absorb (V4l2IoH264Reader *reader, GstFlowReturn flow)
+{
+  if (flow != GST_FLOW_OK)
+    suffer_damage (reader, flow == V4L2IO_FLOW_REFUSED);
+  return flow == V4L2IO_FLOW_REFUSED ? GST_FLOW_OK : flow;
+}
+
+static GstFlowReturn
+end_picture (V4l2IoH264Reader *reader)
+{
+  GstFlowReturn flow = GST_FLOW_OK;
+
+  if (reader->has_picture && !reader->is_passed_over)
+    flow = absorb (reader,
+        submit (
+            reader, v4l2io_h264_dpb_current (&reader->dpb)->fields != FRAME));
+  if (reader->has_picture && !reader->is_passed_over) {
+    V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
+
+    frame->waits |= reader->frame_fate == V4L2IO_FATE_DECODED;
+    note_fate (reader, reader->frame_fate);
+    if (reader->controls.picture.nal_ref_idc)
+      mark_picture (reader);
+    if (frame->fields == FRAME)
+      finish_frame (reader, FALSE);
+  }
+  reader->has_picture = FALSE;
+  return flow;
+}
+
+/* Only Baseline has slices out of order. V4L2 cannot describe its slice groups.
+ */
+static gboolean
+is_decodable (const V4l2IoH264Reader *reader, const GstH264SliceHdr *header,
+    gboolean is_first)
+{
+  const V4l2IoH264Sequence *sequence = &reader->sequence;
+  gboolean is_ordered =
+      sequence->sps.profile_idc != GST_H264_PROFILE_BASELINE ||
+      (sequence->sps.constraint_set_flags & V4L2_H264_SPS_CONSTRAINT_SET1_FLAG);
+
+  return header->pps->num_slice_groups_minus1 == 0 &&
+      header->pps->sequence->id == sequence->sps.seq_parameter_set_id &&
+      header->first_mb_in_slice <
+      sequence->size.width / 16 * (sequence->size.height / 16) &&
+      !(is_first && is_ordered && header->first_mb_in_slice != 0);
+}
+
+/* A slice's request is queued when it is known whether another follows. */
+static GstFlowReturn
+take_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
+{
+  gboolean is_first = !reader->has_picture ||
+      v4l2io_h264_starts_picture (&reader->controls.picture, slice);
+  GstFlowReturn flow = is_first ? end_picture (reader) : GST_FLOW_OK;
+
+  if (flow == GST_FLOW_OK && is_first)
+    flow = begin_picture (reader, slice);
+  else if (flow == GST_FLOW_OK && reader->per_slice && !reader->is_passed_over)
+    flow = submit (reader, TRUE);
+  if (flow != GST_FLOW_OK || reader->is_passed_over ||
+      !v4l2io_h264_dpb_current (&reader->dpb)->surface)
+    return flow;
+  if (!is_decodable (reader, &slice->header, is_first))
+    return V4L2IO_FLOW_REFUSED;
+
+  if (is_first || reader->per_slice)
+    v4l2io_h264_describe_parameters (&reader->controls, slice->header.pps);
+  if (reader->per_slice)
+    v4l2io_h264_describe_slice (&reader->controls, slice, &reader->dpb);
+  return reader->client->append (
+      reader->data, slice->unit.data + slice->unit.offset, slice->unit.size);
+}
+
+GstFlowReturn
+v4l2io_h264_reader_decode (
+    V4l2IoH264Reader *reader, const guint8 *data, gsize size, V4l2IoFate *fate)
+{
+  GstFlowReturn flow = GST_FLOW_OK;
+  V4l2IoH264Found found;
+  V4l2IoH264Slice slice;
+
+  reader->fate = V4L2IO_FATE_EMPTY;
+  v4l2io_h264_units_begin (&reader->units, data, size);
+  while (flow == GST_FLOW_OK &&
+      (found = v4l2io_h264_units_next (&reader->units, &slice)) !=
+          V4L2IO_H264_END) {
+    if (found == V4L2IO_H264_SLICE) {
+      flow = absorb (reader, take_slice (reader, &slice));
+    } else if (found == V4L2IO_H264_END_OF_SEQUENCE) {
+      flow = end_picture (reader);
+      leave (reader, FALSE);
+    } else if (found == V4L2IO_H264_UNLINKED && !reader->entry.has_entered) {
+      note_fate (reader, v4l2io_h264_entry_fate (&reader->entry));
+    } else {
+      suffer_damage (reader, found == V4L2IO_H264_BROKEN_DISPOSABLE);
+    }
+  }
+
+  GstFlowReturn last = end_picture (reader);
+  *fate = reader->fate;
+  return flow == GST_FLOW_OK ? last : flow;
+}
+
+void
+v4l2io_h264_reader_show_all (V4l2IoH264Reader *reader)
+{
+  finish_frame (reader, FALSE);
+  v4l2io_h264_dpb_show_all (&reader->dpb, 0);
+}
+
+void
+v4l2io_h264_reader_forget (V4l2IoH264Reader *reader)
+{
+  v4l2io_h264_dpb_clear (&reader->dpb);
+  reader->has_frame = FALSE;
+  reader->entry = (V4l2IoH264Entry){ .has_entered = FALSE };
+}
+
+gboolean
+v4l2io_h264_reader_set_record (
+    V4l2IoH264Reader *reader, const guint8 *record, gsize size)
+{
+  return v4l2io_h264_units_set_record (&reader->units, record, size);
+}
+
+V4l2IoH264Reader *
+v4l2io_h264_reader_new (const V4l2IoH264Client *client, gpointer data)
+{
+  V4l2IoH264Reader *reader = g_new0 (V4l2IoH264Reader, 1);
+
+  reader->client = client;
+  reader->data = reader->dpb.data = data;
+  reader->dpb.outlet = &client->outlet;
+  reader->dpb.sequence = &reader->sequence;
+  v4l2io_h264_units_init (&reader->units);
+  return reader;
+}
+
+void
+v4l2io_h264_reader_free (V4l2IoH264Reader *reader)
+{
+  v4l2io_h264_reader_forget (reader);
+  v4l2io_h264_units_clear (&reader->units);
+  g_free (reader);
+}

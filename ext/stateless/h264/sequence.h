@@ -1,0 +1,37 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* What follows from a sequence parameter set. */
+#pragma once
+
+#include "device/format.h"
+#include "stateless/h264/units.h"
+
+#define V4L2IO_H264_MAX_FRAMES V4L2_H264_NUM_DPB_ENTRIES
+
+/* Two of them can be compared as bytes. */
+typedef struct
+{
+  struct v4l2_ctrl_h264_sps sps;
+  struct v4l2_area size;
+  struct v4l2_rect visible;
+  guint frames; /* that the picture buffer holds; at least 1 */
+  guint reorder; /* the most frames that are decoded before one and shown after
+                    it */
+  V4l2IoColor color;
+  gint par_n, par_d; /* 0 if unknown */
+} V4l2IoH264Sequence;
+
+/* FALSE for values that the specification or V4L2 rules out. */
+gboolean v4l2io_h264_sequence_read (
+    V4l2IoH264Sequence *sequence, const GstH264SPS *sps);
+
+static inline guint
+v4l2io_h264_max_frame_num (const struct v4l2_ctrl_h264_sps *sps)
+{
+  return 16u << sps->log2_max_frame_num_minus4;
+}
+
+static inline gboolean
+v4l2io_h264_is_interlaced (const V4l2IoH264Sequence *sequence)
+{
+  return !(sequence->sps.flags & V4L2_H264_SPS_FLAG_FRAME_MBS_ONLY);
+}

@@ -1,0 +1,139 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The task of a stateless decoder: takes the decoded pictures, and hands them
+ * on in the order of display. */
+#include "stateless/engine-private.h"
+
+static void
+wake_chain (V4l2IoEngine *engine)
+{
+  if (engine->chain_waits)
+    v4l2io_waiter_wake (v4l2io_port_waiter (engine->port));
+}
+
+static guint
+shortage (gpointer data)
+{
+  V4l2IoEngine *engine = data;
+  guint out = v4l2io_surfaces_count_downstream (engine) + 1;
+  V4l2IoSlots *slots = v4l2io_stream_slots (engine->result_stream);
+
+  return out + engine->needed > v4l2io_slots_count (slots).total ? out : 0;
+}
+
+/* Downstream never gets so many buffers that the codec could wait for ever. */
+static GstFlowReturn
+share (V4l2IoEngine *engine, V4l2IoSurface *surface, GstBuffer **picture,
+    GError **error)
+{
+  V4l2IoStream *stream = engine->result_stream;
+  gboolean is_starved = shortage (engine) > 0;
+
+  if (is_starved &&
+      !v4l2io_patience_wait_while (
+          &engine->patience, stream, shortage, engine, &engine->quit))
+    return GST_FLOW_FLUSHING;
+  is_starved = is_starved && shortage (engine) > 0;
+  if (is_starved && v4l2io_slots_grow (v4l2io_stream_slots (stream))) {
+    v4l2io_stream_stats (stream)->buffers++;
+    is_starved = FALSE;
+  }
+
+  g_auto (V4l2IoFrame) frame = { .field = V4L2_FIELD_NONE,
+    .buffer = gst_buffer_copy_region (
+        surface->buffer, GST_BUFFER_COPY_MEMORY, 0, -1) };
+  if (!v4l2io_capture_finish_on_demand (
+          engine->result, &frame, is_starved, error))
+    return GST_FLOW_ERROR;
+  GST_BUFFER_FLAG_SET (frame.buffer, surface->buffer_flags);
+  *picture = g_steal_pointer (&frame.buffer);
+  return GST_FLOW_OK;
+}
+
+static GstFlowReturn
+deliver (V4l2IoEngine *engine, V4l2IoSurface *surface, GError **error)
+{
+  GstBuffer *picture = NULL;
+  GstFlowReturn flow = GST_FLOW_OK;
+
+  if (!surface->is_damaged)
+    flow = share (engine, surface, &picture, error);
+  if (flow != GST_FLOW_OK)
+    return flow;
+  if (picture)
+    v4l2io_silence_end (&engine->silence);
+  flow = engine->client->deliver (
+      v4l2io_port_owner (engine->port), surface->frame, picture);
+
+  LOCKED (engine);
+  v4l2io_surface_unref (engine, g_queue_pop_head (&engine->due));
+  engine->progress++;
+  /* A branch may be linked later, and another segment may follow. */
+  gboolean passing = flow == GST_FLOW_NOT_LINKED || flow == GST_FLOW_EOS;
+  engine->remark = passing ? flow : GST_FLOW_OK;
+  return passing ? GST_FLOW_OK : flow;
+}
+
+static V4l2IoSurface *
+peek_ready (V4l2IoEngine *engine)
+{
+  LOCKED (engine);
+  V4l2IoSurface *surface = g_queue_peek_head (&engine->due);
+
+  return surface && !surface->is_in_flight ? surface : NULL;
+}
+
+static GstFlowReturn
+receive (V4l2IoEngine *engine, GError **error)
+{
+  V4l2IoStream *stream = engine->result_stream;
+  guint revents = v4l2io_capture_wait (engine->result,
+      v4l2io_silence_check (&engine->silence, engine->port, TRUE));
+
+  if (!revents)
+    return GST_FLOW_OK;
+
+  V4l2IoResult result = v4l2io_stream_is_streaming (stream)
+      ? v4l2io_surfaces_receive (engine, error)
+      : V4L2IO_AGAIN;
+  if (result == V4L2IO_AGAIN && (revents & POLLHUP)) {
+    v4l2io_device_explain (
+        v4l2io_stream_device (stream), "poll", ENODEV, error);
+    return GST_FLOW_ERROR;
+  }
+  if (result == V4L2IO_AGAIN)
+    v4l2io_stream_back_off (stream);
+  return result == V4L2IO_FAILED ? GST_FLOW_ERROR : GST_FLOW_OK;
+}
+
+static GstFlowReturn
+work (V4l2IoEngine *engine, GError **error)
+{
+  if (engine->quit || (v4l2io_port_attention (engine->port) & V4L2IO_FLUSHING))
+    return GST_FLOW_FLUSHING;
+
+  V4l2IoSurface *surface = peek_ready (engine);
+  if (!surface)
+    return receive (engine, error);
+
+  engine->is_delivering = TRUE;
+  GstFlowReturn flow = deliver (engine, surface, error);
+  engine->is_delivering = FALSE;
+  return flow;
+}
+
+void
+v4l2io_engine_task (gpointer data)
+{
+  V4l2IoEngine *engine = data;
+  g_autoptr (GError) error = NULL;
+  GstFlowReturn flow = work (engine, &error);
+
+  if (G_UNLIKELY (flow != GST_FLOW_OK)) {
+    if (error)
+      engine->client->failed (v4l2io_port_owner (engine->port), error);
+    gst_pad_pause_task (engine->pad);
+    LOCKED (engine);
+    engine->flow = flow;
+  }
+  wake_chain (engine);
+}

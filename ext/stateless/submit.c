@@ -1,0 +1,194 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Makes a stateless decoder's requests, in the chain thread. */
+#include <string.h>
+
+#include "stateless/engine-private.h"
+#include "stream/buffers.h"
+
+static gboolean
+has_surface (V4l2IoEngine *engine, gpointer surface)
+{
+  return (*(V4l2IoSurface **) surface = v4l2io_surface_new (engine)) != NULL;
+}
+
+GstFlowReturn
+v4l2io_engine_new_surface (V4l2IoEngine *engine, guint32 frame, guint64 stamp,
+    V4l2IoSurfaceFlags flags, V4l2IoSurface **surface)
+{
+  GstFlowReturn flow =
+      v4l2io_engine_wait_until (engine, has_surface, surface, 0, 0);
+
+  if (flow != GST_FLOW_OK)
+    return flow;
+  (*surface)->frame = frame;
+  (*surface)->stamp = stamp;
+  (*surface)->flags = flags;
+  return GST_FLOW_OK;
+}
+
+void
+v4l2io_engine_release (V4l2IoEngine *engine, V4l2IoSurface *surface)
+{
+  LOCKED (engine);
+  v4l2io_surface_unref (engine, surface);
+}
+
+void
+v4l2io_engine_refer (
+    V4l2IoEngine *engine, V4l2IoSurface *surface, V4l2IoSurface *reference)
+{
+  LOCKED (engine);
+
+  if (reference == surface || g_slist_find (surface->references, reference))
+    return;
+  reference->holders++;
+  surface->references = g_slist_prepend (surface->references, reference);
+}
+
+static gboolean
+has_room (V4l2IoEngine *engine, gpointer error)
+{
+  V4l2IoSlots *slots = v4l2io_stream_slots (engine->input);
+  V4l2IoSlotCounts counts = v4l2io_slots_count (slots);
+
+  if (counts.queued < counts.total)
+    return TRUE;
+  if (!v4l2io_surfaces_reclaim (engine, error))
+    return TRUE;
+  return v4l2io_slots_queued (slots) < counts.total;
+}
+
+static GstFlowReturn
+open_coded (V4l2IoEngine *engine)
+{
+  g_autoptr (GError) error = NULL;
+  GstFlowReturn flow =
+      v4l2io_engine_wait_until (engine, has_room, &error, POLLOUT, 0);
+
+  if (flow != GST_FLOW_OK || error)
+    return error ? v4l2io_engine_fail (engine, error) : flow;
+
+  /* The task lets go of a buffer that it has dequeued under this lock. */
+  g_mutex_lock (&engine->lock);
+  engine->coded_slot =
+      v4l2io_slots_claim (v4l2io_stream_slots (engine->input), NULL, NULL);
+  g_mutex_unlock (&engine->lock);
+  engine->coded = v4l2io_stream_lend (engine->input, engine->coded_slot);
+  engine->coded_size = 0;
+  if (gst_buffer_map (engine->coded, &engine->coded_map, GST_MAP_WRITE))
+    return GST_FLOW_OK;
+
+  gst_clear_buffer (&engine->coded);
+  v4l2io_device_explain (
+      v4l2io_stream_device (engine->input), "mmap", ENOMEM, &error);
+  return v4l2io_engine_fail (engine, error);
+}
+
+GstFlowReturn
+v4l2io_engine_append (V4l2IoEngine *engine, const guint8 *data, gsize size)
+{
+  GstFlowReturn flow = engine->coded ? GST_FLOW_OK : open_coded (engine);
+
+  if (flow != GST_FLOW_OK)
+    return flow;
+  if (size > engine->coded_map.size - engine->coded_size)
+    return V4L2IO_FLOW_REFUSED;
+  memcpy (engine->coded_map.data + engine->coded_size, data, size);
+  engine->coded_size += size;
+  return GST_FLOW_OK;
+}
+
+/* A picture's buffer is queued after its first request, and no other is waiting
+ * behind it: V4L2_DEC_CMD_FLUSH looks only at the last one. */
+static gint
+take_off (V4l2IoEngine *engine, V4l2IoSurface *surface)
+{
+  V4l2IoBuffer empty = { 0 };
+  gint code = v4l2io_slot_submit (
+      g_steal_pointer (&surface->slot), &empty, surface->buffer);
+
+  if (code != 0)
+    return code;
+  surface->holders++;
+  surface->is_in_flight = TRUE;
+  g_queue_push_tail (&engine->flights, surface);
+  if (v4l2io_stream_queued (engine->result_stream) == 1)
+    v4l2io_waiter_wake (&engine->waiter);
+  return 0;
+}
+
+/* Returns 0 or an errno, which is EBADMSG for a request that is refused. */
+static gint
+queue_request (V4l2IoEngine *engine, V4l2IoSurface *surface,
+    const V4l2IoControlList *controls, gboolean hold)
+{
+  g_autoptr (GstBuffer) coded = g_steal_pointer (&engine->coded);
+  V4l2IoBuffer buffer = { .timestamp = surface->stamp,
+    .field = V4L2_FIELD_NONE,
+    .flags = hold ? V4L2_BUF_FLAG_M2M_HOLD_CAPTURE_BUF : 0,
+    .planes[0].used = engine->coded_size };
+
+  gst_buffer_unmap (coded, &engine->coded_map);
+  v4l2io_requests_attach (engine->requests, controls);
+  gint code = v4l2io_slot_submit (engine->coded_slot, &buffer, coded);
+  if (code != 0)
+    return code == EINVAL || code == ERANGE ? EBADMSG : code;
+
+  LOCKED (engine);
+  surface->is_held = hold;
+  return surface->slot ? take_off (engine, surface) : 0;
+}
+
+GstFlowReturn
+v4l2io_engine_submit (V4l2IoEngine *engine, V4l2IoSurface *surface,
+    const V4l2IoControlList *controls, gboolean hold)
+{
+  const V4l2IoQueue *queue =
+      v4l2io_slots_queue (v4l2io_stream_slots (engine->input));
+  g_autoptr (GError) error = NULL;
+
+  if (hold &&
+      !(queue->capabilities & V4L2_BUF_CAP_SUPPORTS_M2M_HOLD_CAPTURE_BUF)) {
+    v4l2io_set_error (&error, V4L2IO_UNSUPPORTED,
+        _ ("%s cannot decode a picture in parts, such as two fields. Use a "
+           "software decoder."),
+        queue->device->path);
+    return v4l2io_engine_fail (engine, error);
+  }
+
+  gint code = queue_request (engine, surface, controls, hold);
+  if (code == EBADMSG)
+    return V4L2IO_FLOW_REFUSED;
+  return v4l2io_device_check (
+             queue->device, "MEDIA_REQUEST_IOC_QUEUE", code, &error)
+      ? GST_FLOW_OK
+      : v4l2io_engine_fail (engine, error);
+}
+
+void
+v4l2io_engine_end_surface (
+    V4l2IoEngine *engine, V4l2IoSurface *surface, gboolean is_damaged)
+{
+  struct v4l2_decoder_cmd flush = { .cmd = V4L2_DEC_CMD_FLUSH };
+
+  v4l2io_engine_drop_coded (engine);
+  LOCKED (engine);
+  surface->is_damaged |= is_damaged || surface->slot;
+  /* If this fails, the next picture's timestamp ends the hold. */
+  if (surface->is_held)
+    v4l2io_ioctl (
+        v4l2io_port_device (engine->port)->fd, VIDIOC_DECODER_CMD, &flush);
+  surface->is_held = FALSE;
+}
+
+void
+v4l2io_engine_show (V4l2IoEngine *engine, V4l2IoSurface *surface, guint flags)
+{
+  LOCKED (engine);
+
+  surface->holders++;
+  surface->buffer_flags = flags;
+  g_queue_push_tail (&engine->due, surface);
+  if (engine->due.length == 1 && !surface->is_in_flight)
+    v4l2io_waiter_wake (&engine->waiter);
+}

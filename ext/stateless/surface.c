@@ -1,0 +1,155 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The life of a stateless decoder's pictures: from a free buffer, through the
+ * driver, until nothing refers to them. */
+#include "stateless/engine-private.h"
+#include "stream/buffers.h"
+
+V4l2IoSurface *
+v4l2io_surface_new (V4l2IoEngine *engine)
+{
+  LOCKED (engine);
+  V4l2IoSlots *slots = v4l2io_stream_slots (engine->result_stream);
+  V4l2IoSlotCounts counts = v4l2io_slots_count (slots);
+  /* A claim in vain would add a buffer. */
+  V4l2IoSlot *slot = counts.lent < counts.total
+      ? v4l2io_slots_claim (slots, NULL, NULL)
+      : NULL;
+
+  if (!slot)
+    return NULL;
+
+  V4l2IoSurface *surface = g_new0 (V4l2IoSurface, 1);
+  surface->holders = 1;
+  surface->slot = slot;
+  surface->buffer = v4l2io_stream_lend (engine->result_stream, slot);
+  g_ptr_array_add (engine->surfaces, surface);
+  return surface;
+}
+
+static void
+drop_references (V4l2IoEngine *engine, V4l2IoSurface *surface)
+{
+  g_autoptr (GSList) references = g_steal_pointer (&surface->references);
+
+  for (GSList *item = references; item; item = item->next)
+    v4l2io_surface_unref (engine, item->data);
+}
+
+void
+v4l2io_surface_unref (V4l2IoEngine *engine, V4l2IoSurface *surface)
+{
+  if (--surface->holders > 0)
+    return;
+  drop_references (engine, surface);
+  g_ptr_array_remove_fast (engine->surfaces, surface);
+  gst_buffer_unref (surface->buffer);
+  g_free (surface);
+}
+
+static V4l2IoSurface *
+find_flight (V4l2IoEngine *engine, guint64 stamp, GstBuffer *buffer)
+{
+  for (GList *item = engine->flights.head; item; item = item->next) {
+    V4l2IoSurface *surface = item->data;
+
+    if (buffer ? surface->buffer == buffer : surface->stamp == stamp)
+      return surface;
+  }
+  return NULL;
+}
+
+/* A slice that fails while its picture is held is flagged only here. */
+static gboolean
+reclaim (V4l2IoEngine *engine, GError **error)
+{
+  while (v4l2io_stream_queued (engine->input) > 0) {
+    V4l2IoTaken taken;
+    V4l2IoResult result = v4l2io_stream_take (engine->input, &taken, error);
+
+    if (result != V4L2IO_OK)
+      return result != V4L2IO_FAILED;
+
+    V4l2IoSurface *surface = find_flight (engine, taken.reply.timestamp, NULL);
+    if (surface && (taken.reply.flags & V4L2_BUF_FLAG_ERROR))
+      surface->is_damaged = TRUE;
+    gst_clear_buffer (&taken.frame);
+    engine->progress++;
+  }
+  return TRUE;
+}
+
+gboolean
+v4l2io_surfaces_reclaim (V4l2IoEngine *engine, GError **error)
+{
+  LOCKED (engine);
+  return reclaim (engine, error);
+}
+
+/* The specification has drivers flag what is predicted from a damaged picture,
+ * and none but vicodec does. */
+static void
+land (V4l2IoEngine *engine, V4l2IoSurface *surface)
+{
+  if (surface->flags & V4L2IO_SURFACE_KEY)
+    engine->is_tainted = FALSE;
+  surface->is_damaged |= engine->is_tainted;
+  if (surface->flags & V4L2IO_SURFACE_REFERENCE)
+    engine->is_tainted = surface->is_damaged;
+
+  surface->is_in_flight = surface->is_held = FALSE;
+  g_queue_remove (&engine->flights, surface);
+  drop_references (engine, surface);
+  v4l2io_surface_unref (engine, surface);
+  engine->progress++;
+}
+
+V4l2IoResult
+v4l2io_surfaces_receive (V4l2IoEngine *engine, GError **error)
+{
+  LOCKED (engine);
+  g_auto (V4l2IoFrame) frame = { .buffer = NULL };
+  V4l2IoResult result = v4l2io_capture_take (engine->result, &frame, error);
+
+  if (result != V4L2IO_OK)
+    return result == V4L2IO_FAILED ? result : V4L2IO_AGAIN;
+  if (!reclaim (engine, error))
+    return V4L2IO_FAILED;
+
+  V4l2IoSurface *surface = find_flight (engine, 0, frame.buffer);
+  surface->is_damaged |=
+      frame.damaged || frame.taken.reply.timestamp != surface->stamp;
+  /* The driver goes on reading it, so whoever draws on it must get a copy. */
+  for (guint i = 0; i < gst_buffer_n_memory (frame.buffer); i++)
+    GST_MINI_OBJECT_FLAG_SET (
+        gst_buffer_peek_memory (frame.buffer, i), GST_MEMORY_FLAG_READONLY);
+  land (engine, surface);
+  return V4L2IO_OK;
+}
+
+void
+v4l2io_surfaces_cancel (V4l2IoEngine *engine)
+{
+  LOCKED (engine);
+
+  while (engine->flights.head)
+    land (engine, engine->flights.head->data);
+  while (engine->due.head)
+    v4l2io_surface_unref (engine, g_queue_pop_head (&engine->due));
+  engine->is_tainted = FALSE;
+}
+
+guint
+v4l2io_surfaces_count_downstream (V4l2IoEngine *engine)
+{
+  LOCKED (engine);
+  guint count =
+      v4l2io_slots_count (v4l2io_stream_slots (engine->result_stream)).lent;
+
+  for (guint i = 0; i < engine->surfaces->len; i++) {
+    const V4l2IoSurface *surface = engine->surfaces->pdata[i];
+
+    count -= GST_MINI_OBJECT_REFCOUNT_VALUE (
+                 gst_buffer_peek_memory (surface->buffer, 0)) == 1;
+  }
+  return count;
+}

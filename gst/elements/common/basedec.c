@@ -1,0 +1,280 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "elements/common/basedec.h"
+
+#include "capture/allocation.h"
+#include "elements/common/class.h"
+#include "elements/common/element.h"
+#include "elements/common/messages.h"
+#include "m2m/codec.h"
+#include "m2m/limits.h"
+#include "mapping/bitstream.h"
+#include "negotiate/config.h"
+
+#define SELF(object) ((GstV4l2IoBaseDec *) (object))
+#define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
+
+static gpointer parent_class;
+
+/* What a container says of the stream goes before what the driver assumes. */
+static GstCaps *
+make_output_caps (GstV4l2IoBaseDec *self)
+{
+  V4l2IoConfig *config =
+      v4l2io_stream_edit_config (v4l2io_capture_stream (self->result));
+  const GstVideoInfo *info = &self->input_state->info;
+  const GstStructure *input =
+      gst_caps_get_structure (self->input_state->caps, 0);
+  GstVideoColorimetry colorimetry = info->colorimetry;
+
+  config->rate = (V4l2IoRate){ info->fps_n, info->fps_d };
+  GstCaps *caps = v4l2io_video_to_caps (config);
+  gboolean own_par = self->par_n > 0 && self->par_d > 0 &&
+      !gst_structure_has_field (input, "pixel-aspect-ratio");
+  gst_caps_set_simple (caps, "pixel-aspect-ratio", GST_TYPE_FRACTION,
+      own_par ? self->par_n : MAX (info->par_n, 1),
+      own_par ? self->par_d : MAX (info->par_d, 1), NULL);
+  if (self->is_mixed)
+    gst_caps_set_simple (caps, "interlace-mode", G_TYPE_STRING, "mixed", NULL);
+
+  gboolean rgb = GST_VIDEO_FORMAT_INFO_IS_RGB (
+      gst_video_format_get_info (v4l2io_pixels_video_format (&config->pixels)));
+  const gchar *name = gst_structure_get_string (input, "colorimetry");
+  if (name && gst_video_colorimetry_from_string (&colorimetry, name) &&
+      colorimetry.matrix &&
+      rgb == (colorimetry.matrix == GST_VIDEO_COLOR_MATRIX_RGB))
+    gst_caps_set_simple (caps, "colorimetry", G_TYPE_STRING, name, NULL);
+  return caps;
+}
+
+/* Gives the base class the caps to send before the next picture. */
+static gboolean
+describe_output (GstV4l2IoBaseDec *self)
+{
+  V4l2IoStream *stream = v4l2io_capture_stream (self->result);
+  V4l2IoConfig *config = v4l2io_stream_edit_config (stream);
+
+  /* The chain thread may be replacing the input state. */
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  self->details_changed = FALSE;
+  gst_caps_take (&config->caps, make_output_caps (self));
+
+  GstVideoCodecState *state =
+      gst_video_decoder_set_output_state (&self->parent, config->picture.format,
+          config->picture.width, config->picture.height, self->input_state);
+  if (state) {
+    state->caps = gst_caps_copy (config->caps);
+    gst_video_codec_state_unref (state);
+  }
+  GstClockTime latency = v4l2io_rate_period (config->rate) * self->delay;
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  gst_video_decoder_set_latency (&self->parent, latency, latency);
+  return state != NULL;
+}
+
+void
+gst_v4l2io_base_dec_set_input (
+    GstV4l2IoBaseDec *self, GstVideoCodecState *state)
+{
+  GstVideoCodecState *old = self->input_state;
+
+  self->input_state = gst_video_codec_state_ref (state);
+  self->details_changed = TRUE;
+  g_clear_pointer (&old, gst_video_codec_state_unref);
+}
+
+gboolean
+gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error)
+{
+  V4l2IoStream *stream = v4l2io_capture_stream (self->result);
+
+  if (describe_output (self) && gst_video_decoder_negotiate (&self->parent))
+    return TRUE;
+
+  g_autofree gchar *text =
+      gst_caps_to_string (v4l2io_stream_config (stream)->caps);
+  return !GST_PAD_IS_FLUSHING (self->parent.srcpad) &&
+      !(v4l2io_port_attention (v4l2io_stream_port (stream)) &
+          V4L2IO_FLUSHING) &&
+      v4l2io_codec_refuse_decoded (stream, text, error);
+}
+
+GstFlowReturn
+gst_v4l2io_base_dec_finish (
+    GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame, GstBuffer *picture)
+{
+  if (G_UNLIKELY (self->details_changed))
+    describe_output (self);
+  frame->output_buffer = picture;
+  return gst_video_decoder_finish_frame (&self->parent, frame);
+}
+
+/* New buffers would cost the reference frames, so a later answer only changes
+ * how the present ones are handed over. The base class insists on a pool, and
+ * gets one that is never used. */
+static gboolean
+decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
+{
+  g_autoptr (GstBufferPool) unused = gst_buffer_pool_new ();
+
+  v4l2io_capture_set_demand (SELF (decoder)->result, query, FALSE);
+  gst_buffer_pool_set_config (unused, gst_buffer_pool_get_config (unused));
+  gst_query_add_allocation_pool (query, unused, 0, 0, 0);
+  return TRUE;
+}
+
+/* FWHT has no parser element, so frames of a byte stream are found here. */
+static GstFlowReturn
+parse (GstVideoDecoder *decoder, GstVideoCodecFrame *frame, GstAdapter *adapter,
+    G_GNUC_UNUSED gboolean at_eos)
+{
+  guint8 header[V4L2IO_FWHT_HEADER_SIZE];
+
+  for (; gst_adapter_available (adapter) >= sizeof header;
+       gst_adapter_flush (adapter, 1)) {
+    gst_adapter_copy (adapter, header, 0, sizeof header);
+
+    gsize size = v4l2io_fwht_frame_size (header);
+    if (size > gst_adapter_available (adapter))
+      break;
+    if (size > 0) {
+      if (!v4l2io_bitstream_is_delta (V4L2_PIX_FMT_FWHT, header, sizeof header))
+        GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
+      gst_video_decoder_add_to_frame (decoder, (gint) size);
+
+      /* This takes the lock itself, and a feed lets go of only one hold. */
+      GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
+      GstFlowReturn flow = gst_video_decoder_have_frame (decoder);
+      GST_VIDEO_DECODER_STREAM_LOCK (decoder);
+      return flow;
+    }
+  }
+  return GST_VIDEO_DECODER_FLOW_NEED_DATA;
+}
+
+/* NULL while there is no device. */
+static GstCaps *
+ref_limits (GstV4l2IoBaseDec *self)
+{
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_port_ref_device (v4l2io_element_port (self));
+
+  if (!device)
+    return NULL;
+  GST_OBJECT_LOCK (self);
+  if (!self->limits || self->limits_instance != device->instance)
+    gst_caps_take (&self->limits, v4l2io_decoder_limits (device, self->codec));
+  self->limits_instance = device->instance;
+  GstCaps *limits = gst_caps_ref (self->limits);
+  GST_OBJECT_UNLOCK (self);
+  return limits;
+}
+
+static GstCaps *
+getcaps (GstVideoDecoder *decoder, GstCaps *filter)
+{
+  g_autoptr (GstCaps) limits = ref_limits (SELF (decoder));
+
+  /* A caps filter after filesrc needs fixed caps, and knows no size. */
+  if (limits && filter && gst_caps_is_fixed (filter) &&
+      gst_caps_can_intersect (filter, limits))
+    gst_clear_caps (&limits);
+  if (limits && filter)
+    gst_caps_take (&limits,
+        gst_caps_intersect_full (filter, limits, GST_CAPS_INTERSECT_FIRST));
+  return v4l2io_caps_or_template (
+      g_steal_pointer (&limits), decoder->sinkpad, filter);
+}
+
+/* decodebin asks in READY, and goes on to the next decoder. Once upstream has
+ * settled on the caps, a refusal ends the stream. */
+static void
+explain_refusal (GstVideoDecoder *decoder, GstCaps *caps, GstCaps *limits)
+{
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_port_ref_device (v4l2io_element_port (decoder));
+
+  if (!device || !gst_pad_is_active (decoder->sinkpad) ||
+      !v4l2io_peer_has_settled (decoder->sinkpad, caps))
+    return;
+
+  g_autofree gchar *stream = gst_caps_to_string (caps);
+  g_autofree gchar *taken = gst_caps_to_string (limits);
+  g_autofree gchar *text = g_strdup_printf (
+      _ ("%s cannot decode %s. It takes %s."), device->path, stream, taken);
+  v4l2io_post_warning (decoder, text);
+}
+
+/* A stream need not tell its size or profile, and may tell much else. */
+static gboolean
+sink_query (GstVideoDecoder *decoder, GstQuery *query)
+{
+  GstCaps *caps;
+
+  if (GST_QUERY_TYPE (query) != GST_QUERY_ACCEPT_CAPS)
+    return PARENT->sink_query (decoder, query);
+
+  g_autoptr (GstCaps) template =
+      gst_pad_get_pad_template_caps (decoder->sinkpad);
+  g_autoptr (GstCaps) limits = getcaps (decoder, NULL);
+  gst_query_parse_accept_caps (query, &caps);
+
+  gboolean accepted = gst_caps_is_subset (caps, template) &&
+      gst_caps_can_intersect (caps, limits);
+  if (!accepted)
+    explain_refusal (decoder, caps, limits);
+  gst_query_set_accept_caps_result (query, accepted);
+  return TRUE;
+}
+
+static gboolean
+sink_event (GstVideoDecoder *decoder, GstEvent *event)
+{
+  const GstSegment *segment;
+
+  if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT &&
+      g_str_equal (SELF (decoder)->codec->name, "fwht")) {
+    gst_event_parse_segment (event, &segment);
+    gst_video_decoder_set_packetized (
+        decoder, segment->format != GST_FORMAT_BYTES);
+  }
+  return PARENT->sink_event (decoder, event);
+}
+
+static gboolean
+stop (GstVideoDecoder *decoder)
+{
+  g_clear_pointer (&SELF (decoder)->input_state, gst_video_codec_state_unref);
+  return TRUE;
+}
+
+static void
+finalize (GObject *object)
+{
+  gst_clear_caps (&SELF (object)->limits);
+  G_OBJECT_CLASS (parent_class)->finalize (object);
+}
+
+static void
+instance_init (GTypeInstance *instance, G_GNUC_UNUSED gpointer klass)
+{
+  gst_video_decoder_set_packetized (&SELF (instance)->parent, TRUE);
+  gst_video_decoder_set_needs_format (&SELF (instance)->parent, TRUE);
+}
+
+static void
+class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
+{
+  GstVideoDecoderClass *decoder_class = klass;
+
+  parent_class = g_type_class_peek_parent (klass);
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  decoder_class->parse = parse;
+  decoder_class->stop = stop;
+  decoder_class->getcaps = getcaps;
+  decoder_class->sink_query = sink_query;
+  decoder_class->sink_event = sink_event;
+  decoder_class->decide_allocation = decide_allocation;
+}
+
+V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoBaseDec, GstVideoDecoderClass,
+    gst_v4l2io_base_dec_get_type, GST_TYPE_VIDEO_DECODER)
