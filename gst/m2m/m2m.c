@@ -25,7 +25,7 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
   gst_pad_stop_task (m2m->pad);
   m2m->quit = FALSE;
   v4l2io_port_lower (m2m->port, V4L2IO_PAUSED);
-  m2m->running = m2m->draining = FALSE;
+  m2m->running = m2m->draining = m2m->stop_sent = FALSE;
   m2m->flow = m2m->remark = GST_FLOW_OK;
   m2m->in_flight = m2m->changes_in_vain = 0;
   m2m->idle_since = m2m->guess_at = 0;

@@ -116,6 +116,30 @@ test_no_first_event (NO_DATA)
       (Shim){ .before = announce_nothing }, CLIP (3, 640) ENCODE DECODE);
 }
 
+/* coda and bcm2835-codec do not say that they follow changes of size. */
+static gint
+promise_nothing (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  if (request == VIDIOC_ENUM_FMT)
+    ((struct v4l2_fmtdesc *) arg)->flags &= ~V4L2_FMT_FLAG_DYN_RESOLUTION;
+  return 0;
+}
+
+static void
+test_second_stream (NO_DATA)
+{
+  begin ((Shim){ announce_nothing, promise_nothing, .value = 0 });
+  g_autoptr (Run) run = run_new (CLIP (2, 640) ENCODE DECODE TAP);
+
+  for (guint i = 1; i <= 2; i++) {
+    run_to_end (run);
+    run_set_state (run, GST_STATE_READY);
+    g_assert_cmpuint (run->frames->len, ==, 2 * i);
+    g_assert_cmpuint (shim_calls (VIDIOC_DECODER_CMD), ==, i);
+  }
+  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
+}
+
 /* wave5 counts only the visible pixels until S_FMT, and venus then forgets
  * which those are. */
 static gint
@@ -691,4 +715,5 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/tiled-fields", test_tiled_fields, NULL },
     { "/m2m/habits/data-offset", test_data_offset, NULL },
     { "/m2m/habits/jpeg-decoders", test_jpeg_decoders, NULL },
+    { "/m2m/habits/second-stream", test_second_stream, NULL },
     { "/m2m/habits/old-crop", test_old_crop, NULL })
