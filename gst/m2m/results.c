@@ -51,6 +51,15 @@ explain_changes_in_vain (V4l2IoM2m *m2m, GError **error)
       v4l2io_port_device (m2m->port)->path);
 }
 
+/* The time that downstream takes to answer does not count against the device.
+ */
+static void
+restart_timeouts (V4l2IoM2m *m2m)
+{
+  m2m->idle_since = 0;
+  v4l2io_silence_excuse (&m2m->silence);
+}
+
 static void
 guess_stream (V4l2IoM2m *m2m)
 {
@@ -76,7 +85,9 @@ guess_stream (V4l2IoM2m *m2m)
   m2m->configured = m2m->has_guessed =
       m2m->client->configure (v4l2io_port_owner (m2m->port), &error) &&
       v4l2io_capture_start (m2m->result, &error);
-  if (!m2m->configured)
+  if (m2m->configured)
+    restart_timeouts (m2m);
+  else
     v4l2io_stream_release (m2m->result_stream);
   if (error)
     GST_DEBUG_OBJECT (v4l2io_port_owner (m2m->port), "%s", error->message);
@@ -108,6 +119,8 @@ start_results (V4l2IoM2m *m2m, GError **error)
   if (is_new && m2m->client->configure &&
       !m2m->client->configure (v4l2io_port_owner (m2m->port), error))
     return FALSE;
+  if (is_new)
+    restart_timeouts (m2m);
   m2m->configured = TRUE;
   m2m->source_changed = m2m->stop_sent = m2m->has_guessed = FALSE;
   return v4l2io_capture_start (m2m->result, error);

@@ -26,6 +26,12 @@ v4l2io_silence_end (V4l2IoSilence *silence)
   silence->has_warned = FALSE;
 }
 
+void
+v4l2io_silence_excuse (V4l2IoSilence *silence)
+{
+  silence->since = 0;
+}
+
 GstClockTime
 v4l2io_silence_check (
     V4l2IoSilence *silence, V4l2IoPort *port, gboolean decodes)

@@ -140,6 +140,41 @@ test_second_stream (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
+static void
+answer_late (G_GNUC_UNUSED Run *run, G_GNUC_UNUSED GstQuery *allocation)
+{
+  if (!state.results++)
+    sleep_ms (5500);
+}
+
+/* vicodec would be done with a frame before the plugin has looked. */
+static gint
+start_slowly (gint fd, guint32 request, gpointer arg)
+{
+  if (request != VIDIOC_DQBUF || !is_decoder (fd))
+    return announce_nothing (fd, request, arg);
+  if (shim_frame (request, arg))
+    g_atomic_int_set (&state.returned, 1);
+  return g_atomic_int_get (&state.returned) ? SHIM_PASS : EAGAIN;
+}
+
+/* With s5p-mfc, a short clip is at its end before the negotiation, and a longer
+ * one is waiting for room. */
+static void
+test_late_answer (gconstpointer clip)
+{
+  begin ((Shim){ .before = start_slowly });
+  g_autoptr (Run) run =
+      run_new ("%s" ENCODE "queue min-threshold-buffers=5 ! "
+               "v4l2iofwhtdec name=dec timeout=1000000000 ! " TAP,
+          (const gchar *) clip);
+
+  run->answer = answer_late;
+  run_to_end (run);
+  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
+  g_assert_cmpint (run_stat (run, "dec", "dropped"), ==, 0);
+}
+
 /* wave5 counts only the visible pixels until S_FMT, and venus then forgets
  * which those are. */
 static gint
@@ -716,4 +751,6 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/data-offset", test_data_offset, NULL },
     { "/m2m/habits/jpeg-decoders", test_jpeg_decoders, NULL },
     { "/m2m/habits/second-stream", test_second_stream, NULL },
+    { "/m2m/habits/late-answer/draining", test_late_answer, CLIP (2, 640) },
+    { "/m2m/habits/late-answer/feeding", test_late_answer, CLIP (6, 640) },
     { "/m2m/habits/old-crop", test_old_crop, NULL })
