@@ -23,6 +23,7 @@ struct _V4l2IoM2m
   atomic_bool quit;
   atomic_bool has_returned_input; /* since the last reset */
   atomic_bool has_announced; /* the same */
+  atomic_uint refusals; /* of a guessed start, since input last came back */
   V4l2IoSilence silence;
 
   GMutex lock;

@@ -24,6 +24,8 @@
  * second if it says that it follows changes of size. */
 #define SHORT_ANNOUNCEMENT_TIME (50 * GST_MSECOND)
 #define ANNOUNCEMENT_TIME (250 * GST_MSECOND)
+/* A decoder that takes no input for this long will not correct its format. */
+#define REFUSAL_PATIENCE (2 * GST_SECOND)
 /* A change that is announced just as the queue starts has no last buffer on
  * bcm2835-codec and amphion. */
 #define LAST_BUFFER_PATIENCE GST_SECOND
@@ -60,37 +62,51 @@ restart_timeouts (V4l2IoM2m *m2m)
   v4l2io_silence_excuse (&m2m->silence);
 }
 
-static void
-guess_stream (V4l2IoM2m *m2m)
+/* Other failures may only mean that the decoder has had no header yet. */
+static gboolean
+is_refusal (const GError *error)
+{
+  return error && (error->code == V4L2IO_UNSUPPORTED || error->code == ENOMEM);
+}
+
+/* FALSE if the decoder waits for a start that cannot be made. */
+static gboolean
+guess_stream (V4l2IoM2m *m2m, GError **error)
 {
   gboolean announces = (v4l2io_codec_flags (m2m->input_stream) &
                            V4L2_FMT_FLAG_DYN_RESOLUTION) != 0;
+  GstClockTime period = announces ? ANNOUNCEMENT_TIME : SHORT_ANNOUNCEMENT_TIME;
   GstClockTime now = v4l2io_now ();
   gboolean is_due = m2m->guess_at && now >= m2m->guess_at;
   gint needed = 1;
 
   if (is_due || !m2m->guess_at)
-    m2m->guess_at =
-        now + (announces ? ANNOUNCEMENT_TIME : SHORT_ANNOUNCEMENT_TIME);
+    m2m->guess_at = now + period;
   if (!is_due)
-    return;
+    return TRUE;
   /* wave5, mediatek and imx-jpeg hand back what has no header, and would later
    * decode into buffers of the wrong size. */
   v4l2io_control_get_int (v4l2io_port_device (m2m->port),
       V4L2_CID_MIN_BUFFERS_FOR_CAPTURE, &needed);
   if (announces && (m2m->has_returned_input || needed == 0))
-    return;
+    return TRUE;
 
-  g_autoptr (GError) error = NULL;
+  g_autoptr (GError) local = NULL;
   m2m->configured = m2m->has_guessed =
-      m2m->client->configure (v4l2io_port_owner (m2m->port), &error) &&
-      v4l2io_capture_start (m2m->result, &error);
+      m2m->client->configure (v4l2io_port_owner (m2m->port), &local) &&
+      v4l2io_capture_start (m2m->result, &local);
   if (m2m->configured)
     restart_timeouts (m2m);
   else
     v4l2io_stream_release (m2m->result_stream);
-  if (error)
-    GST_DEBUG_OBJECT (v4l2io_port_owner (m2m->port), "%s", error->message);
+  if (local)
+    GST_DEBUG_OBJECT (v4l2io_port_owner (m2m->port), "%s", local->message);
+
+  if (!is_refusal (local) || v4l2io_stream_queued (m2m->input_stream) == 0 ||
+      ++m2m->refusals * period < REFUSAL_PATIENCE)
+    return TRUE;
+  g_propagate_error (error, g_steal_pointer (&local));
+  return FALSE;
 }
 
 static gboolean
@@ -101,10 +117,8 @@ start_results (V4l2IoM2m *m2m, GError **error)
   if (m2m->client->kind == V4L2IO_M2M_DECODER) {
     m2m->source_changed |=
         v4l2io_events_take_source_change (v4l2io_port_device (m2m->port));
-    if (!m2m->source_changed && !m2m->configured) {
-      guess_stream (m2m);
-      return TRUE;
-    }
+    if (!m2m->source_changed && !m2m->configured)
+      return guess_stream (m2m, error);
     if (m2m->source_changed && ++m2m->changes_in_vain > MAX_CHANGES_IN_VAIN)
       return explain_changes_in_vain (m2m, error);
     if (m2m->source_changed)

@@ -175,6 +175,15 @@ test_late_answer (gconstpointer clip)
   g_assert_cmpint (run_stat (run, "dec", "dropped"), ==, 0);
 }
 
+/* s5p-mfc, and coda's JPEG decoder, keep their input until CAPTURE streams. */
+static void
+test_guess_refused (NO_DATA)
+{
+  begin ((Shim){ .before = announce_nothing });
+  run_fails (CLIP (-1, 640) ENCODE DECODE "video/x-raw,format=RGB ! " TAP,
+      "Add a converter");
+}
+
 /* wave5 counts only the visible pixels until S_FMT, and venus then forgets
  * which those are. */
 static gint
@@ -753,4 +762,5 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/second-stream", test_second_stream, NULL },
     { "/m2m/habits/late-answer/draining", test_late_answer, CLIP (2, 640) },
     { "/m2m/habits/late-answer/feeding", test_late_answer, CLIP (6, 640) },
+    { "/m2m/habits/guess-refused", test_guess_refused, NULL },
     { "/m2m/habits/old-crop", test_old_crop, NULL })
