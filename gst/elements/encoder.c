@@ -155,6 +155,35 @@ set_format (GstVideoEncoder *encoder, GstVideoCodecState *state)
   return set_up (self);
 }
 
+/* FALSE if it takes a restart. coda, venus and amphion apply the control to the
+ * next frame that they encode, and not to the next that is queued. */
+static gboolean
+force_key_frame (GstV4l2IoEncoder *self)
+{
+  V4l2IoM2mElement *m2m = &self->m2m;
+
+  GST_VIDEO_ENCODER_STREAM_UNLOCK (self);
+  v4l2io_m2m_catch_up (m2m->queues);
+  GST_VIDEO_ENCODER_STREAM_LOCK (self);
+  return v4l2io_control_set_int (v4l2io_port_device (m2m->port),
+             V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME, 1) ||
+      !v4l2io_m2m_is_running (m2m->queues);
+}
+
+static GstFlowReturn
+restart (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
+{
+  GstFlowReturn flow = drain (self, next);
+
+  if (flow != GST_FLOW_OK)
+    return flow;
+  if (!set_up (self))
+    return GST_FLOW_NOT_NEGOTIATED;
+  /* Upstream's pool is of the buffers that were given up. */
+  gst_pad_push_event (self->parent.sinkpad, gst_event_new_reconfigure ());
+  return GST_FLOW_OK;
+}
+
 static GstFlowReturn
 handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
 {
@@ -163,21 +192,11 @@ handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
   guint32 id = frame->system_frame_number;
   gboolean forced = GST_VIDEO_CODEC_FRAME_IS_FORCE_KEYFRAME (frame) &&
       v4l2io_stream_config (self->m2m.result)->pixels.kind == V4L2IO_KIND_INTER;
-  gboolean reset = v4l2io_m2m_needs_reset (self->m2m.queues);
   GstFlowReturn flow = GST_FLOW_OK;
 
-  /* An encoder without the control begins with a key frame when restarted. */
-  if (reset ||
-      (forced &&
-          !v4l2io_control_set_int (v4l2io_port_device (self->m2m.port),
-              V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME, 1)))
-    flow = drain (self, frame);
-  reset = v4l2io_m2m_needs_reset (self->m2m.queues);
-  if (flow == GST_FLOW_OK && reset && !set_up (self))
-    flow = GST_FLOW_NOT_NEGOTIATED;
-  /* Upstream's pool is of the buffers that were given up. */
-  if (reset)
-    gst_pad_push_event (encoder->sinkpad, gst_event_new_reconfigure ());
+  if (v4l2io_m2m_needs_reset (self->m2m.queues) ||
+      (forced && !force_key_frame (self)))
+    flow = restart (self, frame);
 
   v4l2io_m2m_element_shed (&self->m2m, frame);
   gst_video_codec_frame_unref (frame);

@@ -21,6 +21,7 @@ struct _V4l2IoM2m
   gboolean running; /* the chain thread's: the task was started */
   gboolean has_run; /* a codec, on this open file */
   atomic_bool quit;
+  atomic_bool is_delivering;
   atomic_bool has_returned_input; /* since the last reset */
   atomic_bool has_announced; /* the same */
   atomic_uint refusals; /* of a guessed start, since input last came back */

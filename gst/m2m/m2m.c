@@ -8,6 +8,9 @@
 #include "port/connection.h"
 #include "port/controls.h"
 
+/* An encoder with B frames keeps some input until more comes. */
+#define CATCH_UP_PATIENCE (200 * GST_MSECOND)
+
 static GstFlowReturn
 get_flow (V4l2IoM2m *m2m)
 {
@@ -33,6 +36,30 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
   v4l2io_output_unstage (m2m->input);
   v4l2io_stream_stop (m2m->input_stream);
   v4l2io_stream_stop (m2m->result_stream);
+}
+
+void
+v4l2io_m2m_catch_up (V4l2IoM2m *m2m)
+{
+  GstClockTime deadline = 0;
+  guint before = G_MAXUINT, queued;
+
+  while ((queued = v4l2io_stream_queued (m2m->input_stream)) > 0) {
+    GstClockTime now = v4l2io_now ();
+
+    /* A device stands still while its results are not taken. */
+    if (queued < before || m2m->is_delivering)
+      deadline = now + CATCH_UP_PATIENCE;
+    if (now >= deadline)
+      return;
+    before = queued;
+
+    /* The next feed meets a failure again, and reports it. */
+    V4l2IoResult result =
+        v4l2io_output_wait (m2m->input, now + CATCH_UP_PATIENCE / 10, NULL);
+    if (result != V4L2IO_OK && result != V4L2IO_AGAIN)
+      return;
+  }
 }
 
 GstFlowReturn

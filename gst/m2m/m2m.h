@@ -54,6 +54,9 @@ gboolean v4l2io_m2m_start (V4l2IoM2m *m2m, GError **error);
  * NOT_LINKED and EOS are about an earlier result: the buffer was taken. */
 GstFlowReturn v4l2io_m2m_feed (
     V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error);
+/* Returns when the device has read what was fed, or seems to keep it for good.
+ */
+void v4l2io_m2m_catch_up (V4l2IoM2m *m2m);
 /* Returns when all results are delivered. A codec is stopped then. */
 GstFlowReturn v4l2io_m2m_drain (V4l2IoM2m *m2m);
 /* Discards what is in flight. The next feed starts again. */

@@ -325,7 +325,9 @@ receive (V4l2IoM2m *m2m, guint revents, GError **error)
   last |= frame.empty && !(frame.taken.reply.flags & V4L2_BUF_FLAG_ERROR) &&
       m2m->stop_sent && m2m->client->kind == V4L2IO_M2M_ENCODER;
 
+  m2m->is_delivering = TRUE;
   GstFlowReturn flow = deliver (m2m, &frame, error);
+  m2m->is_delivering = FALSE;
   m2m->idle_since = m2m->reconfigure_at = 0;
   return flow == GST_FLOW_OK && last ? reach_last (m2m) : flow;
 }

@@ -28,7 +28,8 @@
 static struct
 {
   gboolean is_sized, is_dead;
-  gint fed, returned, results;
+  gint fed, returned, results, key_frame;
+  GstElement *encoder;
 } state;
 
 static void
@@ -338,8 +339,10 @@ stop_early (G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
 static gint
 count_buffers (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
 {
-  state.returned += is_buffer (request, arg, VIDIOC_DQBUF, OUTPUT);
-  state.results += shim_frame (request, arg) != NULL;
+  if (is_buffer (request, arg, VIDIOC_DQBUF, OUTPUT))
+    g_atomic_int_inc (&state.returned);
+  if (shim_frame (request, arg))
+    state.results++;
   return 0;
 }
 
@@ -348,6 +351,47 @@ test_stop_waits (NO_DATA)
 {
   assert_harmless ((Shim){ stop_early, count_buffers, .value = EPIPE },
       CLIP (3, 640) ENCODE "identity sleep-time=200000 ! ");
+}
+
+/* coda, venus and amphion force the next frame that they encode, however many
+ * are queued. With shim.value, the application sets a property just then. */
+static gint
+force_next_encoded (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  if (request != VIDIOC_S_EXT_CTRLS ||
+      ((struct v4l2_ext_controls *) arg)->controls->id !=
+          V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME)
+    return SHIM_PASS;
+  state.key_frame = g_atomic_int_get (&state.returned);
+  if (shim.value)
+    gst_util_set_object_arg (
+        G_OBJECT (state.encoder), "output-io-mode", "mmap");
+  return 0;
+}
+
+static GstPadProbeReturn
+ask_for_key_frame (GstPad *pad, G_GNUC_UNUSED GstPadProbeInfo *info,
+    G_GNUC_UNUSED gpointer data)
+{
+  gst_element_send_event (GST_PAD_PARENT (pad),
+      gst_video_event_new_upstream_force_key_unit (
+          9 * GST_SECOND / 30, FALSE, 1));
+  return GST_PAD_PROBE_REMOVE;
+}
+
+static void
+test_key_frame_request (gconstpointer sets_property)
+{
+  begin ((Shim){ force_next_encoded, count_buffers, .value = !!sets_property });
+  g_autoptr (Run) run = run_new (CLIP (11, 640) ENCODE TAP);
+
+  state.encoder = run_element (run, "enc");
+  gst_pad_add_probe (state.encoder->sinkpads->data, GST_PAD_PROBE_TYPE_BUFFER,
+      ask_for_key_frame, NULL, NULL);
+  run->delay = 400 * GST_MSECOND;
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 11);
+  g_assert_cmpint (state.key_frame, ==, 9);
 }
 
 /* With B frames, the coded order is 0 2 1 4 3. */
@@ -763,4 +807,6 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/late-answer/draining", test_late_answer, CLIP (2, 640) },
     { "/m2m/habits/late-answer/feeding", test_late_answer, CLIP (6, 640) },
     { "/m2m/habits/guess-refused", test_guess_refused, NULL },
+    { "/m2m/habits/key-frame-request/queued", test_key_frame_request, NULL },
+    { "/m2m/habits/key-frame-request/property", test_key_frame_request, "" },
     { "/m2m/habits/old-crop", test_old_crop, NULL })
