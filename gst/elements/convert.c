@@ -45,14 +45,16 @@ discard_inputs (GstV4l2IoConvert *self)
   forget_inputs (self, &v4l2io_stream_stats (self->m2m.result)->skipped);
 }
 
-static void
+static GstFlowReturn
 drain (GstV4l2IoConvert *self)
 {
-  if (v4l2io_m2m_drain (self->m2m.queues) == GST_FLOW_OK &&
-      self->inputs.length) {
+  GstFlowReturn flow = v4l2io_m2m_drain (self->m2m.queues);
+
+  if (flow == GST_FLOW_OK && self->inputs.length) {
     v4l2io_m2m_stop (self->m2m.queues);
     forget_inputs (self, &v4l2io_stream_stats (self->m2m.result)->dropped);
   }
+  return flow;
 }
 
 /* The input with this id. A driver that copies no timestamps gets the oldest.
@@ -394,9 +396,13 @@ static gboolean
 sink_event (GstBaseTransform *trans, GstEvent *event)
 {
   GstEventType type = GST_EVENT_TYPE (event);
+  GstFlowReturn flow = GST_FLOW_OK;
 
   if (GST_EVENT_IS_SERIALIZED (event) && type != GST_EVENT_FLUSH_STOP)
-    drain (SELF (trans));
+    flow = drain (SELF (trans));
+  /* Upstream has finished, and will not report it. */
+  if (type == GST_EVENT_EOS && flow == GST_FLOW_NOT_NEGOTIATED)
+    GST_ELEMENT_FLOW_ERROR (trans, flow);
 
   gboolean handled = v4l2io_m2m_element_event (
       trans, event, (V4l2IoEventFunc) PARENT->sink_event);

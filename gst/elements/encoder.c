@@ -79,7 +79,12 @@ drain (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
 static GstFlowReturn
 finish (GstVideoEncoder *encoder)
 {
-  return drain (SELF (encoder), NULL);
+  GstFlowReturn flow = drain (SELF (encoder), NULL);
+
+  /* Upstream has finished, and will not report it. */
+  if (flow == GST_FLOW_NOT_NEGOTIATED)
+    GST_ELEMENT_FLOW_ERROR (encoder, flow);
+  return flow;
 }
 
 static gboolean

@@ -574,6 +574,31 @@ test_bad_input (NO_DATA)
       "No valid frames");
 }
 
+static GstPadProbeReturn
+refuse_buffer (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info,
+    G_GNUC_UNUSED gpointer run)
+{
+  gst_buffer_unref (info->data);
+  GST_PAD_PROBE_INFO_FLOW_RETURN (info) = GST_FLOW_NOT_NEGOTIATED;
+  return GST_PAD_PROBE_HANDLED;
+}
+
+/* The source has finished, and cannot be told. */
+static void
+test_last_frame_refused (gconstpointer element)
+{
+  load_m2m ();
+  g_autoptr (Run) run =
+      run_new (BALL (1) " ! video/x-raw,format=RGB,width=640,height=360 ! "
+                        "%s name=m2m ! " TAP,
+          (const gchar *) element);
+
+  probe_buffers (run, "m2m", "src", refuse_buffer);
+  run->errors_expected = TRUE;
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (run, GST_MESSAGE_ERROR, "Internal data stream error");
+}
+
 TESTS ({ "/m2m/convert/exact", test_convert, NULL },
     { "/m2m/convert/passthrough", test_passthrough, NULL },
     { "/m2m/convert/in-flight", test_in_flight, NULL },
@@ -588,4 +613,8 @@ TESTS ({ "/m2m/convert/exact", test_convert, NULL },
     { "/m2m/codec/trailing-bytes", test_trailing_bytes, NULL },
     { "/m2m/codec/bad-input", test_bad_input, NULL },
     { "/m2m/change-of-mode", test_change_of_mode, NULL },
+    { "/m2m/last-frame-refused/converter", test_last_frame_refused,
+        "v4l2ioconvert disable-passthrough=true" },
+    { "/m2m/last-frame-refused/encoder", test_last_frame_refused,
+        "v4l2iofwhtenc" },
     { "/m2m/chain", test_chain, NULL })
