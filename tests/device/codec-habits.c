@@ -208,6 +208,22 @@ test_sizes_around_s_fmt (NO_DATA)
   assert_harmless ((Shim){ .after = misreport }, CLIP (2, 648) ENCODE DECODE);
 }
 
+/* wave5's first reply, from a driver that never corrects it. */
+static gint
+report_short (gint fd, guint32 request, gpointer arg)
+{
+  if (shim_format (request, arg) && TYPE (arg) == CAPTURE && is_decoder (fd))
+    shim_format (request, arg)->sizeimage = 648 * 368 * 3 / 2;
+  return 0;
+}
+
+static void
+test_stride_is_kept (NO_DATA)
+{
+  begin ((Shim){ .after = report_short });
+  run_fails (CLIP (2, 648) ENCODE DECODE TAP, "impossible layout|too small");
+}
+
 /* bcm2835-codec and amphion, if the change comes just as the queue starts. */
 static gint
 lose_first_last (gint fd, guint32 request, gpointer arg)
@@ -513,6 +529,28 @@ test_no_picture (NO_DATA)
   g_list_free_full (kept, (GDestroyNotify) gst_video_codec_frame_unref);
 }
 
+/* As wave5's encoder after a restart: it takes frames, and returns nothing. */
+static gint
+return_nothing (
+    G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
+{
+  return request == VIDIOC_DQBUF ? EAGAIN : SHIM_PASS;
+}
+
+static void
+test_no_result (gconstpointer element)
+{
+  begin ((Shim){ .before = return_nothing });
+  g_autoptr (Run) run =
+      run_new ("videotestsrc ! video/x-raw,format=RGB,width=640,height=360 ! "
+               "%s timeout=500000000 ! " TAP,
+          (const gchar *) element);
+
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (
+      run, GST_MESSAGE_WARNING, "/dev/video[01] has given no result for 0.5 s");
+}
+
 /* bcm2835-codec: up to 1920 pixels, the main profile and level 4. */
 static gint
 state_limits (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
@@ -809,4 +847,8 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/guess-refused", test_guess_refused, NULL },
     { "/m2m/habits/key-frame-request/queued", test_key_frame_request, NULL },
     { "/m2m/habits/key-frame-request/property", test_key_frame_request, "" },
+    { "/m2m/habits/stride-is-kept", test_stride_is_kept, NULL },
+    { "/m2m/habits/no-result/encoder", test_no_result, "v4l2iofwhtenc" },
+    { "/m2m/habits/no-result/converter", test_no_result,
+        "v4l2ioconvert disable-passthrough=true" },
     { "/m2m/habits/old-crop", test_old_crop, NULL })

@@ -424,6 +424,15 @@ test_change_of_mode (NO_DATA)
 }
 
 /* The controls of an H.264 encoder that vicodec lacks. */
+enum
+{
+  PROFILE,
+  LEVEL,
+  BITRATE,
+  RATE_CONTROL,
+  HEADER_MODE
+};
+
 static struct
 {
   guint32 id;
@@ -440,6 +449,7 @@ static struct
   { V4L2_CID_MPEG_VIDEO_BITRATE, "Video Bitrate", 0, 0 },
   { V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE, "Frame Level Rate Control Enable", 0,
       0 },
+  { V4L2_CID_MPEG_VIDEO_HEADER_MODE, "Sequence Header Mode", 0, 0 },
 };
 
 static gint
@@ -489,13 +499,25 @@ pose_format (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
 }
 
 static void
+pose_as_h264 (void)
+{
+  g_autoptr (GstPlugin) plugin =
+      gst_registry_find_plugin (gst_registry_get (), "v4l2io");
+
+  load_m2m ();
+  shim.before = pose_controls;
+  shim.after = pose_format;
+  v4l2io_register_m2m (plugin);
+}
+
+static void
 test_profile_and_level (NO_DATA)
 {
   static const struct
   {
     gint rate;
     const gchar *rest, *caps;
-    gint controls[G_N_ELEMENTS (posed)];
+    gint controls[HEADER_MODE];
   } cases[] = {
     { 30, "bitrate=500000", "profile=high, level=3,",
         { V4L2_MPEG_VIDEO_H264_PROFILE_HIGH, V4L2_MPEG_VIDEO_H264_LEVEL_3_0,
@@ -508,13 +530,8 @@ test_profile_and_level (NO_DATA)
     { 30, "! video/x-h264,level=(string)2", "level=2,",
         { V4L2_MPEG_VIDEO_H264_PROFILE_HIGH, V4L2_MPEG_VIDEO_H264_LEVEL_2_0 } },
   };
-  g_autoptr (GstPlugin) plugin =
-      gst_registry_find_plugin (gst_registry_get (), "v4l2io");
 
-  load_m2m ();
-  shim.before = pose_controls;
-  shim.after = pose_format;
-  v4l2io_register_m2m (plugin);
+  pose_as_h264 ();
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
     g_autoptr (Run) run = run_new (
         BALL (
@@ -523,15 +540,51 @@ test_profile_and_level (NO_DATA)
         cases[i].rate, cases[i].rest);
 
     for (guint c = 0; c < G_N_ELEMENTS (posed); c++)
-      posed[c].value = c == 0 ? V4L2_MPEG_VIDEO_H264_PROFILE_HIGH : 0;
+      posed[c].value = c == PROFILE ? V4L2_MPEG_VIDEO_H264_PROFILE_HIGH : 0;
     run_to_end (run);
     assert_matches (run_caps (run), cases[i].caps);
-    for (guint c = 0; c < G_N_ELEMENTS (posed); c++)
+    for (guint c = 0; c < HEADER_MODE; c++)
       g_assert_cmpint (posed[c].value, ==, cases[i].controls[c]);
+    g_assert_cmpint (posed[HEADER_MODE].value, ==,
+        V4L2_MPEG_VIDEO_HEADER_MODE_JOINED_WITH_1ST_FRAME);
   }
   run_fails (BALL (1) " ! " CLIP
                       " ! v4l2ioh264enc ! video/x-h264,profile=baseline ! " TAP,
       "cannot encode this video with profile baseline");
+}
+
+/* bcm2835-codec has 10 Mbit/s by default, and does not start unless the level
+ * holds the bitrate. */
+static void
+test_level_for_bitrate (NO_DATA)
+{
+  static const struct
+  {
+    const gchar *rest;
+    gint level, bitrate;
+  } cases[] = {
+    { "", V4L2_MPEG_VIDEO_H264_LEVEL_3_0, 10000000 },
+    { "bitrate=16000000", V4L2_MPEG_VIDEO_H264_LEVEL_3_2, 16000000 },
+    { "! video/x-h264,level=(string)2.2", V4L2_MPEG_VIDEO_H264_LEVEL_2_2,
+        4000000 },
+    { "bitrate=5000000 ! video/x-h264,level=(string)2.2",
+        V4L2_MPEG_VIDEO_H264_LEVEL_2_2, 5000000 },
+  };
+
+  pose_as_h264 ();
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
+    g_autoptr (Run) run = run_new (
+        "videotestsrc num-buffers=1 ! "
+        "video/x-raw,format=I420,width=640,height=480,framerate=15/1 ! "
+        "v4l2ioh264enc %s ! " TAP,
+        cases[i].rest);
+
+    posed[PROFILE].value = V4L2_MPEG_VIDEO_H264_PROFILE_HIGH;
+    posed[BITRATE].value = 10000000;
+    run_to_end (run);
+    g_assert_cmpint (posed[LEVEL].value, ==, cases[i].level);
+    g_assert_cmpint (posed[BITRATE].value, ==, cases[i].bitrate);
+  }
 }
 
 static void
@@ -610,6 +663,7 @@ TESTS ({ "/m2m/convert/exact", test_convert, NULL },
     { "/m2m/codec/references", test_references, NULL },
     { "/m2m/codec/without-stop-command", test_without_stop_command, NULL },
     { "/m2m/codec/profile-and-level", test_profile_and_level, NULL },
+    { "/m2m/habits/level-for-bitrate", test_level_for_bitrate, NULL },
     { "/m2m/codec/trailing-bytes", test_trailing_bytes, NULL },
     { "/m2m/codec/bad-input", test_bad_input, NULL },
     { "/m2m/change-of-mode", test_change_of_mode, NULL },
