@@ -587,6 +587,48 @@ test_level_for_bitrate (NO_DATA)
   }
 }
 
+/* vicodec passes over what comes before its own header. */
+static GstPadProbeReturn
+add_parameter_sets (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info,
+    G_GNUC_UNUSED gpointer run)
+{
+  static const gchar units[] = "\0\0\1\x67s\0\0\1\x68p\0\0\1\x65i";
+
+  if (!shim.count++)
+    info->data = gst_buffer_append (
+        gst_buffer_new_memdup (units, sizeof units - 1), info->data);
+  return GST_PAD_PROBE_OK;
+}
+
+/* coda forgets them at a seek, and wave5 and s5p-mfc are opened anew. */
+static void
+test_parameter_sets (NO_DATA)
+{
+  pose_as_h264 ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=blue ! " CLIP " ! v4l2ioh264enc "
+               "gop-size=1 ! v4l2ioh264dec name=dec ! " TAP);
+
+  probe_buffers (run, "dec", "sink", add_parameter_sets);
+  run_more (run, 2);
+  g_assert_true (gst_element_seek_simple (
+      run->pipeline, GST_FORMAT_TIME, GST_SEEK_FLAG_FLUSH, 0));
+  run_frames (run, 3);
+
+  /* The coded frames are all alike, and only they are flagged. */
+  g_autoptr (GArray) sent = shim_sent ();
+  guint bare = 0, with_headers = 0;
+  for (guint i = sent->len; i-- > 0;) {
+    const struct v4l2_buffer *b = &LOGGED (sent, i)->buffer;
+
+    if (!(b->flags & (V4L2_BUF_FLAG_KEYFRAME | V4L2_BUF_FLAG_PFRAME)))
+      continue;
+    bare = bare ? bare : b->bytesused;
+    with_headers += b->bytesused > bare;
+  }
+  g_assert_cmpuint (with_headers, ==, 2);
+}
+
 static void
 test_chain (NO_DATA)
 {
@@ -664,6 +706,7 @@ TESTS ({ "/m2m/convert/exact", test_convert, NULL },
     { "/m2m/codec/without-stop-command", test_without_stop_command, NULL },
     { "/m2m/codec/profile-and-level", test_profile_and_level, NULL },
     { "/m2m/habits/level-for-bitrate", test_level_for_bitrate, NULL },
+    { "/m2m/habits/parameter-sets", test_parameter_sets, NULL },
     { "/m2m/codec/trailing-bytes", test_trailing_bytes, NULL },
     { "/m2m/codec/bad-input", test_bad_input, NULL },
     { "/m2m/change-of-mode", test_change_of_mode, NULL },
