@@ -8,6 +8,9 @@
 #include "port/connection.h"
 #include "port/controls.h"
 
+/* An encoder with B frames keeps some input until more comes. */
+#define CATCH_UP_PATIENCE (200 * GST_MSECOND)
+
 static GstFlowReturn
 get_flow (V4l2IoM2m *m2m)
 {
@@ -25,14 +28,38 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
   gst_pad_stop_task (m2m->pad);
   m2m->quit = FALSE;
   v4l2io_port_lower (m2m->port, V4L2IO_PAUSED);
-  m2m->running = m2m->draining = FALSE;
+  m2m->running = m2m->draining = m2m->stop_sent = FALSE;
   m2m->flow = m2m->remark = GST_FLOW_OK;
-  m2m->in_flight = m2m->changes_in_vain = 0;
+  m2m->in_flight = m2m->changes_in_vain = m2m->refusals = 0;
   m2m->idle_since = m2m->guess_at = 0;
   v4l2io_silence_end (&m2m->silence);
   v4l2io_output_unstage (m2m->input);
   v4l2io_stream_stop (m2m->input_stream);
   v4l2io_stream_stop (m2m->result_stream);
+}
+
+void
+v4l2io_m2m_catch_up (V4l2IoM2m *m2m)
+{
+  GstClockTime deadline = 0;
+  guint before = G_MAXUINT, queued;
+
+  while ((queued = v4l2io_stream_queued (m2m->input_stream)) > 0) {
+    GstClockTime now = v4l2io_now ();
+
+    /* A device stands still while its results are not taken. */
+    if (queued < before || m2m->is_delivering)
+      deadline = now + CATCH_UP_PATIENCE;
+    if (now >= deadline)
+      return;
+    before = queued;
+
+    /* The next feed meets a failure again, and reports it. */
+    V4l2IoResult result =
+        v4l2io_output_wait (m2m->input, now + CATCH_UP_PATIENCE / 10, NULL);
+    if (result != V4L2IO_OK && result != V4L2IO_AGAIN)
+      return;
+  }
 }
 
 GstFlowReturn
@@ -145,7 +172,10 @@ v4l2io_m2m_feed (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error)
 static void
 note_return (gpointer data, G_GNUC_UNUSED const V4l2IoBuffer *reply)
 {
-  ((V4l2IoM2m *) data)->has_returned_input = TRUE;
+  V4l2IoM2m *m2m = data;
+
+  m2m->has_returned_input = TRUE;
+  m2m->refusals = 0;
 }
 
 V4l2IoM2m *

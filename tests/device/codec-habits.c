@@ -28,7 +28,8 @@
 static struct
 {
   gboolean is_sized, is_dead;
-  gint fed, returned, results;
+  gint fed, returned, results, key_frame;
+  GstElement *encoder;
 } state;
 
 static void
@@ -116,6 +117,74 @@ test_no_first_event (NO_DATA)
       (Shim){ .before = announce_nothing }, CLIP (3, 640) ENCODE DECODE);
 }
 
+/* coda and bcm2835-codec do not say that they follow changes of size. */
+static gint
+promise_nothing (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  if (request == VIDIOC_ENUM_FMT)
+    ((struct v4l2_fmtdesc *) arg)->flags &= ~V4L2_FMT_FLAG_DYN_RESOLUTION;
+  return 0;
+}
+
+static void
+test_second_stream (NO_DATA)
+{
+  begin ((Shim){ announce_nothing, promise_nothing, .value = 0 });
+  g_autoptr (Run) run = run_new (CLIP (2, 640) ENCODE DECODE TAP);
+
+  for (guint i = 1; i <= 2; i++) {
+    run_to_end (run);
+    run_set_state (run, GST_STATE_READY);
+    g_assert_cmpuint (run->frames->len, ==, 2 * i);
+    g_assert_cmpuint (shim_calls (VIDIOC_DECODER_CMD), ==, i);
+  }
+  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
+}
+
+static void
+answer_late (G_GNUC_UNUSED Run *run, G_GNUC_UNUSED GstQuery *allocation)
+{
+  if (!state.results++)
+    sleep_ms (5500);
+}
+
+/* vicodec would be done with a frame before the plugin has looked. */
+static gint
+start_slowly (gint fd, guint32 request, gpointer arg)
+{
+  if (request != VIDIOC_DQBUF || !is_decoder (fd))
+    return announce_nothing (fd, request, arg);
+  if (shim_frame (request, arg))
+    g_atomic_int_set (&state.returned, 1);
+  return g_atomic_int_get (&state.returned) ? SHIM_PASS : EAGAIN;
+}
+
+/* With s5p-mfc, a short clip is at its end before the negotiation, and a longer
+ * one is waiting for room. */
+static void
+test_late_answer (gconstpointer clip)
+{
+  begin ((Shim){ .before = start_slowly });
+  g_autoptr (Run) run =
+      run_new ("%s" ENCODE "queue min-threshold-buffers=5 ! "
+               "v4l2iofwhtdec name=dec timeout=1000000000 ! " TAP,
+          (const gchar *) clip);
+
+  run->answer = answer_late;
+  run_to_end (run);
+  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
+  g_assert_cmpint (run_stat (run, "dec", "dropped"), ==, 0);
+}
+
+/* s5p-mfc, and coda's JPEG decoder, keep their input until CAPTURE streams. */
+static void
+test_guess_refused (NO_DATA)
+{
+  begin ((Shim){ .before = announce_nothing });
+  run_fails (CLIP (-1, 640) ENCODE DECODE "video/x-raw,format=RGB ! " TAP,
+      "Add a converter");
+}
+
 /* wave5 counts only the visible pixels until S_FMT, and venus then forgets
  * which those are. */
 static gint
@@ -137,6 +206,22 @@ static void
 test_sizes_around_s_fmt (NO_DATA)
 {
   assert_harmless ((Shim){ .after = misreport }, CLIP (2, 648) ENCODE DECODE);
+}
+
+/* wave5's first reply, from a driver that never corrects it. */
+static gint
+report_short (gint fd, guint32 request, gpointer arg)
+{
+  if (shim_format (request, arg) && TYPE (arg) == CAPTURE && is_decoder (fd))
+    shim_format (request, arg)->sizeimage = 648 * 368 * 3 / 2;
+  return 0;
+}
+
+static void
+test_stride_is_kept (NO_DATA)
+{
+  begin ((Shim){ .after = report_short });
+  run_fails (CLIP (2, 648) ENCODE DECODE TAP, "impossible layout|too small");
 }
 
 /* bcm2835-codec and amphion, if the change comes just as the queue starts. */
@@ -270,8 +355,10 @@ stop_early (G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
 static gint
 count_buffers (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
 {
-  state.returned += is_buffer (request, arg, VIDIOC_DQBUF, OUTPUT);
-  state.results += shim_frame (request, arg) != NULL;
+  if (is_buffer (request, arg, VIDIOC_DQBUF, OUTPUT))
+    g_atomic_int_inc (&state.returned);
+  if (shim_frame (request, arg))
+    state.results++;
   return 0;
 }
 
@@ -280,6 +367,47 @@ test_stop_waits (NO_DATA)
 {
   assert_harmless ((Shim){ stop_early, count_buffers, .value = EPIPE },
       CLIP (3, 640) ENCODE "identity sleep-time=200000 ! ");
+}
+
+/* coda, venus and amphion force the next frame that they encode, however many
+ * are queued. With shim.value, the application sets a property just then. */
+static gint
+force_next_encoded (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  if (request != VIDIOC_S_EXT_CTRLS ||
+      ((struct v4l2_ext_controls *) arg)->controls->id !=
+          V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME)
+    return SHIM_PASS;
+  state.key_frame = g_atomic_int_get (&state.returned);
+  if (shim.value)
+    gst_util_set_object_arg (
+        G_OBJECT (state.encoder), "output-io-mode", "mmap");
+  return 0;
+}
+
+static GstPadProbeReturn
+ask_for_key_frame (GstPad *pad, G_GNUC_UNUSED GstPadProbeInfo *info,
+    G_GNUC_UNUSED gpointer data)
+{
+  gst_element_send_event (GST_PAD_PARENT (pad),
+      gst_video_event_new_upstream_force_key_unit (
+          9 * GST_SECOND / 30, FALSE, 1));
+  return GST_PAD_PROBE_REMOVE;
+}
+
+static void
+test_key_frame_request (gconstpointer sets_property)
+{
+  begin ((Shim){ force_next_encoded, count_buffers, .value = !!sets_property });
+  g_autoptr (Run) run = run_new (CLIP (11, 640) ENCODE TAP);
+
+  state.encoder = run_element (run, "enc");
+  gst_pad_add_probe (state.encoder->sinkpads->data, GST_PAD_PROBE_TYPE_BUFFER,
+      ask_for_key_frame, NULL, NULL);
+  run->delay = 400 * GST_MSECOND;
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 11);
+  g_assert_cmpint (state.key_frame, ==, 9);
 }
 
 /* With B frames, the coded order is 0 2 1 4 3. */
@@ -399,6 +527,28 @@ test_no_picture (NO_DATA)
       gst_buffer_get_size (((GstVideoCodecFrame *) kept->data)->input_buffer),
       ==, 0);
   g_list_free_full (kept, (GDestroyNotify) gst_video_codec_frame_unref);
+}
+
+/* As wave5's encoder after a restart: it takes frames, and returns nothing. */
+static gint
+return_nothing (
+    G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
+{
+  return request == VIDIOC_DQBUF ? EAGAIN : SHIM_PASS;
+}
+
+static void
+test_no_result (gconstpointer element)
+{
+  begin ((Shim){ .before = return_nothing });
+  g_autoptr (Run) run =
+      run_new ("videotestsrc ! video/x-raw,format=RGB,width=640,height=360 ! "
+               "%s timeout=500000000 ! " TAP,
+          (const gchar *) element);
+
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (
+      run, GST_MESSAGE_WARNING, "/dev/video[01] has given no result for 0.5 s");
 }
 
 /* bcm2835-codec: up to 1920 pixels, the main profile and level 4. */
@@ -691,4 +841,14 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/tiled-fields", test_tiled_fields, NULL },
     { "/m2m/habits/data-offset", test_data_offset, NULL },
     { "/m2m/habits/jpeg-decoders", test_jpeg_decoders, NULL },
+    { "/m2m/habits/second-stream", test_second_stream, NULL },
+    { "/m2m/habits/late-answer/draining", test_late_answer, CLIP (2, 640) },
+    { "/m2m/habits/late-answer/feeding", test_late_answer, CLIP (6, 640) },
+    { "/m2m/habits/guess-refused", test_guess_refused, NULL },
+    { "/m2m/habits/key-frame-request/queued", test_key_frame_request, NULL },
+    { "/m2m/habits/key-frame-request/property", test_key_frame_request, "" },
+    { "/m2m/habits/stride-is-kept", test_stride_is_kept, NULL },
+    { "/m2m/habits/no-result/encoder", test_no_result, "v4l2iofwhtenc" },
+    { "/m2m/habits/no-result/converter", test_no_result,
+        "v4l2ioconvert disable-passthrough=true" },
     { "/m2m/habits/old-crop", test_old_crop, NULL })
