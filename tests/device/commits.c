@@ -1,7 +1,23 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "commits.h"
 
+#include <string.h>
+
 Ids ids;
+const gchar *driver_name;
+
+gint
+be_named (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct drm_version *version = arg;
+
+  if (request == DRM_IOCTL_VERSION && version->name) {
+    memcpy (version->name, driver_name, strlen (driver_name));
+  }
+  if (request == DRM_IOCTL_VERSION)
+    version->name_len = strlen (driver_name);
+  return 0;
+}
 
 gint
 plane_of_type (Screen *screen, guint64 type)

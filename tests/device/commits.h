@@ -13,6 +13,10 @@ typedef struct
 
 extern Ids ids;
 
+/* A hook for after: the card's driver is called driver_name. */
+extern const gchar *driver_name;
+gint be_named (gint fd, guint32 request, gpointer arg);
+
 void note_ids (Screen *screen);
 gint plane_of_type (Screen *screen, guint64 type);
 

@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The size and shape that a picture gets on displays that scale and that do
  * not. */
-#include <string.h>
-
 #include "commits.h"
 
 #define SINK "v4l2iokmssink name=tap fd=%d"
@@ -99,21 +97,6 @@ test_cut_is_reported (NO_DATA)
   run_expect (run, GST_MESSAGE_WARNING,
       "128x72 video, and shows only the middle 64x64");
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
-}
-
-static const gchar *driver_name;
-
-static gint
-be_named (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
-{
-  struct drm_version *version = arg;
-
-  if (request == DRM_IOCTL_VERSION && version->name) {
-    memcpy (version->name, driver_name, strlen (driver_name));
-  }
-  if (request == DRM_IOCTL_VERSION)
-    version->name_len = strlen (driver_name);
-  return 0;
 }
 
 /* qxl shows the whole framebuffer, whatever the rectangles. The picture has the

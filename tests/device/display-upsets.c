@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The KMS sink on a display that changes under it, and what it lets go of. */
 #include <fcntl.h>
-#include <string.h>
 
 #include "commits.h"
 #include "device/heap.h"
@@ -74,25 +73,25 @@ test_needs_modeset (NO_DATA)
       run, "filter", "caps", "video/x-raw,format=BGRx,width=128,height=64");
   run_shown (run, 5);
   g_assert_cmpuint (plane_value (&screen, ids.overlay, "CRTC_W"), ==, 128);
+  run_set (
+      run, "filter", "caps", "video/x-raw,format=RGB16,width=128,height=64");
+  run_shown (run, 5);
+  assert_matches (run_caps (run), "RGB16");
+  g_assert_cmpint (run_stat (run, "tap", "dropped"), ==, 0);
 }
 
 static gint
-be_lcdif (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+be_lcdif (gint fd, guint32 request, gpointer arg)
 {
-  struct drm_version *version = arg;
   const struct drm_mode_atomic *commit = arg;
 
-  if (request == DRM_IOCTL_VERSION) {
-    version->name_len = strlen ("imx-lcdif");
-    if (version->name)
-      memcpy (version->name, "imx-lcdif", version->name_len);
-  }
+  driver_name = "imx-lcdif";
   if (request == DRM_IOCTL_MODE_ATOMIC &&
       !(commit->flags & DRM_MODE_ATOMIC_TEST_ONLY) &&
       find_in_commit (commit, ids.crtc, ids.active) >= 0 &&
       value_in_commit (commit, ids.crtc, ids.active) == 0)
     shim.count++;
-  return 0;
+  return be_named (fd, request, arg);
 }
 
 /* lcdif and mxsfb program a format only as the CRTC lights up. */
@@ -128,11 +127,11 @@ test_plane_is_taken (NO_DATA)
 {
   g_auto (Screen) screen = open_screen ();
   g_autoptr (Run) run = run_new (LIVE " ! " SINK, screen.card->fd);
-  guint32 other = make_framebuffer (screen.card->fd, 32, 32, NULL);
+  guint32 other = make_framebuffer (screen.card->fd, 64, 64, NULL);
 
   light_up (&screen, 60);
   note_ids (&screen);
-  for (guint side = 0; side <= 32; side += 32) {
+  for (guint side = 0; side <= 64; side += 32) {
     run_shown (run, 3);
     g_assert_cmpint (drmModeSetPlane (screen.card->fd, ids.overlay,
                          side ? screen.crtc : 0, side ? other : 0, 0, 0, 0,
@@ -249,6 +248,15 @@ new_dmabuf (void)
 }
 
 static void
+drain (Run *run)
+{
+  g_autoptr (GstQuery) query = gst_query_new_drain ();
+
+  g_assert_true (
+      gst_pad_query (run_element (run, "tap")->sinkpads->data, query));
+}
+
+static void
 test_dropped_dmabufs (NO_DATA)
 {
   if (skip_without_heaps ())
@@ -271,12 +279,55 @@ test_dropped_dmabufs (NO_DATA)
   /* A decoder may announce new caps before it asks for its buffers. */
   g_autoptr (GstCaps) caps =
       gst_caps_from_string ("video/x-raw,format=BGRx,width=32,height=32");
-  g_autoptr (GstQuery) drain = gst_query_new_drain ();
   GstBaseSink *sink = GST_BASE_SINK (run_element (run, "tap"));
   g_assert_true (GST_BASE_SINK_GET_CLASS (sink)->set_caps (sink, caps));
-  g_assert_true (gst_pad_query (sink->sinkpad, drain));
+  drain (run);
   assert_matches (run_stat_text (run, "tap", "copy-reason"), "buffers back");
   g_assert_cmpuint (count_framebuffers (&screen), ==, 2);
+}
+
+static void
+wait_for_frames (Run *run, gint64 frames)
+{
+  for (guint i = 0; i < 500 && run_stat (run, "tap", "frames") < frames; i++)
+    sleep_ms (10);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, frames);
+}
+
+/* Under the same caps. ipuv3 wants ALLOW_MODESET, and lcdif a relighting. */
+static void
+test_new_pitch (NO_DATA)
+{
+  static const gint pitches[] = { 3200, 3200, 3328, 3328 };
+
+  if (skip_without_heaps ())
+    return;
+
+  g_auto (Screen) screen = open_screen ();
+  light_up (&screen, 60);
+  note_ids (&screen);
+  g_autoptr (Run) run = run_new (
+      "appsrc name=src caps=video/x-raw,format=BGRx,width=800,height=600 "
+      "! " SINK " sync=false plane=%u",
+      screen.card->fd, ids.primary);
+
+  shim = (Shim){ .before = need_modeset, .after = be_lcdif };
+  run_set_state (run, GST_STATE_PLAYING);
+  for (guint i = 0; i < G_N_ELEMENTS (pitches); i++) {
+    g_autoptr (GstBuffer) buffer = gst_buffer_new ();
+    gsize size = (gsize) pitches[i] * 600;
+
+    gst_buffer_append_memory (buffer,
+        v4l2io_dmabuf_memory_new (
+            v4l2io_heap_allocate (size, FALSE, NULL), size));
+    gst_buffer_add_video_meta_full (buffer, 0, GST_VIDEO_FORMAT_BGRx, 800, 600,
+        1, (gsize[4]){ 0 }, (gint[4]){ pitches[i] });
+    g_signal_emit_by_name (
+        run_element (run, "src"), "push-buffer", buffer, &(GstFlowReturn){ 0 });
+    wait_for_frames (run, i + 1);
+    g_assert_cmpint (shim.count, ==, pitches[i] != pitches[0]);
+  }
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
 }
 
 static void
@@ -322,6 +373,7 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
     { "/display/upsets/plane-is-taken", test_plane_is_taken, NULL },
     { "/display/upsets/master-is-lost", test_master_is_lost, NULL },
     { "/display/upsets/late-monitor", test_late_monitor, NULL },
+    { "/display/upsets/new-pitch", test_new_pitch, NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
     { "/display/upsets/card-returns", test_card_is_removed, "" },
     { "/display/memory/dropped", test_dropped_dmabufs, NULL },
