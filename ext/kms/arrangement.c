@@ -237,6 +237,9 @@ v4l2io_arrangement_commit (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
   if ((display->card->traits & V4L2IO_KMS_IGNORES_RECTANGLES) &&
       !is_whole_screen (wish, a))
     return EINVAL;
+  if ((display->card->traits & V4L2IO_KMS_IGNORES_PITCH) &&
+      wish->width != a->mode->hdisplay)
+    return EINVAL;
 
   g_autoptr (drmModeAtomicReq) request =
       make_request (display, wish, a, framebuffer);

@@ -12,8 +12,9 @@ static const struct
 } drivers[] = {
   /* lcdif_kms.c: lcdif_plane_primary_atomic_update() sets only the address. */
   { "imx-lcdif", V4L2IO_KMS_LATCHES_LAYOUT },
-  /* mxsfb_kms.c: only mxsfb_crtc_mode_set_nofb() calls mxsfb_set_formats(). */
-  { "mxsfb-drm", V4L2IO_KMS_LATCHES_LAYOUT },
+  /* mxsfb_kms.c: only mxsfb_crtc_mode_set_nofb() calls mxsfb_set_formats(),
+   * and mxsfb_plane_atomic_check() allows a cut although no pitch is set. */
+  { "mxsfb-drm", V4L2IO_KMS_LATCHES_LAYOUT | V4L2IO_KMS_IGNORES_PITCH },
   /* qxl_display.c: qxl_primary_atomic_check(), qxl_primary_atomic_update(). */
   { "qxl", V4L2IO_KMS_IGNORES_RECTANGLES | V4L2IO_KMS_MOVES_BUFFERS },
   /* The users of drm_gem_vram_helper.c: drm_gem_vram_bo_driver_move_notify().

@@ -15,6 +15,9 @@ typedef enum
   /* It moves its dumb buffers for scanout, while a camera that has imported
    * them goes on writing to the old pages. presenter.c */
   V4L2IO_KMS_MOVES_BUFFERS = 1 << 2,
+  /* It takes a framebuffer that is wider than the screen, and reads its lines
+   * as if they were not. arrangement.c */
+  V4L2IO_KMS_IGNORES_PITCH = 1 << 3,
 } V4l2IoKmsTrait;
 
 /* The V4l2IoKmsTrait bits of an open card. */

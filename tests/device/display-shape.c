@@ -122,6 +122,26 @@ test_whole_screen_only (NO_DATA)
       ==, picture.hash);
 }
 
+/* mxsfb takes a cut from a wider framebuffer, and has no pitch to skip the rest
+ * of each line with. */
+static void
+test_screen_wide_only (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=red num-buffers=2 ! "
+               "video/x-raw,format=BGRx,width=960,height=600 ! " SINK,
+          screen.card->fd);
+
+  light_up (&screen, 60);
+  driver_name = "mxsfb-drm";
+  shim.after = be_named;
+  run_to_end (run);
+  run_expect (run, GST_MESSAGE_WARNING, "only the middle 800x600");
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 2);
+  assert_matches (run_stat_text (run, "tap", "copy-reason"), "fill the screen");
+}
+
 /* bochs would move them under the camera, which then overwrites the kernel. */
 static void
 test_no_pool_that_moves (NO_DATA)
@@ -167,5 +187,6 @@ TESTS ({ "/display/shape/plane-scales", test_plane_scales, NULL },
     { "/display/shape/camera-fits", test_camera_fits, NULL },
     { "/display/shape/cut-is-reported", test_cut_is_reported, NULL },
     { "/display/shape/whole-screen-only", test_whole_screen_only, NULL },
+    { "/display/shape/screen-wide-only", test_screen_wide_only, NULL },
     { "/display/memory/moving", test_no_pool_that_moves, NULL },
     { "/display/words", test_words, NULL })
