@@ -35,10 +35,15 @@ v4l2io_attachment_close (V4l2IoAttachment *attachment)
   g_clear_pointer (&attachment->presenter.display, v4l2io_display_free);
 }
 
+/* Unless a card is named, the one that suits may be yet to come. */
 static gboolean
 may_wait (const V4l2IoAttachment *attachment, const GError *error)
 {
-  return attachment->reconnect && error->code != V4L2IO_UNSUPPORTED;
+  const V4l2IoDisplayChoice *choice = &attachment->choice;
+
+  return attachment->reconnect &&
+      (error->code != V4L2IO_UNSUPPORTED ||
+          (!choice->device && choice->fd < 0));
 }
 
 gboolean

@@ -329,6 +329,19 @@ open_on (V4l2IoCard *card, const V4l2IoDisplayChoice *choice, GError **error)
   return NULL;
 }
 
+/* Being locked out of one card says more than another's having no monitor. That
+ * says more than a card's lacking the connector or plane, and that more than a
+ * GPU's not being a display controller. */
+static guint
+weigh (const GError *error, gboolean is_display)
+{
+  if (error->code == EBUSY || error->code == EACCES)
+    return 4;
+  if (!is_display)
+    return 1;
+  return error->code == ENOENT ? 3 : 2;
+}
+
 V4l2IoDisplay *
 v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
 {
@@ -357,11 +370,7 @@ v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
     if (!local)
       continue;
 
-    /* Being locked out of one card says more than another's having no display,
-     * and that says more than a GPU's not being a display controller. */
-    guint weight = local->code == EBUSY || local->code == EACCES ? 3
-        : card                                                   ? 2
-                                                                 : 1;
+    guint weight = weigh (local, card != NULL);
     if (weight > best_weight) {
       best_weight = weight;
       g_clear_error (&best);

@@ -187,6 +187,47 @@ test_late_monitor (NO_DATA)
   assert_all_counted (run);
 }
 
+/* Of each two cards that are opened, the first has a panel instead. */
+static gint
+have_panel_first (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  shim.count += request == DRM_IOCTL_SET_CLIENT_CAP;
+  if (request == DRM_IOCTL_MODE_GETCONNECTOR && shim.count % 2)
+    ((struct drm_mode_get_connector *) arg)->connector_type =
+        DRM_MODE_CONNECTOR_DSI;
+  return 0;
+}
+
+/* A Raspberry Pi 5 has a card for its panel, and another for HDMI. */
+static void
+test_late_monitor_on_second_card (NO_DATA)
+{
+  load_driver ("vkms enable_overlay=1");
+  shell ("echo off >" MONITOR "; ln -s " CARD " /dev/dri/card1");
+  g_autoptr (Run) run = run_new (
+      LIVE " ! v4l2iokmssink name=tap connector=Virtual-1 reconnect=1");
+
+  shim = (Shim){ .after = have_panel_first };
+  run_more (run, 2);
+  run_expect (run, GST_MESSAGE_WARNING, "No display is connected to .*card1");
+  shell ("echo detect >" MONITOR);
+  run_shown (run, 2);
+  shell ("rm /dev/dri/card1");
+}
+
+/* The GPU's driver is there before the display's. */
+static void
+test_late_card (NO_DATA)
+{
+  load_driver ("vkms enable_overlay=1");
+  shell ("mv " CARD " /dev/dri/late; ln -s /dev/null " CARD);
+  g_autoptr (Run) run = run_new (LIVE " ! v4l2iokmssink name=tap reconnect=1");
+
+  run_more (run, 2);
+  shell ("mv /dev/dri/late " CARD);
+  run_shown (run, 2);
+}
+
 static gint
 be_removed (G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
 {
@@ -373,6 +414,8 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
     { "/display/upsets/plane-is-taken", test_plane_is_taken, NULL },
     { "/display/upsets/master-is-lost", test_master_is_lost, NULL },
     { "/display/upsets/late-monitor", test_late_monitor, NULL },
+    { "/display/upsets/second-card", test_late_monitor_on_second_card, NULL },
+    { "/display/upsets/late-card", test_late_card, NULL },
     { "/display/upsets/new-pitch", test_new_pitch, NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
     { "/display/upsets/card-returns", test_card_is_removed, "" },
