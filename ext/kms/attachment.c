@@ -178,10 +178,16 @@ recover (V4l2IoAttachment *attachment, V4l2IoKmsNews *news, GError **error)
         card->path);
   attachment->lacks_master = TRUE;
   v4l2io_scene_doubt (&presenter->flipper.scene);
-  /* Whoever has lent a descriptor decides who is master. */
-  if (!card->borrowed)
-    drmSetMaster (card->fd);
   return &presenter->flipper.stats.skipped;
+}
+
+/* Far cheaper than a frame that fails: that is copied, and its error searches
+ * /proc. Whoever has lent a descriptor decides who is master. */
+static gboolean
+regain_master (V4l2IoCard *card)
+{
+  return drmIsMaster (card->fd) ||
+      (!card->borrowed && drmSetMaster (card->fd) == 0);
 }
 
 gboolean
@@ -194,7 +200,10 @@ v4l2io_attachment_show (V4l2IoAttachment *attachment, GstBuffer *buffer,
   if (G_UNLIKELY (!attachment->takes_caps) &&
       !await_display (attachment, news, error))
     return FALSE;
-  if (G_LIKELY (attachment->takes_caps)) {
+  if (G_UNLIKELY (attachment->lacks_master) &&
+      !regain_master (presenter->display->card)) {
+    counter = &presenter->flipper.stats.skipped;
+  } else if (G_LIKELY (attachment->takes_caps)) {
     if (G_LIKELY (v4l2io_presenter_show (presenter, buffer, error))) {
       report_changes (attachment, news);
       return TRUE;

@@ -378,6 +378,29 @@ show_unpadded (V4l2IoPresenter *presenter, const Source *source,
   return show_copy (presenter, *source, error);
 }
 
+/* Pads only what is refused otherwise. If that is no help, the first refusal is
+ * the error, unless the display was not to be had at all. */
+static gboolean
+show_somehow (V4l2IoPresenter *presenter, const Source *source,
+    const gchar **reason, GError **error)
+{
+  g_autoptr (GError) first = NULL, second = NULL;
+
+  if (G_UNLIKELY (presenter->padded && !presenter->rearrange))
+    return show_padded (presenter, source, error);
+
+  presenter->padded = FALSE;
+  if (G_LIKELY (show_unpadded (presenter, source, reason, &first)))
+    return TRUE;
+  presenter->padded = first->code == V4L2IO_UNSUPPORTED;
+  if (presenter->padded && show_padded (presenter, source, &second))
+    return TRUE;
+  g_propagate_error (error,
+      second && second->code == EBUSY ? g_steal_pointer (&second)
+                                      : g_steal_pointer (&first));
+  return FALSE;
+}
+
 /* With @must_copy, that reason rules an import out. */
 static gboolean
 show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
@@ -386,7 +409,6 @@ show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
   V4l2IoStats *stats = &presenter->flipper.stats;
   const gchar *reason =
       must_copy ? must_copy : reason_not_to_import (presenter, buffer);
-  g_autoptr (GError) local = NULL;
   Source source;
 
   if (!locate (presenter, buffer, &source, error))
@@ -395,19 +417,8 @@ show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
   source.again = again;
   presenter->has_frame = TRUE;
 
-  if (G_UNLIKELY (presenter->padded && !presenter->rearrange)) {
-    if (!show_padded (presenter, &source, error))
-      return FALSE;
-  } else {
-    presenter->padded = FALSE;
-    if (!show_unpadded (presenter, &source, &reason, &local)) {
-      presenter->padded = local->code == V4L2IO_UNSUPPORTED;
-      if (!presenter->padded || !show_padded (presenter, &source, NULL)) {
-        g_propagate_error (error, g_steal_pointer (&local));
-        return FALSE;
-      }
-    }
-  }
+  if (!show_somehow (presenter, &source, &reason, error))
+    return FALSE;
 
   /* Our pool is of no use to upstream when even its buffers are copied. */
   if (G_UNLIKELY (presenter->padded)) {

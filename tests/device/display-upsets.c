@@ -155,13 +155,34 @@ test_master_is_lost (NO_DATA)
   run_shown (run, 3);
   g_assert_cmpint (drmDropMaster (screen.card->fd), ==, 0);
   run_expect (run, GST_MESSAGE_WARNING, "DRM master.*skipped");
+  guint commits = shim_calls (DRM_IOCTL_MODE_ATOMIC);
   run_more (run, 6);
+  g_assert_cmpuint (shim_calls (DRM_IOCTL_MODE_ATOMIC), ==, commits);
   g_assert_cmpint (run_stat (run, "tap", "skipped"), >=, 5);
   g_assert_cmpint (drmSetMaster (screen.card->fd), ==, 0);
   run_expect (run, GST_MESSAGE_INFO, "shows the video again");
   run_shown (run, 3);
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
   assert_all_counted (run);
+}
+
+/* qxl is not asked about the picture itself, only about its padded copy. */
+static void
+test_padding_without_master (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run = run_new (LIVE " ! " SINK, screen.card->fd);
+
+  light_up (&screen, 60);
+  driver_name = "qxl";
+  shim.after = be_named;
+  run_set_state (run, GST_STATE_READY);
+  g_assert_cmpint (drmDropMaster (screen.card->fd), ==, 0);
+  run_more (run, 3);
+  run_expect (run, GST_MESSAGE_WARNING, "DRM master.*skipped");
+  g_assert_cmpint (drmSetMaster (screen.card->fd), ==, 0);
+  run_shown (run, 2);
+  assert_matches (run_stat_text (run, "tap", "copy-reason"), "fill the screen");
 }
 
 static void
@@ -417,6 +438,8 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
     { "/display/upsets/second-card", test_late_monitor_on_second_card, NULL },
     { "/display/upsets/late-card", test_late_card, NULL },
     { "/display/upsets/new-pitch", test_new_pitch, NULL },
+    { "/display/upsets/padding-without-master", test_padding_without_master,
+        NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
     { "/display/upsets/card-returns", test_card_is_removed, "" },
     { "/display/memory/dropped", test_dropped_dmabufs, NULL },
