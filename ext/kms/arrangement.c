@@ -277,22 +277,3 @@ v4l2io_arrangement_restore (V4l2IoDisplay *display, gboolean mode_too)
     drmModeDestroyPropertyBlob (fd, blob);
   return code;
 }
-
-gboolean
-v4l2io_arrangement_holds (V4l2IoDisplay *display, V4l2IoKmsPlane *plane,
-    const V4l2IoPlacement *placement)
-{
-  drmModeObjectProperties *now = drmModeObjectGetProperties (
-      display->card->fd, plane->object.id, DRM_MODE_OBJECT_PLANE);
-  guint32 width = plane->source_width_id, height = plane->source_height_id;
-  gboolean holds = TRUE;
-
-  for (guint i = 0; now && i < now->count_props; i++) {
-    if (now->props[i] == width || now->props[i] == height)
-      holds &= now->prop_values[i] >> 16 ==
-          (guint) (now->props[i] == width ? placement->source.w
-                                          : placement->source.h);
-  }
-  drmModeFreeObjectProperties (now);
-  return holds;
-}

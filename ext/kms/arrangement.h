@@ -41,7 +41,3 @@ gint v4l2io_arrangement_commit (V4l2IoDisplay *display,
     guint32 framebuffer);
 /* Puts the planes back as they were found, and with @mode_too everything. */
 gint v4l2io_arrangement_restore (V4l2IoDisplay *display, gboolean mode_too);
-
-/* Whether the plane is still placed so. */
-gboolean v4l2io_arrangement_holds (V4l2IoDisplay *display,
-    V4l2IoKmsPlane *plane, const V4l2IoPlacement *placement);

@@ -37,6 +37,34 @@ v4l2io_kms_plane_takes (const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format)
   return FALSE;
 }
 
+static void
+find_state_ids (V4l2IoKmsPlane *plane)
+{
+  static const gchar *const names[V4L2IO_PLANE_STATE_SIZE] = { "FB_ID",
+    "CRTC_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H", "CRTC_X", "CRTC_Y", "CRTC_W",
+    "CRTC_H" };
+
+  for (guint i = 0; i < G_N_ELEMENTS (names); i++)
+    plane->state_ids[i] = v4l2io_kms_object_id_of (&plane->object, names[i]);
+}
+
+V4l2IoPlaneState
+v4l2io_kms_plane_read (const V4l2IoKmsPlane *plane, V4l2IoCard *card)
+{
+  drmModeObjectProperties *all = drmModeObjectGetProperties (
+      card->fd, plane->object.id, DRM_MODE_OBJECT_PLANE);
+  V4l2IoPlaneState state = { 0 };
+
+  for (guint i = 0; all && i < all->count_props; i++) {
+    for (guint n = 0; n < V4L2IO_PLANE_STATE_SIZE; n++) {
+      if (all->props[i] == plane->state_ids[n])
+        state.values[n] = all->prop_values[i];
+    }
+  }
+  drmModeFreeObjectProperties (all);
+  return state;
+}
+
 static gboolean
 explain_no_monitor (V4l2IoDisplay *display, GError **error)
 {
@@ -262,8 +290,7 @@ find_planes (V4l2IoDisplay *display, gint crtc_index, gint wanted)
     plane.formats = usable
         ? list_formats (display->card, &plane.object, info)
         : g_array_new (FALSE, FALSE, sizeof (V4l2IoDrmFormat));
-    plane.source_width_id = v4l2io_kms_object_id_of (&plane.object, "SRC_W");
-    plane.source_height_id = v4l2io_kms_object_id_of (&plane.object, "SRC_H");
+    find_state_ids (&plane);
     g_array_append_val (display->planes, plane);
     found |= usable;
   }

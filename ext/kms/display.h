@@ -13,6 +13,14 @@ typedef struct
 
 V4l2IoDrmFormat v4l2io_drm_format (const V4l2IoPixels *pixels);
 
+/* What a plane shows, and where: FB_ID first, CRTC_ID and both rectangles. */
+#define V4L2IO_PLANE_STATE_SIZE 10
+
+typedef struct
+{
+  guint64 values[V4L2IO_PLANE_STATE_SIZE];
+} V4l2IoPlaneState;
+
 typedef struct
 {
   V4l2IoKmsObject object;
@@ -20,13 +28,16 @@ typedef struct
   guint64 zpos; /* that lifts it above the primary plane, or 0 to leave it */
   gboolean buried; /* below the primary plane for good */
   gboolean scales; /* once v4l2io_scene_find_scalers() has run */
-  guint32 source_width_id; /* of SRC_W and SRC_H */
-  guint32 source_height_id;
+  guint32 state_ids[V4L2IO_PLANE_STATE_SIZE]; /* of those properties */
   guint rank; /* the lowest is tried first */
 } V4l2IoKmsPlane;
 
 gboolean v4l2io_kms_plane_takes (
     const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format);
+
+/* As the kernel has it now. Zero if it cannot be read. */
+V4l2IoPlaneState v4l2io_kms_plane_read (
+    const V4l2IoKmsPlane *plane, V4l2IoCard *card);
 
 /* NULL and -1 leave the choice to us. */
 typedef struct

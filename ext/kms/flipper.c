@@ -295,6 +295,27 @@ v4l2io_flipper_count (V4l2IoFlipper *flipper, V4l2IoCounter *counter)
   (*counter)++;
 }
 
+static void
+inspect (V4l2IoFlipper *flipper)
+{
+  const V4l2IoFramebuffer *last = flipper->committed.framebuffer
+      ? flipper->committed.framebuffer
+      : flipper->shown.framebuffer;
+
+  if (!last ||
+      !v4l2io_scene_is_intact (&flipper->scene, v4l2io_framebuffer_id (last)))
+    flipper->upset = TRUE;
+}
+
+gboolean
+v4l2io_flipper_is_upset (V4l2IoFlipper *flipper)
+{
+  LOCKED (flipper);
+
+  inspect (flipper);
+  return flipper->upset;
+}
+
 gboolean
 v4l2io_flipper_show (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame)
 {
@@ -302,7 +323,7 @@ v4l2io_flipper_show (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame)
 
   if (G_UNLIKELY (flipper->commit_time > flipper->inspect_at)) {
     flipper->inspect_at = flipper->commit_time + INSPECTION_PERIOD;
-    flipper->upset |= !v4l2io_scene_is_intact (&flipper->scene);
+    inspect (flipper);
   }
   if (G_UNLIKELY (flipper->upset))
     return FALSE;

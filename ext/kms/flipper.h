@@ -77,6 +77,9 @@ gboolean v4l2io_flipper_show_anew (V4l2IoFlipper *flipper,
  * FALSE if the scene has been upset, and the frame must be shown anew. */
 gboolean v4l2io_flipper_show (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame);
 
+/* Looks whether the screen has lost the last frame. */
+gboolean v4l2io_flipper_is_upset (V4l2IoFlipper *flipper);
+
 /* Takes the picture off the screen, and lets go of every frame. */
 void v4l2io_flipper_blank (V4l2IoFlipper *flipper);
 /* For a frame that does not come as far as a commit. */

@@ -455,7 +455,8 @@ v4l2io_presenter_redraw (
 
   if (!newest ||
       (release ? newest->pool && newest->pool == presenter->copies
-               : !presenter->rearrange))
+               : !presenter->rearrange &&
+                  !v4l2io_flipper_is_upset (&presenter->flipper)))
     return TRUE;
   if (!release)
     return show (presenter, newest, TRUE, NULL, error);

@@ -46,6 +46,7 @@ try_arrangement (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
   replace_backdrop (scene, a->backdrop);
   scene->plane = a->plane;
   scene->placement = a->placement;
+  scene->state = v4l2io_kms_plane_read (a->plane, scene->display->card);
   scene->framebuffer_property =
       v4l2io_kms_object_id_of (&a->plane->object, "FB_ID");
   scene->fence_property =
@@ -258,10 +259,14 @@ v4l2io_scene_flip (
 }
 
 gboolean
-v4l2io_scene_is_intact (const V4l2IoScene *scene)
+v4l2io_scene_is_intact (const V4l2IoScene *scene, guint32 framebuffer)
 {
-  return v4l2io_arrangement_holds (
-      scene->display, scene->plane, &scene->placement);
+  V4l2IoPlaneState now =
+      v4l2io_kms_plane_read (scene->plane, scene->display->card);
+  V4l2IoPlaneState ours = scene->state;
+
+  ours.values[0] = framebuffer;
+  return memcmp (&now, &ours, sizeof now) == 0;
 }
 
 void

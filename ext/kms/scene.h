@@ -10,6 +10,7 @@ typedef struct
   V4l2IoDisplay *display;
   V4l2IoKmsPlane *plane; /* NULL until something is shown */
   V4l2IoPlacement placement;
+  V4l2IoPlaneState state; /* of the plane, as that placement left it */
   drmModeModeInfo mode;
   gboolean has_mode; /* that one is known to be active */
   gboolean changed_mode;
@@ -32,8 +33,9 @@ gboolean v4l2io_scene_set (V4l2IoScene *scene, const V4l2IoSceneWish *wish,
 gint v4l2io_scene_flip (
     const V4l2IoScene *scene, guint32 framebuffer, guint64 serial, gint *fence);
 
-/* FALSE if someone else has placed the plane since. */
-gboolean v4l2io_scene_is_intact (const V4l2IoScene *scene);
+/* FALSE if someone else has placed the plane since, or if it shows another
+ * framebuffer. There must be a plane. */
+gboolean v4l2io_scene_is_intact (const V4l2IoScene *scene, guint32 framebuffer);
 /* Someone else may have had the display, so the mode is to be set again too. */
 void v4l2io_scene_doubt (V4l2IoScene *scene);
 

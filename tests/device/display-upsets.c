@@ -139,10 +139,30 @@ test_plane_is_taken (NO_DATA)
         ==, 0);
     run_shown (run, side ? 45 : 3);
     g_assert_cmpuint (plane_value (&screen, ids.overlay, "CRTC_W"), ==, 64);
+    g_assert_cmpuint (plane_value (&screen, ids.overlay, "CRTC_X"), ==, 368);
     g_assert_cmpuint (
         plane_value (&screen, ids.overlay, "CRTC_ID"), ==, screen.crtc);
   }
   assert_all_counted (run);
+}
+
+/* No frame comes that would take the plane back. */
+static void
+test_expose_takes_back (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run = run_new (
+      "videotestsrc num-buffers=2 ! " SMALL_RGB " ! " SINK, screen.card->fd);
+
+  light_up (&screen, 60);
+  note_ids (&screen);
+  run_to_end (run);
+  g_assert_cmpint (drmModeSetPlane (screen.card->fd, ids.overlay, 0, 0, 0, 0, 0,
+                       0, 0, 0, 0, 0, 0),
+      ==, 0);
+  gst_video_overlay_expose (GST_VIDEO_OVERLAY (run_element (run, "tap")));
+  g_assert_cmpuint (
+      plane_value (&screen, ids.overlay, "CRTC_ID"), ==, screen.crtc);
 }
 
 static void
@@ -438,6 +458,7 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
     { "/display/upsets/second-card", test_late_monitor_on_second_card, NULL },
     { "/display/upsets/late-card", test_late_card, NULL },
     { "/display/upsets/new-pitch", test_new_pitch, NULL },
+    { "/display/upsets/expose", test_expose_takes_back, NULL },
     { "/display/upsets/padding-without-master", test_padding_without_master,
         NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
