@@ -415,10 +415,9 @@ show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
     return FALSE;
   source.captured = again ? GST_CLOCK_TIME_NONE : capture_time (buffer);
   source.again = again;
-  presenter->has_frame = TRUE;
-
   if (!show_somehow (presenter, &source, &reason, error))
     return FALSE;
+  presenter->has_frame = TRUE;
 
   /* Our pool is of no use to upstream when even its buffers are copied. */
   if (G_UNLIKELY (presenter->padded)) {
@@ -445,25 +444,42 @@ v4l2io_presenter_show (
 }
 
 gboolean
-v4l2io_presenter_redraw (
-    V4l2IoPresenter *presenter, gboolean release, GError **error)
+v4l2io_presenter_redraw (V4l2IoPresenter *presenter, GError **error)
 {
-
   g_autoptr (GstBuffer) newest = presenter->has_frame
       ? v4l2io_flipper_ref_newest (&presenter->flipper)
       : NULL;
 
   if (!newest ||
-      (release ? newest->pool && newest->pool == presenter->copies
-               : !presenter->rearrange &&
-                  !v4l2io_flipper_is_upset (&presenter->flipper)))
+      (!presenter->rearrange && !v4l2io_flipper_is_upset (&presenter->flipper)))
     return TRUE;
-  if (!release)
-    return show (presenter, newest, TRUE, NULL, error);
+  return show (presenter, newest, TRUE, NULL, error);
+}
 
-  if (!show (
-          presenter, newest, TRUE, "upstream asked for its buffers back", NULL))
+/* The newest frame's buffer, unless that is a copy of ours. */
+static GstBuffer *
+ref_borrowed (V4l2IoPresenter *presenter)
+{
+  GstBuffer *newest = v4l2io_flipper_ref_newest (&presenter->flipper);
+
+  if (newest && newest->pool && newest->pool == presenter->copies)
+    gst_clear_buffer (&newest);
+  return newest;
+}
+
+void
+v4l2io_presenter_release (V4l2IoPresenter *presenter)
+{
+  g_autoptr (GstBuffer) borrowed = ref_borrowed (presenter);
+
+  if (borrowed && presenter->has_frame)
+    show (
+        presenter, borrowed, TRUE, "upstream asked for its buffers back", NULL);
+  /* The copy's flip may yet fail. */
+  v4l2io_flipper_wait (&presenter->flipper);
+
+  g_autoptr (GstBuffer) left = ref_borrowed (presenter);
+  if (left)
     v4l2io_flipper_blank (&presenter->flipper);
   v4l2io_framebuffers_clear (presenter->framebuffers);
-  return TRUE;
 }

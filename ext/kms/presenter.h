@@ -51,8 +51,10 @@ void v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query);
 gboolean v4l2io_presenter_show (
     V4l2IoPresenter *presenter, GstBuffer *buffer, GError **error);
 
-/* Shows the newest frame again if the wish has changed, or with @release as a
- * copy, so that upstream has all its buffers back. If no copy can be made, the
- * picture goes. */
-gboolean v4l2io_presenter_redraw (
-    V4l2IoPresenter *presenter, gboolean release, GError **error);
+/* Shows the newest frame again if the wish has changed, or if the screen has
+ * lost it. */
+gboolean v4l2io_presenter_redraw (V4l2IoPresenter *presenter, GError **error);
+
+/* Replaces the picture by a copy and waits for that, so that upstream has all
+ * its buffers back. If no copy can be shown, the picture goes. */
+void v4l2io_presenter_release (V4l2IoPresenter *presenter);

@@ -281,7 +281,8 @@ v4l2io_scene_restore (V4l2IoScene *scene, gboolean restore_mode)
   V4l2IoDisplay *display = scene->display;
   gboolean mode_too = restore_mode || !scene->changed_mode;
 
-  if (!scene->plane)
+  /* An earlier call may have left our mode. */
+  if (!scene->plane && !(restore_mode && scene->changed_mode))
     return;
 
   /* If this fails, removing our framebuffers turns the plane off, and on some

@@ -27,7 +27,10 @@ redraw (GstV4l2IoKmsSink *self, gboolean release)
   g_autoptr (GError) error = NULL;
 
   g_mutex_lock (&self->lock);
-  v4l2io_presenter_redraw (&self->attachment.presenter, release, &error);
+  if (release)
+    v4l2io_presenter_release (&self->attachment.presenter);
+  else
+    v4l2io_presenter_redraw (&self->attachment.presenter, &error);
   drmModeModeInfo mode = self->attachment.presenter.flipper.scene.mode;
   g_mutex_unlock (&self->lock);
 
@@ -360,7 +363,6 @@ query (GstBaseSink *sink, GstQuery *query)
   if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
     v4l2io_late_frames_set_prerolled (&SELF (sink)->late, sink, NULL);
     redraw (SELF (sink), TRUE);
-    v4l2io_flipper_wait (&SELF (sink)->attachment.presenter.flipper);
   }
   return PARENT->query (sink, query);
 }

@@ -376,6 +376,81 @@ wait_for_frames (Run *run, gint64 frames)
   g_assert_cmpint (run_stat (run, "tap", "frames"), ==, frames);
 }
 
+static void
+show_dmabuf (Run *run)
+{
+  gint64 frames = run_stat (run, "tap", "frames");
+
+  push_dmabuf (run, new_dmabuf (), PUSHED_SIZE);
+  wait_for_frames (run, frames + 1);
+}
+
+static gint
+have_no_memory (
+    G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
+{
+  return request == DRM_IOCTL_MODE_CREATE_DUMB ? ENOMEM : SHIM_PASS;
+}
+
+static void
+test_drain_without_memory (NO_DATA)
+{
+  if (skip_without_heaps ())
+    return;
+
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run = run_new (PUSHED, screen.card->fd);
+
+  light_up (&screen, 60);
+  run_set_state (run, GST_STATE_PLAYING);
+  show_dmabuf (run);
+  /* The frame after the drain is the one at which the plane is inspected. */
+  sleep_ms (1100);
+  show_dmabuf (run);
+  shim.before = have_no_memory;
+  drain (run);
+  g_assert_cmpuint (count_framebuffers (&screen), ==, 1);
+  show_dmabuf (run);
+}
+
+static void
+test_mode_after_blanking (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=red num-buffers=2 ! " SCREEN " ! " SINK
+               " force-modesetting=true",
+          screen.card->fd);
+  guint32 desktop = light_up (&screen, 60);
+
+  run_to_end (run);
+  assert_crtc (&screen, 640, 0);
+  shim.before = have_no_memory;
+  drain (run);
+  run_set_state (run, GST_STATE_NULL);
+  assert_crtc (&screen, 800, desktop);
+}
+
+/* The copy is made, and its flip fails. */
+static void
+test_drain_without_master (NO_DATA)
+{
+  if (skip_without_heaps ())
+    return;
+
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run = run_new (PUSHED, screen.card->fd);
+
+  light_up (&screen, 60);
+  run_set_state (run, GST_STATE_PLAYING);
+  show_dmabuf (run);
+  g_assert_cmpint (drmDropMaster (screen.card->fd), ==, 0);
+  drain (run);
+  g_assert_cmpuint (count_framebuffers (&screen), ==, 1);
+  g_assert_cmpint (drmSetMaster (screen.card->fd), ==, 0);
+  show_dmabuf (run);
+}
+
 /* Under the same caps. ipuv3 wants ALLOW_MODESET, and lcdif a relighting. */
 static void
 test_new_pitch (NO_DATA)
@@ -464,5 +539,8 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
     { "/display/upsets/card-returns", test_card_is_removed, "" },
     { "/display/memory/dropped", test_dropped_dmabufs, NULL },
+    { "/display/memory/drain-without-memory", test_drain_without_memory, NULL },
+    { "/display/memory/drain-without-master", test_drain_without_master, NULL },
+    { "/display/memory/mode-after-blanking", test_mode_after_blanking, NULL },
     { "/display/memory/rewrapped", test_rewrapped_dmabufs, NULL },
     { "/display/memory/webcam", test_webcam_fills_our_buffers, NULL })
