@@ -187,9 +187,9 @@ test_errors (NO_DATA)
   run_fails ("videotestsrc ! video/x-raw,format=YUY2 ! v4l2iokmssink",
       "supports the format YUY2. They take: .*BGRx");
   run_fails (
-      "videotestsrc ! video/x-raw,format={YUY2,NV12};video/x-raw,format=I420 ! "
+      "videotestsrc ! video/x-raw,format={YUY2,UYVY};video/x-raw,format=YVYU ! "
       "v4l2iokmssink",
-      "supports the format (YUY2|NV12)");
+      "supports the format (YUY2|UYVY)");
 
   /* A parser sends its caps without asking, and fails by itself. */
   {
