@@ -237,6 +237,9 @@ v4l2io_arrangement_commit (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
   if ((display->card->traits & V4L2IO_KMS_IGNORES_RECTANGLES) &&
       !is_whole_screen (wish, a))
     return EINVAL;
+  if ((display->card->traits & V4L2IO_KMS_IGNORES_PITCH) &&
+      wish->width != a->mode->hdisplay)
+    return EINVAL;
 
   g_autoptr (drmModeAtomicReq) request =
       make_request (display, wish, a, framebuffer);
@@ -273,23 +276,4 @@ v4l2io_arrangement_restore (V4l2IoDisplay *display, gboolean mode_too)
   if (blob)
     drmModeDestroyPropertyBlob (fd, blob);
   return code;
-}
-
-gboolean
-v4l2io_arrangement_holds (V4l2IoDisplay *display, V4l2IoKmsPlane *plane,
-    const V4l2IoPlacement *placement)
-{
-  drmModeObjectProperties *now = drmModeObjectGetProperties (
-      display->card->fd, plane->object.id, DRM_MODE_OBJECT_PLANE);
-  guint32 width = plane->source_width_id, height = plane->source_height_id;
-  gboolean holds = TRUE;
-
-  for (guint i = 0; now && i < now->count_props; i++) {
-    if (now->props[i] == width || now->props[i] == height)
-      holds &= now->prop_values[i] >> 16 ==
-          (guint) (now->props[i] == width ? placement->source.w
-                                          : placement->source.h);
-  }
-  drmModeFreeObjectProperties (now);
-  return holds;
 }

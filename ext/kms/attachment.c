@@ -35,10 +35,15 @@ v4l2io_attachment_close (V4l2IoAttachment *attachment)
   g_clear_pointer (&attachment->presenter.display, v4l2io_display_free);
 }
 
+/* Unless a card is named, the one that suits may be yet to come. */
 static gboolean
 may_wait (const V4l2IoAttachment *attachment, const GError *error)
 {
-  return attachment->reconnect && error->code != V4L2IO_UNSUPPORTED;
+  const V4l2IoDisplayChoice *choice = &attachment->choice;
+
+  return attachment->reconnect &&
+      (error->code != V4L2IO_UNSUPPORTED ||
+          (!choice->device && choice->fd < 0));
 }
 
 gboolean
@@ -173,10 +178,16 @@ recover (V4l2IoAttachment *attachment, V4l2IoKmsNews *news, GError **error)
         card->path);
   attachment->lacks_master = TRUE;
   v4l2io_scene_doubt (&presenter->flipper.scene);
-  /* Whoever has lent a descriptor decides who is master. */
-  if (!card->borrowed)
-    drmSetMaster (card->fd);
   return &presenter->flipper.stats.skipped;
+}
+
+/* Far cheaper than a frame that fails: that is copied, and its error searches
+ * /proc. Whoever has lent a descriptor decides who is master. */
+static gboolean
+regain_master (V4l2IoCard *card)
+{
+  return drmIsMaster (card->fd) ||
+      (!card->borrowed && drmSetMaster (card->fd) == 0);
 }
 
 gboolean
@@ -189,7 +200,10 @@ v4l2io_attachment_show (V4l2IoAttachment *attachment, GstBuffer *buffer,
   if (G_UNLIKELY (!attachment->takes_caps) &&
       !await_display (attachment, news, error))
     return FALSE;
-  if (G_LIKELY (attachment->takes_caps)) {
+  if (G_UNLIKELY (attachment->lacks_master) &&
+      !regain_master (presenter->display->card)) {
+    counter = &presenter->flipper.stats.skipped;
+  } else if (G_LIKELY (attachment->takes_caps)) {
     if (G_LIKELY (v4l2io_presenter_show (presenter, buffer, error))) {
       report_changes (attachment, news);
       return TRUE;

@@ -37,6 +37,34 @@ v4l2io_kms_plane_takes (const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format)
   return FALSE;
 }
 
+static void
+find_state_ids (V4l2IoKmsPlane *plane)
+{
+  static const gchar *const names[V4L2IO_PLANE_STATE_SIZE] = { "FB_ID",
+    "CRTC_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H", "CRTC_X", "CRTC_Y", "CRTC_W",
+    "CRTC_H" };
+
+  for (guint i = 0; i < G_N_ELEMENTS (names); i++)
+    plane->state_ids[i] = v4l2io_kms_object_id_of (&plane->object, names[i]);
+}
+
+V4l2IoPlaneState
+v4l2io_kms_plane_read (const V4l2IoKmsPlane *plane, V4l2IoCard *card)
+{
+  drmModeObjectProperties *all = drmModeObjectGetProperties (
+      card->fd, plane->object.id, DRM_MODE_OBJECT_PLANE);
+  V4l2IoPlaneState state = { 0 };
+
+  for (guint i = 0; all && i < all->count_props; i++) {
+    for (guint n = 0; n < V4L2IO_PLANE_STATE_SIZE; n++) {
+      if (all->props[i] == plane->state_ids[n])
+        state.values[n] = all->prop_values[i];
+    }
+  }
+  drmModeFreeObjectProperties (all);
+  return state;
+}
+
 static gboolean
 explain_no_monitor (V4l2IoDisplay *display, GError **error)
 {
@@ -262,8 +290,7 @@ find_planes (V4l2IoDisplay *display, gint crtc_index, gint wanted)
     plane.formats = usable
         ? list_formats (display->card, &plane.object, info)
         : g_array_new (FALSE, FALSE, sizeof (V4l2IoDrmFormat));
-    plane.source_width_id = v4l2io_kms_object_id_of (&plane.object, "SRC_W");
-    plane.source_height_id = v4l2io_kms_object_id_of (&plane.object, "SRC_H");
+    find_state_ids (&plane);
     g_array_append_val (display->planes, plane);
     found |= usable;
   }
@@ -329,6 +356,19 @@ open_on (V4l2IoCard *card, const V4l2IoDisplayChoice *choice, GError **error)
   return NULL;
 }
 
+/* Being locked out of one card says more than another's having no monitor. That
+ * says more than a card's lacking the connector or plane, and that more than a
+ * GPU's not being a display controller. */
+static guint
+weigh (const GError *error, gboolean is_display)
+{
+  if (error->code == EBUSY || error->code == EACCES)
+    return 4;
+  if (!is_display)
+    return 1;
+  return error->code == ENOENT ? 3 : 2;
+}
+
 V4l2IoDisplay *
 v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
 {
@@ -357,11 +397,7 @@ v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
     if (!local)
       continue;
 
-    /* Being locked out of one card says more than another's having no display,
-     * and that says more than a GPU's not being a display controller. */
-    guint weight = local->code == EBUSY || local->code == EACCES ? 3
-        : card                                                   ? 2
-                                                                 : 1;
+    guint weight = weigh (local, card != NULL);
     if (weight > best_weight) {
       best_weight = weight;
       g_clear_error (&best);

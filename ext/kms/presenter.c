@@ -378,6 +378,29 @@ show_unpadded (V4l2IoPresenter *presenter, const Source *source,
   return show_copy (presenter, *source, error);
 }
 
+/* Pads only what is refused otherwise. If that is no help, the first refusal is
+ * the error, unless the display was not to be had at all. */
+static gboolean
+show_somehow (V4l2IoPresenter *presenter, const Source *source,
+    const gchar **reason, GError **error)
+{
+  g_autoptr (GError) first = NULL, second = NULL;
+
+  if (G_UNLIKELY (presenter->padded && !presenter->rearrange))
+    return show_padded (presenter, source, error);
+
+  presenter->padded = FALSE;
+  if (G_LIKELY (show_unpadded (presenter, source, reason, &first)))
+    return TRUE;
+  presenter->padded = first->code == V4L2IO_UNSUPPORTED;
+  if (presenter->padded && show_padded (presenter, source, &second))
+    return TRUE;
+  g_propagate_error (error,
+      second && second->code == EBUSY ? g_steal_pointer (&second)
+                                      : g_steal_pointer (&first));
+  return FALSE;
+}
+
 /* With @must_copy, that reason rules an import out. */
 static gboolean
 show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
@@ -386,28 +409,15 @@ show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
   V4l2IoStats *stats = &presenter->flipper.stats;
   const gchar *reason =
       must_copy ? must_copy : reason_not_to_import (presenter, buffer);
-  g_autoptr (GError) local = NULL;
   Source source;
 
   if (!locate (presenter, buffer, &source, error))
     return FALSE;
   source.captured = again ? GST_CLOCK_TIME_NONE : capture_time (buffer);
   source.again = again;
+  if (!show_somehow (presenter, &source, &reason, error))
+    return FALSE;
   presenter->has_frame = TRUE;
-
-  if (G_UNLIKELY (presenter->padded && !presenter->rearrange)) {
-    if (!show_padded (presenter, &source, error))
-      return FALSE;
-  } else {
-    presenter->padded = FALSE;
-    if (!show_unpadded (presenter, &source, &reason, &local)) {
-      presenter->padded = local->code == V4L2IO_UNSUPPORTED;
-      if (!presenter->padded || !show_padded (presenter, &source, NULL)) {
-        g_propagate_error (error, g_steal_pointer (&local));
-        return FALSE;
-      }
-    }
-  }
 
   /* Our pool is of no use to upstream when even its buffers are copied. */
   if (G_UNLIKELY (presenter->padded)) {
@@ -434,24 +444,42 @@ v4l2io_presenter_show (
 }
 
 gboolean
-v4l2io_presenter_redraw (
-    V4l2IoPresenter *presenter, gboolean release, GError **error)
+v4l2io_presenter_redraw (V4l2IoPresenter *presenter, GError **error)
 {
-
   g_autoptr (GstBuffer) newest = presenter->has_frame
       ? v4l2io_flipper_ref_newest (&presenter->flipper)
       : NULL;
 
   if (!newest ||
-      (release ? newest->pool && newest->pool == presenter->copies
-               : !presenter->rearrange))
+      (!presenter->rearrange && !v4l2io_flipper_is_upset (&presenter->flipper)))
     return TRUE;
-  if (!release)
-    return show (presenter, newest, TRUE, NULL, error);
+  return show (presenter, newest, TRUE, NULL, error);
+}
 
-  if (!show (
-          presenter, newest, TRUE, "upstream asked for its buffers back", NULL))
+/* The newest frame's buffer, unless that is a copy of ours. */
+static GstBuffer *
+ref_borrowed (V4l2IoPresenter *presenter)
+{
+  GstBuffer *newest = v4l2io_flipper_ref_newest (&presenter->flipper);
+
+  if (newest && newest->pool && newest->pool == presenter->copies)
+    gst_clear_buffer (&newest);
+  return newest;
+}
+
+void
+v4l2io_presenter_release (V4l2IoPresenter *presenter)
+{
+  g_autoptr (GstBuffer) borrowed = ref_borrowed (presenter);
+
+  if (borrowed && presenter->has_frame)
+    show (
+        presenter, borrowed, TRUE, "upstream asked for its buffers back", NULL);
+  /* The copy's flip may yet fail. */
+  v4l2io_flipper_wait (&presenter->flipper);
+
+  g_autoptr (GstBuffer) left = ref_borrowed (presenter);
+  if (left)
     v4l2io_flipper_blank (&presenter->flipper);
   v4l2io_framebuffers_clear (presenter->framebuffers);
-  return TRUE;
 }

@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The size and shape that a picture gets on displays that scale and that do
  * not. */
-#include <string.h>
-
 #include "commits.h"
 
 #define SINK "v4l2iokmssink name=tap fd=%d"
@@ -101,21 +99,6 @@ test_cut_is_reported (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
-static const gchar *driver_name;
-
-static gint
-be_named (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
-{
-  struct drm_version *version = arg;
-
-  if (request == DRM_IOCTL_VERSION && version->name) {
-    memcpy (version->name, driver_name, strlen (driver_name));
-  }
-  if (request == DRM_IOCTL_VERSION)
-    version->name_len = strlen (driver_name);
-  return 0;
-}
-
 /* qxl shows the whole framebuffer, whatever the rectangles. The picture has the
  * size of another mode, which a rectangle must not switch to. */
 static void
@@ -137,6 +120,26 @@ test_whole_screen_only (NO_DATA)
   assert_matches (run_stat_text (run, "tap", "copy-reason"), "fill the screen");
   g_assert_cmphex (read_back (&screen, (GstVideoRectangle){ 20, 10, 640, 480 }),
       ==, picture.hash);
+}
+
+/* mxsfb takes a cut from a wider framebuffer, and has no pitch to skip the rest
+ * of each line with. */
+static void
+test_screen_wide_only (NO_DATA)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc pattern=red num-buffers=2 ! "
+               "video/x-raw,format=BGRx,width=960,height=600 ! " SINK,
+          screen.card->fd);
+
+  light_up (&screen, 60);
+  driver_name = "mxsfb-drm";
+  shim.after = be_named;
+  run_to_end (run);
+  run_expect (run, GST_MESSAGE_WARNING, "only the middle 800x600");
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 2);
+  assert_matches (run_stat_text (run, "tap", "copy-reason"), "fill the screen");
 }
 
 /* bochs would move them under the camera, which then overwrites the kernel. */
@@ -184,5 +187,6 @@ TESTS ({ "/display/shape/plane-scales", test_plane_scales, NULL },
     { "/display/shape/camera-fits", test_camera_fits, NULL },
     { "/display/shape/cut-is-reported", test_cut_is_reported, NULL },
     { "/display/shape/whole-screen-only", test_whole_screen_only, NULL },
+    { "/display/shape/screen-wide-only", test_screen_wide_only, NULL },
     { "/display/memory/moving", test_no_pool_that_moves, NULL },
     { "/display/words", test_words, NULL })
