@@ -29,7 +29,7 @@ decode_text (const guint8 *data, gsize size)
       starts_with (data, size, "\xfe\xff", 2))
     return g_convert ((const gchar *) data, (gssize) size, "UTF-8", "UTF-16",
         NULL, NULL, NULL);
-  if (memchr (data, '\0', size))
+  if (size == 0 || memchr (data, '\0', size))
     return NULL;
 
   gsize mark = starts_with (data, size, "\xef\xbb\xbf", 3) ? 3 : 0;
@@ -58,6 +58,19 @@ append_word (GByteArray *bytes, const gchar *word)
   return TRUE;
 }
 
+/* The start of a word, without what a terminal would act on. */
+static gchar *
+quote_word (const gchar *word)
+{
+  gchar *start = g_utf8_substring (word, 0, MIN (g_utf8_strlen (word, -1), 32));
+
+  for (gchar *c = start; *c; c++) {
+    if (g_ascii_iscntrl (*c))
+      *c = '?';
+  }
+  return start;
+}
+
 /* Returns the first word that is not hex, or NULL. */
 static gchar *
 append_line (GByteArray *bytes, const gchar *line)
@@ -73,7 +86,7 @@ append_line (GByteArray *bytes, const gchar *line)
       continue;
     if (!append_word (bytes, *word)) {
       g_byte_array_set_size (bytes, before);
-      return g_utf8_substring (*word, 0, MIN (g_utf8_strlen (*word, -1), 32));
+      return quote_word (*word);
     }
   }
   return NULL;
@@ -117,7 +130,8 @@ count_blocks (const GByteArray *bytes)
 {
   gboolean is_overridden = bytes->len > OVERRIDE + 2 &&
       bytes->data[EXTENSION_COUNT] == 1 &&
-      memcmp (bytes->data + OVERRIDE, OVERRIDE_TAG, 2) == 0;
+      memcmp (bytes->data + OVERRIDE, OVERRIDE_TAG, 2) == 0 &&
+      bytes->data[OVERRIDE + 2] > 0;
 
   return 1 + bytes->data[is_overridden ? OVERRIDE + 2 : EXTENSION_COUNT];
 }
