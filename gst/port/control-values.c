@@ -84,9 +84,9 @@ parse_menu_item (V4l2IoDevice *device, V4l2IoControl *control,
 {
   g_autofree gchar *wanted = v4l2io_control_name (text);
   gint64 first = MAX (control->info.minimum, 0);
+  gint64 last = MIN (control->info.maximum, G_MAXINT32);
 
-  for (gint64 i = first;
-       i <= control->info.maximum && i - first < V4L2IO_MAX_ENUMERATED; i++) {
+  for (gint64 i = first; i <= last && i - first < V4L2IO_MAX_ENUMERATED; i++) {
     g_autofree gchar *label = v4l2io_control_menu_item (device, control, i);
     g_autofree gchar *name = label ? v4l2io_control_name (label) : NULL;
 
@@ -139,17 +139,35 @@ number_size (const V4l2IoControl *control)
       : 4;
 }
 
+/* The nearest number that an element can hold. The words of a structure may be
+ * signed or not. */
+static gint64
+saturate (const V4l2IoControl *control, gint64 number)
+{
+  guint size = number_size (control);
+
+  if (size == 8)
+    return number;
+  if (control->info.type == V4L2_CTRL_TYPE_INTEGER)
+    return CLAMP (number, G_MININT32, G_MAXINT32);
+
+  gint64 most = G_MAXUINT32 >> (32 - 8 * size);
+  gboolean is_unsigned = size < 4 || control->info.type == V4L2_CTRL_TYPE_U32;
+  return CLAMP (number, is_unsigned ? 0 : G_MININT32, most);
+}
+
 static gboolean
 parse_payload (V4l2IoControl *control, const GValue *value, GString *choices)
 {
   guint size = number_size (control);
-  guint count = control->info.elems * control->info.elem_size / size;
-  g_autoptr (GArray) numbers = collect_numbers (value);
+  guint per_element = control->info.elem_size / size;
   gboolean dynamic = (control->info.flags & V4L2_CTRL_FLAG_DYNAMIC_ARRAY) != 0;
+  guint count =
+      per_element * (dynamic ? control->info.dims[0] : control->info.elems);
+  g_autoptr (GArray) numbers = collect_numbers (value);
 
-  if (dynamic)
-    count = MIN (control->info.dims[0], V4L2IO_MAX_CONTROL_SIZE / size);
-  if (dynamic && numbers && numbers->len <= count)
+  if (dynamic && numbers && numbers->len < count &&
+      numbers->len % per_element == 0)
     count = numbers->len;
   /* One number stands for all. */
   if (!numbers || count == 0 || (numbers->len != count && numbers->len != 1)) {
@@ -159,10 +177,12 @@ parse_payload (V4l2IoControl *control, const GValue *value, GString *choices)
 
   guint8 *data = g_malloc ((gsize) count * size);
   for (gsize i = 0; i < count; i++) {
-    const gint64 *number =
-        &g_array_index (numbers, gint64, numbers->len == 1 ? 0 : i);
+    gint64 number = saturate (
+        control, g_array_index (numbers, gint64, numbers->len == 1 ? 0 : i));
+
     memcpy (data + i * size,
-        (const guint8 *) number + (G_BYTE_ORDER == G_BIG_ENDIAN ? 8 - size : 0),
+        (const guint8 *) &number +
+            (G_BYTE_ORDER == G_BIG_ENDIAN ? 8 - size : 0),
         size);
   }
   control->payload = g_bytes_new_take (data, (gsize) count * size);
