@@ -1,4 +1,5 @@
 subdir('unit')
+subdir('fuzz')
 subdir('webcam')
 subdir('contestant')
 subdir('device')

@@ -1,0 +1,16 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Feeds the plugin's parsers with damaged input. Meant for the ASan build. */
+#include "fuzz.h"
+
+int
+main (int argc, char **argv)
+{
+  g_test_init (&argc, &argv, NULL);
+  g_setenv ("GST_REGISTRY_DISABLE", "yes", TRUE);
+  gst_init (NULL, NULL);
+  add_bitstream_targets ();
+  add_control_targets ();
+  add_edid_targets ();
+  add_jpeg_targets ();
+  return g_test_run ();
+}
