@@ -12,7 +12,7 @@
 static const MutateWord words[] = { MUTATE_WORD (START), MUTATE_WORD ("\0\0"),
   MUTATE_WORD (START START), MUTATE_WORD (START "\x67"),
   MUTATE_WORD (START "\x42"), MUTATE_WORD (START "\x65"),
-  MUTATE_WORD (START "\x02"), { NULL } };
+  MUTATE_WORD (START "\x02"), { 0 } };
 
 /* The first bytes of NAL units. */
 typedef struct

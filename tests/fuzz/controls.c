@@ -2,9 +2,6 @@
 /* The names and values of extra-controls, for controls of any description. */
 #include <math.h>
 #include <string.h>
-#ifdef __SANITIZE_ADDRESS__
-#include <sanitizer/lsan_interface.h>
-#endif
 
 #include "driver.h"
 #include "fuzz.h"
@@ -15,7 +12,7 @@ static const MutateWord words[] = { MUTATE_WORD ("-"), MUTATE_WORD ("%s%n"),
   MUTATE_WORD ("\xc3\xa9"),
   MUTATE_WORD ("a_name_that_is_longer_than_any_that_a_driver_can_give_to_a_"
                "control"),
-  { NULL } };
+  { 0 } };
 
 static gchar *
 damage_text (GRand *random, const gchar *text)
@@ -27,18 +24,14 @@ damage_text (GRand *random, const gchar *text)
   return g_utf8_make_valid ((const gchar *) APPEND (bytes, 0)->data, -1);
 }
 
-/* A field's name becomes a quark, and GLib leaks its table of those whenever
- * that grows. */
-static void
-intern (const gchar *name)
+/* A field's name becomes a quark, and GLib leaks its table of those when that
+ * grows beyond 2,048. So there are only a few hundred names. */
+static gchar *
+damage_name (GRand *random, const gchar *name)
 {
-#ifdef __SANITIZE_ADDRESS__
-  __lsan_disable ();
-#endif
-  g_quark_from_string (name);
-#ifdef __SANITIZE_ADDRESS__
-  __lsan_enable ();
-#endif
+  g_autoptr (GRand) few = g_rand_new_with_seed (random_below (random, 128));
+
+  return damage_text (few, name);
 }
 
 static void
@@ -141,12 +134,11 @@ fuzz_fields (GRand *random)
   for (guint i = 0; i < DRIVER_CONTROLS; i++) {
     g_autofree gchar *right = g_strdup_printf ("knob-%c", 'a' + i);
     g_autofree gchar *name = random_one_in (random, 8)
-        ? damage_text (random, right)
+        ? damage_name (random, right)
         : g_strdup (right);
     GValue value = G_VALUE_INIT;
 
     make_value (random, &value);
-    intern (name);
     gst_structure_take_value (fields, name, &value);
   }
 

@@ -14,7 +14,7 @@ static const MutateWord words[] = { MUTATE_WORD ("0x"), MUTATE_WORD ("#"),
   MUTATE_WORD ("\xc2\xa0"), MUTATE_WORD ("\xef\xbb\xbf"),
   MUTATE_WORD ("\xff\xfe"), MUTATE_WORD ("\xfe\xff"), MUTATE_WORD ("\0\xd8"),
   MUTATE_WORD ("\xf0\x9f"), MUTATE_WORD ("\xe2\x78"), MUTATE_WORD (HEADER),
-  { NULL } };
+  { 0 } };
 
 static guint8
 sum_block (const guint8 *block)
@@ -56,9 +56,7 @@ static GByteArray *
 write_text (GRand *random, const GByteArray *edid)
 {
   static const gchar *const titles[] = { "", "edid-decode (hex):\n\n",
-    "# Gr\xc3\xbc\xc3\x9f"
-    "e\n",
-    "char edid[] = {\n" };
+    "# B\xc3\xbcro\n", "char edid[] = {\n" };
   static const gchar *const gaps[] = { " ", ", ", "\t", "\xc2\xa0" };
   static const gchar *const ends[] = { "\n", "\r\n", "\r", " // more\n",
     "\n0010: " };

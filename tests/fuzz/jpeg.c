@@ -10,7 +10,7 @@ static const MutateWord words[] = { MUTATE_WORD ("\xff\xd8\xff"),
   MUTATE_WORD ("\xff\xd0"), MUTATE_WORD ("\xff\0"), MUTATE_WORD ("\xff\xff"),
   MUTATE_WORD ("\xff\xc0\0\2"), MUTATE_WORD ("\xff\xc2"),
   MUTATE_WORD ("\xff\xc4\0\2"), MUTATE_WORD ("\xff\xda\0\2"),
-  MUTATE_WORD ("\xff\xdd\0\2"), MUTATE_WORD ("\xff\xdd\0\4\0\1"), { NULL } };
+  MUTATE_WORD ("\xff\xdd\0\2"), MUTATE_WORD ("\xff\xdd\0\4\0\1"), { 0 } };
 
 /* What the test knows of a stream, beside the check's own record. */
 typedef struct

@@ -20,7 +20,7 @@ typedef struct
 /* Makes one to eight changes, most often few: flipped bits, extreme numbers,
  * and runs that are cut out, repeated or filled. The size may change, also to
  * 0.
- * @words ends with { NULL }, or is NULL. */
+ * @words ends with { 0 }, or is NULL. */
 void mutate (GRand *random, GByteArray *bytes, const MutateWord *words);
 
 /* A number from 0 to @limit - 1. */
