@@ -331,12 +331,94 @@ test_examples (NO_DATA)
       "captured at 0:.* [1-9] missing.*dropped=\\(guint64\\)[1-9]");
 }
 
+#define SELF_CHECK SOURCE_ROOT "/scripts/selfcheck"
+
+/* Runs the command, and asserts that it leaves what @state prints as it was. */
+static const gchar *
+self_check (const gchar *command, const gchar *state)
+{
+  g_autofree gchar *before = g_strdup (shell ("%s", state));
+  const gchar *report = g_intern_string (shell ("%s", command));
+
+  g_assert_cmpstr (shell ("%s", state), ==, before);
+  assert_matches (report, "io-mode=auto: ok.*The camera is as it was found");
+  return report;
+}
+
 static void
 test_self_check (NO_DATA)
 {
   load_vivid ("");
-  assert_matches (shell (SOURCE_ROOT "/scripts/selfcheck /dev/video0"),
-      "Driver name *: vivid.*io-mode=auto: ok.*io-mode=mmap: ok.*io-stats");
+  shell ("v4l2-ctl -v width=320,height=180,pixelformat=RGB3 -p 15");
+
+  const gchar *report =
+      self_check (SELF_CHECK " /dev/video0", "v4l2-ctl -V -P --get-input");
+  assert_matches (report,
+      "^\\s*## System\nLinux .*module: vivid.*Driver name *: vivid.*"
+      "'YUYV'[^[]*320x180, fps: [0-9. ]*60.000.*"
+      "osd_text_mode [^\n]*\\s+0: All.*io-mode=mmap: ok.*io-stats.*"
+      "has set\n[^#]*--set-fmt-video.*"
+      "seq: +29 bytesused: \\d+ ts: .*Kernel messages.*vivid-000");
+}
+
+/* As it is installed: under its other name, and away from the source. */
+static void
+test_self_check_webcam (NO_DATA)
+{
+  load_usb ();
+
+  g_autoptr (Webcam) webcam =
+      webcam_plug ("id=1234:5678 jpeg-pad=100 jpeg-fill=255 skip=7 "
+                   "YUYV 64x48@60,15 32x24@60,15 MJPG 64x48@60");
+  shell ("v4l2-ctl -v width=32,height=24 -p 15 -c brightness=9;"
+         "cp " SELF_CHECK " /run/tmp/gst-v4l2io-selfcheck");
+
+  const gchar *report =
+      self_check ("cd /; /run/tmp/gst-v4l2io-selfcheck", "v4l2-ctl --all");
+  assert_matches (report,
+      "idVendor: 1234\nidProduct: 5678.*\n12 01 [^\n]* 34 12 78 56 .*"
+      "32x24, fps: 60.000 15.000.*1: 50 Hz.*Found UVC");
+  /* The frame that the camera skips shows in the stamps. */
+  assert_matches (
+      report, "Frame timing[^#]*bytesused: 6144 [^\n]*delta: 3\\d\\.");
+  /* The whole line, so that no byte of the scan can be in it. */
+  assert_matches (report,
+      "\n\\d+ bytes: SOI@0 ffdb\\(67\\) ffc0\\(17:0800300040\\w{20}\\) "
+      "ffda\\(12:\\w{20}\\) EOI@\\d+; 100 bytes after the end marker; "
+      "ends with 100 bytes of ff\n");
+}
+
+/* After boot the pads disagree, so the plugin has to change them all. */
+static void
+test_self_check_board (NO_DATA)
+{
+  if (!load_board ("rkisp1"))
+    return;
+  shell ("media-ctl -l '\"imx219\":0->\"rkisp1_isp\":0[0]'");
+  assert_matches (
+      self_check (SELF_CHECK,
+          "media-ctl -p; v4l2-ctl -V; v4l2-ctl -l -d " NODE_OF ("imx219")),
+      "entity \\d+: imx219.*fmt:SRGGB10_1X10/3280x2464.*"
+      "Sub-device [^\n]*imx219.*vertical_blanking.*"
+      "SRGGB10_1X10 \\(3280x2464, 1920x1080.*has set\n[^#]*-l [^#]*-V .*"
+      "seq: +29 ");
+}
+
+static void
+test_self_check_without_tools (NO_DATA)
+{
+  load_vivid ("");
+
+  g_autofree gchar *before = g_strdup (shell ("v4l2-ctl -V"));
+  assert_matches (
+      shell (
+          "mkdir -p /run/tmp/few; cd /usr/bin; ln -sf $PWD/{gst-launch-1.0,"
+          "gst-inspect-1.0,basename,cut,grep,ls,realpath,sed,tr,uname} "
+          "/run/tmp/few; PATH=/run/tmp/few " SELF_CHECK " || echo status $?"),
+      "^(?!.*not found).*module: vivid.*Missing: the format[^\n]*v4l2-ctl.*"
+      "Missing: the media graph[^\n]*media-ctl.*Missing: all captures.*"
+      "Missing: the kernel's messages.*status 2");
+  g_assert_cmpstr (shell ("v4l2-ctl -V"), ==, before);
 }
 
 static void
@@ -436,6 +518,10 @@ TESTS ({ "/shipping/provider", test_provider, NULL },
     { "/shipping/embedding", test_embedding, NULL },
     { "/shipping/examples", test_examples, NULL },
     { "/shipping/self-check", test_self_check, NULL },
+    { "/shipping/self-check-webcam", test_self_check_webcam, NULL },
+    { "/shipping/self-check-board", test_self_check_board, NULL },
+    { "/shipping/self-check-without-tools", test_self_check_without_tools,
+        NULL },
     { "/shipping/translation", test_translation, NULL },
     { "/shipping/manual", test_manual, NULL },
     { "/shipping/manual-on-boards", test_manual, "" })
