@@ -42,6 +42,7 @@ includes = include_directories('gst', 'ext')
 
 subdir('ext')
 subdir('gst')
+install_data('scripts/selfcheck', rename: 'gst-v4l2io-selfcheck', install_dir: get_option('bindir'), install_mode: 'rwxr-xr-x')
 if find_program('msgfmt', required: get_option('nls')).found()
   subdir('po')
 endif
