@@ -230,7 +230,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   GST_ELEMENT_CLASS (klass)->change_state = change_state;
   decoder_class->set_format = set_format;
   decoder_class->handle_frame = handle_frame;
-  decoder_class->finish = decoder_class->drain = drain;
+  decoder_class->drain = drain;
   decoder_class->flush = flush;
   decoder_class->sink_event = sink_event;
 }

@@ -256,7 +256,6 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   GST_ELEMENT_CLASS (klass)->change_state = change_state;
   decoder_class->set_format = set_format;
   decoder_class->handle_frame = handle_frame;
-  decoder_class->finish = drain;
   decoder_class->drain = drain;
   decoder_class->flush = flush;
   decoder_class->stop = stop;

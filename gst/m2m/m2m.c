@@ -285,16 +285,6 @@ v4l2io_m2m_needs_reset (V4l2IoM2m *m2m)
 GstStructure *
 v4l2io_m2m_get_stats (V4l2IoM2m *m2m)
 {
-  const V4l2IoStats *input = v4l2io_stream_stats (m2m->input_stream),
-                    *result = v4l2io_stream_stats (m2m->result_stream);
-  const gchar *input_mode = input->io_mode, *reason = input->copy_reason;
-  GstStructure *stats = v4l2io_stats_to_structure (result);
-
-  gst_structure_set (stats, "copied", G_TYPE_UINT64,
-      (guint64) (input->copied + result->copied), "buffers", G_TYPE_UINT64,
-      (guint64) (input->buffers + result->buffers), "output-io-mode",
-      G_TYPE_STRING, input_mode ? input_mode : "", NULL);
-  if (reason)
-    gst_structure_set (stats, "copy-reason", G_TYPE_STRING, reason, NULL);
-  return stats;
+  return v4l2io_stats_pair_to_structure (v4l2io_stream_stats (m2m->input_stream),
+      v4l2io_stream_stats (m2m->result_stream));
 }

@@ -714,4 +714,6 @@ TESTS ({ "/m2m/convert/exact", test_convert, NULL },
         "v4l2ioconvert disable-passthrough=true" },
     { "/m2m/last-frame-refused/encoder", test_last_frame_refused,
         "v4l2iofwhtenc" },
+    { "/m2m/last-frame-refused/decoder", test_last_frame_refused,
+        "v4l2iofwhtenc ! v4l2iofwhtdec" },
     { "/m2m/chain", test_chain, NULL })

@@ -240,6 +240,17 @@ sink_event (GstVideoDecoder *decoder, GstEvent *event)
   return PARENT->sink_event (decoder, event);
 }
 
+static GstFlowReturn
+finish (GstVideoDecoder *decoder)
+{
+  GstFlowReturn flow = GST_VIDEO_DECODER_GET_CLASS (decoder)->drain (decoder);
+
+  /* Upstream has finished, and will not report it. */
+  if (flow == GST_FLOW_NOT_NEGOTIATED)
+    GST_ELEMENT_FLOW_ERROR (decoder, flow);
+  return flow;
+}
+
 static gboolean
 stop (GstVideoDecoder *decoder)
 {
@@ -269,6 +280,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   parent_class = g_type_class_peek_parent (klass);
   G_OBJECT_CLASS (klass)->finalize = finalize;
   decoder_class->parse = parse;
+  decoder_class->finish = finish;
   decoder_class->stop = stop;
   decoder_class->getcaps = getcaps;
   decoder_class->sink_query = sink_query;
