@@ -801,12 +801,12 @@ test_jpeg_decoders (NO_DATA)
       gst_registry_find_plugin (gst_registry_get (), "v4l2io");
 
   begin ((Shim){ note_decoded_height, pose_as_jpeg, .value = TRUE });
-  v4l2io_register_m2m (plugin);
+  v4l2io_register_m2m (plugin, NULL);
   g_assert_null (gst_element_factory_find ("v4l2iojpegdec"));
 
   /* imx-jpeg compares the height with the header's, not with its own 368. */
   shim.value = FALSE;
-  v4l2io_register_m2m (plugin);
+  v4l2io_register_m2m (plugin, NULL);
   g_autoptr (Run) run = run_new (CLIP (1, 640) ENCODE
       "capssetter join=false caps=image/jpeg ! v4l2iojpegdec ! " TAP);
   run_to_end (run);
