@@ -1,3 +1,4 @@
+subdir('h264')
 subdir('unit')
 subdir('fuzz')
 subdir('webcam')

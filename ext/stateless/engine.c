@@ -259,8 +259,8 @@ allocate (V4l2IoEngine *engine, GError **error)
       v4l2io_slots_count (v4l2io_stream_slots (engine->result_stream)).total;
   return granted >= engine->needed ||
       v4l2io_fail (error, ENOBUFS,
-          _ ("This stream needs %u buffers, and %s has %u. Raise max-buffers, "
-             "or the system's contiguous memory."),
+          _ ("This stream needs %u buffers, and %s grants %u. Give the system "
+             "more contiguous memory."),
           engine->needed, v4l2io_stream_path (input), granted);
 }
 

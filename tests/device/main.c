@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The device tests. They run in the guest, with the plugin linked in. */
-#include "run.h"
+#include "visl.h"
 
 GST_PLUGIN_STATIC_DECLARE (v4l2io);
 
@@ -42,6 +42,8 @@ set_up (void)
   if (installed)
     gst_registry_remove_plugin (gst_registry_get (), installed);
   load_m2m ();
+  if (kernel_has_visl ())
+    load_driver ("visl");
   GST_PLUGIN_STATIC_REGISTER (v4l2io);
 }
 

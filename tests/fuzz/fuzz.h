@@ -25,4 +25,5 @@ guint8 *fuzz_block (const GByteArray *bytes);
 void add_bitstream_targets (void);
 void add_control_targets (void);
 void add_edid_targets (void);
+void add_h264_targets (void);
 void add_jpeg_targets (void);

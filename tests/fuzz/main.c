@@ -11,6 +11,9 @@ main (int argc, char **argv)
   add_bitstream_targets ();
   add_control_targets ();
   add_edid_targets ();
+#ifdef HAVE_STATELESS
+  add_h264_targets ();
+#endif
   add_jpeg_targets ();
   return g_test_run ();
 }

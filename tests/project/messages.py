@@ -18,7 +18,7 @@ QUIET_CALLS = re.compile(r'GST_(CAT_)?(ERROR|WARNING|FIXME|INFO|DEBUG|LOG|TRACE)
                          r'|GST_PLUGIN_DEFINE|g_param_spec_\w+|\w+_metadata|v4l2io_class_describe|_Static_assert')
 # They describe properties and their values.
 QUIET_FILES = {'gst/elements/common/enums.c', 'gst/elements/common/property-table.c', 'ext/kms/properties.c'}
-QUIET_TEXTS = re.compile(r'.*YCbCr.*|The gst-v4l2io developers|(En|De)codes video on a .*')
+QUIET_TEXTS = re.compile(r'.*YCbCr.*|The gst-v4l2io developers|(En|De)codes video on a .*|V4L2 stateless .*')
 
 TOKEN = re.compile(r'''/\*.*?\*/ | //[^\n]* | '(?:\\.|[^'\\])+' | (?P<text>(?:"(?:\\.|[^"\\])*"\s*)+)
                        | (?P<call>\w*)\s*\( | (?P<end>\)) | \w+''', re.S | re.X)

@@ -13,6 +13,9 @@ main (int argc, char **argv)
   add_edid_tests ();
   add_file_io_tests ();
   add_format_tests ();
+#ifdef HAVE_STATELESS
+  add_h264_tests ();
+#endif
   add_jpeg_tests ();
   add_layout_tests ();
   add_smoother_tests ();

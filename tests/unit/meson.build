@@ -9,6 +9,8 @@ unit_tests = executable('unit-tests',
   'smoother.c',
   'thinner.c',
   'time.c',
+  codecparsers_dep.found() ? [files('h264.c'), h264_writer, h264_model] : [],
+  include_directories: h264_includes,
   c_args: ext_args,
   dependencies: core_dep,
 )

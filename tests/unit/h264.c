@@ -1,0 +1,288 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* The H.264 reader. The expected values are worked out from the specification.
+ */
+#include <gst/video/video.h>
+
+#include "model.h"
+#include "unit.h"
+#include "writer.h"
+
+typedef enum
+{
+  COUNTS,
+  REFERENCES,
+  LISTS,
+  SHOWN,
+  HOLDS,
+} Aspect;
+
+typedef struct
+{
+  const gchar *name;
+  Aspect aspect;
+  Coding coding;
+  const gchar *script;
+  const gchar *expected;
+} Case;
+
+#define PLAIN(count) \
+  { \
+    .references = (count) \
+  }
+#define DIRECT(count) \
+  { \
+    .references = (count), .order_type = 2 \
+  }
+#define STATED(count, held) \
+  { \
+    .references = (count), .reorder = (held) + 1 \
+  }
+#define FIELDS(count) \
+  { \
+    .references = (count), .is_interlaced = TRUE, .reorder = 1 \
+  }
+#define GAPS(count, type) \
+  { \
+    .references = (count), .order_type = (type), .allows_gaps = TRUE \
+  }
+
+#define TO_FIFTEEN "D0 P1 P2 P3 P4 P5 P6 P7 P8 P9 P10 P11 P12 P13 P14 P15"
+#define TWO_PAIRS "D0:0t P0:1b P1:4t P1:5b"
+
+static const Case cases[] = {
+  { "order/low-bits", COUNTS, PLAIN (2), "D0:0 P1:30 P2:60 P3:20 b4:62 P4:50",
+      "0 30 60 84 62 114" },
+  { "order/only-references-carry", COUNTS, PLAIN (2), "D0:0 p1:30 P1:60",
+      "0 30 -4" },
+  { "order/cycle", COUNTS, { .references = 2, .order_type = 1 },
+      "D0 P1 p2 P2 P3:-3 P4", "0 4 3 6 7 12" },
+  { "order/cycle-of-fields", COUNTS,
+      { .references = 2, .order_type = 1, .is_interlaced = TRUE },
+      "D0t P0b P1t P1b", "0 1 4 5" },
+  { "order/frame-numbers", COUNTS, DIRECT (1), TO_FIFTEEN " p0 P0 P1 D0",
+      "0 2 4 6 8 10 12 14 16 18 20 22 24 26 28 30 31 32 34 0" },
+  { "order/restart", COUNTS, PLAIN (2), "D0:0 P1:30 P2:60 P3:20,m=5 P1:4",
+      "0 30 60 84 4" },
+  { "order/across-a-gap", COUNTS, GAPS (2, 2), "D0 P14 P3", "0 28 38" },
+
+  { "marking/window", REFERENCES, DIRECT (3), TO_FIFTEEN " P0 P1 P2",
+      "15 16 17" },
+  { "marking/window-spares-long-term", REFERENCES, DIRECT (2),
+      "D0,k P1 P2 P3 P4", "0L 3" },
+  { "marking/forget-short-term", REFERENCES, DIRECT (4), "D0 P1 P2 P3,m=1.1 P4",
+      "0 2 3" },
+  { "marking/forget-long-term", REFERENCES, DIRECT (4), "D0,k P1 P2,m=2.0 P3",
+      "1 2" },
+  { "marking/index-is-taken-over", REFERENCES, DIRECT (4),
+      "D0,k P1 P2,m=3.0.0 P3", "1L 2" },
+  { "marking/limit", REFERENCES, DIRECT (4), "D0,k P1,m=4.2.6.1 P2,m=4.1 P3",
+      "0L 2" },
+  { "marking/forget-all", REFERENCES, DIRECT (4), "D0,k P1 P2,m=5 P1", "2" },
+  { "marking/absent-picture", REFERENCES, DIRECT (2),
+      "D0 P1,m=1.9.2.3 P2,m=1.9 P3", "1 2" },
+  { "marking/gap", REFERENCES, GAPS (4, 2), "D0 P1 P4", "0 1 x x" },
+  { "marking/long-gap", REFERENCES, GAPS (2, 0), "D0:0 P12:2", "x x" },
+  { "marking/gap-before-no-reference", REFERENCES, GAPS (4, 2), "D0 p3 P3",
+      "0 x x" },
+  { "marking/first-field", REFERENCES, FIELDS (2), TWO_PAIRS " P2:8t P2:9b",
+      "2 4t" },
+  { "marking/one-field", REFERENCES, FIELDS (3), TWO_PAIRS " P2:8t,m=1.3 P2:9b",
+      "0b 2 4t" },
+  { "marking/long-term-fields", REFERENCES, FIELDS (3),
+      TWO_PAIRS " P2:8t,m=3.3.0 P2:9b,m=3.3.0 P3:12t", "0L 2 4" },
+
+  { "lists/p", LISTS, DIRECT (4), "D0 P1 P2 P3", "2 1 0 -" },
+  { "lists/p-wraps", LISTS, DIRECT (4), TO_FIFTEEN " P0 P1 P2", "17 16 15 14" },
+  { "lists/long-term-last", LISTS, DIRECT (4),
+      "D0 P1,m=4.2.6.1 P2,m=3.1.0 P3 P4", "3 2 0L 1L" },
+  { "lists/shortened", LISTS, DIRECT (4), "D0 P1 P2 P3,n=2", "2 1" },
+  { "lists/modified", LISTS, DIRECT (4), "D0,k P1 P2 P3 P4,l=0.2.2.0.1.0",
+      "1 0L 2 3" },
+  { "lists/repeated", LISTS, DIRECT (4), "D0 P1 P2,l=0.0.0.15", "1 1 0 -" },
+  { "lists/modified-across-wrap", LISTS, DIRECT (4),
+      TO_FIFTEEN " P0 P1,l=0.2.1.1", "14 16 15 13" },
+  { "lists/absent-picture", LISTS, DIRECT (4), "D0 P1 P2,l=0.5", "- 1 0 -" },
+  { "lists/gap", LISTS, GAPS (4, 2), "D0 P1 P4,l=0.2", "1 x x 0" },
+  { "lists/b", LISTS, PLAIN (4), "D0:0 P1:16 B2:8 B3:4 b4:6",
+      "3 0 2 1 | 2 1 3 0" },
+  { "lists/b-told-apart", LISTS, PLAIN (4), "D0:0 P1:2 b2:4,n=2", "1 0 | 0 1" },
+  { "lists/b-swap-before-cut", LISTS, PLAIN (4), "D0:0 P1:2 b2:4,n=1",
+      "1 | 0" },
+  { "lists/b-modified", LISTS, PLAIN (4), "D0:0 P1:8 b2:4,n=2,L=0.1",
+      "0 1 | 0 1" },
+  { "lists/b-without-gap", LISTS, GAPS (4, 0), "D0:0 P2:8 b3:4,n=3",
+      "0 1 - | 1 0 -" },
+  { "lists/first-field", LISTS, FIELDS (3), TWO_PAIRS " P2:8t", "2t 2b 0t 0b" },
+  { "lists/second-field", LISTS, FIELDS (3), TWO_PAIRS " P2:8t P2:9b,n=6",
+      "2b 4t 0b 2t 0t -" },
+  { "lists/field-modified", LISTS, FIELDS (3), TWO_PAIRS " P2:8t,l=0.4",
+      "0b 2t 2b 0t" },
+  { "lists/b-field", LISTS, FIELDS (3), TWO_PAIRS " B2:2t B2:3b,n=5",
+      "0b 4t 2b 0t 2t | 2b 2t 0b 4t 0t" },
+  { "lists/frame-needs-both-fields", LISTS, FIELDS (3),
+      TWO_PAIRS " P2:8t P3:12", "2 0 - -" },
+
+  { "output/at-once", SHOWN, DIRECT (4), "D0 P1 p2", "0 1 2 /" },
+  { "output/as-stated", SHOWN, STATED (2, 1), "D0:0 P1:6 b2:2 b2:4 P2:8",
+      "- 0 2 3 1 /4" },
+  { "output/not-stated", SHOWN, PLAIN (2), "D0:0 P1:4 b2:2 D0:0",
+      "- - - 0,2,1 /3" },
+  { "output/baseline", SHOWN, { .references = 1, .profile = 66 },
+      "D0:0 P1:2 P2:4", "0 1 2 /" },
+  { "output/unexpected-order", SHOWN, { .references = 1, .profile = 66 },
+      "D0:0 P1:4 p2:2 P2:8 p3:6", "0 1 - 2 4 /3" },
+  { "output/restart", SHOWN, STATED (2, 2), "D0:0 P1:8 P2:4,m=5 P1:2",
+      "- - 0,1 - /2,3" },
+  { "output/fields", SHOWN, FIELDS (2), TWO_PAIRS, "- 0e - 2e /" },
+  { "output/single-fields", SHOWN, FIELDS (2), "D0:0t P1:4t P2:8b",
+      "- 0 1 /2" },
+
+  { "entry/waits", SHOWN, DIRECT (2), "P3 P4 D0 P1", "s s 2 3 /" },
+  { "entry/open-group", SHOWN, STATED (4, 2),
+      "I5:8,r=0 B6:4 b7:2 P7:12,m=1.3 b8:10", "- s s - 0 /4,3" },
+  { "entry/refresh", SHOWN, DIRECT (1), "P3 P4,r=2 P5 P6 P7", "s s s 3 4 /" },
+  { "damage/lost-reference", SHOWN, DIRECT (2), "D0 P1 P3 P4 D0 P1",
+      "0 1 d d 4 5 /" },
+  { "damage/earlier-frames-come", SHOWN, STATED (2, 2),
+      "D0:0 P1:4 P2:8,x P3:12 D0:0", "- - 0,1d d - /4" },
+  { "damage/disposable", SHOWN, DIRECT (2), "D0 p1,x P1 p2,s=2,x P2",
+      "0 d 2 d 4 /" },
+  { "damage/second-field", SHOWN, FIELDS (2), "D0:0t P0:1b,x P1:4 D0:0",
+      "- 0!d d 3 /" },
+  { "damage/plain-intra", SHOWN, DIRECT (2), "D0 P2 I3 P4 I5 P6",
+      "0 d d d 4 5 /" },
+  { "damage/refresh", SHOWN, DIRECT (1), "D0 P2 P3,r=1 P4", "0 d d 3 /" },
+
+  { "hold/slices", HOLDS, DIRECT (1), "D0,s=3 P1 P2,s=2", "hh..h." },
+  { "hold/fields", HOLDS, FIELDS (1), "D0:0t,s=2 P0:1b,s=2 P1:4t P2:8t",
+      "hhh.hfhf" },
+  { "hold/cut-short", HOLDS, DIRECT (1), "D0 P1,s=3,x", ".hf" },
+};
+
+static void
+feed (Model *model, const Coding *coding, const gchar *script)
+{
+  g_autoptr (GPtrArray) units = write_h264 (coding, script);
+
+  for (guint i = 0; i < units->len; i++) {
+    const GByteArray *unit = units->pdata[i];
+
+    model_feed (model, unit->data, unit->len);
+  }
+}
+
+static void
+test_case (gconstpointer data)
+{
+  const Case *test = data;
+  g_autoptr (Model) model = model_new (TRUE);
+  GString *texts[] = { model->counts, model->references, model->lists,
+    model->shown, model->holds };
+
+  feed (model, &test->coding, test->script);
+  model_drain (model);
+  g_assert_cmpstr (texts[test->aspect]->str, ==, test->expected);
+}
+
+static void
+test_whole_frames (void)
+{
+  g_autoptr (Model) model = model_new (FALSE);
+
+  feed (model, &(Coding) FIELDS (1), "D0:0,s=3 P1:4t,s=2 P1:5b,s=2");
+  g_assert_cmpstr (model->holds->str, ==, ".h.");
+}
+
+static void
+test_weights (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+  const struct v4l2_ctrl_h264_pred_weights *weights = &model->controls.weights;
+
+  feed (model, &(Coding){ .references = 2, .is_weighted = TRUE },
+      "D0:0 P1:4 b2:2,n=2");
+  g_assert_cmpint (weights->luma_log2_weight_denom, ==, 5);
+  g_assert_cmpint (weights->chroma_log2_weight_denom, ==, 4);
+  g_assert_cmpint (weights->weight_factors[0].luma_weight[1], ==, 11);
+  g_assert_cmpint (weights->weight_factors[0].chroma_offset[0][0], ==, -2);
+  g_assert_cmpint (weights->weight_factors[1].luma_offset[0], ==, -51);
+  g_assert_cmpint (weights->weight_factors[1].chroma_weight[1][1], ==, 63);
+}
+
+static void
+test_field_order (void)
+{
+  const guint interlaced = GST_VIDEO_BUFFER_FLAG_INTERLACED;
+  g_autoptr (Model) model = model_new (TRUE);
+
+  feed (model, &(Coding) FIELDS (1), "D0:0t P0:1b");
+  g_assert_cmphex (model->flags, ==, interlaced | GST_VIDEO_BUFFER_FLAG_TFF);
+  feed (model, &(Coding) FIELDS (1), "P1:4b P1:5t");
+  g_assert_cmphex (model->flags, ==, interlaced);
+  feed (model, &(Coding) FIELDS (1), "P2:8");
+  g_assert_cmphex (model->flags, ==, 0);
+  feed (model, &(Coding) FIELDS (1), "P3:12b");
+  model_drain (model);
+  g_assert_cmphex (
+      model->flags, ==, interlaced | GST_VIDEO_BUFFER_FLAG_ONEFIELD);
+}
+
+static void
+test_refused_request (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+
+  model->refuse_at = 3;
+  feed (model, &(Coding) DIRECT (1), "D0 P1,s=3 P2 D0");
+  g_assert_cmpstr (model->shown->str, ==, "0 d d 3");
+  g_assert_cmpstr (model->holds->str, ==, ".hf.");
+}
+
+static void
+test_seek (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+
+  feed (model, &(Coding) STATED (2, 1), "D0:0 P1:4");
+  model_seek (model);
+  feed (model, &(Coding) STATED (2, 1), "P2:8 I7:20 P8:22");
+  model_drain (model);
+  g_assert_cmpstr (model->shown->str, ==, "- 0 s - 3 /4");
+}
+
+/* Level 3 holds 8,100 macroblocks, so the limit of 16 frames applies. */
+static void
+test_buffer_size (void)
+{
+  static const struct
+  {
+    Coding coding;
+    guint frames, reorder;
+  } sizes[] = { { PLAIN (2), 16, 16 }, { DIRECT (3), 3, 0 },
+    { DIRECT (0), 1, 0 }, { STATED (4, 2), 4, 2 },
+    { { .references = 1, .profile = 66 }, 3, 0 } };
+
+  for (guint i = 0; i < G_N_ELEMENTS (sizes); i++) {
+    g_autoptr (Model) model = model_new (TRUE);
+
+    feed (model, &sizes[i].coding, "D0");
+    g_assert_cmpuint (model->sequence.frames, ==, sizes[i].frames);
+    g_assert_cmpuint (model->sequence.reorder, ==, sizes[i].reorder);
+  }
+}
+
+void
+add_h264_tests (void)
+{
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
+    g_autofree gchar *path = g_strconcat ("/h264/", cases[i].name, NULL);
+
+    g_test_add_data_func (path, &cases[i], test_case);
+  }
+  g_test_add_func ("/h264/hold/whole-frames", test_whole_frames);
+  g_test_add_func ("/h264/weights", test_weights);
+  g_test_add_func ("/h264/output/field-order", test_field_order);
+  g_test_add_func ("/h264/output/buffer-size", test_buffer_size);
+  g_test_add_func ("/h264/damage/refused-request", test_refused_request);
+  g_test_add_func ("/h264/entry/seek", test_seek);
+}
