@@ -20,8 +20,10 @@ static const struct
       NULL },
   /* wave5-vpu-dec.c: wave5_prepare_fb() takes the first buffers for all. */
   { "wave5-dec", V4L2IO_TRAIT_DECODES_ONCE, NULL },
-  /* s5p_mfc_dec.c: s5p_mfc_buf_queue() leaves MFC_BUF_FLAG_EOS set. */
-  { "s5p-mfc", V4L2IO_TRAIT_DECODES_ONCE, NULL },
+  /* s5p_mfc_dec.c: s5p_mfc_buf_queue() leaves MFC_BUF_FLAG_EOS set.
+     s5p_mfc_enc.c: nothing reads force_frame_type. */
+  { "s5p-mfc", V4L2IO_TRAIT_DECODES_ONCE | V4L2IO_TRAIT_FORCES_NO_KEY_FRAME,
+      NULL },
   /* mtk_vcodec_enc.c: mtk_venc_worker(). */
   { "mtk-vcodec-enc", V4L2IO_TRAIT_IGNORES_DATA_OFFSET, NULL },
   /* rga-hw.c: rga_cmd_set_trans_info(). */

@@ -31,6 +31,9 @@ typedef enum
   /* Starting its JPEG decoder on one buffer crashes the kernel.
    * elements/m2m-register.c */
   V4L2IO_TRAIT_JPEG_START_CRASHES = 1 << 8,
+  /* It takes the control that forces a key frame, and does nothing.
+   * elements/encoder.c */
+  V4L2IO_TRAIT_FORCES_NO_KEY_FRAME = 1 << 9,
 } V4l2IoTrait;
 
 /* The V4l2IoTrait bits of the driver that gave this reply to QUERYCAP. */

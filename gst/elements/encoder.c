@@ -167,6 +167,9 @@ force_key_frame (GstV4l2IoEncoder *self)
 {
   V4l2IoM2mElement *m2m = &self->m2m;
 
+  if (v4l2io_port_device (m2m->port)->traits & V4L2IO_TRAIT_FORCES_NO_KEY_FRAME)
+    return !v4l2io_m2m_is_running (m2m->queues);
+
   GST_VIDEO_ENCODER_STREAM_UNLOCK (self);
   v4l2io_m2m_catch_up (m2m->queues);
   GST_VIDEO_ENCODER_STREAM_LOCK (self);

@@ -814,12 +814,32 @@ test_jpeg_decoders (NO_DATA)
   g_assert_cmpint (shim.count, ==, 360);
 }
 
+/* s5p-mfc takes the control, and nothing reads it. */
+static void
+test_key_frame_control_ignored (NO_DATA)
+{
+  driver_name = "s5p-mfc";
+  begin ((Shim){ force_next_encoded, be_named, .value = 0 });
+  g_autoptr (Run) run =
+      run_new (CLIP (11, 640) "v4l2iofwhtenc name=enc gop-size=16 ! " TAP);
+
+  state.encoder = run_element (run, "enc");
+  gst_pad_add_probe (state.encoder->sinkpads->data, GST_PAD_PROBE_TYPE_BUFFER,
+      ask_for_key_frame, NULL, NULL);
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 11);
+  g_assert_true (SEEN (run, 8)->flags & GST_BUFFER_FLAG_DELTA_UNIT);
+  g_assert_false (SEEN (run, 9)->flags & GST_BUFFER_FLAG_DELTA_UNIT);
+}
+
 TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/sizes-around-s-fmt", test_sizes_around_s_fmt, NULL },
     { "/m2m/habits/change-without-last", test_change_without_last,
         GINT_TO_POINTER (EAGAIN) },
     { "/m2m/habits/old-buffers-refused", test_change_without_last,
         GINT_TO_POINTER (EINVAL) },
+    { "/m2m/habits/key-frame-request/ignored", test_key_frame_control_ignored,
+        NULL },
     { "/m2m/habits/encoder-restarts", test_encoder_restarts, NULL },
     { "/m2m/habits/decoder-restarts/wave5", test_decoder_restarts,
         "wave5-dec" },
