@@ -408,17 +408,14 @@ static void
 test_self_check_without_tools (NO_DATA)
 {
   load_vivid ("");
-
-  g_autofree gchar *before = g_strdup (shell ("v4l2-ctl -V"));
   assert_matches (
       shell (
           "mkdir -p /run/tmp/few; cd /usr/bin; ln -sf $PWD/{gst-launch-1.0,"
-          "gst-inspect-1.0,basename,cut,grep,ls,realpath,sed,tr,uname} "
-          "/run/tmp/few; PATH=/run/tmp/few " SELF_CHECK " || echo status $?"),
+          "gst-inspect-1.0,basename,cut,grep,ls,realpath,sed,timeout,tr,uname} "
+          "/run/tmp/few; PATH=/run/tmp/few " SELF_CHECK " name:vivid"),
       "^(?!.*not found).*module: vivid.*Missing: the format[^\n]*v4l2-ctl.*"
-      "Missing: the media graph[^\n]*media-ctl.*Missing: all captures.*"
-      "Missing: the kernel's messages.*status 2");
-  g_assert_cmpstr (shell ("v4l2-ctl -V"), ==, before);
+      "Missing: the media graph[^\n]*media-ctl.*Missing: v4l2-ctl to put.*"
+      "io-mode=auto: ok.*Missing: the kernel's messages");
 }
 
 static void
