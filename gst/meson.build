@@ -123,6 +123,7 @@ sources = files(
   'port/geometry.c',
   'port/port.c',
   'port/stats.c',
+  'stream/answers.c',
   'stream/buffers.c',
   'stream/caps.c',
   'stream/changes.c',

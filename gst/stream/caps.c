@@ -48,6 +48,7 @@ v4l2io_stream_offers (V4l2IoStream *stream)
   /* A text that is no fourcc matches no format. */
   if (!params.only_fourcc && settings->pixel_format && *settings->pixel_format)
     params.only_fourcc = G_MAXUINT32;
+  v4l2io_answers_clear (&stream->answers);
   stream->offers = v4l2io_offers_new (device, type, &params);
   stream->offers_generation = v4l2io_port_generation (port);
   return stream->offers;
@@ -59,5 +60,13 @@ v4l2io_stream_query_caps (V4l2IoStream *stream, GstCaps *filter)
   V4L2IO_PORT_LOCKED (stream->port);
   V4l2IoOffers *offers = v4l2io_stream_offers (stream);
 
-  return offers ? v4l2io_offers_caps (offers, filter) : NULL;
+  if (!offers)
+    return NULL;
+
+  GstCaps *caps = v4l2io_answers_find (&stream->answers, filter);
+  if (!caps) {
+    caps = v4l2io_offers_caps (offers, filter);
+    v4l2io_answers_add (&stream->answers, filter, caps);
+  }
+  return caps;
 }

@@ -15,6 +15,7 @@ typedef struct
   V4l2IoPixels pixels;
   GstCaps *caps[V4L2IO_N_VARIANTS]; /* NULL where it is not offered */
   GArray *modes; /* NULL until needed */
+  GstCaps *with_modes[V4L2IO_N_VARIANTS]; /* NULL until needed */
 } Offer;
 
 struct _V4l2IoOffers
@@ -34,8 +35,10 @@ offer_clear (gpointer data)
 {
   Offer *offer = data;
 
-  for (guint i = 0; i < V4L2IO_N_VARIANTS; i++)
+  for (guint i = 0; i < V4L2IO_N_VARIANTS; i++) {
     gst_clear_caps (&offer->caps[i]);
+    gst_clear_caps (&offer->with_modes[i]);
+  }
   g_clear_pointer (&offer->modes, g_array_unref);
 }
 
@@ -250,27 +253,93 @@ repeats_previous (V4l2IoOffers *offers, guint index, guint variant,
       gst_caps_is_strictly_equal (own, previous);
 }
 
+static gboolean
+takes_features (GstCaps *format, GstCaps *peer, guint index)
+{
+  GstCapsFeatures *features = gst_caps_get_features (peer, index);
+
+  return gst_caps_features_is_any (features) ||
+      gst_caps_features_is_equal (features, gst_caps_get_features (format, 0));
+}
+
+/* Cheaper than gst_caps_can_intersect(), which counts with a hundred formats.
+ */
+static gboolean
+passes (GstCaps *format, GstCaps *filter)
+{
+  const GstStructure *own = gst_caps_get_structure (format, 0);
+
+  for (guint i = 0; i < gst_caps_get_size (filter); i++) {
+    const GstStructure *wanted = gst_caps_get_structure (filter, i);
+
+    if (gst_structure_has_name (wanted, gst_structure_get_name (own)) &&
+        takes_features (format, filter, i) &&
+        gst_structure_can_intersect (wanted, own))
+      return TRUE;
+  }
+  return FALSE;
+}
+
+static gboolean
+names_rates (GstCaps *filter)
+{
+  for (guint i = 0; filter && i < gst_caps_get_size (filter); i++) {
+    const GValue *rates = gst_structure_get_value (
+        gst_caps_get_structure (filter, i), "framerate");
+
+    if (rates && !GST_VALUE_HOLDS_FRACTION_RANGE (rates))
+      return TRUE;
+  }
+  return FALSE;
+}
+
+/* A format with its sizes and rates. Those of @named, which may be NULL, are
+ * added where the device has nearly the same. */
+static GstCaps *
+expand (V4l2IoOffers *offers, Offer *offer, guint variant, GstCaps *named)
+{
+  if (!named && offer->with_modes[variant])
+    return gst_caps_ref (offer->with_modes[variant]);
+
+  GstCaps *caps = gst_caps_new_empty ();
+  v4l2io_modes_to_caps (
+      get_modes (offers, offer), offer->caps[variant], named, caps);
+  if (!named)
+    offer->with_modes[variant] = gst_caps_ref (caps);
+  return caps;
+}
+
 GstCaps *
 v4l2io_offers_caps (V4l2IoOffers *offers, GstCaps *filter)
 {
   g_autoptr (GstCaps) caps = gst_caps_new_empty ();
   g_autoptr (GstCaps) previous = NULL;
 
+  if (filter && gst_caps_is_any (filter))
+    filter = NULL;
+
+  GstCaps *named = names_rates (filter) ? filter : NULL;
+  /* An intersection compares each of its results with all before. One structure
+   * has no order to impose, so it can be met a format at a time. */
+  gboolean by_format = filter && gst_caps_get_size (filter) == 1;
+
   for (guint variant = 0; variant < V4L2IO_N_VARIANTS; variant++) {
     for (guint i = 0; i < offers->all->len; i++) {
       GstCaps *format = OFFER (offers, i)->caps[variant];
-      if (!format || (filter && !gst_caps_can_intersect (filter, format)))
+      if (!format || (filter && !passes (format, filter)))
         continue;
 
-      g_autoptr (GstCaps) own = gst_caps_new_empty ();
-      v4l2io_modes_to_caps (
-          get_modes (offers, OFFER (offers, i)), format, filter, own);
+      g_autoptr (GstCaps) own =
+          expand (offers, OFFER (offers, i), variant, named);
       if (!repeats_previous (offers, i, variant, own, previous))
-        gst_caps_append (caps, gst_caps_copy (own));
+        gst_caps_append (caps,
+            by_format ? gst_caps_intersect_full (
+                            filter, own, GST_CAPS_INTERSECT_FIRST)
+                      : gst_caps_copy (own));
       gst_caps_replace (&previous, own);
     }
   }
-  return filter
+  return filter && !by_format
       ? gst_caps_intersect_full (filter, caps, GST_CAPS_INTERSECT_FIRST)
       : g_steal_pointer (&caps);
 }
@@ -282,10 +351,7 @@ meet (GstCaps *format, GstCaps *peer, guint index)
 {
   if (gst_caps_is_any (peer))
     return gst_structure_copy (gst_caps_get_structure (format, 0));
-
-  GstCapsFeatures *features = gst_caps_get_features (peer, index);
-  if (!gst_caps_features_is_any (features) &&
-      !gst_caps_features_is_equal (features, gst_caps_get_features (format, 0)))
+  if (!takes_features (format, peer, index))
     return NULL;
   return gst_structure_intersect (
       gst_caps_get_structure (peer, index), gst_caps_get_structure (format, 0));

@@ -2,6 +2,7 @@
 /* The stream's state, for the files of this folder. */
 #pragma once
 
+#include "stream/answers.h"
 #include "stream/offers.h"
 #include "stream/stream.h"
 
@@ -30,4 +31,5 @@ struct _V4l2IoStream
   /* caps.c, under the port's lock. */
   V4l2IoOffers *offers;
   guint offers_generation;
+  V4l2IoAnswers answers; /* from these offers */
 };

@@ -26,6 +26,7 @@ v4l2io_stream_free (V4l2IoStream *stream)
 {
   v4l2io_stream_reset (stream);
   g_clear_pointer (&stream->offers, v4l2io_offers_free);
+  v4l2io_answers_clear (&stream->answers);
   g_free (stream);
 }
 

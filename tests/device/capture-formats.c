@@ -254,6 +254,127 @@ test_renegotiation (NO_DATA)
   run_assert_accounted (run);
 }
 
+/* The answer of the element named "src", as an interned text. It is asked
+ * twice, so that the second answer is a remembered one. */
+static const gchar *
+ask (Run *run, const gchar *filter_text)
+{
+  GstPad *pad = run_element (run, "src")->pads->data;
+  g_autoptr (GstCaps) filter =
+      filter_text ? gst_caps_from_string (filter_text) : NULL;
+  g_autoptr (GstCaps) first = gst_pad_query_caps (pad, filter);
+  g_autoptr (GstCaps) second = gst_pad_query_caps (pad, filter);
+  g_autofree gchar *text = gst_caps_to_string (second);
+
+  g_assert_true (gst_caps_is_strictly_equal (first, second));
+  g_assert_true (!filter || gst_caps_is_writable (filter));
+  return g_intern_string (text);
+}
+
+#define YUY2 "video/x-raw,format=YUY2"
+
+/* Filters that GStreamer holds to be equal, or nearly, have their own answers.
+ */
+static void
+test_query_filters (NO_DATA)
+{
+  static const gchar *const cases[][2] = {
+    { YUY2 ",width=320,framerate={30/1,15/1}", "{ 30/1, 15/1 }" },
+    { YUY2 ",width=320,framerate={15/1,30/1}", "{ 15/1, 30/1 }" },
+    { YUY2 ",width=320,framerate=60000/1001", "^[^;]*60000/1001[^;]*$" },
+    { YUY2 ",width=320,framerate=[29/1,31/1]", "^[^;]*\\)30/1[^;]*$" },
+    { "video/x-raw,width=320", "^(?!.*DMABuf).*YUY2" },
+    { "video/x-raw(ANY),width=320", "DMABuf" },
+    { YUY2 ",width=320; " YUY2 ",width=640", "^[^;]*\\)320.*;.*\\)640" },
+    { YUY2 ",width=640; " YUY2 ",width=320", "^[^;]*\\)640.*;.*\\)320" },
+    { "EMPTY", "^EMPTY$" },
+    { "ANY", "^video/x-raw, " },
+    { "image/jpeg", "^EMPTY$" },
+  };
+
+  load_vivid ("");
+  shim.after = odd_rate;
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! video/x-raw,width=320 ! " TAP);
+
+  run_more (run, 2);
+  for (guint i = 0; i < 2 * G_N_ELEMENTS (cases); i++) {
+    const gchar *const *each = cases[i % G_N_ELEMENTS (cases)];
+
+    assert_matches (ask (run, each[0]), each[1]);
+  }
+  g_assert_cmpstr (ask (run, NULL), ==, ask (run, "ANY"));
+}
+
+static void
+assert_offers (Run *run, const gchar *pattern)
+{
+  assert_matches (ask (run, NULL), pattern);
+  assert_matches (ask (run, "video/x-raw"), pattern);
+}
+
+static void
+test_query_follows_changes (NO_DATA)
+{
+  load_vivid ("");
+  select_input (HDMI);
+  camera_control ("dv_timings_signal_mode", 4);
+  camera_control ("dv_timings", 0);
+  select_input (WEBCAM);
+  g_autoptr (Run) run = run_new ("v4l2iosrc name=src reconnect=true "
+                                 "pixel-format=YUYV ! video/x-raw ! " TAP);
+
+  run_more (run, 2);
+  assert_offers (run, "^[^;]*YUY2.*height=\\(int\\)180");
+  run_set (run, "src", "pixel-format", "UYVY");
+  run_more (run, 4);
+  assert_offers (run, "^[^;]*UYVY");
+  run_set (run, "src", "pixel-aspect-ratio", "4/3");
+  run_more (run, 4);
+  assert_offers (run, "^[^;]*\\)4/3");
+
+  run_set (run, "src", "input", "3");
+  run_more (run, 4);
+  assert_offers (run, "^(?!.*height=\\(int\\)180,).*UYVY");
+
+  assert_offers (run, "^(?!.*\\)50/1)");
+  camera_control ("dv_timings", 4);
+  run_more (run, 10);
+  assert_offers (run, "^[^;]*\\)50/1");
+}
+
+static void
+test_query_after_reconnect (NO_DATA)
+{
+  load_loopback ("exclusive_caps=1");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src device=/dev/video20 reconnect=true ! " TAP);
+  g_autoptr (Run) writer =
+      run_new ("videotestsrc is-live=true ! " SMALL
+               " ! v4l2iosink name=tap device=/dev/video20");
+
+  run_set_state (run, GST_STATE_PLAYING);
+  assert_offers (run, "NV12");
+  run_more (writer, 2);
+  run_more (run, 2);
+  assert_offers (run, "^[^;]*width=\\(int\\)320[^;]*$");
+}
+
+static void
+test_query_sink (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (Run) run =
+      run_new ("videotestsrc is-live=true ! " YUY2 " ! identity "
+               "name=tap ! v4l2iosink name=src device=/dev/video1");
+
+  run_more (run, 2);
+  assert_offers (run, "NV12");
+  run_set (run, "src", "pixel-format", "YUYV");
+  run_more (run, 4);
+  assert_offers (run, "^(?!.*NV12).*YUY2");
+}
+
 TESTS ({ "/capture/formats/every-even", test_every_format, NULL },
     { "/capture/formats/every-odd", test_every_format, "odd" },
     { "/capture/formats/defaults", test_defaults, NULL },
@@ -262,4 +383,8 @@ TESTS ({ "/capture/formats/every-even", test_every_format, NULL },
     { "/capture/formats/rate-tolerance", test_rate_tolerance, NULL },
     { "/capture/formats/colorimetry", test_colorimetry, NULL },
     { "/capture/formats/dmabuf-caps", test_dmabuf_caps, NULL },
-    { "/capture/formats/renegotiation", test_renegotiation, NULL })
+    { "/capture/formats/renegotiation", test_renegotiation, NULL },
+    { "/capture/formats/query/filters", test_query_filters, NULL },
+    { "/capture/formats/query/changes", test_query_follows_changes, NULL },
+    { "/capture/formats/query/reconnect", test_query_after_reconnect, NULL },
+    { "/capture/formats/query/sink", test_query_sink, NULL })

@@ -227,6 +227,14 @@ query (GstBaseSink *sink, GstQuery *query)
 {
   GstCaps *caps;
 
+  /* The base class would add only its checks for pull mode. */
+  if (GST_QUERY_TYPE (query) == GST_QUERY_CAPS) {
+    gst_query_parse_caps (query, &caps);
+
+    g_autoptr (GstCaps) result = get_caps (sink, caps);
+    gst_query_set_caps_result (query, result);
+    return TRUE;
+  }
   if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
     GST_BASE_SINK_PREROLL_LOCK (sink);
     v4l2io_late_frames_set_prerolled (&SELF (sink)->late, sink, NULL);
