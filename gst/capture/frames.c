@@ -182,6 +182,33 @@ is_delta (const V4l2IoConfig *config, const V4l2IoFrame *frame)
   return delta;
 }
 
+/* Without a reason, the frame goes downstream in memory that other programs
+ * read too, so an element that draws on it must make its own copy. */
+static const gchar *
+share_reused_buffer (V4l2IoCapture *capture, const V4l2IoFrame *frame)
+{
+  V4l2IoStream *stream = capture->stream;
+  const gchar *reason = v4l2io_stream_handover (stream)->copy_reason;
+
+  if (!v4l2io_stream_method (stream)->wrap)
+    return NULL;
+  if (reason)
+    return reason;
+  /* Parsers keep such frames, and rely on what they have checked. */
+  if (capture->config->layout.n_planes == 0)
+    return "a loopback device's coded frames are not shared";
+  if (!frame->taken.slot)
+    return "the loopback device has reused a buffer that downstream holds";
+  /* Whatever on-starvation says: no frame is waited for without a buffer. */
+  if (frame->taken.queued == 0)
+    return STARVED;
+
+  for (guint i = 0; i < capture->config->format.n_planes; i++)
+    GST_MINI_OBJECT_FLAG_SET (
+        gst_buffer_peek_memory (frame->buffer, i), GST_MEMORY_FLAG_READONLY);
+  return NULL;
+}
+
 static const gchar *
 reason_to_copy (V4l2IoCapture *capture, const V4l2IoFrame *frame)
 {
@@ -197,8 +224,8 @@ reason_to_copy (V4l2IoCapture *capture, const V4l2IoFrame *frame)
         config->picture.format == GST_VIDEO_FORMAT_UNKNOWN)
       return "downstream cannot take the driver's layout";
   }
-  return frame->taken.slot
-      ? v4l2io_stream_handover (capture->stream)->copy_reason
+  return G_UNLIKELY (v4l2io_stream_handover (capture->stream)->reuses_buffers)
+      ? share_reused_buffer (capture, frame)
       : NULL;
 }
 

@@ -98,7 +98,8 @@ v4l2io_output_propose (V4l2IoOutput *output, GstQuery *query)
     return;
 
   gboolean early = v4l2io_stream_handover (stream)->fills_early;
-  gboolean lendable = v4l2io_stream_method (stream)->wrap && early &&
+  gboolean lendable = v4l2io_stream_method (stream)->wrap &&
+      v4l2io_stream_handover (stream)->lends_upstream &&
       !config->layout.big_endian && config->layout.n_planes > 0 &&
       output->source.planes[0].rows == config->plain.planes[0].rows &&
       !V4L2_FIELD_IS_SEQUENTIAL (config->format.field);

@@ -55,6 +55,14 @@ v4l2io_mmap_memory_detach (GstMemory *memory)
     replace_pages (self);
 }
 
+GstMemory *
+v4l2io_mmap_memory_view (GstMemory *memory)
+{
+  return gst_memory_new_wrapped (GST_MEMORY_FLAG_READONLY,
+      ((MmapMemory *) memory)->data, memory->maxsize, 0, memory->maxsize, NULL,
+      NULL);
+}
+
 static gpointer
 memory_map (GstMemory *memory, GstMapInfo *info, G_GNUC_UNUSED gsize maxsize)
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "pool/slots.h"
 
+#include "pool/mmapmemory.h"
 #include "pool/slot-private.h"
 
 #define LOCKED(slots) \
@@ -353,10 +354,36 @@ v4l2io_slot_submit (V4l2IoSlot *slot, V4l2IoBuffer *buffer, GstBuffer *frame)
 
   if (code != 0)
     return code;
-  if (slots->params.returns_at_once && slot->memories[0])
+  if (slots->params.returns_at_once && slot->memories[0]) {
+    /* Readers are busy with it now, so it is the last to be claimed again,
+     * however long ago it was lent. */
+    slot->last_claim = ++slots->claims;
     v4l2io_slot_set_state (slot, SLOT_PIPELINE);
-  else
+  } else {
     slot->frame = gst_buffer_ref (frame);
+  }
+  return 0;
+}
+
+/* The driver has delivered a slot that it did not have. The loan is left alone,
+ * since it may be ending on another thread. */
+static G_GNUC_NO_INLINE gint
+take_unqueued (V4l2IoSlots *slots, V4l2IoSlot *slot, V4l2IoTaken *taken)
+{
+  if (!slots->params.reuses_buffers || !slot ||
+      slots->params.method != v4l2io_method (V4L2IO_IO_MMAP))
+    return V4L2IO_BAD_REPLY;
+
+  taken->frame = gst_buffer_new ();
+  for (guint i = 0; i < slots->queue.format.n_planes; i++) {
+    taken->reply.planes[i].length = slot->memories[i]->maxsize;
+    gst_buffer_append_memory (
+        taken->frame, v4l2io_mmap_memory_view (slot->memories[i]));
+  }
+  taken->slot = NULL;
+  taken->controls = NULL;
+  taken->queued = slots->counts[SLOT_DRIVER];
+  taken->total = total (slots);
   return 0;
 }
 
@@ -378,7 +405,7 @@ v4l2io_slots_take (V4l2IoSlots *slots, V4l2IoTaken *taken, const gchar **call)
 
   V4l2IoSlot *slot = slot_at (slots, taken->reply.index);
   if (G_UNLIKELY (!slot || slot->state != SLOT_DRIVER))
-    return V4L2IO_BAD_REPLY;
+    return take_unqueued (slots, slot, taken);
 
   for (guint i = 0; i < slots->queue.format.n_planes; i++)
     taken->reply.planes[i].length = slot->memories[i]

@@ -28,6 +28,8 @@ typedef struct
   gsize frame_size; /* see V4l2IoQueue */
   /* A buffer of the driver's is the owner's again as soon as it is queued. */
   gboolean returns_at_once;
+  /* A capture driver may deliver a buffer of its own that is not queued. */
+  gboolean reuses_buffers;
   /* A capture queue's owner claims and submits each buffer, as on an output. */
   gboolean on_demand;
   /* Woken when a dry queue gets a buffer, or queueing one fails. On demand,
@@ -94,7 +96,9 @@ gint v4l2io_slot_submit (
 typedef struct
 {
   V4l2IoBuffer reply; /* its index and lengths are true; nothing else may be */
-  /* The submitted frame, or else a slot that must be lent. */
+  /* The submitted frame, or else a slot that must be lent. Where the driver has
+   * reused a slot that is lent, the frame is a view of its memory, which must
+   * be copied and dropped before the slots are retired. */
   GstBuffer *frame;
   V4l2IoSlot *slot;
   GArray *controls; /* of its request, or NULL */

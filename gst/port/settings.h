@@ -77,6 +77,7 @@ typedef struct
   gboolean force_aspect_ratio;
   gboolean configure_links;
   gboolean disable_passthrough;
+  gboolean loopback_copy;
   guint64 timeout;
   guint64 frequency;
   guint64 sample_rate;

@@ -81,6 +81,8 @@ v4l2io_stream_allocate (V4l2IoStream *stream, const V4l2IoMethod *method,
   V4l2IoDevice *device = v4l2io_stream_device (stream);
   V4l2IoSlotsParams params = { .method = method,
     .returns_at_once = !v4l2io_stream_handover (stream)->returns_buffers,
+    .reuses_buffers =
+        !stream->output && v4l2io_stream_handover (stream)->reuses_buffers,
     .on_demand = stream->on_demand,
     .waiter = stream->waiter,
     .limit = choose_limit (stream, method) };

@@ -7,6 +7,7 @@ static const V4l2IoHandover exclusive = {
   .sets_pace = TRUE,
   .fixed_count = 8,
   .fills_early = TRUE,
+  .lends_upstream = TRUE,
   .returns_buffers = TRUE,
   .takes_sizes = TRUE,
 };
@@ -16,17 +17,27 @@ static const V4l2IoHandover exclusive = {
  * The ring shrinks to the fewest buffers that anyone asks for, so a reader asks
  * for all, and the writer for no more than readers usually leave it. REQBUFS
  * makes it forget the sizes of the frames in it. */
-static const V4l2IoHandover ring = {
-  .capture_count = VIDEO_MAX_FRAME,
+#define RING_RULES \
+  .capture_count = VIDEO_MAX_FRAME, .reuses_buffers = TRUE, \
+  .has_leftovers = TRUE, .keeps_format = TRUE, \
+  .import_refusal = "a loopback device has only its own buffers"
+
+static const V4l2IoHandover copied_ring = {
+  RING_RULES,
   .copy_reason = "the loopback device's writer reuses its buffers at any time",
-  .has_leftovers = TRUE,
-  .import_refusal = "a loopback device has only its own buffers",
-  .keeps_format = TRUE,
+};
+
+/* The user vouches that everyone keeps up. A frame that must be copied all the
+ * same still goes into the ring only when it is due. */
+static const V4l2IoHandover shared_ring = {
+  RING_RULES,
+  .lends_upstream = TRUE,
 };
 
 const V4l2IoHandover *
-v4l2io_handover_for (const V4l2IoDevice *device)
+v4l2io_handover_for (const V4l2IoDevice *device, gboolean copies_ring)
 {
-  return device && (device->traits & V4L2IO_TRAIT_SHARED_RING) ? &ring
-                                                               : &exclusive;
+  if (G_LIKELY (!device || !(device->traits & V4L2IO_TRAIT_SHARED_RING)))
+    return &exclusive;
+  return copies_ring ? &copied_ring : &shared_ring;
 }

@@ -87,7 +87,8 @@ v4l2io_stream_path (const V4l2IoStream *stream)
 const V4l2IoHandover *
 v4l2io_stream_handover (const V4l2IoStream *stream)
 {
-  return v4l2io_handover_for (v4l2io_stream_device (stream));
+  return v4l2io_handover_for (v4l2io_stream_device (stream),
+      v4l2io_stream_options (stream)->loopback_copy);
 }
 
 V4l2IoIoMode

@@ -86,6 +86,10 @@ const V4l2IoProperty v4l2io_properties[] = {
   { "cache-hints", VIDEO | M2M, PROPERTY_ENUM,
     "Who touches the frames, for drivers that take cache hints",
     OPTION (cache_hints), BUFFERS, .get_type = v4l2io_cache_hints_get_type },
+  { "loopback-copy", VIDEO, PROPERTY_BOOLEAN,
+    "Copy each frame of a v4l2loopback device; false shares its buffers with "
+    "the pipeline, where a late frame can be overwritten",
+    OPTION (loopback_copy), BUFFERS, .initial = TRUE },
 
   { "on-starvation", SOURCES, PROPERTY_ENUM,
     "What to do when downstream holds the driver's buffers",
