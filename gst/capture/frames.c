@@ -184,7 +184,7 @@ is_delta (const V4l2IoConfig *config, const V4l2IoFrame *frame)
 
 /* Without a reason, the frame goes downstream in memory that other programs
  * read too, so an element that draws on it must make its own copy. */
-static const gchar *
+static G_GNUC_NO_INLINE const gchar *
 share_reused_buffer (V4l2IoCapture *capture, const V4l2IoFrame *frame)
 {
   V4l2IoStream *stream = capture->stream;

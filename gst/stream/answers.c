@@ -68,18 +68,24 @@ is_same_filter (GstCaps *a, GstCaps *b)
   return same;
 }
 
-GstCaps *
-v4l2io_answers_find (const V4l2IoAnswers *answers, GstCaps *filter)
+static G_GNUC_NO_INLINE GstCaps *
+find_filtered (const V4l2IoAnswers *answers, GstCaps *filter)
 {
-  if (!filter)
-    return answers->unfiltered ? gst_caps_ref (answers->unfiltered) : NULL;
-
   for (guint i = 0; i < V4L2IO_MAX_ANSWERS; i++) {
     if (answers->filtered[i].filter &&
         is_same_filter (answers->filtered[i].filter, filter))
-      return gst_caps_ref (answers->filtered[i].caps);
+      return answers->filtered[i].caps;
   }
   return NULL;
+}
+
+GstCaps *
+v4l2io_answers_find (const V4l2IoAnswers *answers, GstCaps *filter)
+{
+  GstCaps *caps =
+      filter ? find_filtered (answers, filter) : answers->unfiltered;
+
+  return caps ? gst_caps_ref (caps) : NULL;
 }
 
 void

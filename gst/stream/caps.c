@@ -54,19 +54,25 @@ v4l2io_stream_offers (V4l2IoStream *stream)
   return stream->offers;
 }
 
+static G_GNUC_NO_INLINE GstCaps *
+answer_anew (V4l2IoStream *stream, GstCaps *filter)
+{
+  V4l2IoOffers *offers = v4l2io_stream_offers (stream);
+  GstCaps *caps = offers ? v4l2io_offers_caps (offers, filter) : NULL;
+
+  if (caps)
+    v4l2io_answers_add (&stream->answers, filter, caps);
+  return caps;
+}
+
 GstCaps *
 v4l2io_stream_query_caps (V4l2IoStream *stream, GstCaps *filter)
 {
   V4L2IO_PORT_LOCKED (stream->port);
-  V4l2IoOffers *offers = v4l2io_stream_offers (stream);
+  GstCaps *caps = stream->offers &&
+          stream->offers_generation == v4l2io_port_generation (stream->port)
+      ? v4l2io_answers_find (&stream->answers, filter)
+      : NULL;
 
-  if (!offers)
-    return NULL;
-
-  GstCaps *caps = v4l2io_answers_find (&stream->answers, filter);
-  if (!caps) {
-    caps = v4l2io_offers_caps (offers, filter);
-    v4l2io_answers_add (&stream->answers, filter, caps);
-  }
-  return caps;
+  return caps ? caps : answer_anew (stream, filter);
 }

@@ -137,6 +137,16 @@ decide_allocation (GstBaseSrc *src, GstQuery *query)
 static gboolean
 query (GstBaseSrc *src, GstQuery *query)
 {
+  /* As the base class would, by a shorter way. */
+  if (GST_QUERY_TYPE (query) == GST_QUERY_CAPS) {
+    GstCaps *filter;
+
+    gst_query_parse_caps (query, &filter);
+
+    g_autoptr (GstCaps) result = get_caps (src, filter);
+    gst_query_set_caps_result (query, result);
+    return TRUE;
+  }
   if (GST_QUERY_TYPE (query) != GST_QUERY_LATENCY)
     return GST_BASE_SRC_CLASS (parent_class)->query (src, query);
 
