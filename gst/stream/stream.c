@@ -26,6 +26,7 @@ v4l2io_stream_free (V4l2IoStream *stream)
 {
   v4l2io_stream_reset (stream);
   g_clear_pointer (&stream->offers, v4l2io_offers_free);
+  v4l2io_answers_clear (&stream->answers);
   g_free (stream);
 }
 
@@ -86,7 +87,8 @@ v4l2io_stream_path (const V4l2IoStream *stream)
 const V4l2IoHandover *
 v4l2io_stream_handover (const V4l2IoStream *stream)
 {
-  return v4l2io_handover_for (v4l2io_stream_device (stream));
+  return v4l2io_handover_for (v4l2io_stream_device (stream),
+      v4l2io_stream_options (stream)->loopback_copy);
 }
 
 V4l2IoIoMode
