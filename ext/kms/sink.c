@@ -134,8 +134,7 @@ stop (GstBaseSink *sink)
 static void
 explain_refusal (GstV4l2IoKmsSink *self, GstCaps *caps)
 {
-  g_autoptr (GstPad) peer = gst_pad_get_peer (GST_BASE_SINK_PAD (self));
-  g_autoptr (GstCaps) settled = peer ? gst_pad_get_current_caps (peer) : NULL;
+  gboolean settled = v4l2io_peer_has_settled (GST_BASE_SINK_PAD (self), caps);
   g_autofree gchar *warning = NULL;
   V4l2IoPixels pixels;
 
@@ -153,7 +152,7 @@ explain_refusal (GstV4l2IoKmsSink *self, GstCaps *caps)
     g_autoptr (GError) error = NULL;
 
     if (!v4l2io_display_find_format (display, caps, &pixels, &error) &&
-        settled && gst_caps_is_equal (settled, caps)) {
+        settled) {
       warning = g_strdup (error->message);
       self->has_warned = TRUE;
     }
