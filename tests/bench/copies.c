@@ -2,11 +2,13 @@
 /* Times the copies that cannot be avoided against memcpy(), on this processor.
  */
 #include <stdio.h>
+#include <time.h>
 
 #include "mapping/copy.h"
 
-#define ROUNDS 400
-/* As many as a pool has, so that a frame is not still in the cache. */
+#define ROUNDS 1000
+/* As many as a pool has, so that a frame is not still in the cache. It
+ * must be even. */
 #define BUFFERS 4
 
 static GstBuffer *
@@ -30,6 +32,16 @@ copy_bytes (GstBuffer *to, GstBuffer *from)
   memcpy (target.data, source.data, target.size);
   gst_buffer_unmap (from, &source);
   gst_buffer_unmap (to, &target);
+}
+
+/* Leaves out the time for which other programs have the processor. */
+static GstClockTime
+thread_time (void)
+{
+  struct timespec now;
+
+  clock_gettime (CLOCK_THREAD_CPUTIME_ID, &now);
+  return GST_TIMESPEC_TO_TIME (now);
 }
 
 static gint
@@ -60,17 +72,17 @@ measure (const gchar *name, guint32 fourcc, guint stride, V4l2IoLines lines)
     to[i] = make_buffer (&plain);
   }
 
-  /* In turns, so that other load falls on both alike. */
+  /* In turns, so that other load on the caches falls on both alike. The turns
+   * shift with each lap of the pool, so that both get every buffer. */
   for (guint i = 0; i < 2 * ROUNDS; i++) {
-    guint ours = i / BUFFERS % 2, n = i % BUFFERS;
-    GstClockTime start = gst_util_get_timestamp ();
+    guint ours = (i + i / BUFFERS) % 2, n = i % BUFFERS;
+    GstClockTime start = thread_time ();
 
     if (!ours)
       copy_bytes (to[n], from[n]);
     else if (!v4l2io_copy_frame (to[n], &plain, from[n], &layout, lines))
       g_error ("%s failed", name);
-    times[ours][i / (2 * BUFFERS) * BUFFERS + n] =
-        gst_util_get_timestamp () - start;
+    times[ours][i / 2] = thread_time () - start;
   }
   for (guint i = 0; i < 2; i++) {
     qsort (times[i], ROUNDS, sizeof (GstClockTime), compare_times);
