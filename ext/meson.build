@@ -4,6 +4,7 @@ ext_args = []
 if libdrm_dep.found()
   ext_args += '-DHAVE_KMS'
   ext_sources += files(
+    'kms/alarm.c',
     'kms/arrangement.c',
     'kms/attachment.c',
     'kms/caps.c',

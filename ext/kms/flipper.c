@@ -42,6 +42,27 @@ move_frame (V4l2IoKmsFrame *to, V4l2IoKmsFrame *from)
   *from = (V4l2IoKmsFrame){ 0 };
 }
 
+/* A broadcast is a system call even if nobody waits. */
+static void
+tell_waiters (V4l2IoFlipper *flipper)
+{
+  if (flipper->waiters)
+    g_cond_broadcast (&flipper->flipped);
+}
+
+/* The thread need not tidy up while frames keep coming, so its alarm is put off
+ * whenever it might go before the next one. */
+static void
+note_commit (V4l2IoFlipper *flipper)
+{
+  GstClockTime now = v4l2io_now ();
+  GstClockTime interval = now - flipper->commit_time;
+
+  flipper->commit_time = now;
+  if (flipper->alarm.time < now + interval + interval / 2)
+    v4l2io_alarm_set (&flipper->alarm, now + TIDY_PERIOD);
+}
+
 static void
 commit_waiting (V4l2IoFlipper *flipper)
 {
@@ -55,7 +76,7 @@ commit_waiting (V4l2IoFlipper *flipper)
       flipper->scene.display->card->borrowed ? &flipper->fence : NULL);
   if (G_LIKELY (code == 0)) {
     move_frame (&flipper->committed, &flipper->waiting);
-    flipper->commit_time = v4l2io_now ();
+    note_commit (flipper);
   } else if (code != EBUSY) {
     if (code == EACCES || code == EPERM)
       flipper->stats.skipped += !flipper->waiting.again;
@@ -63,7 +84,7 @@ commit_waiting (V4l2IoFlipper *flipper)
       flipper->stats.dropped += !flipper->waiting.again;
     v4l2io_kms_frame_clear (&flipper->waiting);
     flipper->upset = TRUE;
-    g_cond_broadcast (&flipper->flipped);
+    tell_waiters (flipper);
   }
 }
 
@@ -96,7 +117,7 @@ finish_flip (V4l2IoFlipper *flipper, GstClockTime time)
   else
     flipper->stats.frames++;
   move_frame (&flipper->shown, &flipper->committed);
-  g_cond_broadcast (&flipper->flipped);
+  tell_waiters (flipper);
 }
 
 static void
@@ -141,41 +162,44 @@ check_flip (V4l2IoFlipper *flipper)
     read_events (flipper);
 }
 
+/* Sees to it that the thread wakes when there is work for it. */
+static void
+schedule (V4l2IoFlipper *flipper)
+{
+  const V4l2IoCard *card = flipper->scene.display->card;
+  GstClockTime time = GST_CLOCK_TIME_NONE;
+
+  if (flipper->committed.framebuffer) {
+    if (!flipper->watching &&
+        (flipper->waiting.framebuffer || flipper->waiters))
+      flipper->watching = v4l2io_alarm_watch (
+          &flipper->alarm, card->borrowed ? flipper->fence : card->fd);
+    if (!GST_CLOCK_TIME_IS_VALID (flipper->alarm.time))
+      time = v4l2io_now () + TIDY_PERIOD;
+  } else if (flipper->waiting.framebuffer) {
+    time =
+        flipper->hold_until ? flipper->hold_until : v4l2io_now () + RETRY_DELAY;
+  }
+  if (time < flipper->alarm.time)
+    v4l2io_alarm_set (&flipper->alarm, time);
+}
+
 static gpointer
 run (gpointer data)
 {
   V4l2IoFlipper *flipper = data;
-  const V4l2IoCard *card = flipper->scene.display->card;
-  gint events = card->borrowed ? -1 : card->fd;
   LOCKED (flipper);
 
-  v4l2io_waiter_expect (&flipper->waiter, events, POLLIN);
   while (!flipper->quit) {
-    gboolean urgent = flipper->waiting.framebuffer || flipper->waiters ||
-        flipper->waits_in_a_row;
-    gboolean flipping = flipper->committed.framebuffer != NULL;
-    GstClockTime deadline = v4l2io_now () +
-        (flipper->waiting.framebuffer && !flipping ? RETRY_DELAY : TIDY_PERIOD);
-
-    if (flipper->hold_until)
-      deadline = flipper->hold_until;
-    flipper->watching = urgent && flipping;
-
-    gint fd = card->borrowed ? flipper->fence : events;
-    g_mutex_unlock (&flipper->lock);
-    guint revents = v4l2io_waiter_wait (
-        &flipper->waiter, urgent && flipping ? fd : -1, POLLIN, deadline);
-    g_mutex_lock (&flipper->lock);
+    v4l2io_alarm_sleep (&flipper->alarm, &flipper->lock);
     flipper->watching = FALSE;
-
-    if (revents & ~POLLIN)
-      events = -1;
     check_flip (flipper);
-    if (!revents && v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
+    if (flipper->committed.framebuffer &&
+        v4l2io_now () > flipper->commit_time + FLIP_PATIENCE)
       finish_flip (flipper, GST_CLOCK_TIME_NONE);
     commit_waiting (flipper);
+    schedule (flipper);
   }
-  v4l2io_waiter_expect (&flipper->waiter, -1, 0);
   return NULL;
 }
 
@@ -184,14 +208,12 @@ v4l2io_flipper_init (V4l2IoFlipper *flipper)
 {
   g_mutex_init (&flipper->lock);
   g_cond_init (&flipper->flipped);
-  v4l2io_waiter_init (&flipper->waiter);
   flipper->fence = -1;
 }
 
 void
 v4l2io_flipper_clear (V4l2IoFlipper *flipper)
 {
-  v4l2io_waiter_clear (&flipper->waiter);
   g_cond_clear (&flipper->flipped);
   g_mutex_clear (&flipper->lock);
 }
@@ -207,7 +229,7 @@ v4l2io_flipper_reset_stats (V4l2IoFlipper *flipper)
 gboolean
 v4l2io_flipper_start (V4l2IoFlipper *flipper, GError **error)
 {
-  if (!v4l2io_waiter_open (&flipper->waiter, error))
+  if (!v4l2io_alarm_open (&flipper->alarm, error))
     return FALSE;
 
   flipper->quit = flipper->upset = FALSE;
@@ -222,7 +244,7 @@ static gboolean
 wait_for_flip (V4l2IoFlipper *flipper, gint64 deadline)
 {
   flipper->waiters++;
-  v4l2io_waiter_wake (&flipper->waiter);
+  schedule (flipper);
   gboolean in_time =
       g_cond_wait_until (&flipper->flipped, &flipper->lock, deadline);
   flipper->waiters--;
@@ -250,9 +272,10 @@ v4l2io_flipper_stop (V4l2IoFlipper *flipper, gboolean restore_mode)
   g_mutex_lock (&flipper->lock);
   settle (flipper);
   flipper->quit = TRUE;
+  v4l2io_alarm_set (&flipper->alarm, 0);
   g_mutex_unlock (&flipper->lock);
-  v4l2io_waiter_wake (&flipper->waiter);
   g_clear_pointer (&flipper->thread, g_thread_join);
+  v4l2io_alarm_close (&flipper->alarm);
 
   v4l2io_scene_restore (&flipper->scene, restore_mode);
   v4l2io_kms_frame_clear (&flipper->shown);
@@ -339,8 +362,7 @@ v4l2io_flipper_show (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame)
       flipper->waiting.framebuffer ? 0 : flipper->frames_in_step + 1;
   if (flipper->frames_in_step >= FRAMES_TO_BE_IN_STEP)
     flipper->patience = WAITS_TO_CATCH_UP;
-  if (flipper->waiting.framebuffer && !flipper->watching)
-    v4l2io_waiter_wake (&flipper->waiter);
+  schedule (flipper);
   return TRUE;
 }
 
@@ -352,6 +374,7 @@ v4l2io_flipper_wait (V4l2IoFlipper *flipper)
   LOCKED (flipper);
 
   check_flip (flipper);
+  commit_waiting (flipper);
   while ((flipper->committed.framebuffer || flipper->waiting.framebuffer) &&
       !flipper->interrupted) {
     if (!wait_for_flip (flipper, deadline))

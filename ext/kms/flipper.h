@@ -3,14 +3,15 @@
  * until the next has replaced it there.
  *
  * Usually a flip is over when the next frame comes, and its event is read then,
- * which saves waking a thread for each frame. The thread watches for the event
- * only while something waits for it, and tidies up when frames stop coming.
+ * which saves waking a thread for each frame. The thread wakes for the event
+ * only if something waits for it, and to tidy up when frames stop coming.
  *
  * The events of a borrowed descriptor are its owner's to read, so a flip on one
  * signals a fence instead. */
 #pragma once
 
 #include "device/waiter.h"
+#include "kms/alarm.h"
 #include "kms/framebuffers.h"
 #include "kms/scene.h"
 #include "port/stats.h"
@@ -40,7 +41,7 @@ typedef struct
   V4l2IoCounter latency_count;
 
   GThread *thread;
-  V4l2IoWaiter waiter;
+  V4l2IoAlarm alarm;
   GMutex lock;
   GCond flipped;
   V4l2IoKmsFrame shown;

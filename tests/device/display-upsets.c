@@ -296,6 +296,54 @@ test_card_is_removed (gconstpointer reconnect)
     run_shown (run, 3);
 }
 
+static gint
+lose_event (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  struct drm_mode_atomic *commit = arg;
+
+  if (request == DRM_IOCTL_MODE_ATOMIC &&
+      (commit->flags & DRM_MODE_PAGE_FLIP_EVENT) && shim.count++ == 0)
+    commit->flags &= ~DRM_MODE_PAGE_FLIP_EVENT;
+  return SHIM_PASS;
+}
+
+/* The frames that keep coming must not put off giving up on the flip. */
+static void
+test_event_is_lost (NO_DATA)
+{
+  load_driver ("vkms enable_overlay=1");
+  g_autoptr (Run) run = run_new (LIVE " ! v4l2iokmssink name=tap");
+
+  run_shown (run, 3);
+  shim.before = lose_event;
+  run_shown (run, 5);
+  g_assert_cmpint (run_stat (run, "tap", "skipped"), >, 0);
+  assert_all_counted (run);
+}
+
+/* Neither a frame nor the end of the stream follows the last flip. */
+static void
+test_frames_stop (gconstpointer borrowed)
+{
+  g_auto (Screen) screen = open_screen ();
+  g_autoptr (Run) run =
+      run_new (LIVE " ! valve name=valve ! " SINK " sync=false",
+          borrowed ? screen.card->fd : -1);
+  gint64 left = 1;
+
+  light_up (&screen, 60);
+  if (!borrowed)
+    drmDropMaster (screen.card->fd);
+  run_shown (run, 10);
+  run_set (run, "valve", "drop", "true");
+  for (guint i = 0; i < 100 && left; i++) {
+    g_usleep (G_USEC_PER_SEC / 10);
+    left = run_count (run) - run_stat (run, "tap", "frames") -
+        run_stat (run, "tap", "skipped");
+  }
+  g_assert_cmpint (left, ==, 0);
+}
+
 static void
 push_dmabuf (Run *run, gint fd, gsize size)
 {
@@ -538,6 +586,9 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
         NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
     { "/display/upsets/card-returns", test_card_is_removed, "" },
+    { "/display/upsets/event-is-lost", test_event_is_lost, NULL },
+    { "/display/upsets/frames-stop/events", test_frames_stop, NULL },
+    { "/display/upsets/frames-stop/fences", test_frames_stop, "borrowed" },
     { "/display/memory/dropped", test_dropped_dmabufs, NULL },
     { "/display/memory/drain-without-memory", test_drain_without_memory, NULL },
     { "/display/memory/drain-without-master", test_drain_without_master, NULL },
