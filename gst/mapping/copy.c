@@ -3,6 +3,16 @@
 
 #include <string.h>
 
+/* A memcpy() of one block compiles to a few vector loads and stores. Where the
+ * baseline has no vector registers, as on 32-bit ARM, only libc uses them. */
+#if defined(__aarch64__) || defined(__x86_64__)
+#define HAS_VECTORS TRUE
+#else
+#define HAS_VECTORS FALSE
+#endif
+#define VECTOR 16
+#define BLOCK 64
+
 /* Maps each memory once, however many planes it has. */
 typedef struct
 {
@@ -73,6 +83,23 @@ convert_row (
   }
 }
 
+/* memcpy() takes the ends of a row out of order, or has a cost to start, and a
+ * plane of such calls is up to a third slower than one call. Blocks go straight
+ * on from row to row. Unaligned rows are left to libc, which aligns its
+ * accesses: that matters in uncached memory. */
+static inline void
+copy_row (guint8 *dest, const guint8 *src, gsize size)
+{
+  gsize at = 0;
+
+  if (HAS_VECTORS && ((guintptr) dest | (guintptr) src) % VECTOR == 0) {
+    for (; at + BLOCK <= size; at += BLOCK)
+      memcpy (dest + at, src + at, BLOCK);
+  }
+  if (at < size)
+    memcpy (dest + at, src + at, size - at);
+}
+
 /* @order is 1 to convert to big-endian, -1 from it, and else 0. */
 static void
 copy_plane (guint8 *dest, const V4l2IoLayoutPlane *to, const guint8 *src,
@@ -96,7 +123,8 @@ copy_plane (guint8 *dest, const V4l2IoLayoutPlane *to, const guint8 *src,
     else if (lines != V4L2IO_LINES_SAME)
       from_y = MIN (2 * y + (lines == V4L2IO_LINES_BOTTOM), from->rows - 1);
     if (G_LIKELY (order == 0))
-      memcpy (dest + to_y * to->stride, src + from_y * from->stride, row_bytes);
+      copy_row (
+          dest + to_y * to->stride, src + from_y * from->stride, row_bytes);
     else
       convert_row (dest + to_y * to->stride, src + from_y * from->stride,
           row_bytes, order > 0);

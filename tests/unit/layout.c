@@ -134,6 +134,39 @@ test_line_orders (void)
   }
 }
 
+/* Rows of every length around a few blocks, aligned or not on either side. No
+ * byte between the rows may change, and ASan sees to the ends. */
+static void
+test_row_lengths (void)
+{
+  g_autoptr (GRand) random = g_rand_new_with_seed (1);
+
+  for (guint i = 0; i < 200 * 4; i++) {
+    gsize length = i / 4 + 1, from_at = i % 2, to_at = i / 2 % 2;
+    gsize from_stride = 208, to_stride = 224;
+    gsize from_size = from_at + from_stride + length;
+    gsize to_size = to_at + to_stride + length;
+    V4l2IoLayout from = { .n_planes = 1,
+      .planes = { { .offset = from_at,
+          .stride = from_stride,
+          .row_bytes = length,
+          .rows = 2 } } };
+    V4l2IoLayout to = from;
+    g_autoptr (GstBuffer) source = make_buffer (from_size, random);
+    g_autoptr (GstBuffer) target = make_buffer (to_size, NULL);
+    g_autofree guint8 *expected = g_malloc0 (to_size);
+
+    to.planes[0].offset = to_at;
+    to.planes[0].stride = to_stride;
+    for (guint y = 0; y < 2; y++)
+      gst_buffer_extract (source, from_at + y * from_stride,
+          expected + to_at + y * to_stride, length);
+    g_assert_true (
+        v4l2io_copy_frame (target, &to, source, &from, V4L2IO_LINES_SAME));
+    g_assert_cmpint (gst_buffer_memcmp (target, 0, expected, to_size), ==, 0);
+  }
+}
+
 static void
 test_buffer_layouts (void)
 {
@@ -219,6 +252,7 @@ add_layout_tests (void)
   g_test_add_func ("/layout/shifts", test_shifts);
   g_test_add_func ("/layout/round-trips", test_round_trips);
   g_test_add_func ("/layout/line-orders", test_line_orders);
+  g_test_add_func ("/layout/row-lengths", test_row_lengths);
 #ifdef HAVE_KMS
   g_test_add_func ("/layout/placement", test_placement);
 #endif
