@@ -7,11 +7,11 @@
 #define CAPS_PATIENCE (3 * GST_SECOND)
 
 static gboolean
-attach (V4l2IoAttachment *attachment, GError **error)
+attach (V4l2IoAttachment *attachment, gchar **blamed, GError **error)
 {
   V4l2IoPresenter *presenter = &attachment->presenter;
 
-  presenter->display = v4l2io_display_open (&attachment->choice, error);
+  presenter->display = v4l2io_display_open (&attachment->choice, blamed, error);
   attachment->retry_at = v4l2io_now () + RETRY_PERIOD;
   if (!presenter->display)
     return FALSE;
@@ -51,11 +51,13 @@ v4l2io_attachment_open (
     V4l2IoAttachment *attachment, V4l2IoKmsNews *news, GError **error)
 {
   g_autoptr (GError) local = NULL;
+  g_autofree gchar *blamed = NULL;
 
-  if (attach (attachment, &local))
+  if (attach (attachment, &blamed, &local))
     return TRUE;
   if (may_wait (attachment, local)) {
     news->lost = g_strdup (local->message);
+    news->device = g_steal_pointer (&blamed);
     return TRUE;
   }
   g_propagate_error (error, g_steal_pointer (&local));
@@ -99,12 +101,13 @@ await_display (
 {
   V4l2IoPresenter *presenter = &attachment->presenter;
   g_autoptr (GError) local = NULL;
+  g_autofree gchar *blamed = NULL;
   GstVideoInfo info;
 
   if (!presenter->display) {
     if (v4l2io_now () < attachment->retry_at)
       return TRUE;
-    if (!attach (attachment, &local)) {
+    if (!attach (attachment, &blamed, &local)) {
       if (attachment->reconnect)
         return TRUE;
       g_propagate_error (error, g_steal_pointer (&local));
@@ -112,7 +115,8 @@ await_display (
     }
     if (!v4l2io_flipper_start (&presenter->flipper, error))
       return FALSE;
-    news->returned = g_strdup (presenter->display->card->path);
+    news->returned = TRUE;
+    news->device = g_strdup (presenter->display->card->path);
     attachment->give_up_at = v4l2io_now () + CAPS_PATIENCE;
   }
 
@@ -163,6 +167,8 @@ recover (V4l2IoAttachment *attachment, V4l2IoKmsNews *news, GError **error)
       return NULL;
     }
     news->lost = g_strdup (absence->message);
+    g_free (news->device);
+    news->device = g_strdup (card->path);
     halt (attachment);
     v4l2io_attachment_close (attachment);
     return &presenter->flipper.stats.dropped;

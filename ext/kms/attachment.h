@@ -9,7 +9,8 @@
 typedef struct
 {
   gchar *lost; /* the reason */
-  gchar *returned; /* the card's path */
+  gboolean returned;
+  gchar *device; /* the path of the card that was lost or has returned */
   gchar *warning;
   gchar *info;
 } V4l2IoKmsNews;

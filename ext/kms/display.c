@@ -370,15 +370,21 @@ weigh (const GError *error, gboolean is_display)
 }
 
 V4l2IoDisplay *
-v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
+v4l2io_display_open (
+    const V4l2IoDisplayChoice *choice, gchar **blamed, GError **error)
 {
   g_autoptr (GError) best = NULL;
+  g_autofree gchar *best_path = NULL;
   guint best_weight = 0;
 
   if (choice->fd >= 0 || choice->device) {
     g_autoptr (V4l2IoCard) card =
         v4l2io_card_open (choice->device, choice->fd, error);
-    return card ? open_on (card, choice, error) : NULL;
+    V4l2IoDisplay *display = card ? open_on (card, choice, error) : NULL;
+
+    if (!display)
+      *blamed = g_strdup (card ? card->path : choice->device);
+    return display;
   }
 
   for (guint i = 0; i < MAX_CARDS; i++) {
@@ -402,9 +408,12 @@ v4l2io_display_open (const V4l2IoDisplayChoice *choice, GError **error)
       best_weight = weight;
       g_clear_error (&best);
       best = g_steal_pointer (&local);
+      g_free (best_path);
+      best_path = g_steal_pointer (&path);
     }
   }
 
+  *blamed = g_steal_pointer (&best_path);
   if (best)
     g_propagate_error (error, g_steal_pointer (&best));
   else

@@ -76,15 +76,13 @@ post_news (GstV4l2IoKmsSink *self, V4l2IoKmsNews *news)
 {
   if (news->lost || news->returned) {
     g_mutex_lock (&self->lock);
-    g_autofree gchar *device = g_strdup (
-        news->returned ? news->returned : self->attachment.choice.device);
     gst_clear_caps (&self->display_caps);
     g_mutex_unlock (&self->lock);
 
     g_autofree gchar *text = news->lost
         ? g_strdup (news->lost)
-        : g_strdup_printf (_ ("%s is connected."), device);
-    v4l2io_post_presence (self, !news->lost, device, text);
+        : g_strdup_printf (_ ("%s is connected."), news->device);
+    v4l2io_post_presence (self, !news->lost, news->device, text);
   }
   if (news->returned)
     gst_pad_push_event (GST_BASE_SINK_PAD (self), gst_event_new_reconfigure ());
@@ -93,7 +91,7 @@ post_news (GstV4l2IoKmsSink *self, V4l2IoKmsNews *news)
   if (news->info)
     v4l2io_post_info (self, news->info);
   g_free (news->lost);
-  g_free (news->returned);
+  g_free (news->device);
   g_free (news->warning);
   g_free (news->info);
 }

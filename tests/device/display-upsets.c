@@ -12,6 +12,7 @@
   "videotestsrc is-live=true pattern=red ! capsfilter name=filter " \
   "caps=" SMALL_RGB
 #define SINK "v4l2iokmssink name=tap fd=%d"
+#define LOST "v4l2io-device-lost, device=\\(string\\)" CARD ","
 #define MONITOR "/sys/class/drm/card0-Virtual-1/status"
 
 /* Plays until this many more frames have reached the screen. */
@@ -220,7 +221,7 @@ test_late_monitor (NO_DATA)
                "v4l2iokmssink name=tap reconnect=true");
   run_more (run, 3);
   shell ("echo detect >" MONITOR);
-  run_expect (run, GST_MESSAGE_ELEMENT, "v4l2io-device-lost");
+  run_expect (run, GST_MESSAGE_ELEMENT, LOST);
   run_expect (run, GST_MESSAGE_ELEMENT, "v4l2io-device-returned");
   run_shown (run, 3);
   assert_matches (run_caps (run), "BGRx");
@@ -292,8 +293,10 @@ test_card_is_removed (gconstpointer reconnect)
   run_expect (run, reconnect ? GST_MESSAGE_WARNING : GST_MESSAGE_ERROR,
       CARD " was removed");
   shim.value = FALSE;
-  if (reconnect)
-    run_shown (run, 3);
+  if (!reconnect)
+    return;
+  run_expect (run, GST_MESSAGE_ELEMENT, LOST);
+  run_shown (run, 3);
 }
 
 static gint
