@@ -37,7 +37,7 @@ read_header (
     return FALSE;
   /* They follow two words of magic. */
   for (gsize i = 0; i < G_N_ELEMENTS (fields); i++)
-    *fields[i] = GST_READ_UINT32_BE (data + 4 * (i + 2));
+    *fields[i] = v4l2io_fwht_word (data, i + 2);
   return TRUE;
 }
 

@@ -1,14 +1,14 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "mapping/bitstream.h"
 
-#include <gst/gst.h>
+#include <string.h>
 
 #include "device/format.h"
 
 #define WINDOW 4096
 
-#define FWHT_FLAGS_OFFSET 20
-#define FWHT_SIZE_OFFSET 40
+#define FWHT_FLAGS_WORD 5
+#define FWHT_SIZE_WORD 10
 
 /* Looks at the first slice of an H.264 or H.265 access unit. */
 static gboolean
@@ -29,12 +29,22 @@ first_slice_is_delta (const guint8 *data, gsize size, gboolean hevc)
   return FALSE;
 }
 
+guint32
+v4l2io_fwht_word (const guint8 *header, gsize index)
+{
+  guint32 word;
+
+  memcpy (&word, header + index * sizeof word, sizeof word);
+  return GUINT32_FROM_BE (word);
+}
+
 gsize
 v4l2io_fwht_frame_size (const guint8 *header)
 {
-  guint32 size = GST_READ_UINT32_BE (header + FWHT_SIZE_OFFSET);
+  guint32 size = v4l2io_fwht_word (header, FWHT_SIZE_WORD);
 
-  if (GST_READ_UINT64_BE (header) != G_GUINT64_CONSTANT (0x4f4f4f4fffffffff) ||
+  if (v4l2io_fwht_word (header, 0) != 0x4f4f4f4f ||
+      v4l2io_fwht_word (header, 1) != G_MAXUINT32 ||
       size > V4L2IO_MAX_PLANE_SIZE)
     return 0;
   return V4L2IO_FWHT_HEADER_SIZE + (gsize) size;
@@ -51,8 +61,7 @@ v4l2io_bitstream_is_delta (guint32 fourcc, const guint8 *data, gsize size)
       return size > 0 && (data[0] & 1);
     case V4L2_PIX_FMT_FWHT:
       return size >= V4L2IO_FWHT_HEADER_SIZE &&
-          !(GST_READ_UINT32_BE (data + FWHT_FLAGS_OFFSET) &
-              V4L2_FWHT_FL_I_FRAME);
+          !(v4l2io_fwht_word (data, FWHT_FLAGS_WORD) & V4L2_FWHT_FL_I_FRAME);
     default:
       return FALSE;
   }

@@ -16,5 +16,8 @@ GBytes *v4l2io_bitstream_parameter_sets (
 
 #define V4L2IO_FWHT_HEADER_SIZE 44
 
+/* One of its eleven words. It need not be aligned. */
+guint32 v4l2io_fwht_word (const guint8 *header, gsize index);
+
 /* The size of the FWHT frame that starts with @header, or 0 if none does. */
 gsize v4l2io_fwht_frame_size (const guint8 *header);

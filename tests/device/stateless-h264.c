@@ -55,8 +55,8 @@ static const Stream
                "P2:13t,l=0.3 P3:16 P4:20t P4:21b",
       6, "hold 1.*list 0=./2",
       { .references = 3, .is_interlaced = TRUE, .reorder = 2 } },
-    long_term = { "D0:0,k P1:2,m=4.3 P2:4,m=3.0.1 P3:8,l=2.1.0.0 b4:6,L=2.0 "
-                  "P4:10,m=2.0.6.2 P5:12,m=5 P1:2",
+    long_term = { "D0:0,k P1:2,n=1,m=4.3 P2:4,n=2,m=3.0.1 P3:8,n=3,l=2.1.0.0 "
+                  "b4:6,L=2.0 P4:10,m=2.0.6.2 P5:12,m=5 P1:2,n=1",
       8, " 7\\).*weights",
       { .references = 4, .is_weighted = TRUE, .reorder = 2 } };
 
@@ -339,7 +339,7 @@ test_to_output (gconstpointer decoder)
 
   g_autoptr (Run) run =
       run_new ("filesrc location=%s ! h264parse ! %s ! v4l2iosink name=tap "
-               "device=/dev/video1 sync=false",
+               "device=/dev/video1 force-aspect-ratio=false sync=false",
           stream_path ("pal.h264"), (const gchar *) decoder);
   run_to_end (run);
   g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 6);

@@ -76,13 +76,18 @@ describe_reference (struct v4l2_h264_dpb_entry *entry, V4l2IoH264Dpb *dpb,
   guint own = frame == v4l2io_h264_dpb_current (dpb) ? frame->first_field
                                                      : frame->fields;
 
+  /* There is room for the number of one field: the earlier, or else the bottom
+   * one. */
+  guint numbered = frame->is_field_coded || frame->counts[0] != frame->counts[1]
+      ? frame->first_field
+      : V4L2_H264_BOTTOM_FIELD_REF;
+
   entry->reference_ts = frame->stamp;
   entry->fields = v4l2io_h264_marks (frame);
   entry->frame_num = long_term ? frame->long_term_index : frame->frame_num;
-  /* There is room for the number of one field. */
   entry->pic_num = fields == V4L2_H264_FRAME_REF
       ? number
-      : 2 * number + (frame->first_field == fields);
+      : 2 * number + (numbered == fields);
   entry->top_field_order_cnt =
       own & V4L2_H264_TOP_FIELD_REF ? frame->counts[0] : 0;
   entry->bottom_field_order_cnt =
