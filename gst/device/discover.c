@@ -39,13 +39,16 @@ v4l2io_list_nodes (void)
 }
 
 gchar *
-v4l2io_device_serial (V4l2IoDevice *device)
+v4l2io_device_serial (V4l2IoDevice *device, GHashTable **known)
 {
   g_autofree gchar *serial = v4l2io_usb_text (device->number, "serial");
 
   if (!serial) {
-    g_autoptr (V4l2IoMedia) media = v4l2io_media_open (device, NULL);
-    serial = media ? g_strdup (media->serial) : NULL;
+    guint64 node = device->number;
+
+    if (!*known)
+      *known = v4l2io_media_list_serials ();
+    serial = g_strdup (g_hash_table_lookup (*known, &node));
   }
   return serial && *serial ? g_steal_pointer (&serial) : NULL;
 }
@@ -183,10 +186,10 @@ explain_wrong_node (V4l2IoDevice *device, guint32 caps, GError **error)
 
 /* The text that a selector is compared with, or NULL. */
 static gchar *
-selected_text (V4l2IoDevice *device, const gchar *spec)
+selected_text (V4l2IoDevice *device, const gchar *spec, GHashTable **serials)
 {
   if (g_str_has_prefix (spec, "serial:"))
-    return v4l2io_device_serial (device);
+    return v4l2io_device_serial (device, serials);
   return g_strdup (
       g_str_has_prefix (spec, "bus:") ? device->bus : device->card);
 }
@@ -198,11 +201,12 @@ match (GArray *functions, const gchar *spec, const gchar *wanted, gint number,
     const V4l2IoFilter *filter)
 {
   const V4l2IoFunction *found[2] = { NULL, NULL }; /* whole, in part */
+  g_autoptr (GHashTable) serials = NULL;
 
   for (guint i = 0; i < functions->len; i++) {
     const V4l2IoFunction *function =
         &g_array_index (functions, V4l2IoFunction, i);
-    g_autofree gchar *text = selected_text (function->device, spec);
+    g_autofree gchar *text = selected_text (function->device, spec, &serials);
     g_autofree gchar *folded = text ? g_utf8_casefold (text, -1) : NULL;
     gboolean partly = g_strcmp0 (folded, wanted) != 0;
 
@@ -228,11 +232,12 @@ static gchar *
 describe_functions (GArray *functions, const gchar *spec)
 {
   GString *present = g_string_new (functions->len ? NULL : _ ("none"));
+  g_autoptr (GHashTable) serials = NULL;
 
   for (guint i = 0; i < functions->len; i++) {
     const V4l2IoFunction *function =
         &g_array_index (functions, V4l2IoFunction, i);
-    g_autofree gchar *text = selected_text (function->device, spec);
+    g_autofree gchar *text = selected_text (function->device, spec, &serials);
 
     g_string_append_printf (present, "%s%s \"%s", i ? ", " : "",
         function->device->path, text ? text : "");

@@ -7,8 +7,10 @@
 /* The video, VBI and SDR nodes in /dev, in numerical order. */
 GPtrArray *v4l2io_list_nodes (void);
 
-/* NULL if the device has none. */
-gchar *v4l2io_device_serial (V4l2IoDevice *device);
+/* NULL if the device has none. All media devices may have to be asked, and
+ * their answers are kept in @known, which starts as NULL. A search through the
+ * nodes passes the same one for each, and frees it. */
+gchar *v4l2io_device_serial (V4l2IoDevice *device, GHashTable **known);
 
 /* Whether the node has one of the capabilities. A memory-to-memory node is
  * neither a camera nor an output, whatever else it claims. */

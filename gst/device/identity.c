@@ -45,7 +45,8 @@ read_model (dev_t number)
 
 /* Looks at sysfs first, since opening a node wakes a suspended USB camera. */
 static V4l2IoDevice *
-open_if_alike (const V4l2IoIdentity *identity, const gchar *path, dev_t number)
+open_if_alike (const V4l2IoIdentity *identity, const gchar *path, dev_t number,
+    GHashTable **serials)
 {
   g_autofree gchar *name = v4l2io_sysfs_text (number, "name");
 
@@ -59,7 +60,7 @@ open_if_alike (const V4l2IoIdentity *identity, const gchar *path, dev_t number)
     return NULL;
 
   g_autofree gchar *model = read_model (number);
-  g_autofree gchar *serial = v4l2io_device_serial (device);
+  g_autofree gchar *serial = v4l2io_device_serial (device, serials);
   return g_str_equal (model, identity->model) &&
           g_strcmp0 (serial, identity->serial) == 0
       ? g_steal_pointer (&device)
@@ -116,6 +117,7 @@ static void
 look_around (V4l2IoIdentity *identity, const struct timespec *until)
 {
   g_autoptr (GPtrArray) nodes = v4l2io_list_nodes ();
+  g_autoptr (GHashTable) serials = NULL;
 
   for (guint i = 0; i < nodes->len; i++) {
     struct stat st;
@@ -130,7 +132,7 @@ look_around (V4l2IoIdentity *identity, const struct timespec *until)
       continue;
 
     g_autoptr (V4l2IoDevice) twin =
-        open_if_alike (identity, nodes->pdata[i], st.st_rdev);
+        open_if_alike (identity, nodes->pdata[i], st.st_rdev, &serials);
     /* Two devices cannot have been on one port together. */
     if (twin && until && g_str_equal (twin->bus, identity->bus))
       continue;
@@ -145,6 +147,7 @@ v4l2io_identity_new (
     V4l2IoDevice *device, guint32 caps, const V4l2IoIdentity *before)
 {
   V4l2IoIdentity *identity = g_new0 (V4l2IoIdentity, 1);
+  g_autoptr (GHashTable) serials = NULL;
 
   identity->caps = caps;
   identity->instance = device->instance;
@@ -152,7 +155,7 @@ v4l2io_identity_new (
   identity->name = v4l2io_sysfs_text (device->number, "name");
   identity->position = v4l2io_node_position (device->number);
   identity->card = g_strdup (device->card);
-  identity->serial = v4l2io_device_serial (device);
+  identity->serial = v4l2io_device_serial (device, &serials);
   identity->bus = g_strdup (device->bus);
   identity->can_move =
       identity->serial || g_str_has_prefix (device->bus, "usb-");
@@ -221,6 +224,7 @@ static Search
 search_nodes (V4l2IoIdentity *identity)
 {
   g_autoptr (GPtrArray) nodes = v4l2io_list_nodes ();
+  g_autoptr (GHashTable) serials = NULL;
   GDestroyNotify unref = (GDestroyNotify) v4l2io_device_unref;
   Search search = { g_array_new (FALSE, FALSE, sizeof (guint64)),
     g_ptr_array_new_with_free_func (unref),
@@ -235,7 +239,7 @@ search_nodes (V4l2IoIdentity *identity)
     guint64 instance = v4l2io_node_instance (&st);
     V4l2IoDevice *device = has_instance (identity->bystanders, instance)
         ? NULL
-        : open_if_alike (identity, nodes->pdata[i], st.st_rdev);
+        : open_if_alike (identity, nodes->pdata[i], st.st_rdev, &serials);
 
     g_array_append_val (search.present, instance);
     if (device)
@@ -312,13 +316,16 @@ static gboolean
 is_replacement (V4l2IoDevice *device, gpointer data)
 {
   const V4l2IoIdentity *identity = data;
-  g_autofree gchar *model = read_model (device->number);
-  g_autofree gchar *serial = v4l2io_device_serial (device);
-  gboolean same_model = *model ? g_str_equal (model, identity->model)
-                               : g_str_equal (device->bus, identity->bus);
 
   if (has_instance (identity->bystanders, device->instance))
     return FALSE;
+
+  g_autoptr (GHashTable) serials = NULL;
+  g_autofree gchar *model = read_model (device->number);
+  g_autofree gchar *serial = v4l2io_device_serial (device, &serials);
+  gboolean same_model = *model ? g_str_equal (model, identity->model)
+                               : g_str_equal (device->bus, identity->bus);
+
   return !same_model ||
       (g_strcmp0 (serial, identity->serial) != 0 &&
           v4l2io_node_position (device->number) == identity->position);

@@ -95,7 +95,8 @@ add_if_known (GstStructure *properties, const gchar *name, gchar *value)
 
 /* The stock provider's names. What it learns from udev is read from sysfs. */
 static GstStructure *
-make_properties (const V4l2IoFunction *function, gboolean output)
+make_properties (
+    const V4l2IoFunction *function, gboolean output, GHashTable **serials)
 {
   V4l2IoDevice *node = function->device;
   g_autofree gchar *link = g_strdup_printf (
@@ -119,7 +120,7 @@ make_properties (const V4l2IoFunction *function, gboolean output)
       g_str_has_prefix (node->bus, "usb-") ? g_strdup ("usb") : NULL);
   add_if_known (s, "v4l2io.selector",
       g_strdup_printf ("bus:%s#%u", node->bus, function->number));
-  add_if_known (s, "device.serial", v4l2io_device_serial (node));
+  add_if_known (s, "device.serial", v4l2io_device_serial (node, serials));
   add_if_known (
       s, "device.vendor.id", v4l2io_usb_text (node->number, "idVendor"));
   add_if_known (
@@ -130,7 +131,8 @@ make_properties (const V4l2IoFunction *function, gboolean output)
 }
 
 GstDevice *
-gst_v4l2io_device_new (const V4l2IoFunction *function, gboolean output)
+gst_v4l2io_device_new (
+    const V4l2IoFunction *function, gboolean output, GHashTable **serials)
 {
   V4l2IoDevice *node = function->device;
   guint32 type = v4l2io_device_video_type (node, output);
@@ -145,7 +147,8 @@ gst_v4l2io_device_new (const V4l2IoFunction *function, gboolean output)
   if (gst_caps_is_empty (caps))
     return NULL;
 
-  g_autoptr (GstStructure) properties = make_properties (function, output);
+  g_autoptr (GstStructure) properties =
+      make_properties (function, output, serials);
   g_autofree gchar *name = function->repeats_name
       ? g_strdup_printf ("%s #%u", node->card, function->number)
       : g_strdup (node->card);

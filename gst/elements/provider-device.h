@@ -10,9 +10,9 @@ G_DECLARE_FINAL_TYPE (
     GstV4l2IoDevice, gst_v4l2io_device, GST, V4L2IO_DEVICE, GstDevice)
 
 /* Returns a floating reference, or NULL if the node has no video formats in
- * that direction. */
+ * that direction. @serials is for v4l2io_device_serial(). */
 GstDevice *gst_v4l2io_device_new (
-    const V4l2IoFunction *function, gboolean output);
+    const V4l2IoFunction *function, gboolean output, GHashTable **serials);
 
 /* Whether it stands for that direction of that node. */
 gboolean gst_v4l2io_device_is (

@@ -44,6 +44,7 @@ find_listed (GList *listed, const V4l2IoFunction *function, gboolean output)
 static GList *
 scan (GList *listed)
 {
+  g_autoptr (GHashTable) serials = NULL;
   GList *devices = NULL;
 
   for (gboolean output = FALSE; output <= TRUE; output++) {
@@ -55,7 +56,8 @@ scan (GList *listed)
           &g_array_index (functions, V4l2IoFunction, i);
       GstDevice *device = find_listed (listed, function, output);
 
-      if (!device && (device = gst_v4l2io_device_new (function, output)))
+      if (!device &&
+          (device = gst_v4l2io_device_new (function, output, &serials)))
         gst_object_ref_sink (device);
       if (device)
         devices = g_list_prepend (devices, device);

@@ -10,7 +10,6 @@ void
 v4l2io_media_free (V4l2IoMedia *media)
 {
   v4l2io_close_fd (&media->fd);
-  g_free (media->serial);
   g_free (media->entities);
   g_free (media->interfaces);
   g_free (media->pads);
@@ -58,47 +57,84 @@ link_interface (V4l2IoMedia *media, guint index)
   return NULL;
 }
 
+/* Opens the next media device in @dev, without its graph. NULL at the end. */
 static V4l2IoMedia *
-open_if_owner (const gchar *path, dev_t node)
+open_next (GDir *dev, struct media_device_info *info)
 {
-  g_autoptr (V4l2IoMedia) media = g_new0 (V4l2IoMedia, 1);
-  struct media_device_info info = { 0 };
+  const gchar *name;
 
-  media->nodes = g_hash_table_new_full (
-      NULL, NULL, NULL, (GDestroyNotify) v4l2io_device_unref);
-  media->fd = v4l2io_open_node (path, NULL);
-  if (media->fd < 0 ||
-      v4l2io_ioctl (media->fd, MEDIA_IOC_DEVICE_INFO, &info) != 0 ||
-      !read_graph (media))
-    return NULL;
-  media->serial = v4l2io_driver_text (info.serial, sizeof info.serial);
+  while (dev && (name = g_dir_read_name (dev))) {
+    if (!g_str_has_prefix (name, "media"))
+      continue;
 
+    g_autofree gchar *path = g_build_filename ("/dev", name, NULL);
+    g_autoptr (V4l2IoMedia) media = g_new0 (V4l2IoMedia, 1);
+
+    *info = (struct media_device_info){ 0 };
+    media->nodes = g_hash_table_new_full (
+        NULL, NULL, NULL, (GDestroyNotify) v4l2io_device_unref);
+    media->fd = v4l2io_open_node (path, NULL);
+    if (media->fd >= 0 &&
+        v4l2io_ioctl (media->fd, MEDIA_IOC_DEVICE_INFO, info) == 0)
+      return g_steal_pointer (&media);
+  }
+  return NULL;
+}
+
+static dev_t
+interface_node (const struct media_v2_interface *interface)
+{
+  return makedev (interface->devnode.major, interface->devnode.minor);
+}
+
+static gboolean
+find_node_entity (V4l2IoMedia *media, dev_t node)
+{
   for (guint i = 0; i < media->counts.num_links; i++) {
     const struct media_v2_interface *interface = link_interface (media, i);
 
-    if (interface &&
-        makedev (interface->devnode.major, interface->devnode.minor) == node) {
+    if (interface && interface_node (interface) == node) {
       media->node_entity = media->links[i].sink_id;
-      return g_steal_pointer (&media);
+      return TRUE;
     }
   }
-  return NULL;
+  return FALSE;
+}
+
+GHashTable *
+v4l2io_media_list_serials (void)
+{
+  GHashTable *serials =
+      g_hash_table_new_full (g_int64_hash, g_int64_equal, g_free, g_free);
+  g_autoptr (GDir) dev = g_dir_open ("/dev", 0, NULL);
+  struct media_device_info info;
+
+  for (V4l2IoMedia *next; (next = open_next (dev, &info));) {
+    g_autoptr (V4l2IoMedia) media = next;
+
+    if (!info.serial[0] || !read_graph (media))
+      continue;
+    for (guint i = 0; i < media->counts.num_interfaces; i++) {
+      guint64 node = interface_node (&media->interfaces[i]);
+
+      g_hash_table_insert (serials, g_memdup2 (&node, sizeof node),
+          v4l2io_driver_text (info.serial, sizeof info.serial));
+    }
+  }
+  return serials;
 }
 
 V4l2IoMedia *
 v4l2io_media_open (V4l2IoDevice *device, GError **error)
 {
-  g_autoptr (GDir) dir = g_dir_open ("/dev", 0, NULL);
-  const gchar *name;
+  g_autoptr (GDir) dev = g_dir_open ("/dev", 0, NULL);
+  struct media_device_info info;
 
-  while (dir && (name = g_dir_read_name (dir))) {
-    if (!g_str_has_prefix (name, "media"))
-      continue;
+  for (V4l2IoMedia *next; (next = open_next (dev, &info));) {
+    g_autoptr (V4l2IoMedia) media = next;
 
-    g_autofree gchar *path = g_build_filename ("/dev", name, NULL);
-    V4l2IoMedia *media = open_if_owner (path, device->number);
-    if (media)
-      return media;
+    if (read_graph (media) && find_node_entity (media, device->number))
+      return g_steal_pointer (&media);
   }
   v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
       _ ("No media device for %s can be opened. Check the permissions of "

@@ -11,7 +11,6 @@
 typedef struct
 {
   gint fd;
-  gchar *serial;
   guint32 node_entity; /* the id of the entity behind the node */
   struct media_v2_topology counts;
   struct media_v2_entity *entities;
@@ -24,6 +23,10 @@ typedef struct
 V4l2IoMedia *v4l2io_media_open (V4l2IoDevice *device, GError **error);
 void v4l2io_media_free (V4l2IoMedia *media);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoMedia, v4l2io_media_free)
+
+/* The serial numbers that media devices report, by the number (a guint64) of
+ * each of their nodes. */
+GHashTable *v4l2io_media_list_serials (void);
 
 /* Reads again which links are enabled. */
 void v4l2io_media_refresh (V4l2IoMedia *media);
