@@ -87,6 +87,16 @@ twin_on (const V4l2IoIdentity *identity, const gchar *bus)
   return NULL;
 }
 
+static gboolean
+is_twin (const V4l2IoIdentity *identity, guint64 instance)
+{
+  for (guint i = 0; i < identity->twins->len; i++) {
+    if (g_array_index (identity->twins, Twin, i).instance == instance)
+      return TRUE;
+  }
+  return FALSE;
+}
+
 static void
 twin_clear (gpointer data)
 {
@@ -131,8 +141,10 @@ look_around (V4l2IoIdentity *identity, const struct timespec *until)
         has_instance (identity->bystanders, instance))
       continue;
 
-    g_autoptr (V4l2IoDevice) twin =
-        open_if_alike (identity, nodes->pdata[i], st.st_rdev, &serials);
+    /* A twin that is known from before a reconnect need not be woken. */
+    g_autoptr (V4l2IoDevice) twin = is_twin (identity, instance)
+        ? NULL
+        : open_if_alike (identity, nodes->pdata[i], st.st_rdev, &serials);
     /* Two devices cannot have been on one port together. */
     if (twin && until && g_str_equal (twin->bus, identity->bus))
       continue;

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Which USB camera is chosen, and which is taken for it after an unplug. */
 #include "run.h"
+#include "shim.h"
 #include "webcam.h"
 
 #define CAMERA "YUYV 160x120@30"
@@ -48,6 +49,35 @@ test_twin (gconstpointer data)
   assert_returns_as (run, "/dev/video0");
   g_assert_null (strstr (webcam_log (twin), "exposed"));
   run_set_state (run, GST_STATE_NULL);
+}
+
+static gint
+count_visits_to_twin (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  const struct v4l2_capability *cap = arg;
+
+  shim.count += request == VIDIOC_QUERYCAP &&
+      g_str_has_suffix ((const gchar *) cap->bus_info, "-2");
+  return 0;
+}
+
+/* To open a suspended camera takes tens of ms, which the picture waits for. */
+static void
+test_twin_sleeps (NO_DATA)
+{
+  load_usb ();
+  Webcam *ours = webcam_plug (CAMERA);
+  g_autoptr (Webcam) twin = webcam_plug ("port=1 " CAMERA);
+  g_autoptr (Run) run = run_new (AGAIN " ! " TAP);
+
+  run_more (run, 2);
+  shim.after = count_visits_to_twin;
+  webcam_unplug (ours);
+  run_expect (run, GST_MESSAGE_WARNING, "was disconnected");
+  g_autoptr (Webcam) back = webcam_plug (CAMERA);
+  assert_returns_as (run, "/dev/video0");
+  run_set_state (run, GST_STATE_NULL);
+  g_assert_cmpint (shim.count, ==, 0);
 }
 
 static void
@@ -216,6 +246,7 @@ test_provider (NO_DATA)
 
 TESTS ({ "/usb/identity/twin/by-node", test_twin, "/dev/video0" },
     { "/usb/identity/twin/by-serial", test_twin, "serial:0001" },
+    { "/usb/identity/twin/sleeps", test_twin_sleeps, NULL },
     { "/usb/identity/both-twins-leave", test_both_twins_leave, NULL },
     { "/usb/identity/changes-in-a-pause", test_changes_in_a_pause, NULL },
     { "/usb/identity/other-model", test_other_model, NULL },
