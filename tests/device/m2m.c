@@ -507,7 +507,7 @@ pose_as_h264 (void)
   load_m2m ();
   shim.before = pose_controls;
   shim.after = pose_format;
-  v4l2io_register_m2m (plugin);
+  v4l2io_register_m2m (plugin, NULL);
 }
 
 static void
