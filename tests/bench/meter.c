@@ -4,7 +4,8 @@
  *
  *   METER_FRAMES    how many to measure, after a warm-up
  *   METER_SYSCALLS  the id of the sys_enter tracepoint, to count system calls
- *   METER_SLOW      ms that each format call takes, as on a USB camera */
+ *   METER_SLOW      ms that each format call takes, as on a USB camera
+ *   METER_H264      "slice" or "frame": how a stateless decoder works */
 #include <glob.h>
 #include <linux/perf_event.h>
 #include <malloc.h>
@@ -15,12 +16,13 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/syscall.h>
-#include <time.h>
 #include <unistd.h>
 
 #include <linux/videodev2.h>
 
+#include "clocks.h"
 #include "flips.h"
+#include "requests.h"
 
 typedef struct
 {
@@ -29,6 +31,7 @@ typedef struct
 
 static long long frames, warm_up, slow_ms, allocations, buffers;
 static atomic_llong dequeued;
+static const char *decode_mode;
 static int syscall_counter = -1;
 
 void *__libc_malloc (size_t size);
@@ -75,17 +78,9 @@ set_up (void)
   frames = setting ("METER_FRAMES");
   warm_up = frames / 10;
   slow_ms = setting ("METER_SLOW");
+  decode_mode = getenv ("METER_H264");
   if (attr.config)
     syscall_counter = (int) syscall (SYS_perf_event_open, &attr, 0, -1, -1, 0);
-}
-
-static long long
-now (clockid_t clock)
-{
-  struct timespec t;
-
-  clock_gettime (clock, &t);
-  return t.tv_sec * 1000000000LL + t.tv_nsec;
 }
 
 static const char *
@@ -130,7 +125,7 @@ read_files (Reading *reading)
 static void
 read_counters (Reading *reading)
 {
-  reading->cpu = now (CLOCK_PROCESS_CPUTIME_ID);
+  reading->cpu = cpu_time ();
   reading->wall = now (CLOCK_MONOTONIC);
   reading->allocations = allocations;
   if (syscall_counter >= 0 &&
@@ -149,6 +144,7 @@ note_frame (const struct v4l2_buffer *b)
     read_files (&from);
   if (count == warm_up) {
     flips_reset ();
+    requests_reset ();
     from.workers = worker_time ();
     read_counters (&from);
   }
@@ -165,6 +161,7 @@ note_frame (const struct v4l2_buffer *b)
       (double) (to.syscalls - from.syscalls) / (double) frames,
       to.resident - from.resident, buffers * b->length);
   flips_print (frames);
+  requests_print (frames);
   fflush (stdout);
   _exit (0);
 }
@@ -180,7 +177,8 @@ ioctl (int fd, unsigned long request, ...)
   void *arg = va_arg (args, void *);
   va_end (args);
 
-  int result = (int) syscall (SYS_ioctl, fd, request, arg);
+  int result = decode_mode ? requests_ioctl (fd, request, arg)
+                           : (int) syscall (SYS_ioctl, fd, request, arg);
   const struct v4l2_buffer *b = arg;
   const struct v4l2_requestbuffers *granted = arg;
 
@@ -200,6 +198,8 @@ ioctl (int fd, unsigned long request, ...)
     buffers = granted->count;
   } else if (code == VIDIOC_CREATE_BUFS) {
     buffers += ((const struct v4l2_create_buffers *) arg)->count;
+  } else if (decode_mode && code == VIDIOC_QUERYCAP) {
+    requests_choose_mode (fd, decode_mode);
   } else if (slow_ms &&
       (code == VIDIOC_S_FMT || code == VIDIOC_TRY_FMT ||
           code == VIDIOC_S_PARM)) {

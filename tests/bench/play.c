@@ -1,13 +1,17 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Plays a pipeline, and does a job on each frame that reaches the sink "tap".
- * Usage: play idle|touch|first|arrivals|slow PIPELINE */
+ * Usage: play idle|touch|first|arrivals|slow|cost|query PIPELINE */
 #include <gst/gst.h>
 #include <stdio.h>
 #include <unistd.h>
 
+#include "clocks.h"
+
 #define WARM_UP 10
 #define ARRIVALS 2000
 #define SLOW_FRAMES 20
+#define COST_FRAMES 100
+#define QUERIES 100
 
 static GstClockTime started;
 
@@ -70,12 +74,58 @@ slow (GstElement *sink, GstBuffer *buffer)
   }
 }
 
+/* The CPU time a frame, for pipelines that capture nothing for the meter. */
+static void
+cost (G_GNUC_UNUSED GstElement *sink, G_GNUC_UNUSED GstBuffer *buffer)
+{
+  static long long from;
+  static guint count;
+
+  if (++count == WARM_UP)
+    from = cpu_time ();
+  if (count == WARM_UP + COST_FRAMES) {
+    printf (" cpu=%lld", (cpu_time () - from) / COST_FRAMES);
+    finish ();
+  }
+}
+
+static long long
+time_queries (GstElement *source, guint count)
+{
+  long long from = cpu_time ();
+
+  for (guint i = 0; i < count; i++) {
+    g_autoptr (GstCaps) caps = gst_pad_query_caps (source->srcpads->data, NULL);
+
+    if (gst_caps_is_empty (caps) || gst_caps_is_any (caps))
+      g_error ("the source does not answer a caps query");
+  }
+  return (cpu_time () - from) / count;
+}
+
+/* The CPU time of caps queries without a filter to the element "source": of the
+ * first, and of each later one. */
+static void
+query (GstElement *sink, G_GNUC_UNUSED GstBuffer *buffer)
+{
+  static guint count;
+
+  if (++count < WARM_UP)
+    return;
+
+  g_autoptr (GstElement) source =
+      gst_bin_get_by_name (GST_BIN (GST_ELEMENT_PARENT (sink)), "source");
+  printf (" first=%lld", time_queries (source, 1));
+  printf (" cpu=%lld", time_queries (source, QUERIES));
+  finish ();
+}
+
 static const struct
 {
   const gchar *name;
   void (*run) (GstElement *sink, GstBuffer *buffer);
 } jobs[] = { { "touch", touch }, { "first", first }, { "arrivals", arrivals },
-  { "slow", slow } };
+  { "slow", slow }, { "cost", cost }, { "query", query } };
 
 static GstPadProbeReturn
 on_frame (GstPad *pad, GstPadProbeInfo *info, gpointer job)
@@ -107,8 +157,11 @@ main (int argc, char **argv)
   started = gst_util_get_timestamp ();
   gst_element_set_state (pipeline, GST_STATE_PLAYING);
 
-  g_autoptr (GstMessage) end = gst_bus_timed_pop_filtered (
-      GST_ELEMENT_BUS (pipeline), GST_CLOCK_TIME_NONE, GST_MESSAGE_ERROR);
+  g_autoptr (GstMessage) end =
+      gst_bus_timed_pop_filtered (GST_ELEMENT_BUS (pipeline),
+          GST_CLOCK_TIME_NONE, GST_MESSAGE_ERROR | GST_MESSAGE_EOS);
+  if (GST_MESSAGE_TYPE (end) == GST_MESSAGE_EOS)
+    g_error ("the stream ended before the measurement");
   gst_message_parse_error (end, &error, NULL);
   g_printerr ("%s\n", error->message);
   return 1;

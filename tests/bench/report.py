@@ -1,134 +1,191 @@
 #!/usr/bin/env python3
-"""Prints the benchmark's measurements as Markdown tables, and draws a chart.
+"""Prints the benchmark's measurements as the Markdown tables of docs/performance.md.
 
-Usage: report.py MEASUREMENTS CHART.svg
+Usage: report.py MEASUREMENTS CHART.svg PART...
+
+Only the rows of these parts are printed, and each needs its measurements. The chart needs capture and display.
 """
 
 import sys
 from pathlib import Path
-from statistics import median
 
-Results = dict[tuple[str, str, str], dict[str, float]]
+import chart
+from measurements import Measurements
 
-WORKS = {
-    "capture": "capture 720p60 to fakesink",
-    "read": "the same, and the CPU reads each page",
-    "forward": "camera to V4L2 output, VGA",
-    "display": "camera to KMS, VGA, primary plane",
-    "overlay": "camera to KMS, VGA, overlay plane",
-}
-SHOWN = {"display": "primary plane, with kernel workers", "overlay": "overlay plane, with kernel workers"}
+Table = list[list[str]]  # the first row is the header
+
+MS = 1e6
+# The part, label and work of each cost of a frame on vivid.
+COSTS = [
+    ("capture", "capture 720p60 to fakesink", "capture"),
+    ("capture", "the same, and the CPU reads each page", "read"),
+    ("capture", "camera to V4L2 output, VGA", "forward"),
+    ("display", "camera to KMS, VGA, primary plane", "display"),
+    ("display", "camera to KMS, VGA, overlay plane", "overlay"),
+]
+COSTS_WITH_WORKERS = [
+    ("display", "primary plane, with kernel workers", "display"),
+    ("display", "overlay plane, with kernel workers", "overlay"),
+]
 PROGRAMS = {"block": "bare loop, blocking in DQBUF", "poll": "bare loop with poll()",
             "v4l2-ctl": "v4l2-ctl --stream-mmap", "ffmpeg": "ffmpeg -c copy -f null"}
-# The label, work, key and divisor of each figure that has a stock counterpart.
+# The part, label, work, key and divisor of each figure.
 PAIRS = [
-    ("heap allocations a frame", "calls", "allocations", 1),
-    ("system calls a frame", "calls", "syscalls", 1),
-    ("buffer memory at 720p, MiB", "capture", "buffer-bytes", 2**20),
-    ("driver done to pad, median, µs", "latency", "median", 1),
-    ("driver done to pad, 99th percentile, µs", "latency", "p99", 1),
-    ("capture to flip, mean, ms", "display", "flip", 1e6),
-    ("dequeued frames that are shown, overlay plane, %", "overlay", "shown", 0.01),
-    ("first frame when a format call takes 80 ms, ms", "first", "first", 1e6),
-    ("frame age for a 100 ms reader (ours: delivery=latest), ms", "slow", "age", 1e6),
+    ("delay", "heap allocations a frame", "calls", "allocations", 1),
+    ("delay", "system calls a frame", "calls", "syscalls", 1),
+    ("capture", "buffer memory at 720p, MiB", "capture", "buffer-bytes", 2**20),
+    ("delay", "driver done to pad, median, µs", "latency", "median", 1),
+    ("delay", "driver done to pad, 99th percentile, µs", "latency", "p99", 1),
+    ("display", "capture to flip, mean, ms", "display", "flip", MS),
+    ("display", "dequeued frames that are shown, overlay plane, %", "overlay", "shown", 0.01),
+    ("delay", "first frame when a format call takes 80 ms, ms", "first", "first", MS),
+    ("delay", "frame age for a 100 ms reader (ours: delivery=latest), ms", "slow", "age", MS),
+    ("query", "instructions for the first caps query while playing", "query", "first", 1),
+    ("query", "instructions for each later one", "query", "cpu", 1),
 ]
 OURS_ALONE = [
-    ("least possible capture to flip, ms", "display", "least-flip", 1e6),
-    ("heap allocations a frame, TV input with timecodes", "timecodes", "allocations", 1),
-    ("system calls a frame, TV input with timecodes", "timecodes", "syscalls", 1),
-    ("instructions a frame, 320x180 at 2 Hz", "small", "cpu", 1),
-    ("instructions a frame, 3840x2160 at 2 Hz", "4k", "cpu", 1),
-    ("instructions a frame, one camera", "one", "cpu", 1),
-    ("instructions a frame, 16 cameras", "sixteen", "cpu", 1),
-    ("growth of resident memory over 100,000 frames, KiB", "long", "growth", 1024),
+    ("display", "least possible capture to flip, ms", "display", "least-flip", MS),
+    ("scaling", "heap allocations a frame, TV input with timecodes", "timecodes", "allocations", 1),
+    ("scaling", "system calls a frame, TV input with timecodes", "timecodes", "syscalls", 1),
+    ("scaling", "instructions a frame, 320x180 at 2 Hz", "small", "cpu", 1),
+    ("scaling", "instructions a frame, 3840x2160 at 2 Hz", "4k", "cpu", 1),
+    ("scaling", "instructions a frame, one camera", "one", "cpu", 1),
+    ("scaling", "instructions a frame, 16 cameras", "sixteen", "cpu", 1),
+    ("scaling", "growth of resident memory over 100,000 frames, KiB", "long", "growth", 1024),
+]
+REAL_DRIVERS = [
+    ("webcam", "uvcvideo, YUY2 VGA, instructions a frame", "uvc-raw", "cpu", 1),
+    ("webcam", "uvcvideo, MJPEG 720p, instructions a frame", "uvc-mjpeg", "cpu", 1),
+    ("webcam", "uvcvideo, first frame, ms", "uvc-first", "first", MS),
+    ("webcam", "the same when a probe takes 80 ms, ms", "uvc-first-slow", "first", MS),
+    ("webcam", "uvcvideo, replug to next frame (stock: restarted), ms", "replug", "replug", MS),
+    ("webcam", "the same when a probe takes 80 ms, ms", "replug-slow", "replug", MS),
+    ("board", "rkisp1, first frame on a graph that is set up, ms", "board-ready", "first", MS),
+]
+# The label, work, contestant and key of each search.
+SEARCHES = [
+    ("the provider's scan", "scan", "ours", "cpu"),
+    ("the stock provider's scan", "scan", "stock", "cpu"),
+    ("one search for a lost camera", "search", "ours", "search"),
+    ("from its return to its first frame", "search", "ours", "return"),
 ]
 
 
-def parse(path: Path) -> Results:
-    """Takes the median of what was measured more than once."""
-    runs: dict[tuple[str, str, str], dict[str, list[float]]] = {}
-    for words in map(str.split, path.read_text().splitlines()):
-        for key, value in (word.split("=") for word in words[3:] if "=" in word):
-            runs.setdefault((words[0], words[1], words[2]), {}).setdefault(key, []).append(float(value))
-    return {name: {key: median(values) for key, values in keys.items()} for name, keys in runs.items()}
-
-
-def figure(values: dict[str, float], key: str, divisor: float = 1) -> str:
-    if key not in values:
-        return "fails"
-    value = values[key] / divisor
+def figure(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
 
 
-def table(header: list[str], rows: list[list[str]]) -> None:
-    for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]:
-        print("| " + " | ".join(row) + " |")
-    print()
+def costs_of(m: Measurements, version: str, work: str, keys: list[str]) -> dict[str, float]:
+    contestants = ("ours", "stock") if work == "display" else ("ours", "tuned", "stock")
+    return {who: sum(m.get(version, work, who, key) for key in keys) for who in contestants}
 
 
-def costs_of(results: Results, version: str, work: str, keys: list[str]) -> dict[str, float]:
-    return {who: sum(results[version, work, who][key] for key in keys)
-            for who in ("ours", "tuned", "stock") if (version, work, who) in results}
+def frame_costs(m: Measurements, parts: set[str]) -> Table:
+    table = [["instructions a frame", "GStreamer", "ours", "stock", "stock tuned", "ours / better"]]
+    for rows, keys in (COSTS, ["cpu"]), (COSTS_WITH_WORKERS, ["cpu", "workers"]):
+        for _, label, work in (row for row in rows if row[0] in parts):
+            for version in m.versions:
+                costs = costs_of(m, version, work, keys)
+                ratio = costs["ours"] / min(cost for who, cost in costs.items() if who != "ours")
+                cells = [figure(costs[who]) if who in costs else "" for who in ("ours", "stock", "tuned")]
+                table.append([label, version, *cells, f"{ratio:.2f}"])
+    return table
 
 
-def cost_row(results: Results, version: str, work: str, label: str, keys: list[str]) -> list[str]:
-    costs = costs_of(results, version, work, keys)
-    ratio = costs["ours"] / min(cost for who, cost in costs.items() if who != "ours")
-    cells = [f"{costs[who]:,.0f}" if who in costs else "" for who in ("ours", "stock", "tuned")]
-    return [label, version, *cells, f"{ratio:.2f}"]
+def programs(m: Measurements, parts: set[str]) -> Table:
+    return [["capture 720p60 without GStreamer", "instructions a frame"]] + [
+        [label, figure(m.get(m.versions[0], "capture", who, "cpu"))]
+        for who, label in PROGRAMS.items() if "programs" in parts]
 
 
-def print_tables(results: Results, versions: list[str]) -> None:
-    first = versions[0]
-    table(["instructions a frame", "GStreamer", "ours", "stock", "stock tuned", "ours / better"],
-          [cost_row(results, v, work, label, ["cpu"]) for work, label in WORKS.items() for v in versions] +
-          [cost_row(results, v, work, label, ["cpu", "workers"]) for work, label in SHOWN.items() for v in versions])
-    table(["capture 720p60 without GStreamer", "instructions a frame"],
-          [[label, figure(results[first, "capture", who], "cpu")] for who, label in PROGRAMS.items()])
-    columns = [(version, who) for version in versions for who in ("ours", "stock")]
-    table([""] + [f"{who}, {version}" for version, who in columns],
-          [[label] + [figure(results[version, work, who], key, divisor) for version, who in columns]
-           for label, work, key, divisor in PAIRS])
-    table(["", f"ours, {first}"],
-          [[label, figure(results[first, work, "ours"], key, divisor)] for label, work, key, divisor in OURS_ALONE])
-    table(["ms a VGA frame", "ours", f"stock {first}", "v4l2-ctl"],
-          [[label] + [figure(results[first, work, who], "wall", 1e6) for who in ("ours", "stock", "v4l2-ctl")]
-           for work, label in (("convert", "vim2m, RGB to BGR"), ("encode", "vicodec, RGB to FWHT"))])
-    table(["1080p copy, native", "ours / memcpy"],
-          [[work, f"{values['time'] / results[kind, work, 'memcpy']['time']:.2f}"]
-           for (kind, work, who), values in results.items() if kind == "native" and who == "ours"])
+def pairs(m: Measurements, parts: set[str]) -> Table:
+    columns = [(version, who) for version in m.versions for who in ("ours", "stock")]
+    return [[""] + [f"{who}, {version}" for version, who in columns]] + [
+        [label] + [figure(m.get(version, work, who, key) / divisor) for version, who in columns]
+        for part, label, work, key, divisor in PAIRS if part in parts]
 
 
-def chart(results: Results, version: str) -> str:
-    shapes = [f'<text x="10" y="22" font-weight="bold">Instructions a frame on GStreamer {version}</text>']
-    costs = {work: costs_of(results, version, work, ["cpu"]) for work in WORKS}
-    scale = 480 / max(cost for row in costs.values() for cost in row.values())
-    looks = {"ours": ("v4l2io", "#1a73c8"), "tuned": ("stock tuned", "#8a8f98"), "stock": ("stock", "#c3c7cd")}
-    y = 30
-    for work, label in WORKS.items():
-        y += 24
-        shapes.append(f'<text x="10" y="{y}">{label}</text>')
-        for who, cost in costs[work].items():
-            name, color = looks[who]
-            y += 18
-            width = cost * scale
-            shapes.append(f'<text x="104" y="{y}" text-anchor="end" fill="#555">{name}</text>'
-                          f'<rect x="110" y="{y - 12}" width="{width:.0f}" height="15" fill="{color}"/>'
-                          f'<text x="{116 + width:.0f}" y="{y}">{cost:,.0f}</text>')
-    return (f'<svg xmlns="http://www.w3.org/2000/svg" width="670" height="{y + 14}" font-family="sans-serif" '
-            'font-size="13">\n<rect width="100%" height="100%" fill="white"/>\n' + "\n".join(shapes) + "\n</svg>\n")
+def ours_alone(m: Measurements, parts: set[str]) -> Table:
+    rows = [[label, figure(m.get(m.versions[0], work, "ours", key) / divisor)]
+            for part, label, work, key, divisor in OURS_ALONE if part in parts]
+    return [["", f"ours, {m.versions[0]}"], *rows] if rows else []
+
+
+def contest(label: str, version: str, *values: float) -> list[str]:
+    """The last value is stock's, and the ratio is that of the one before it."""
+    return [label, version, *map(figure, values), f"{values[-2] / values[-1]:.2f}"]
+
+
+def real_drivers(m: Measurements, parts: set[str]) -> Table:
+    both = "ours", "stock"
+    table = [["", "GStreamer", *both, "ours / stock"]]
+    table += [contest(label, v, *(m.get(v, work, who, key) / divisor for who in both))
+              for part, label, work, key, divisor in REAL_DRIVERS if part in parts for v in m.versions]
+    for v in m.versions if "board" in parts else []:
+        stock = m.get(v, "board-set-up", "media-ctl", "time") + m.get(v, "board-ready", "stock", "first")
+        table.append(contest("rkisp1, first frame after boot (stock: with media-ctl), ms", v,
+                             m.get(v, "board-fresh", "ours", "first") / MS, stock / MS))
+    for mode in ("slice", "frame") if "stateless" in parts else ():
+        for label, share in (f"visl, H.264 by {mode}, instructions a frame", 0), ("the same, less the calls that queue", 1):
+            for v in m.versions:
+                cpu, driver = ([m.get(v, f"h264-{mode}", who, key) for who in both] for key in ("cpu", "driver"))
+                table.append(contest(label, v, *(whole - share * part for whole, part in zip(cpu, driver))))
+    return table
+
+
+def loopback(m: Measurements, parts: set[str]) -> Table:
+    table = [["instructions a VGA frame", "GStreamer", "ours", "`loopback-copy=false`", "stock", "`false` / stock"]]
+    for label, work in (("reading", "loopback-read"), ("writing", "loopback-write")) if "loopback" in parts else ():
+        for v in m.versions:
+            source = m.get(v, work, "nobody", "cpu") if label == "writing" else 0
+            costs = [m.get(v, work, who, "cpu") - source for who in ("ours", "shared", "stock")]
+            if min(costs) <= 0:
+                sys.exit(f"{work}: on {v}, a sink costs less than none")
+            table.append(contest(label, v, *costs))
+    return table
+
+
+def searches(m: Measurements, parts: set[str]) -> Table:
+    table = [["instructions", "GStreamer", "6 nodes", "60 nodes", "growth"]]
+    for label, work, who, key in SEARCHES if "search" in parts else []:
+        for v in m.versions:
+            few, many = (m.get(v, f"{work}-{nodes}", who, key) for nodes in (6, 60))
+            table.append([label, v, figure(few), figure(many), f"{many / few:.1f}"])
+    return table
+
+
+def memory_to_memory(m: Measurements, parts: set[str]) -> Table:
+    if "m2m" not in parts:
+        return []
+    v = m.versions[0]
+    return [["ms a VGA frame", "ours", f"stock {v}", "v4l2-ctl"]] + [
+        [label] + ["fails" if m.has_failed(v, work, who) else figure(m.get(v, work, who, "wall") / MS)
+                   for who in ("ours", "stock", "v4l2-ctl")]
+        for work, label in (("convert", "vim2m, RGB to BGR"), ("encode", "vicodec, RGB to FWHT"))]
+
+
+def copies(m: Measurements, parts: set[str]) -> Table:
+    works = dict.fromkeys(work for kind, work, _ in m.runs if kind == "native")
+    if "copies" in parts and not works:
+        sys.exit("no copy was measured")
+    return [["1080p copy, native", "ours / memcpy"]] + [
+        [work, f"{m.get('native', work, 'ours', 'time') / m.get('native', work, 'memcpy', 'time'):.2f}"]
+        for work in works]
 
 
 def main() -> None:
-    results = parse(Path(sys.argv[1]))
-    versions = list(dict.fromkeys(version for version, work, _ in results if work in WORKS))
-    for (version, work, who), values in results.items():
-        # With its defaults, kmssink cannot keep up on an overlay plane.
-        least = 0.5 if (work, who) == ("overlay", "stock") else 0.9
-        if work in SHOWN and values.get("shown", 0) < least:
-            sys.exit(f"{who} on {version} showed less than {least:.0%} of its frames")
-    print_tables(results, versions)
-    Path(sys.argv[2]).write_text(chart(results, versions[-1]))
+    m, parts = Measurements(Path(sys.argv[1])), set(sys.argv[3:])
+    if not m.versions and parts != {"copies"}:
+        sys.exit("the guest measured nothing")
+    tables = [make(m, parts) for make in (frame_costs, programs, pairs, ours_alone, real_drivers, loopback, searches,
+                                          memory_to_memory, copies)]
+    for header, *rows in (table for table in tables if len(table) > 1):
+        for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]:
+            print("| " + " | ".join(row) + " |")
+        print()
+    if {"capture", "display"} <= parts:
+        costs = {label: costs_of(m, m.versions[-1], work, ["cpu"]) for _, label, work in COSTS}
+        Path(sys.argv[2]).write_text(chart.draw(costs, m.versions[-1]))
 
 
 if __name__ == "__main__":
