@@ -100,7 +100,7 @@ time_queries (GstElement *source, guint count)
     if (gst_caps_is_empty (caps) || gst_caps_is_any (caps))
       g_error ("the source does not answer a caps query");
   }
-  return (cpu_time () - from) / count;
+  return cpu_time () - from;
 }
 
 /* The CPU time of caps queries without a filter to the element "source": of the
@@ -116,7 +116,7 @@ query (GstElement *sink, G_GNUC_UNUSED GstBuffer *buffer)
   g_autoptr (GstElement) source =
       gst_bin_get_by_name (GST_BIN (GST_ELEMENT_PARENT (sink)), "source");
   printf (" first=%lld", time_queries (source, 1));
-  printf (" cpu=%lld", time_queries (source, QUERIES));
+  printf (" cpu=%lld", time_queries (source, QUERIES) / QUERIES);
   finish ();
 }
 

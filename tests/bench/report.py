@@ -126,7 +126,8 @@ def real_drivers(m: Measurements, parts: set[str]) -> Table:
         table.append(contest("rkisp1, first frame after boot (stock: with media-ctl), ms", v,
                              m.get(v, "board-fresh", "ours", "first") / MS, stock / MS))
     for mode in ("slice", "frame") if "stateless" in parts else ():
-        for label, share in (f"visl, H.264 by {mode}, instructions a frame", 0), ("the same, less the calls that queue", 1):
+        for share, label in enumerate([f"visl, H.264 by {mode}, instructions a frame",
+                                       "the same, less the calls that queue"]):
             for v in m.versions:
                 cpu, driver = ([m.get(v, f"h264-{mode}", who, key) for who in both] for key in ("cpu", "driver"))
                 table.append(contest(label, v, *(whole - share * part for whole, part in zip(cpu, driver))))
