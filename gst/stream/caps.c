@@ -74,5 +74,10 @@ v4l2io_stream_query_caps (V4l2IoStream *stream, GstCaps *filter)
       ? v4l2io_answers_find (&stream->answers, filter)
       : NULL;
 
-  return caps ? caps : answer_anew (stream, filter);
+  if (!caps)
+    caps = answer_anew (stream, filter);
+  /* The v4l2codecs decoders of 1.22 release a filtered answer twice, unless it
+   * is theirs alone. */
+  return caps && filter && stream->output ? gst_caps_make_writable (caps)
+                                          : caps;
 }

@@ -8,6 +8,7 @@
   " ! video/x-raw,format=" format \
   ",width=640,height=368,framerate=30/1 ! v4l2iofwhtenc name=enc " \
   "extra-controls=c,video_gop_size=4"
+#define CODED_BUFFERS 4
 #define DECODER "v4l2ioslfwhtdec name=dec"
 
 /* Plays a file of coded frames, so that the encoder runs only once. */
@@ -78,7 +79,8 @@ test_held (gconstpointer can_grow)
   shim.value = (gint) VIDIOC_CREATE_BUFS;
   assert_as_stateful (run, 12);
   g_assert_cmpint (run_stat (run, "dec", "copied") == 0, ==, can_grow != NULL);
-  g_assert_cmpint (run_stat (run, "dec", "buffers"), <=, can_grow ? 10 : 5);
+  g_assert_cmpint (run_stat (run, "dec", "buffers"), <=,
+      CODED_BUFFERS + (can_grow ? 10 : 5));
 }
 
 static void
@@ -91,7 +93,7 @@ test_slow_reader (NO_DATA)
   run->delay = 300 * GST_MSECOND;
   assert_as_stateful (run, 12);
   g_assert_cmpint (run_stat (run, "dec", "copied"), ==, 0);
-  g_assert_cmpint (run_stat (run, "dec", "buffers"), ==, 5);
+  g_assert_cmpint (run_stat (run, "dec", "buffers"), ==, CODED_BUFFERS + 5);
 }
 
 static GstPadProbeReturn

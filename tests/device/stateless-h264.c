@@ -52,8 +52,8 @@ static const Stream
     bottom_first = { "bottom-first.h264", 8, "list.*list", { 0 } },
     open_groups = { "open.h264", 20, "list.*list", { 0 } },
     fields = { "D0:0t,s=2 P0:1b,s=2 P1:8t P1:9b b2:4t b2:5b P2:12b "
-               "P2:13t,l=0.3 P3:16 P4:20t P4:21b",
-      6, "hold 1.*list 0=./2",
+               "P2:13t,l=0.3 P3:16 P4:20t P4:21b P5:24 P6:28",
+      8, "hold 1.*list 0=./2",
       { .references = 3, .is_interlaced = TRUE, .reorder = 2 } },
     long_term = { "D0:0,k P1:2,n=1,m=4.3 P2:4,n=2,m=3.0.1 P3:8,n=3,l=2.1.0.0 "
                   "b4:6,L=2.0 P4:10,m=2.0.6.2 P5:12,m=5 P1:2,n=1",
