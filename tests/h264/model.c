@@ -30,7 +30,8 @@ start (gpointer data, const V4l2IoH264Sequence *sequence, gboolean *per_slice)
       sequence->size.height);
   model->sequence = *sequence;
   *per_slice = model->per_slice;
-  return GST_FLOW_OK;
+  model->has_started = !model->refuses_start;
+  return model->has_started ? GST_FLOW_OK : V4L2IO_FLOW_REFUSED;
 }
 
 static GstFlowReturn
@@ -39,6 +40,7 @@ new_surface (gpointer data, guint64 stamp,
 {
   Model *model = data;
 
+  g_assert_true (model->has_started);
   /* With more, the engine would wait for ever. */
   g_assert_cmpuint (model->surfaces->len, <=, model->sequence.frames);
   for (guint i = 0; i < model->surfaces->len; i++)

@@ -11,6 +11,7 @@ typedef struct
   V4l2IoH264Reader *reader;
   gboolean per_slice;
   gint refuse_at; /* the request to refuse, from 1 */
+  gboolean refuses_start;
 
   /* For each access unit: the frames that it brings out, and a letter for a
    * fate other than decoded. Then "/", and those of the drain. */
@@ -27,6 +28,7 @@ typedef struct
 
   /*< private >*/
   GPtrArray *surfaces;
+  gboolean has_started;
   guint unit;
   guint owed; /* frames whose fate is to be shown, less those that were */
   gint requests;

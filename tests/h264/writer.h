@@ -26,8 +26,8 @@ typedef struct
  *
  *   TYPE FRAME_NUM [:ORDER] [t|b] [,OPTION]...
  *
- * The type is D for IDR, or I, P or B; p and b are no references. ORDER is the
- * low bits of the count, or for type 1 its delta. t and b make a field.
+ * The type is D for IDR, or I, P or B; i, p and b are no references. ORDER is
+ * the low bits of the count, or for type 1 its delta. t and b make a field.
  * Options:
  *
  *   m=1.0.3.1.0  memory management operations, each with its arguments

@@ -239,6 +239,18 @@ test_refused_request (void)
 }
 
 static void
+test_refused_start (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+
+  model->refuses_start = TRUE;
+  feed (model, &(Coding) DIRECT (1), "i1 P1");
+  model->refuses_start = FALSE;
+  feed (model, &(Coding) DIRECT (1), "D0");
+  g_assert_cmpstr (model->shown->str, ==, "d d 2");
+}
+
+static void
 test_seek (void)
 {
   g_autoptr (Model) model = model_new (TRUE);
@@ -284,5 +296,6 @@ add_h264_tests (void)
   g_test_add_func ("/h264/output/field-order", test_field_order);
   g_test_add_func ("/h264/output/buffer-size", test_buffer_size);
   g_test_add_func ("/h264/damage/refused-request", test_refused_request);
+  g_test_add_func ("/h264/damage/refused-start", test_refused_start);
   g_test_add_func ("/h264/entry/seek", test_seek);
 }

@@ -137,7 +137,13 @@ enter (V4l2IoH264Reader *reader, const V4l2IoH264Sequence *sequence,
   reader->controls.has_new_parameters = TRUE;
   reader->order = (V4l2IoH264Order){ 0 };
   reader->reference_frame_num = frame_num;
-  return reader->client->start (reader->data, sequence, &reader->per_slice);
+
+  GstFlowReturn flow =
+      reader->client->start (reader->data, sequence, &reader->per_slice);
+  /* There are no buffers then, however disposable this picture is. */
+  reader->entry.has_entered = flow == GST_FLOW_OK;
+  reader->entry.is_after_damage |= flow != GST_FLOW_OK;
+  return flow;
 }
 
 /* Table D-1, or else the counts. */
