@@ -250,6 +250,27 @@ test_refused_start (void)
   g_assert_cmpstr (model->shown->str, ==, "d d 2");
 }
 
+/* Zeros after the last unit of an AVC sample. */
+static void
+test_padding (void)
+{
+  static const guint8 record[] = { 1, 77, 0, 30, 0xff, 0xe0, 0 }, zeros[9];
+  g_autoptr (GPtrArray) units = write_h264 (&(Coding) DIRECT (1), "D0 P1 P2");
+  g_autoptr (Model) model = model_new (TRUE);
+
+  feed (model, &(Coding) DIRECT (1), "D0");
+  g_assert_true (
+      v4l2io_h264_reader_set_record (model->reader, record, sizeof record));
+  for (guint i = 1; i < units->len; i++) {
+    GByteArray *unit = units->pdata[i];
+
+    GST_WRITE_UINT32_BE (unit->data, unit->len - 4);
+    g_byte_array_append (unit, zeros, i == 1 ? 2 : sizeof zeros);
+    model_feed (model, unit->data, unit->len);
+  }
+  g_assert_cmpstr (model->shown->str, ==, "0 1 2");
+}
+
 static void
 test_seek (void)
 {
@@ -297,5 +318,6 @@ add_h264_tests (void)
   g_test_add_func ("/h264/output/buffer-size", test_buffer_size);
   g_test_add_func ("/h264/damage/refused-request", test_refused_request);
   g_test_add_func ("/h264/damage/refused-start", test_refused_start);
+  g_test_add_func ("/h264/padding", test_padding);
   g_test_add_func ("/h264/entry/seek", test_seek);
 }

@@ -101,13 +101,24 @@ read_messages (V4l2IoH264Units *units, GstH264NalUnit *unit)
   }
 }
 
+static gboolean
+is_padding (const guint8 *data, gsize size)
+{
+  while (size > 0 && *data == 0) {
+    data++;
+    size--;
+  }
+  return size == 0;
+}
+
 /* SLICE stands for a unit of any type. */
 static V4l2IoH264Found
 identify (V4l2IoH264Units *units, GstH264NalUnit *unit)
 {
   gsize offset = units->offset, size = units->size;
 
-  if (offset >= size)
+  if (offset >= size ||
+      (offset > 0 && is_padding (units->data + offset, size - offset)))
     return V4L2IO_H264_END;
 
   GstH264ParserResult result = units->length_size
