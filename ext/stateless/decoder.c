@@ -169,6 +169,8 @@ sink_event (GstVideoDecoder *decoder, GstEvent *event)
     discard (self);
     abandon_frames (self, &v4l2io_stream_stats (result_stream (self))->skipped);
     v4l2io_engine_set_flushing (self->engine, FALSE);
+  } else if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT) {
+    v4l2io_engine_begin_segment (self->engine);
   }
   return PARENT->sink_event (decoder, event);
 }

@@ -176,6 +176,15 @@ v4l2io_engine_end_frame (V4l2IoEngine *engine)
   return remark;
 }
 
+void
+v4l2io_engine_begin_segment (V4l2IoEngine *engine)
+{
+  LOCKED (engine);
+
+  if (engine->remark == GST_FLOW_EOS)
+    engine->remark = GST_FLOW_OK;
+}
+
 GstFlowReturn
 v4l2io_engine_wait_until (V4l2IoEngine *engine, V4l2IoCondition is_over,
     gpointer data, guint events, GstClockTime period)

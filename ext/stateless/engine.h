@@ -43,6 +43,9 @@ void v4l2io_engine_close (V4l2IoEngine *engine);
 GstFlowReturn v4l2io_engine_begin_frame (V4l2IoEngine *engine);
 GstFlowReturn v4l2io_engine_end_frame (V4l2IoEngine *engine);
 
+/* A new segment begins, so the end of the last one is not reported any more. */
+void v4l2io_engine_begin_segment (V4l2IoEngine *engine);
+
 /* Returns when all that was shown is delivered. */
 GstFlowReturn v4l2io_engine_drain (V4l2IoEngine *engine);
 

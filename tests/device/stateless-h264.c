@@ -229,6 +229,64 @@ test_seek (NO_DATA)
   g_assert_cmpint (run_stat (run, "dec", "dropped"), ==, 0);
 }
 
+static GstFlowReturn
+chain_unit (GstPad *pad, const GByteArray *unit, GstClockTime pts,
+    GstClockTime duration)
+{
+  GstBuffer *buffer = gst_buffer_new_memdup (unit->data, unit->len);
+
+  GST_BUFFER_PTS (buffer) = pts;
+  GST_BUFFER_DURATION (buffer) = duration;
+  return gst_pad_chain (pad, buffer);
+}
+
+/* Plays, and returns the decoder's pad for the test to feed. */
+static GstPad *
+begin_stream (Run *run)
+{
+  GstPad *pad = run_element (run, "dec")->sinkpads->data;
+  g_autoptr (GstCaps) caps = gst_caps_from_string (H264_CAPS);
+
+  run_set_state (run, GST_STATE_PLAYING);
+  gst_pad_send_event (pad, gst_event_new_stream_start ("test"));
+  gst_pad_send_event (pad, gst_event_new_caps (caps));
+  return pad;
+}
+
+static void
+begin_segment (GstPad *pad, GstClockTime stop)
+{
+  GstSegment segment;
+
+  gst_segment_init (&segment, GST_FORMAT_TIME);
+  segment.stop = stop;
+  gst_pad_send_event (pad, gst_event_new_segment (&segment));
+}
+
+/* Each drain brings out a picture beyond the segment's end. */
+static void
+test_loop (NO_DATA)
+{
+  const GstClockTime period = GST_SECOND / 25;
+
+  if (!load_visl ())
+    return;
+
+  g_autoptr (GPtrArray) units =
+      write_h264 (&(Coding){ .references = 2, .reorder = 2 }, "D0:0 P1:2");
+  g_autoptr (Run) run = run_new (OURS " ! " TAP);
+  GstPad *pad = begin_stream (run);
+  for (guint round = 0; round < 2; round++) {
+    begin_segment (pad, period);
+    for (guint i = 0; i < units->len; i++)
+      g_assert_cmpint (chain_unit (pad, units->pdata[i], i * period, period),
+          ==, GST_FLOW_OK);
+    gst_pad_send_event (
+        pad, gst_event_new_segment_done (GST_FORMAT_TIME, (gint64) period));
+  }
+  g_assert_cmpuint (run_count (run), ==, 2);
+}
+
 static void
 test_reverse (NO_DATA)
 {
@@ -363,6 +421,7 @@ TESTS ({ "/stateless/h264/as-stock/baseline", test_same_as_stock, &baseline },
     { "/stateless/h264/new-size", test_new_size, NULL },
     { "/stateless/h264/early", test_early, NULL },
     { "/stateless/h264/seek", test_seek, NULL },
+    { "/stateless/h264/loop", test_loop, NULL },
     { "/stateless/h264/reverse", test_reverse, NULL },
     { "/stateless/h264/flush-command", test_flush_command, NULL },
     { "/stateless/h264/gaps", test_gaps, NULL },
