@@ -108,6 +108,9 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
   if (fate == V4L2IO_FATE_DECODED || has_failed) {
     gst_video_codec_frame_unref (frame);
   } else if (fate == V4L2IO_FATE_DAMAGED) {
+    /* Earlier pictures are still to come. The base class would move them up to
+     * this frame's time, if it took that for one that has been shown. */
+    GST_VIDEO_CODEC_FRAME_SET_DECODE_ONLY (frame);
     drop_damaged (self, frame);
   } else {
     v4l2io_stream_stats (result_stream (self))->skipped +=

@@ -40,6 +40,22 @@ test_cut (NO_DATA)
   g_assert_cmpuint (shim_calls (VIDIOC_DECODER_CMD), ==, 2);
 }
 
+/* The second frame is still held back when the third is dropped. */
+static void
+test_times (NO_DATA)
+{
+  if (!load_visl ())
+    return;
+
+  g_autoptr (GPtrArray) units = write_h264 (
+      &(Coding){ .references = 2, .reorder = 2 }, "D0:0 P1:2 p2:4,x P2:6");
+  g_autoptr (Run) run = run_new (FED);
+  play_units (run, units);
+  g_assert_cmpuint (run->frames->len, ==, 3);
+  for (guint i = 0; i < 3; i++)
+    g_assert_cmpuint (SEEN (run, i)->pts, ==, (i + i / 2) * GST_SECOND / 25);
+}
+
 /* cedrus flags the buffer of the slice that failed, and the picture only if
  * that slice is its last. */
 static gint
@@ -346,6 +362,7 @@ TESTS ({ "/stateless/damage/cut", test_cut, NULL },
         GINT_TO_POINTER (V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE) },
     { "/stateless/damage/flagged-picture", test_flagged,
         GINT_TO_POINTER (V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE) },
+    { "/stateless/damage/times", test_times, NULL },
     { "/stateless/damage/refused", test_refused, NULL },
     { "/stateless/damage/late-start", test_late_start, NULL },
     { "/stateless/damage/mutated", test_mutated, NULL },
