@@ -17,6 +17,7 @@ typedef struct
   gboolean has_start_codes;
   gboolean has_matrix;
   guint32 frame; /* that is being read */
+  guint32 surface_frame; /* that began the newest surface */
 } GstV4l2IoStatelessH264;
 
 #define SELF(object) ((GstV4l2IoStatelessH264 *) (object))
@@ -97,8 +98,26 @@ static GstFlowReturn
 new_surface (gpointer self, guint64 stamp, V4l2IoSurfaceFlags flags,
     V4l2IoSurface **surface)
 {
+  SELF (self)->surface_frame = SELF (self)->frame;
   return v4l2io_engine_new_surface (
       ENGINE (self), SELF (self)->frame, stamp, flags, surface);
+}
+
+/* A parser makes a frame of each field. The picture lasts as long as both. */
+static void
+add_field (gpointer self)
+{
+  g_autoptr (GstVideoCodecFrame) first =
+      gst_video_decoder_get_frame (self, (gint) SELF (self)->surface_frame);
+  g_autoptr (GstVideoCodecFrame) second =
+      gst_video_decoder_get_frame (self, (gint) SELF (self)->frame);
+
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  if (first && second && first != second &&
+      GST_CLOCK_TIME_IS_VALID (first->duration) &&
+      GST_CLOCK_TIME_IS_VALID (second->duration))
+    first->duration += second->duration;
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
 }
 
 static void
@@ -163,7 +182,7 @@ static gboolean
 start (GstVideoDecoder *decoder)
 {
   static const V4l2IoH264Client client = { { show, release }, start_sequence,
-    new_surface, refer, append, submit, end_surface };
+    new_surface, add_field, refer, append, submit, end_surface };
 
   SELF (decoder)->reader = v4l2io_h264_reader_new (&client, decoder);
   return TRUE;

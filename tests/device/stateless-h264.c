@@ -288,6 +288,36 @@ test_loop (NO_DATA)
 }
 
 static void
+assert_lasts_a_frame (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
+{
+  g_assert_cmpuint (GST_BUFFER_DURATION (buffer), ==, GST_SECOND / 25);
+}
+
+static void
+test_field_times (NO_DATA)
+{
+  const GstClockTime period = GST_SECOND / 50;
+
+  if (!load_visl ())
+    return;
+
+  g_autoptr (GPtrArray) units = write_h264 (
+      &(Coding){ .references = 2, .is_interlaced = TRUE, .reorder = 1 },
+      "D0:0t P0:1b P1:4t P1:5b");
+  g_autoptr (Run) run = run_new (OURS " ! " TAP);
+  run->inspect = assert_lasts_a_frame;
+
+  GstPad *pad = begin_stream (run);
+  begin_segment (pad, GST_CLOCK_TIME_NONE);
+  for (guint i = 0; i < units->len; i++)
+    chain_unit (pad, units->pdata[i], i * period, period);
+  gst_pad_send_event (pad, gst_event_new_eos ());
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 2);
+  g_assert_cmpuint (SEEN (run, 1)->pts, ==, 2 * period);
+}
+
+static void
 test_reverse (NO_DATA)
 {
   if (!load_visl ())
@@ -422,6 +452,7 @@ TESTS ({ "/stateless/h264/as-stock/baseline", test_same_as_stock, &baseline },
     { "/stateless/h264/early", test_early, NULL },
     { "/stateless/h264/seek", test_seek, NULL },
     { "/stateless/h264/loop", test_loop, NULL },
+    { "/stateless/h264/field-times", test_field_times, NULL },
     { "/stateless/h264/reverse", test_reverse, NULL },
     { "/stateless/h264/flush-command", test_flush_command, NULL },
     { "/stateless/h264/gaps", test_gaps, NULL },

@@ -56,6 +56,15 @@ new_surface (gpointer data, guint64 stamp,
 }
 
 static void
+add_field (gpointer data)
+{
+  const GPtrArray *surfaces = ((Model *) data)->surfaces;
+  const V4l2IoSurface *surface = surfaces->pdata[surfaces->len - 1];
+
+  g_assert_true (surface->is_held && !surface->is_ended);
+}
+
+static void
 refer (G_GNUC_UNUSED gpointer data, V4l2IoSurface *surface,
     V4l2IoSurface *reference)
 {
@@ -208,7 +217,7 @@ Model *
 model_new (gboolean per_slice)
 {
   static const V4l2IoH264Client client = { { show, release }, start,
-    new_surface, refer, append, submit, end_surface };
+    new_surface, add_field, refer, append, submit, end_surface };
   Model *model = g_new0 (Model, 1);
 
   model->reader = v4l2io_h264_reader_new (&client, model);

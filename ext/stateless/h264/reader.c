@@ -265,6 +265,8 @@ begin_picture (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
         v4l2io_h264_dpb_current (dpb)->counts);
     v4l2io_h264_dpb_current (dpb)->fields = FRAME;
     reader->frame_fate = V4L2IO_FATE_EMPTY;
+    if (v4l2io_h264_dpb_current (dpb)->surface)
+      reader->client->add_field (reader->data);
   } else {
     GstFlowReturn flow = begin_new_frame (reader, slice, &sequence);
 

@@ -17,6 +17,8 @@ typedef struct
       gpointer data, const V4l2IoH264Sequence *sequence, gboolean *per_slice);
   GstFlowReturn (*new_surface) (gpointer data, guint64 stamp,
       V4l2IoSurfaceFlags flags, V4l2IoSurface **surface);
+  /* This access unit has the second field of the newest surface. */
+  void (*add_field) (gpointer data);
   void (*refer) (
       gpointer data, V4l2IoSurface *surface, V4l2IoSurface *reference);
   /* A slice's NAL unit, without a start code. */
