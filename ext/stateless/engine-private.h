@@ -60,6 +60,8 @@ struct _V4l2IoEngine
   GQueue flights; /* in the order of decoding */
   GQueue due; /* in the order of display */
   gboolean is_tainted; /* a reference since the last key picture is damaged */
+  gboolean was_tainted; /* before the last key or intra picture */
+  gboolean has_passed_intra; /* since the damage */
   guint64 progress; /* rises with each buffer that comes back */
   GstFlowReturn flow; /* why the task has paused */
   GstFlowReturn remark;

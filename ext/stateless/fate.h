@@ -15,6 +15,11 @@ typedef enum
 {
   V4L2IO_SURFACE_KEY = 1 << 0, /* damage before it does not reach it */
   V4L2IO_SURFACE_REFERENCE = 1 << 1,
+  /* Later pictures may refer past it. The second after damage counts as a key,
+   * for streams that have nothing better. */
+  V4L2IO_SURFACE_INTRA = 1 << 2,
+  /* Damage before the last of those two kinds still reaches it. */
+  V4L2IO_SURFACE_EXPOSED = 1 << 3,
 } V4l2IoSurfaceFlags;
 
 /* What became of a frame. Of several pictures in it, the highest counts. */

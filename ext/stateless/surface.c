@@ -88,14 +88,25 @@ v4l2io_surfaces_reclaim (V4l2IoEngine *engine, GError **error)
 /* The specification has drivers flag what is predicted from a damaged picture,
  * and none but vicodec does. */
 static void
-land (V4l2IoEngine *engine, V4l2IoSurface *surface)
+spread_damage (V4l2IoEngine *engine, V4l2IoSurface *surface)
 {
-  if (surface->flags & V4L2IO_SURFACE_KEY)
-    engine->is_tainted = FALSE;
+  if (surface->flags & (V4L2IO_SURFACE_KEY | V4L2IO_SURFACE_INTRA)) {
+    engine->was_tainted = engine->is_tainted;
+    if ((surface->flags & V4L2IO_SURFACE_KEY) || engine->has_passed_intra)
+      engine->is_tainted = FALSE;
+    engine->has_passed_intra = engine->is_tainted;
+  }
   surface->is_damaged |= engine->is_tainted;
   if (surface->flags & V4L2IO_SURFACE_REFERENCE)
     engine->is_tainted = surface->is_damaged;
+  if (surface->flags & V4L2IO_SURFACE_EXPOSED)
+    surface->is_damaged |= engine->was_tainted;
+}
 
+static void
+land (V4l2IoEngine *engine, V4l2IoSurface *surface)
+{
+  spread_damage (engine, surface);
   surface->is_in_flight = surface->is_held = FALSE;
   g_queue_remove (&engine->flights, surface);
   drop_references (engine, surface);
@@ -135,7 +146,7 @@ v4l2io_surfaces_cancel (V4l2IoEngine *engine)
     land (engine, engine->flights.head->data);
   while (engine->due.head)
     v4l2io_surface_unref (engine, g_queue_pop_head (&engine->due));
-  engine->is_tainted = FALSE;
+  engine->is_tainted = engine->was_tainted = engine->has_passed_intra = FALSE;
 }
 
 guint

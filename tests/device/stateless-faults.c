@@ -80,6 +80,22 @@ test_flagged (gconstpointer type)
   assert_plays ("D0 P1,s=2 P2 D0 P1", "0 3 4", 2);
 }
 
+/* The driver flags the second picture, and no IDR picture follows. */
+static void
+test_flagged_recovers (NO_DATA)
+{
+  if (!load_visl ())
+    return;
+  for (guint i = 0; i < 2; i++) {
+    visl_watch ((VislMode){ TRUE, TRUE });
+    shim.after = fail_a_slice;
+    shim.value = V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE;
+    shim.count = 0;
+    assert_plays (
+        i ? "D0 P1 I2 P3 I4 P5" : "D0 P1 P2,r=2 P3 P4 P5", "0 4 5", 3);
+  }
+}
+
 static gint
 refuse_a_request (gint fd, guint32 request, gpointer arg)
 {
@@ -362,6 +378,7 @@ TESTS ({ "/stateless/damage/cut", test_cut, NULL },
         GINT_TO_POINTER (V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE) },
     { "/stateless/damage/flagged-picture", test_flagged,
         GINT_TO_POINTER (V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE) },
+    { "/stateless/damage/flagged-recovers", test_flagged_recovers, NULL },
     { "/stateless/damage/times", test_times, NULL },
     { "/stateless/damage/refused", test_refused, NULL },
     { "/stateless/damage/late-start", test_late_start, NULL },

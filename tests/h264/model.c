@@ -35,8 +35,8 @@ start (gpointer data, const V4l2IoH264Sequence *sequence, gboolean *per_slice)
 }
 
 static GstFlowReturn
-new_surface (gpointer data, guint64 stamp,
-    G_GNUC_UNUSED V4l2IoSurfaceFlags flags, V4l2IoSurface **surface)
+new_surface (gpointer data, guint64 stamp, V4l2IoSurfaceFlags flags,
+    V4l2IoSurface **surface)
 {
   Model *model = data;
 
@@ -47,6 +47,14 @@ new_surface (gpointer data, guint64 stamp,
     g_assert_true (((V4l2IoSurface *) model->surfaces->pdata[i])->is_ended);
   g_assert_cmpuint (stamp, >, model->stamp);
   g_assert_cmpuint (stamp % GST_USECOND, ==, 0);
+
+  separate (model->kinds);
+  g_string_append_c (model->kinds,
+      flags & V4L2IO_SURFACE_KEY         ? 'K'
+          : flags & V4L2IO_SURFACE_INTRA ? 'I'
+                                         : '.');
+  if (flags & V4L2IO_SURFACE_EXPOSED)
+    g_string_append_c (model->kinds, 'e');
 
   *surface = g_new0 (V4l2IoSurface, 1);
   (*surface)->name = model->unit;
@@ -225,6 +233,7 @@ model_new (gboolean per_slice)
   model->surfaces = g_ptr_array_new_with_free_func (g_free);
   model->shown = g_string_new (NULL);
   model->holds = g_string_new (NULL);
+  model->kinds = g_string_new (NULL);
   model->references = g_string_new (NULL);
   model->lists = g_string_new (NULL);
   model->counts = g_string_new (NULL);
@@ -235,7 +244,7 @@ void
 model_free (Model *model)
 {
   GString *texts[] = { model->shown, model->holds, model->references,
-    model->lists, model->counts };
+    model->lists, model->counts, model->kinds };
 
   v4l2io_h264_reader_free (model->reader);
   g_assert_cmpuint (model->surfaces->len, ==, 0);

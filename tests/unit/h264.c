@@ -14,6 +14,7 @@ typedef enum
   LISTS,
   SHOWN,
   HOLDS,
+  KINDS,
 } Aspect;
 
 typedef struct
@@ -152,6 +153,10 @@ static const Case cases[] = {
   { "damage/plain-intra", SHOWN, DIRECT (2), "D0 P2 I3 P4 I5 P6",
       "0 d d d 4 5 /" },
   { "damage/refresh", SHOWN, DIRECT (1), "D0 P2 P3,r=1 P4", "0 d d 3 /" },
+  { "damage/reach/plain-intra", KINDS, DIRECT (2), "D0 P1 I2 P3", "K . I ." },
+  { "damage/reach/open-group", KINDS, PLAIN (2), "D0:0 I1:4,r=0 b2:2 P2:8 b3:6",
+      "K K .e . ." },
+  { "damage/reach/refresh", KINDS, DIRECT (1), "D0 P1,r=2 P2 P3", "K Ke .e ." },
 
   { "hold/slices", HOLDS, DIRECT (1), "D0,s=3 P1 P2,s=2", "hh..h." },
   { "hold/fields", HOLDS, FIELDS (1), "D0:0t,s=2 P0:1b,s=2 P1:4t P2:8t",
@@ -177,7 +182,7 @@ test_case (gconstpointer data)
   const Case *test = data;
   g_autoptr (Model) model = model_new (TRUE);
   GString *texts[] = { model->counts, model->references, model->lists,
-    model->shown, model->holds };
+    model->shown, model->holds, model->kinds };
 
   feed (model, &test->coding, test->script);
   model_drain (model);

@@ -18,6 +18,8 @@ struct _V4l2IoH264Reader
   V4l2IoH264Units units;
   V4l2IoH264Sequence sequence;
   V4l2IoH264Entry entry;
+  /* The latest way in. It serves for damage that only the driver finds. */
+  V4l2IoH264Entry reentry;
   V4l2IoH264Dpb dpb;
   V4l2IoH264Order order;
   V4l2IoH264Controls controls;
@@ -172,7 +174,7 @@ interlace_flags (const V4l2IoH264Reader *reader, const V4l2IoH264Frame *frame)
 }
 
 static GstFlowReturn
-begin_first_picture (V4l2IoH264Reader *reader, gboolean is_key)
+begin_first_picture (V4l2IoH264Reader *reader, V4l2IoSurfaceFlags flags)
 {
   const struct v4l2_ctrl_h264_decode_params *picture =
       &reader->controls.picture;
@@ -188,16 +190,20 @@ begin_first_picture (V4l2IoH264Reader *reader, gboolean is_key)
     frame->first_field = BOTTOM;
   frame->buffer_flags = interlace_flags (reader, frame);
 
-  V4l2IoH264Standing standing = v4l2io_h264_entry_judge (&reader->entry,
-      picture->frame_num, v4l2io_h264_order_of (frame->fields, frame->counts));
+  gint32 order = v4l2io_h264_order_of (frame->fields, frame->counts);
+  if (v4l2io_h264_entry_judge (&reader->reentry, picture->frame_num, order) !=
+      V4L2IO_H264_WHOLE)
+    flags |= V4L2IO_SURFACE_EXPOSED;
+
+  V4l2IoH264Standing standing =
+      v4l2io_h264_entry_judge (&reader->entry, picture->frame_num, order);
   reader->frame_fate = standing == V4L2IO_H264_WHOLE
       ? V4L2IO_FATE_DECODED
       : v4l2io_h264_entry_fate (&reader->entry);
   if (standing == V4L2IO_H264_LEADING)
     return GST_FLOW_OK;
   return reader->client->new_surface (reader->data, frame->stamp,
-      (is_key ? V4L2IO_SURFACE_KEY : 0) |
-          (picture->nal_ref_idc ? V4L2IO_SURFACE_REFERENCE : 0),
+      flags | (picture->nal_ref_idc ? V4L2IO_SURFACE_REFERENCE : 0),
       &frame->surface);
 }
 
@@ -205,24 +211,27 @@ static GstFlowReturn
 begin_new_frame (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice,
     const V4l2IoH264Sequence *sequence)
 {
-  gboolean is_key = reader->units.recovery_frames >= 0;
+  gint recovery_frames = reader->units.recovery_frames;
+  V4l2IoSurfaceFlags flags = 0;
 
+  if (v4l2io_h264_entry_try (&reader->reentry, slice, recovery_frames))
+    flags = recovery_frames >= 0 ? V4L2IO_SURFACE_KEY : V4L2IO_SURFACE_INTRA;
   finish_frame (reader, FALSE);
   if (slice->unit.idr_pic_flag)
     leave (reader, FALSE);
   if (reader->entry.has_entered)
     follow_frame_num (reader, slice->header.frame_num);
   if (reader->entry.has_entered)
-    return begin_first_picture (reader, is_key);
+    return begin_first_picture (reader, flags);
 
-  if (!v4l2io_h264_entry_try (
-          &reader->entry, slice, reader->units.recovery_frames)) {
+  if (!v4l2io_h264_entry_try (&reader->entry, slice, recovery_frames)) {
     note_fate (reader, v4l2io_h264_entry_fate (&reader->entry));
     reader->is_passed_over = TRUE;
     return GST_FLOW_OK;
   }
   GstFlowReturn flow = enter (reader, sequence, slice->header.frame_num);
-  return flow == GST_FLOW_OK ? begin_first_picture (reader, TRUE) : flow;
+  return flow == GST_FLOW_OK ? begin_first_picture (reader, V4L2IO_SURFACE_KEY)
+                             : flow;
 }
 
 /* Clause 3: the other parity and the same number, and a reference only after
@@ -306,6 +315,7 @@ mark_picture (V4l2IoH264Reader *reader)
     v4l2io_h264_dpb_show_all (&reader->dpb, 1);
     v4l2io_h264_order_restart (&reader->order, fields, frame->counts);
     v4l2io_h264_entry_restart (&reader->entry);
+    v4l2io_h264_entry_restart (&reader->reentry);
     frame->frame_num = 0;
   }
   reader->reference_frame_num = frame->frame_num;
