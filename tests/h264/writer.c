@@ -51,7 +51,10 @@ put_unit (GByteArray *stream, guint8 header, Bits *bits)
 static void
 put_vui (Bits *bits, const Coding *coding)
 {
-  put (bits, 0, 8); /* nothing but the restriction */
+  put (bits, coding->is_full_range, 3);
+  if (coding->is_full_range)
+    put (bits, 5 << 2 | 2, 5); /* no format, and no colour description */
+  put (bits, 0, 5); /* nothing more but the restriction */
   put (bits, 3, 2);
   for (guint i = 0; i < 4; i++)
     put_ue (bits, i < 2 ? 0 : 9);

@@ -15,6 +15,7 @@ typedef struct
   gboolean allows_gaps;
   gboolean is_weighted;
   gint reorder; /* stated in the VUI, plus 1; 0 for no VUI */
+  gboolean is_full_range; /* in the VUI */
   guint crop; /* pixels on the left and at the top */
 } Coding;
 

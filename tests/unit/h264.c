@@ -288,6 +288,17 @@ test_seek (void)
   g_assert_cmpstr (model->shown->str, ==, "- 0 s - 3 /4");
 }
 
+static void
+test_full_range (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+  const V4l2IoColor *color = &model->sequence.color;
+
+  feed (model, &(Coding){ .reorder = 1, .is_full_range = TRUE }, "D0");
+  g_assert_cmpuint (color->quantization, ==, V4L2_QUANTIZATION_FULL_RANGE);
+  g_assert_cmpuint (color->colorspace, ==, V4L2_COLORSPACE_SMPTE170M);
+}
+
 /* Level 3 holds 8,100 macroblocks, so the limit of 16 frames applies. */
 static void
 test_buffer_size (void)
@@ -323,6 +334,7 @@ add_h264_tests (void)
   g_test_add_func ("/h264/output/buffer-size", test_buffer_size);
   g_test_add_func ("/h264/damage/refused-request", test_refused_request);
   g_test_add_func ("/h264/damage/refused-start", test_refused_start);
+  g_test_add_func ("/h264/full-range", test_full_range);
   g_test_add_func ("/h264/padding", test_padding);
   g_test_add_func ("/h264/entry/seek", test_seek);
 }

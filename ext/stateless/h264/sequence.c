@@ -7,6 +7,7 @@
 
 #define MB 16
 #define MAX_MBS (V4L2IO_MAX_DIMENSION / MB)
+#define MAX_SD_HEIGHT 576
 /* Room for a stream that is reordered although it was not expected to be. */
 #define UNEXPECTED_REORDER 2
 
@@ -126,6 +127,14 @@ read_appearance (V4l2IoH264Sequence *sequence, const GstH264VUIParams *vui)
   if (vui->video_signal_type_present_flag &&
       vui->colour_description_present_flag)
     sequence->color = v4l2io_color_from_colorimetry (&colorimetry);
+  /* Caps cannot tell the range alone, so the rest is GStreamer's default. */
+  if (vui->video_signal_type_present_flag && vui->video_full_range_flag &&
+      !sequence->color.colorspace) {
+    sequence->color.colorspace = sequence->visible.height > MAX_SD_HEIGHT
+        ? V4L2_COLORSPACE_REC709
+        : V4L2_COLORSPACE_SMPTE170M;
+    sequence->color.quantization = V4L2_QUANTIZATION_FULL_RANGE;
+  }
   sequence->par_n = (gint) vui->par_n;
   sequence->par_d = (gint) vui->par_d;
 }
