@@ -152,6 +152,8 @@ static const Case cases[] = {
       "- 0!d d 3 /" },
   { "damage/plain-intra", SHOWN, DIRECT (2), "D0 P2 I3 P4 I5 P6",
       "0 d d d 4 5 /" },
+  { "damage/plain-intra-fields", SHOWN, FIELDS (2),
+      "D0:0 P2:4 I3:8t I3:9b I4:12t I4:13b", "0 d d d - 4e /" },
   { "damage/refresh", SHOWN, DIRECT (1), "D0 P2 P3,r=1 P4", "0 d d 3 /" },
   { "damage/reach/plain-intra", KINDS, DIRECT (2), "D0 P1 I2 P3", "K . I ." },
   { "damage/reach/open-group", KINDS, PLAIN (2), "D0:0 I1:4,r=0 b2:2 P2:8 b3:6",

@@ -15,8 +15,15 @@ v4l2io_h264_entry_try (
       return FALSE;
     if (entry->is_after_damage && !entry->has_passed_intra) {
       entry->has_passed_intra = TRUE;
+      entry->passed_bottom = slice->header.bottom_field_flag;
+      entry->passed_frame_num = slice->header.frame_num;
       return FALSE;
     }
+    /* The other field of the frame that was passed. */
+    if (entry->has_passed_intra && slice->header.field_pic_flag &&
+        slice->header.bottom_field_flag != entry->passed_bottom &&
+        slice->header.frame_num == entry->passed_frame_num)
+      return FALSE;
   }
   *entry = (V4l2IoH264Entry){ .has_entered = TRUE,
     .is_after_damage = entry->is_after_damage && !is_idr,

@@ -13,6 +13,8 @@ typedef struct
 
   /*< private >*/
   gboolean has_passed_intra; /* a picture that was not marked as a way in */
+  gboolean passed_bottom; /* that was a bottom field */
+  guint passed_frame_num;
   gboolean is_first;
   gboolean may_lead; /* frames may come that are shown before the first */
   gint32 first_order;
