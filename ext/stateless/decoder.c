@@ -132,10 +132,15 @@ static GstFlowReturn
 drain (GstVideoDecoder *decoder)
 {
   GstV4l2IoStateless *self = SELF (decoder);
+  gboolean has_only_keys = (decoder->input_segment.flags &
+                               GST_SEGMENT_FLAG_TRICKMODE_KEY_UNITS) != 0;
 
   GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
   if (CLASS (self)->show_all)
     CLASS (self)->show_all (self);
+  /* A drain follows each of them, and what is missing between is no damage. */
+  if (has_only_keys)
+    CLASS (self)->forget (self);
   GstFlowReturn flow = v4l2io_engine_drain (self->engine);
   GST_VIDEO_DECODER_STREAM_LOCK (decoder);
 

@@ -318,6 +318,27 @@ test_field_times (NO_DATA)
 }
 
 static void
+test_key_units (NO_DATA)
+{
+  GstSegment segment;
+
+  if (!load_visl ())
+    return;
+
+  g_autoptr (GPtrArray) units =
+      write_h264 (&(Coding){ .references = 2 }, "D0:0 I5:10 I10:20");
+  g_autoptr (Run) run = run_new (OURS " ! " TAP);
+  GstPad *pad = begin_stream (run);
+  gst_segment_init (&segment, GST_FORMAT_TIME);
+  segment.flags = GST_SEGMENT_FLAG_TRICKMODE_KEY_UNITS;
+  gst_pad_send_event (pad, gst_event_new_segment (&segment));
+  for (guint i = 0; i < units->len; i++)
+    chain_unit (pad, units->pdata[i], i * GST_SECOND, GST_SECOND / 25);
+  g_assert_cmpuint (run_count (run), ==, units->len);
+  g_assert_cmpint (run_stat (run, "dec", "corrupted"), ==, 0);
+}
+
+static void
 test_reverse (NO_DATA)
 {
   if (!load_visl ())
@@ -453,6 +474,7 @@ TESTS ({ "/stateless/h264/as-stock/baseline", test_same_as_stock, &baseline },
     { "/stateless/h264/seek", test_seek, NULL },
     { "/stateless/h264/loop", test_loop, NULL },
     { "/stateless/h264/field-times", test_field_times, NULL },
+    { "/stateless/h264/key-units", test_key_units, NULL },
     { "/stateless/h264/reverse", test_reverse, NULL },
     { "/stateless/h264/flush-command", test_flush_command, NULL },
     { "/stateless/h264/gaps", test_gaps, NULL },
