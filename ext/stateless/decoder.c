@@ -108,6 +108,9 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
   if (fate == V4L2IO_FATE_DECODED || has_failed) {
     gst_video_codec_frame_unref (frame);
   } else if (fate == V4L2IO_FATE_DAMAGED) {
+    /* Earlier pictures are still to come. The base class would move them up to
+     * this frame's time, if it took that for one that has been shown. */
+    GST_VIDEO_CODEC_FRAME_SET_DECODE_ONLY (frame);
     drop_damaged (self, frame);
   } else {
     v4l2io_stream_stats (result_stream (self))->skipped +=
@@ -129,10 +132,15 @@ static GstFlowReturn
 drain (GstVideoDecoder *decoder)
 {
   GstV4l2IoStateless *self = SELF (decoder);
+  gboolean has_only_keys = (decoder->input_segment.flags &
+                               GST_SEGMENT_FLAG_TRICKMODE_KEY_UNITS) != 0;
 
   GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
   if (CLASS (self)->show_all)
     CLASS (self)->show_all (self);
+  /* A drain follows each of them, and what is missing between is no damage. */
+  if (has_only_keys)
+    CLASS (self)->forget (self);
   GstFlowReturn flow = v4l2io_engine_drain (self->engine);
   GST_VIDEO_DECODER_STREAM_LOCK (decoder);
 
@@ -169,6 +177,8 @@ sink_event (GstVideoDecoder *decoder, GstEvent *event)
     discard (self);
     abandon_frames (self, &v4l2io_stream_stats (result_stream (self))->skipped);
     v4l2io_engine_set_flushing (self->engine, FALSE);
+  } else if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT) {
+    v4l2io_engine_begin_segment (self->engine);
   }
   return PARENT->sink_event (decoder, event);
 }

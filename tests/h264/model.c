@@ -30,15 +30,17 @@ start (gpointer data, const V4l2IoH264Sequence *sequence, gboolean *per_slice)
       sequence->size.height);
   model->sequence = *sequence;
   *per_slice = model->per_slice;
-  return GST_FLOW_OK;
+  model->has_started = !model->refuses_start;
+  return model->has_started ? GST_FLOW_OK : V4L2IO_FLOW_REFUSED;
 }
 
 static GstFlowReturn
-new_surface (gpointer data, guint64 stamp,
-    G_GNUC_UNUSED V4l2IoSurfaceFlags flags, V4l2IoSurface **surface)
+new_surface (gpointer data, guint64 stamp, V4l2IoSurfaceFlags flags,
+    V4l2IoSurface **surface)
 {
   Model *model = data;
 
+  g_assert_true (model->has_started);
   /* With more, the engine would wait for ever. */
   g_assert_cmpuint (model->surfaces->len, <=, model->sequence.frames);
   for (guint i = 0; i < model->surfaces->len; i++)
@@ -46,11 +48,28 @@ new_surface (gpointer data, guint64 stamp,
   g_assert_cmpuint (stamp, >, model->stamp);
   g_assert_cmpuint (stamp % GST_USECOND, ==, 0);
 
+  separate (model->kinds);
+  g_string_append_c (model->kinds,
+      flags & V4L2IO_SURFACE_KEY         ? 'K'
+          : flags & V4L2IO_SURFACE_INTRA ? 'I'
+                                         : '.');
+  if (flags & V4L2IO_SURFACE_EXPOSED)
+    g_string_append_c (model->kinds, 'e');
+
   *surface = g_new0 (V4l2IoSurface, 1);
   (*surface)->name = model->unit;
   (*surface)->stamp = model->stamp = stamp;
   g_ptr_array_add (model->surfaces, *surface);
   return GST_FLOW_OK;
+}
+
+static void
+add_field (gpointer data)
+{
+  const GPtrArray *surfaces = ((Model *) data)->surfaces;
+  const V4l2IoSurface *surface = surfaces->pdata[surfaces->len - 1];
+
+  g_assert_true (surface->is_held && !surface->is_ended);
 }
 
 static void
@@ -206,7 +225,7 @@ Model *
 model_new (gboolean per_slice)
 {
   static const V4l2IoH264Client client = { { show, release }, start,
-    new_surface, refer, append, submit, end_surface };
+    new_surface, add_field, refer, append, submit, end_surface };
   Model *model = g_new0 (Model, 1);
 
   model->reader = v4l2io_h264_reader_new (&client, model);
@@ -214,6 +233,7 @@ model_new (gboolean per_slice)
   model->surfaces = g_ptr_array_new_with_free_func (g_free);
   model->shown = g_string_new (NULL);
   model->holds = g_string_new (NULL);
+  model->kinds = g_string_new (NULL);
   model->references = g_string_new (NULL);
   model->lists = g_string_new (NULL);
   model->counts = g_string_new (NULL);
@@ -224,7 +244,7 @@ void
 model_free (Model *model)
 {
   GString *texts[] = { model->shown, model->holds, model->references,
-    model->lists, model->counts };
+    model->lists, model->counts, model->kinds };
 
   v4l2io_h264_reader_free (model->reader);
   g_assert_cmpuint (model->surfaces->len, ==, 0);

@@ -11,11 +11,14 @@ typedef struct
   V4l2IoH264Reader *reader;
   gboolean per_slice;
   gint refuse_at; /* the request to refuse, from 1 */
+  gboolean refuses_start;
 
   /* For each access unit: the frames that it brings out, and a letter for a
    * fate other than decoded. Then "/", and those of the drain. */
   GString *shown;
   GString *holds; /* for each request: h or a dot, and f for a flush */
+  /* For each surface: K for a key, I for intra, or a dot; then e if exposed. */
+  GString *kinds;
   /* For the last request. A field has t or b, a long-term frame L, and one that
    * was never decoded is x. */
   GString *references;
@@ -27,6 +30,7 @@ typedef struct
 
   /*< private >*/
   GPtrArray *surfaces;
+  gboolean has_started;
   guint unit;
   guint owed; /* frames whose fate is to be shown, less those that were */
   gint requests;

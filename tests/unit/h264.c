@@ -14,6 +14,7 @@ typedef enum
   LISTS,
   SHOWN,
   HOLDS,
+  KINDS,
 } Aspect;
 
 typedef struct
@@ -151,7 +152,13 @@ static const Case cases[] = {
       "- 0!d d 3 /" },
   { "damage/plain-intra", SHOWN, DIRECT (2), "D0 P2 I3 P4 I5 P6",
       "0 d d d 4 5 /" },
+  { "damage/plain-intra-fields", SHOWN, FIELDS (2),
+      "D0:0 P2:4 I3:8t I3:9b I4:12t I4:13b", "0 d d d - 4e /" },
   { "damage/refresh", SHOWN, DIRECT (1), "D0 P2 P3,r=1 P4", "0 d d 3 /" },
+  { "damage/reach/plain-intra", KINDS, DIRECT (2), "D0 P1 I2 P3", "K . I ." },
+  { "damage/reach/open-group", KINDS, PLAIN (2), "D0:0 I1:4,r=0 b2:2 P2:8 b3:6",
+      "K K .e . ." },
+  { "damage/reach/refresh", KINDS, DIRECT (1), "D0 P1,r=2 P2 P3", "K Ke .e ." },
 
   { "hold/slices", HOLDS, DIRECT (1), "D0,s=3 P1 P2,s=2", "hh..h." },
   { "hold/fields", HOLDS, FIELDS (1), "D0:0t,s=2 P0:1b,s=2 P1:4t P2:8t",
@@ -177,7 +184,7 @@ test_case (gconstpointer data)
   const Case *test = data;
   g_autoptr (Model) model = model_new (TRUE);
   GString *texts[] = { model->counts, model->references, model->lists,
-    model->shown, model->holds };
+    model->shown, model->holds, model->kinds };
 
   feed (model, &test->coding, test->script);
   model_drain (model);
@@ -239,6 +246,39 @@ test_refused_request (void)
 }
 
 static void
+test_refused_start (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+
+  model->refuses_start = TRUE;
+  feed (model, &(Coding) DIRECT (1), "i1 P1");
+  model->refuses_start = FALSE;
+  feed (model, &(Coding) DIRECT (1), "D0");
+  g_assert_cmpstr (model->shown->str, ==, "d d 2");
+}
+
+/* Zeros after the last unit of an AVC sample. */
+static void
+test_padding (void)
+{
+  static const guint8 record[] = { 1, 77, 0, 30, 0xff, 0xe0, 0 }, zeros[9];
+  g_autoptr (GPtrArray) units = write_h264 (&(Coding) DIRECT (1), "D0 P1 P2");
+  g_autoptr (Model) model = model_new (TRUE);
+
+  feed (model, &(Coding) DIRECT (1), "D0");
+  g_assert_true (
+      v4l2io_h264_reader_set_record (model->reader, record, sizeof record));
+  for (guint i = 1; i < units->len; i++) {
+    GByteArray *unit = units->pdata[i];
+
+    GST_WRITE_UINT32_BE (unit->data, unit->len - 4);
+    g_byte_array_append (unit, zeros, i == 1 ? 2 : sizeof zeros);
+    model_feed (model, unit->data, unit->len);
+  }
+  g_assert_cmpstr (model->shown->str, ==, "0 1 2");
+}
+
+static void
 test_seek (void)
 {
   g_autoptr (Model) model = model_new (TRUE);
@@ -248,6 +288,17 @@ test_seek (void)
   feed (model, &(Coding) STATED (2, 1), "P2:8 I7:20 P8:22");
   model_drain (model);
   g_assert_cmpstr (model->shown->str, ==, "- 0 s - 3 /4");
+}
+
+static void
+test_full_range (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+  const V4l2IoColor *color = &model->sequence.color;
+
+  feed (model, &(Coding){ .reorder = 1, .is_full_range = TRUE }, "D0");
+  g_assert_cmpuint (color->quantization, ==, V4L2_QUANTIZATION_FULL_RANGE);
+  g_assert_cmpuint (color->colorspace, ==, V4L2_COLORSPACE_SMPTE170M);
 }
 
 /* Level 3 holds 8,100 macroblocks, so the limit of 16 frames applies. */
@@ -284,5 +335,8 @@ add_h264_tests (void)
   g_test_add_func ("/h264/output/field-order", test_field_order);
   g_test_add_func ("/h264/output/buffer-size", test_buffer_size);
   g_test_add_func ("/h264/damage/refused-request", test_refused_request);
+  g_test_add_func ("/h264/damage/refused-start", test_refused_start);
+  g_test_add_func ("/h264/full-range", test_full_range);
+  g_test_add_func ("/h264/padding", test_padding);
   g_test_add_func ("/h264/entry/seek", test_seek);
 }
