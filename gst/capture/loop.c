@@ -258,7 +258,7 @@ deliver (V4l2IoLoop *loop, V4l2IoFrame *frame, const V4l2IoMoment *moment,
   return V4L2IO_OK;
 }
 
-static V4l2IoResult
+static V4L2IO_FRAME_PATH V4l2IoResult
 receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
     V4l2IoTimedFrame *out, GError **error)
 {

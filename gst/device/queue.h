@@ -7,6 +7,10 @@
 
 #define V4L2IO_MAX_BUFFERS 1024
 
+/* For the two functions that each captured frame passes through. Their calls
+ * into the layers below would be a fifth of the plugin's own cost. */
+#define V4L2IO_FRAME_PATH __attribute__ ((flatten))
+
 /* A memory type beside enum v4l2_memory: read() and write(), which behave
  * like a queue of user pointers. */
 #define V4L2IO_MEMORY_READWRITE 0

@@ -229,7 +229,7 @@ gst_v4l2io_pool_new (V4l2IoSlots *slots)
 /* Stands in for a captured buffer's dispose function. The buffer stays acquired
  * while it shuttles between the driver and the pipeline, since a round through
  * the base class would be a twentieth of a frame's whole cost. */
-static gboolean
+static V4L2IO_FRAME_PATH gboolean
 recycle (GstMiniObject *object)
 {
   GstBuffer *buffer = GST_BUFFER_CAST (object);

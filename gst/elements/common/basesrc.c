@@ -249,10 +249,10 @@ push_gap (GstV4l2IoBaseSrc *self)
 }
 
 static GstFlowReturn
-create (GstPushSrc *push_src, GstBuffer **buffer)
+create (GstBaseSrc *src, G_GNUC_UNUSED guint64 offset, G_GNUC_UNUSED guint size,
+    GstBuffer **buffer)
 {
-  GstV4l2IoBaseSrc *self = SELF (push_src);
-  GstBaseSrc *src = GST_BASE_SRC_CAST (push_src);
+  GstV4l2IoBaseSrc *self = SELF (src);
   GstFlowReturn flow = GST_FLOW_OK;
   g_autoptr (GError) error = NULL;
   V4l2IoTimedFrame frame;
@@ -398,7 +398,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   src_class->unlock_stop = unlock_stop;
   src_class->start = start;
   src_class->stop = stop;
-  GST_PUSH_SRC_CLASS (klass)->create = create;
+  GST_BASE_SRC_CLASS (klass)->create = create;
 }
 
 V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoBaseSrc, GstV4l2IoBaseSrcClass,

@@ -46,6 +46,12 @@ measure_offset (GstClock *clock)
 gboolean
 v4l2io_timebase_sample (V4l2IoTimebase *timebase, GstElement *element)
 {
+  /* Without the lock, a value that is being written reads as old or as changed.
+   */
+  if (G_LIKELY (timebase->is_monotonic && element->clock == timebase->clock &&
+          (GstClockTime) element->base_time == timebase->base_time))
+    return TRUE;
+
   GST_OBJECT_LOCK (element);
   gboolean changed = element->clock != timebase->clock;
   if (G_UNLIKELY (changed))
@@ -54,10 +60,10 @@ v4l2io_timebase_sample (V4l2IoTimebase *timebase, GstElement *element)
   timebase->base_time = element->base_time;
   GST_OBJECT_UNLOCK (element);
 
+  if (G_UNLIKELY (changed))
+    timebase->is_monotonic = timebase->clock && is_monotonic (timebase->clock);
   if (G_UNLIKELY (!timebase->clock))
     return FALSE;
-  if (G_UNLIKELY (changed))
-    timebase->is_monotonic = is_monotonic (timebase->clock);
   timebase->offset =
       G_LIKELY (timebase->is_monotonic) ? 0 : measure_offset (timebase->clock);
   return TRUE;
