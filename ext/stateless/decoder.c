@@ -142,6 +142,9 @@ drain (GstVideoDecoder *decoder)
   if (has_only_keys)
     CLASS (self)->forget (self);
   GstFlowReturn flow = v4l2io_engine_drain (self->engine);
+  /* It has given up, so some references were never decoded. */
+  if (!v4l2io_engine_is_running (self->engine))
+    CLASS (self)->forget (self);
   GST_VIDEO_DECODER_STREAM_LOCK (decoder);
 
   if (flow == GST_FLOW_OK)

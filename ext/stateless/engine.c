@@ -244,6 +244,12 @@ v4l2io_engine_drain (V4l2IoEngine *engine)
   return flow;
 }
 
+gboolean
+v4l2io_engine_is_running (const V4l2IoEngine *engine)
+{
+  return engine->running;
+}
+
 static gboolean
 allocate (V4l2IoEngine *engine, GError **error)
 {

@@ -46,8 +46,11 @@ GstFlowReturn v4l2io_engine_end_frame (V4l2IoEngine *engine);
 /* A new segment begins, so the end of the last one is not reported any more. */
 void v4l2io_engine_begin_segment (V4l2IoEngine *engine);
 
-/* Returns when all that was shown is delivered. */
+/* Returns when all that was shown is delivered. If the device is stuck, it
+ * stops. */
 GstFlowReturn v4l2io_engine_drain (V4l2IoEngine *engine);
+/* Whether a frame has begun since the last stop. */
+gboolean v4l2io_engine_is_running (const V4l2IoEngine *engine);
 
 /* Drains, and sets the queues up for a codec that keeps up to @kept surfaces
  * beside the one that it decodes. It must have none now. After a set-up that

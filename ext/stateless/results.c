@@ -82,19 +82,31 @@ peek_ready (V4l2IoEngine *engine)
   return surface && !surface->is_in_flight ? surface : NULL;
 }
 
+/* To watch the device for a picture that is held would be to wake at each
+ * slice. */
+static gboolean
+expects_picture (V4l2IoEngine *engine)
+{
+  LOCKED (engine);
+  const V4l2IoSurface *surface = g_queue_peek_head (&engine->flights);
+
+  return surface && !surface->is_held;
+}
+
 static GstFlowReturn
 receive (V4l2IoEngine *engine, GError **error)
 {
   V4l2IoStream *stream = engine->result_stream;
-  guint revents = v4l2io_capture_wait (engine->result,
-      v4l2io_silence_check (&engine->silence, engine->port, TRUE));
+  GstClockTime look_at =
+      v4l2io_silence_check (&engine->silence, engine->port, TRUE);
+  guint revents = expects_picture (engine)
+      ? v4l2io_capture_wait (engine->result, look_at)
+      : v4l2io_waiter_wait (&engine->waiter, -1, 0, look_at);
 
   if (!revents)
     return GST_FLOW_OK;
 
-  V4l2IoResult result = v4l2io_stream_is_streaming (stream)
-      ? v4l2io_surfaces_receive (engine, error)
-      : V4L2IO_AGAIN;
+  V4l2IoResult result = v4l2io_surfaces_receive (engine, error);
   if (result == V4L2IO_AGAIN && (revents & POLLHUP)) {
     v4l2io_device_explain (
         v4l2io_stream_device (stream), "poll", ENODEV, error);

@@ -98,6 +98,14 @@ v4l2io_engine_append (V4l2IoEngine *engine, const guint8 *data, gsize size)
   return GST_FLOW_OK;
 }
 
+static void
+set_held (V4l2IoEngine *engine, V4l2IoSurface *surface, gboolean is_held)
+{
+  surface->is_held = is_held;
+  if (!is_held && g_queue_peek_head (&engine->flights) == surface)
+    v4l2io_waiter_wake (&engine->waiter);
+}
+
 /* A picture's buffer is queued after its first request, and no other is waiting
  * behind it: V4L2_DEC_CMD_FLUSH looks only at the last one. */
 static gint
@@ -112,8 +120,6 @@ take_off (V4l2IoEngine *engine, V4l2IoSurface *surface)
   surface->holders++;
   surface->is_in_flight = TRUE;
   g_queue_push_tail (&engine->flights, surface);
-  if (v4l2io_stream_queued (engine->result_stream) == 1)
-    v4l2io_waiter_wake (&engine->waiter);
   return 0;
 }
 
@@ -135,8 +141,9 @@ queue_request (V4l2IoEngine *engine, V4l2IoSurface *surface,
     return code == EINVAL || code == ERANGE ? EBADMSG : code;
 
   LOCKED (engine);
-  surface->is_held = hold;
-  return surface->slot ? take_off (engine, surface) : 0;
+  code = surface->slot ? take_off (engine, surface) : 0;
+  set_held (engine, surface, hold);
+  return code;
 }
 
 GstFlowReturn
@@ -175,10 +182,11 @@ v4l2io_engine_end_surface (
   LOCKED (engine);
   surface->is_damaged |= is_damaged || surface->slot;
   /* If this fails, the next picture's timestamp ends the hold. */
-  if (surface->is_held)
+  if (surface->is_held) {
     v4l2io_ioctl (
         v4l2io_port_device (engine->port)->fd, VIDIOC_DECODER_CMD, &flush);
-  surface->is_held = FALSE;
+    set_held (engine, surface, FALSE);
+  }
 }
 
 void
