@@ -285,6 +285,7 @@ v4l2io_m2m_needs_reset (V4l2IoM2m *m2m)
 GstStructure *
 v4l2io_m2m_get_stats (V4l2IoM2m *m2m)
 {
-  return v4l2io_stats_pair_to_structure (v4l2io_stream_stats (m2m->input_stream),
+  return v4l2io_stats_pair_to_structure (
+      v4l2io_stream_stats (m2m->input_stream),
       v4l2io_stream_stats (m2m->result_stream));
 }
