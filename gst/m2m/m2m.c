@@ -30,7 +30,9 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
   v4l2io_port_lower (m2m->port, V4L2IO_PAUSED);
   m2m->running = m2m->draining = m2m->stop_sent = FALSE;
   m2m->flow = m2m->remark = GST_FLOW_OK;
-  m2m->in_flight = m2m->changes_in_vain = m2m->refusals = 0;
+  m2m->in_flight = 0;
+  m2m->changes_in_vain = 0;
+  m2m->refusals = 0;
   m2m->idle_since = m2m->guess_at = 0;
   v4l2io_silence_end (&m2m->silence);
   v4l2io_output_unstage (m2m->input);

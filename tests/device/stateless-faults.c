@@ -156,7 +156,7 @@ test_late_start (NO_DATA)
     g_autoptr (GPtrArray) units = read_units (streams[i].name);
     g_autoptr (Run) run = run_new (FED);
 
-    visl_watch ((VislMode){ i, i });
+    visl_watch ((VislMode){ i > 0, i > 0 });
     g_ptr_array_remove_index (units, 0);
     play_units (run, units);
     g_assert_cmpuint (run->frames->len, >=, streams[i].least);

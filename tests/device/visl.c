@@ -168,7 +168,8 @@ add_hash (GString *text, const gchar *name, gconstpointer data, gsize size)
 static void
 add_references (GString *text)
 {
-  gboolean is_idr = record.picture.flags & V4L2_H264_DECODE_PARAM_FLAG_IDR_PIC;
+  gboolean is_idr =
+      (record.picture.flags & V4L2_H264_DECODE_PARAM_FLAG_IDR_PIC) != 0;
   guint current = record.stamps->len - 1;
 
   for (guint number = 0; !is_idr && number <= current; number++) {

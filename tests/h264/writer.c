@@ -130,8 +130,10 @@ put_numbers (Bits *bits, const gchar *text, guint end)
   put (bits, text != NULL, 1);
   if (!text)
     return;
-  for (gchar *next = NULL; !next || *next == '.'; text = next + 1)
-    put_ue (bits, strtoul (text, &next, 10));
+  do {
+    put_ue (bits, strtoul (text, NULL, 10));
+    text += strspn (text, "0123456789");
+  } while (*text++ == '.');
   put_ue (bits, end);
 }
 

@@ -158,8 +158,8 @@ interlace_flags (const V4l2IoH264Reader *reader, const V4l2IoH264Frame *frame)
   gboolean top_first = has_order && !frame->is_field_coded
       ? structure % 2
       : frame->first_field == TOP;
-  gboolean is_adaptive =
-      reader->sequence.sps.flags & V4L2_H264_SPS_FLAG_MB_ADAPTIVE_FRAME_FIELD;
+  gboolean is_adaptive = (reader->sequence.sps.flags &
+                             V4L2_H264_SPS_FLAG_MB_ADAPTIVE_FRAME_FIELD) != 0;
 
   if (!v4l2io_h264_is_interlaced (&reader->sequence) ||
       !(frame->is_field_coded || has_order ||
