@@ -112,7 +112,8 @@ put_pps (GByteArray *stream, const Coding *coding)
 static const gchar *
 option (const gchar *word, gchar name)
 {
-  const gchar *found = strstr (word, (const gchar[]){ ',', name, 0 });
+  const gchar wanted[] = { ',', name, 0 };
+  const gchar *found = strstr (word, wanted);
 
   return found ? found + 2 + (found[2] == '=') : NULL;
 }
