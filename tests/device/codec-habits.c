@@ -135,7 +135,7 @@ test_second_stream (NO_DATA)
   for (guint i = 1; i <= 2; i++) {
     run_to_end (run);
     run_set_state (run, GST_STATE_READY);
-    g_assert_cmpuint (run->frames->len, ==, 2 * i);
+    g_assert_cmpuint (run->frames->len, ==, (guint64) 2 * i);
     g_assert_cmpuint (shim_calls (VIDIOC_DECODER_CMD), ==, i);
   }
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
