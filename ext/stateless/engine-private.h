@@ -22,7 +22,9 @@ struct _V4l2IoSurface
   guint buffer_flags;
   GstBuffer *buffer;
   V4l2IoSlot *slot; /* until it is queued */
-  GSList *references; /* until it is decoded */
+  GList flight_link, due_link;
+  V4l2IoSurface *references[V4L2IO_MAX_REFERENCES]; /* until it is decoded */
+  guint n_references;
   gboolean is_in_flight;
   gboolean is_held; /* the driver waits for another request */
   gboolean is_damaged;
@@ -54,8 +56,11 @@ struct _V4l2IoEngine
   GstBuffer *coded;
   GstMapInfo coded_map;
   gsize coded_size;
+  gboolean has_news; /* that the task has not been woken for */
 
   GMutex lock;
+  GCond news;
+  gboolean is_resting; /* the task waits for that, and not in its waiter */
   GPtrArray *surfaces; /* all that live */
   GQueue flights; /* in the order of decoding */
   GQueue due; /* in the order of display */
@@ -98,3 +103,6 @@ void v4l2io_surface_unref (V4l2IoEngine *engine, V4l2IoSurface *surface);
 
 /* The function of the source pad's task. */
 void v4l2io_engine_task (gpointer data);
+/* Ends the task's rest, and if it @is_urgent, its wait for the device too. For
+ * any thread, without the lock. */
+void v4l2io_engine_wake_task (V4l2IoEngine *engine, gboolean is_urgent);

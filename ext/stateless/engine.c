@@ -23,6 +23,7 @@ v4l2io_engine_new (V4l2IoPort *port, const V4l2IoCodec *codec,
   engine->client = client;
   engine->pad = pad;
   g_mutex_init (&engine->lock);
+  g_cond_init (&engine->news);
   v4l2io_waiter_init (&engine->waiter);
   engine->surfaces = g_ptr_array_new ();
   engine->input = v4l2io_stream_new (port, TRUE, v4l2io_port_waiter (port));
@@ -38,6 +39,7 @@ v4l2io_engine_free (V4l2IoEngine *engine)
   v4l2io_capture_free (engine->result);
   g_ptr_array_unref (engine->surfaces);
   v4l2io_waiter_clear (&engine->waiter);
+  g_cond_clear (&engine->news);
   g_mutex_clear (&engine->lock);
   g_free (engine);
 }
@@ -62,7 +64,7 @@ v4l2io_engine_set_flushing (V4l2IoEngine *engine, gboolean flushing)
     v4l2io_port_raise (engine->port, V4L2IO_FLUSHING);
   else
     v4l2io_port_lower (engine->port, V4L2IO_FLUSHING);
-  v4l2io_waiter_wake (&engine->waiter);
+  v4l2io_engine_wake_task (engine, TRUE);
 }
 
 gboolean
@@ -88,7 +90,7 @@ void
 v4l2io_engine_stop (V4l2IoEngine *engine)
 {
   engine->quit = TRUE;
-  v4l2io_waiter_wake (&engine->waiter);
+  v4l2io_engine_wake_task (engine, TRUE);
   gst_pad_stop_task (engine->pad);
   engine->quit = FALSE;
   engine->running = FALSE;
@@ -165,13 +167,23 @@ v4l2io_engine_begin_frame (V4l2IoEngine *engine)
       : v4l2io_engine_fail (engine, error);
 }
 
+/* Once a frame and outside the lock, since the task may take the CPU at once.
+ */
+static void
+tell_task (V4l2IoEngine *engine)
+{
+  v4l2io_engine_wake_task (engine, engine->has_news);
+  engine->has_news = FALSE;
+}
+
 GstFlowReturn
 v4l2io_engine_end_frame (V4l2IoEngine *engine)
 {
+  v4l2io_silence_end_feed (&engine->silence);
+  tell_task (engine);
+
   LOCKED (engine);
   GstFlowReturn remark = engine->remark;
-
-  v4l2io_silence_end_feed (&engine->silence);
   engine->remark = GST_FLOW_OK;
   return remark;
 }
@@ -190,10 +202,14 @@ v4l2io_engine_wait_until (V4l2IoEngine *engine, V4l2IoCondition is_over,
     gpointer data, guint events, GstClockTime period)
 {
   GstFlowReturn flow;
+  gboolean has_told = FALSE;
 
   engine->chain_waits = TRUE;
   for (guint revents = 0;
        (flow = get_flow (engine)) == GST_FLOW_OK && !is_over (engine, data);) {
+    if (!has_told)
+      tell_task (engine);
+    has_told = TRUE;
     /* The device has promised a buffer in vain. */
     if (revents)
       v4l2io_stream_back_off (engine->input);

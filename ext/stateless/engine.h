@@ -11,6 +11,9 @@
 #include "m2m/codec.h"
 #include "stateless/fate.h"
 
+/* The most that a picture may refer to, in any codec. */
+#define V4L2IO_MAX_REFERENCES 16
+
 typedef struct _V4l2IoEngine V4l2IoEngine;
 
 typedef struct
@@ -82,6 +85,7 @@ GstFlowReturn v4l2io_engine_submit (V4l2IoEngine *engine,
 void v4l2io_engine_end_surface (
     V4l2IoEngine *engine, V4l2IoSurface *surface, gboolean is_damaged);
 
-/* An ended surface is the next to deliver, with these GstBuffer flags. */
+/* An ended surface is the next to deliver, with these GstBuffer flags. Each is
+ * shown once at most. */
 void v4l2io_engine_show (
     V4l2IoEngine *engine, V4l2IoSurface *surface, guint flags);

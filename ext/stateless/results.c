@@ -65,7 +65,7 @@ deliver (V4l2IoEngine *engine, V4l2IoSurface *surface, GError **error)
       v4l2io_port_owner (engine->port), surface->frame, picture);
 
   LOCKED (engine);
-  v4l2io_surface_unref (engine, g_queue_pop_head (&engine->due));
+  v4l2io_surface_unref (engine, g_queue_pop_head_link (&engine->due)->data);
   engine->progress++;
   /* A branch may be linked later, and another segment may follow. */
   gboolean passing = flow == GST_FLOW_NOT_LINKED || flow == GST_FLOW_EOS;
@@ -73,24 +73,58 @@ deliver (V4l2IoEngine *engine, V4l2IoSurface *surface, GError **error)
   return passing ? GST_FLOW_OK : flow;
 }
 
+static gboolean
+must_stop (const V4l2IoEngine *engine)
+{
+  return engine->quit ||
+      (v4l2io_port_attention (engine->port) & V4L2IO_FLUSHING);
+}
+
+/* With the lock. */
 static V4l2IoSurface *
 peek_ready (V4l2IoEngine *engine)
 {
-  LOCKED (engine);
   V4l2IoSurface *surface = g_queue_peek_head (&engine->due);
 
   return surface && !surface->is_in_flight ? surface : NULL;
 }
 
-/* To watch the device for a picture that is held would be to wake at each
- * slice. */
+/* FALSE at once if the device is about to finish a picture. To watch it for one
+ * that is held would be to wake at each slice. */
 static gboolean
-expects_picture (V4l2IoEngine *engine)
+rest (V4l2IoEngine *engine, GstClockTime until)
 {
   LOCKED (engine);
-  const V4l2IoSurface *surface = g_queue_peek_head (&engine->flights);
+  const V4l2IoSurface *next = g_queue_peek_head (&engine->flights);
 
-  return surface && !surface->is_held;
+  if (next && !next->is_held)
+    return FALSE;
+  if (peek_ready (engine) || must_stop (engine))
+    return TRUE;
+
+  engine->is_resting = TRUE;
+  /* The next frame ends the rest, and only then can a silence begin. */
+  if (until == V4L2IO_FOREVER || !v4l2io_silence_is_due (&engine->silence))
+    g_cond_wait (&engine->news, &engine->lock);
+  else
+    g_cond_wait_until (
+        &engine->news, &engine->lock, (gint64) (until / GST_USECOND));
+  engine->is_resting = FALSE;
+  return TRUE;
+}
+
+/* The condition saves the three calls that the waiter's timer takes. */
+void
+v4l2io_engine_wake_task (V4l2IoEngine *engine, gboolean is_urgent)
+{
+  g_mutex_lock (&engine->lock);
+  gboolean is_resting = engine->is_resting;
+  g_mutex_unlock (&engine->lock);
+
+  if (is_resting)
+    g_cond_signal (&engine->news);
+  else if (is_urgent)
+    v4l2io_waiter_wake (&engine->waiter);
 }
 
 static GstFlowReturn
@@ -99,9 +133,9 @@ receive (V4l2IoEngine *engine, GError **error)
   V4l2IoStream *stream = engine->result_stream;
   GstClockTime look_at =
       v4l2io_silence_check (&engine->silence, engine->port, TRUE);
-  guint revents = expects_picture (engine)
-      ? v4l2io_capture_wait (engine->result, look_at)
-      : v4l2io_waiter_wait (&engine->waiter, -1, 0, look_at);
+  guint revents = rest (engine, look_at)
+      ? 0
+      : v4l2io_capture_wait (engine->result, look_at);
 
   if (!revents)
     return GST_FLOW_OK;
@@ -120,10 +154,12 @@ receive (V4l2IoEngine *engine, GError **error)
 static GstFlowReturn
 work (V4l2IoEngine *engine, GError **error)
 {
-  if (engine->quit || (v4l2io_port_attention (engine->port) & V4L2IO_FLUSHING))
+  if (must_stop (engine))
     return GST_FLOW_FLUSHING;
 
+  g_mutex_lock (&engine->lock);
   V4l2IoSurface *surface = peek_ready (engine);
+  g_mutex_unlock (&engine->lock);
   if (!surface)
     return receive (engine, error);
 

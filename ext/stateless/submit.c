@@ -38,11 +38,15 @@ v4l2io_engine_refer (
     V4l2IoEngine *engine, V4l2IoSurface *surface, V4l2IoSurface *reference)
 {
   LOCKED (engine);
+  gboolean is_known = reference == surface;
 
-  if (reference == surface || g_slist_find (surface->references, reference))
+  for (guint i = 0; i < surface->n_references; i++)
+    is_known |= surface->references[i] == reference;
+  if (is_known)
     return;
+  g_return_if_fail (surface->n_references < V4L2IO_MAX_REFERENCES);
   reference->holders++;
-  surface->references = g_slist_prepend (surface->references, reference);
+  surface->references[surface->n_references++] = reference;
 }
 
 static gboolean
@@ -102,8 +106,8 @@ static void
 set_held (V4l2IoEngine *engine, V4l2IoSurface *surface, gboolean is_held)
 {
   surface->is_held = is_held;
-  if (!is_held && g_queue_peek_head (&engine->flights) == surface)
-    v4l2io_waiter_wake (&engine->waiter);
+  engine->has_news |=
+      !is_held && g_queue_peek_head (&engine->flights) == surface;
 }
 
 /* A picture's buffer is queued after its first request, and no other is waiting
@@ -119,7 +123,7 @@ take_off (V4l2IoEngine *engine, V4l2IoSurface *surface)
     return code;
   surface->holders++;
   surface->is_in_flight = TRUE;
-  g_queue_push_tail (&engine->flights, surface);
+  g_queue_push_tail_link (&engine->flights, &surface->flight_link);
   return 0;
 }
 
@@ -196,7 +200,6 @@ v4l2io_engine_show (V4l2IoEngine *engine, V4l2IoSurface *surface, guint flags)
 
   surface->holders++;
   surface->buffer_flags = flags;
-  g_queue_push_tail (&engine->due, surface);
-  if (engine->due.length == 1 && !surface->is_in_flight)
-    v4l2io_waiter_wake (&engine->waiter);
+  g_queue_push_tail_link (&engine->due, &surface->due_link);
+  engine->has_news |= engine->due.length == 1 && !surface->is_in_flight;
 }

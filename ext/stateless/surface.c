@@ -20,6 +20,7 @@ v4l2io_surface_new (V4l2IoEngine *engine)
 
   V4l2IoSurface *surface = g_new0 (V4l2IoSurface, 1);
   surface->holders = 1;
+  surface->flight_link.data = surface->due_link.data = surface;
   surface->slot = slot;
   surface->buffer = v4l2io_stream_lend (engine->result_stream, slot);
   g_ptr_array_add (engine->surfaces, surface);
@@ -29,10 +30,8 @@ v4l2io_surface_new (V4l2IoEngine *engine)
 static void
 drop_references (V4l2IoEngine *engine, V4l2IoSurface *surface)
 {
-  g_autoptr (GSList) references = g_steal_pointer (&surface->references);
-
-  for (GSList *item = references; item; item = item->next)
-    v4l2io_surface_unref (engine, item->data);
+  while (surface->n_references > 0)
+    v4l2io_surface_unref (engine, surface->references[--surface->n_references]);
 }
 
 void
@@ -108,7 +107,7 @@ land (V4l2IoEngine *engine, V4l2IoSurface *surface)
 {
   spread_damage (engine, surface);
   surface->is_in_flight = surface->is_held = FALSE;
-  g_queue_remove (&engine->flights, surface);
+  g_queue_unlink (&engine->flights, &surface->flight_link);
   drop_references (engine, surface);
   v4l2io_surface_unref (engine, surface);
   engine->progress++;
@@ -145,7 +144,7 @@ v4l2io_surfaces_cancel (V4l2IoEngine *engine)
   while (engine->flights.head)
     land (engine, engine->flights.head->data);
   while (engine->due.head)
-    v4l2io_surface_unref (engine, g_queue_pop_head (&engine->due));
+    v4l2io_surface_unref (engine, g_queue_pop_head_link (&engine->due)->data);
   engine->is_tainted = engine->was_tainted = engine->has_passed_intra = FALSE;
 }
 

@@ -32,6 +32,12 @@ v4l2io_silence_excuse (V4l2IoSilence *silence)
   silence->since = 0;
 }
 
+gboolean
+v4l2io_silence_is_due (const V4l2IoSilence *silence)
+{
+  return silence->fed > 0 || silence->is_feeding;
+}
+
 GstClockTime
 v4l2io_silence_check (
     V4l2IoSilence *silence, V4l2IoPort *port, gboolean decodes)

@@ -22,6 +22,8 @@ void v4l2io_silence_end_feed (V4l2IoSilence *silence);
 void v4l2io_silence_end (V4l2IoSilence *silence);
 /* Starts the timeout again, after a wait for something else. */
 void v4l2io_silence_excuse (V4l2IoSilence *silence);
+/* Whether any frame has come since the last result, or is coming. */
+gboolean v4l2io_silence_is_due (const V4l2IoSilence *silence);
 /* Returns when to look again. */
 GstClockTime v4l2io_silence_check (
     V4l2IoSilence *silence, V4l2IoPort *port, gboolean decodes);

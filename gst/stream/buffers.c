@@ -84,7 +84,9 @@ v4l2io_stream_allocate (V4l2IoStream *stream, const V4l2IoMethod *method,
     .reuses_buffers =
         !stream->output && v4l2io_stream_handover (stream)->reuses_buffers,
     .on_demand = stream->on_demand,
-    .waiter = stream->waiter,
+    /* On demand, it is the feeding thread that waits for a free buffer. */
+    .waiter =
+        stream->on_demand ? v4l2io_port_waiter (stream->port) : stream->waiter,
     .limit = choose_limit (stream, method) };
   g_autoptr (GError) local = NULL;
 
