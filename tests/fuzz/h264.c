@@ -114,8 +114,10 @@ static void
 to_lengths (GByteArray *unit)
 {
   for (guint end = unit->len, at = end - 4 + 1; at-- > 0;) {
-    if (at + 4 < end && GST_READ_UINT32_BE (unit->data + at) == 1) {
-      GST_WRITE_UINT32_BE (unit->data + at, end - at - 4);
+    if (at + 4 < end && memcmp (unit->data + at, "\0\0\0\1", 4) == 0) {
+      guint32 length = GUINT32_TO_BE (end - at - 4);
+
+      memcpy (unit->data + at, &length, sizeof length);
       end = at;
     }
   }
