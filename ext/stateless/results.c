@@ -104,11 +104,13 @@ rest (V4l2IoEngine *engine, GstClockTime until)
 
   engine->is_resting = TRUE;
   /* The next frame ends the rest, and only then can a silence begin. */
-  if (until == V4L2IO_FOREVER || !v4l2io_silence_is_due (&engine->silence))
+  if (until == V4L2IO_FOREVER || !v4l2io_silence_is_due (&engine->silence)) {
     g_cond_wait (&engine->news, &engine->lock);
-  else
+    v4l2io_silence_excuse (&engine->silence);
+  } else {
     g_cond_wait_until (
         &engine->news, &engine->lock, (gint64) (until / GST_USECOND));
+  }
   engine->is_resting = FALSE;
   return TRUE;
 }

@@ -2,6 +2,8 @@
 /* v4l2ioslh264dec with damaged streams, and with the habits of real drivers. */
 #include <gst/app/gstappsink.h>
 #include <linux/media.h>
+#include <sched.h>
+#include <unistd.h>
 
 #include "mutate.h"
 #include "visl.h"
@@ -324,6 +326,60 @@ test_stuck (NO_DATA)
 }
 
 static void
+note_thread (Run *run, G_GNUC_UNUSED GstBuffer *buffer)
+{
+  *(pid_t *) run->data = gettid ();
+}
+
+/* Feeds units without a picture, while the @task gets no CPU. */
+static void
+feed_burst (GstPad *pad, pid_t task)
+{
+  static const guint8 delimiter[] = { 0, 0, 0, 1, 9, 0xf0 };
+  struct sched_param urgent = { .sched_priority = 1 }, usual = { 0 };
+  cpu_set_t all, one;
+
+  CPU_ZERO (&one);
+  CPU_SET (0, &one);
+  g_assert_no_errno (sched_getaffinity (0, sizeof all, &all));
+  g_assert_no_errno (sched_setaffinity (task, sizeof one, &one));
+  g_assert_no_errno (sched_setaffinity (0, sizeof one, &one));
+  g_assert_no_errno (sched_setscheduler (0, SCHED_FIFO, &urgent));
+  for (guint i = 0; i < 40; i++)
+    gst_pad_chain (pad, gst_buffer_new_memdup (delimiter, sizeof delimiter));
+  g_assert_no_errno (sched_setscheduler (0, SCHED_OTHER, &usual));
+  g_assert_no_errno (sched_setaffinity (0, sizeof all, &all));
+  g_assert_no_errno (sched_setaffinity (task, sizeof all, &all));
+}
+
+/* The time in which nothing was fed does not count towards the timeout. */
+static void
+test_burst_after_pause (NO_DATA)
+{
+  if (!load_visl ())
+    return;
+
+  pid_t task = 0;
+  g_autoptr (GPtrArray) units = write_h264 (&direct, "D0");
+  g_autoptr (Run) run = run_new (FED);
+
+  run->inspect = note_thread;
+  run->data = &task;
+  run_set (run, "dec", "timeout", "1000000000");
+  run_set_state (run, GST_STATE_PAUSED);
+  push_unit (run, units->pdata[0], 0);
+  gst_element_get_state (run->pipeline, NULL, NULL, 10 * GST_SECOND);
+  run_set_state (run, GST_STATE_PLAYING);
+  sleep_ms (1500);
+  g_assert_cmpuint (run_count (run), ==, 1);
+
+  gint64 start = g_get_monotonic_time ();
+  feed_burst (run_element (run, "dec")->sinkpads->data, task);
+  run_expect (run, GST_MESSAGE_WARNING, "has given no result for 1.0 s");
+  g_assert_cmpint (g_get_monotonic_time () - start, >=, G_TIME_SPAN_SECOND);
+}
+
+static void
 test_bad_codec_data (NO_DATA)
 {
   if (!load_visl ())
@@ -387,4 +443,5 @@ TESTS ({ "/stateless/damage/cut", test_cut, NULL },
     { "/stateless/habits/tegra", test_tegra, NULL },
     { "/stateless/habits/unsupported", test_unsupported, NULL },
     { "/stateless/habits/stuck", test_stuck, NULL },
+    { "/stateless/habits/burst-after-pause", test_burst_after_pause, NULL },
     { "/stress/stateless", test_cycles, NULL })
