@@ -319,7 +319,10 @@ v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
   }
   if (is_new)
     *is_new = !known;
-  slot->last_claim = ++slots->claims;
+  /* A ring turns only when a frame is sent. Otherwise the frames that upstream
+   * draws and drops would overwrite those that readers have. */
+  if (!slots->params.returns_at_once || !slot->memories[0])
+    slot->last_claim = ++slots->claims;
   v4l2io_slot_set_state (slot, SLOT_PIPELINE);
   return slot;
 }

@@ -291,6 +291,38 @@ test_shared_drawn_on (NO_DATA)
   g_assert_cmphex (SEEN (reader, 11)->hash, ==, SEEN (reader, 4)->hash);
 }
 
+static GstPadProbeReturn
+pass_one_in_four (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info, NO_DATA)
+{
+  return GST_BUFFER_OFFSET (info->data) % 4 ? GST_PAD_PROBE_DROP
+                                            : GST_PAD_PROBE_OK;
+}
+
+/* Frames that are drawn and never sent do not shorten the life of the others.
+ */
+static void
+test_shared_dropped_upstream (NO_DATA)
+{
+  load_loopback ("max_buffers=4");
+  g_autoptr (Run) writer =
+      run_new (BALL " ! identity name=gate ! " WRITER SHARED);
+
+  gst_pad_add_probe (run_element (writer, "gate")->srcpads->data,
+      GST_PAD_PROBE_TYPE_BUFFER, (GstPadProbeCallback) pass_one_in_four, NULL,
+      NULL);
+  run_frames (writer, 14);
+  g_assert_cmpint (run_stat (writer, "tap", "copied"), ==, 0);
+
+  g_autoptr (GArray) sent = shim_sent ();
+  g_assert_cmpuint (sent->len, >=, 12);
+  /* The first frame may be sent twice, for the preroll. */
+  for (guint i = 4; i < sent->len; i++) {
+    for (guint back = 1; back < 4; back++)
+      g_assert_cmpuint (LOGGED (sent, i)->buffer.index, !=,
+          LOGGED (sent, i - back)->buffer.index);
+  }
+}
+
 static void
 test_shared_switch (NO_DATA)
 {
@@ -420,6 +452,7 @@ TESTS ({ "/loopback/raw", test_virtual_camera,
     { "/loopback/shared/held-2", test_shared_held, "max_buffers=2" },
     { "/loopback/shared/held-8", test_shared_held, "max_buffers=8" },
     { "/loopback/shared/drawn-on", test_shared_drawn_on, NULL },
+    { "/loopback/shared/dropped-upstream", test_shared_dropped_upstream, NULL },
     { "/loopback/shared/switch", test_shared_switch, NULL },
     { "/loopback/shared/filler", test_shared_filler, NULL },
     { "/loopback/shared/caps-change", test_shared_caps_change, NULL })
