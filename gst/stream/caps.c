@@ -28,10 +28,13 @@ v4l2io_stream_offers (V4l2IoStream *stream)
   V4l2IoDevice *device = v4l2io_port_device (port);
   const V4l2IoSettings *settings = v4l2io_port_settings (port);
 
-  if (stream->offers_generation != v4l2io_port_generation (port))
-    g_clear_pointer (&stream->offers, v4l2io_offers_free);
-  if (stream->offers || !device)
+  if (stream->offers &&
+      stream->offers_generation == v4l2io_port_generation (port))
     return stream->offers;
+  if (!device) {
+    g_clear_pointer (&stream->offers, v4l2io_offers_free);
+    return NULL;
+  }
 
   guint32 type = v4l2io_device_video_type (device, stream->output);
   V4l2IoIoMode mode = stream->output ? settings->options.output_mode
@@ -43,13 +46,20 @@ v4l2io_stream_offers (V4l2IoStream *stream)
         (mode == V4L2IO_IO_AUTO || v4l2io_method (mode)->is_dmabuf),
     .uncompressed = (device->caps & V4L2IO_CAP_M2M) != 0,
     .path = settings->options.configure_links ? v4l2io_port_path (port) : NULL,
+    .narrows = stream->output && v4l2io_stream_handover (stream)->keeps_format,
   };
 
   /* A text that is no fourcc matches no format. */
   if (!params.only_fourcc && settings->pixel_format && *settings->pixel_format)
     params.only_fourcc = G_MAXUINT32;
-  v4l2io_answers_clear (&stream->answers);
-  stream->offers = v4l2io_offers_new (device, type, &params);
+  /* A device whose format we have fixed would list no other, though it takes
+   * them when it is opened again. */
+  if (!stream->offers || !stream->has_fixed_format ||
+      !v4l2io_offers_are_for (stream->offers, &params)) {
+    g_clear_pointer (&stream->offers, v4l2io_offers_free);
+    v4l2io_answers_clear (&stream->answers);
+    stream->offers = v4l2io_offers_new (device, type, &params);
+  }
   stream->offers_generation = v4l2io_port_generation (port);
   return stream->offers;
 }

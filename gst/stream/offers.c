@@ -22,6 +22,7 @@ struct _V4l2IoOffers
 {
   V4l2IoDevice *device;
   guint32 type;
+  V4l2IoOffersParams params;
   V4l2IoFormat current; /* zero if the driver has none */
   GArray *all; /* of Offer, in the order of preference */
   guint n_modes;
@@ -191,6 +192,7 @@ v4l2io_offers_new (
 
   *offers = (V4l2IoOffers){ .device = device,
     .type = type,
+    .params = *params,
     .all = g_array_new (FALSE, FALSE, sizeof (Offer)) };
   g_array_set_clear_func (offers->all, offer_clear);
   v4l2io_format_get (device, type, &offers->current, NULL);
@@ -227,7 +229,8 @@ v4l2io_offers_new (
   g_autoptr (GArray) sizes = offers->all->len
       ? v4l2io_list_sizes (device, OFFER (offers, 0)->pixels.fourcc)
       : NULL;
-  for (guint i = 0; sizes && sizes->len == 0 && i < offers->all->len; i++)
+  gboolean asks_now = params->narrows || (sizes && sizes->len == 0);
+  for (guint i = 0; asks_now && i < offers->all->len; i++)
     get_modes (offers, OFFER (offers, i));
   return offers;
 }
@@ -238,6 +241,20 @@ v4l2io_offers_free (V4l2IoOffers *offers)
   g_array_unref (offers->all);
   g_clear_pointer (&offers->reach, v4l2io_reach_free);
   g_free (offers);
+}
+
+gboolean
+v4l2io_offers_are_for (
+    const V4l2IoOffers *offers, const V4l2IoOffersParams *params)
+{
+  const V4l2IoOffersParams *own = &offers->params;
+
+  return own->only_fourcc == params->only_fourcc &&
+      own->aspect.numerator == params->aspect.numerator &&
+      own->aspect.denominator == params->aspect.denominator &&
+      own->dmabuf == params->dmabuf &&
+      own->uncompressed == params->uncompressed &&
+      own->narrows == params->narrows && own->path == params->path;
 }
 
 /* Another fourcc with the same caps adds nothing if its sizes are the same. */

@@ -15,12 +15,16 @@ typedef struct
   gboolean dmabuf; /* offer DMABuf caps too */
   gboolean uncompressed; /* leave coded formats out */
   V4l2IoPath *path; /* only what this can be set up to deliver; may be NULL */
+  /* Once the device streams, it lists only the format and size that it has. */
+  gboolean narrows;
 } V4l2IoOffersParams;
 
 /* The device must outlive every call but the free. */
 V4l2IoOffers *v4l2io_offers_new (
     V4l2IoDevice *device, guint32 type, const V4l2IoOffersParams *params);
 void v4l2io_offers_free (V4l2IoOffers *offers);
+gboolean v4l2io_offers_are_for (
+    const V4l2IoOffers *offers, const V4l2IoOffersParams *params);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoOffers, v4l2io_offers_free)
 
 /* Plain caps come first. @filter may be NULL. */

@@ -15,6 +15,7 @@ struct _V4l2IoStream
 
   V4l2IoConfig config;
   V4l2IoFormat requested; /* its type stays set while the file has a format */
+  atomic_bool has_fixed_format; /* by us, until the file is closed */
   gboolean stale;
   gboolean streaming;
   gboolean on_demand;

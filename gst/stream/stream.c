@@ -162,6 +162,7 @@ reopen (V4l2IoStream *stream)
     return;
   GST_DEBUG_OBJECT (v4l2io_stream_owner (stream), "reopening %s", device->path);
   v4l2io_device_reopen (device, NULL);
+  stream->has_fixed_format = FALSE;
   stream->requested = (V4l2IoFormat){ 0 };
   stream->stale = TRUE;
 }
@@ -231,17 +232,10 @@ v4l2io_stream_journal (V4l2IoStream *stream)
   return stream->journal;
 }
 
-static gboolean
-has_fixed_format (const V4l2IoStream *stream)
-{
-  return stream->output && stream->requested.type &&
-      v4l2io_stream_handover (stream)->keeps_format;
-}
-
 void
 v4l2io_stream_reset (V4l2IoStream *stream)
 {
-  gboolean fixed = has_fixed_format (stream);
+  gboolean fixed = atomic_exchange (&stream->has_fixed_format, FALSE);
 
   v4l2io_stream_undo (stream);
   v4l2io_stream_release (stream);
@@ -270,6 +264,7 @@ v4l2io_stream_lose_device (V4l2IoStream *stream)
   v4l2io_stream_release (stream);
   v4l2io_stream_invalidate (stream);
   stream->requested = (V4l2IoFormat){ 0 };
+  stream->has_fixed_format = FALSE;
   v4l2io_port_lose_device (stream->port);
 }
 
@@ -290,7 +285,7 @@ v4l2io_stream_set_format (
     return TRUE;
   }
 
-  if (has_fixed_format (stream))
+  if (stream->has_fixed_format)
     v4l2io_stream_reopen (stream);
   stream->requested = (V4l2IoFormat){ 0 };
 
@@ -309,6 +304,8 @@ v4l2io_stream_set_format (
       (stream->output || !v4l2io_slots_reformat (stream->slots, format)))
     v4l2io_stream_release (stream);
   stream->requested = request;
+  stream->has_fixed_format =
+      stream->output && v4l2io_stream_handover (stream)->keeps_format;
   stream->config.format = *format;
   return TRUE;
 }

@@ -139,6 +139,28 @@ test_caps_change (NO_DATA)
   assert_matches (run_caps (reader), "width=640");
 }
 
+/* While it has a writer, 0.12 lists only that writer's format and size. The
+ * sink still offers the others, also after a change of the @property. */
+static void
+test_format_change (gconstpointer property)
+{
+  load_loopback ("exclusive_caps=1");
+  g_autoptr (Run) reader = run_new (READER " ! " TAP);
+  g_autoptr (Run) writer =
+      run_new ("videotestsrc is-live=true ! capsfilter name=filter "
+               "caps-change-mode=delayed caps=\"" GRAY "\" ! " WRITER);
+
+  run_more (writer, 3);
+  if (property)
+    run_set (writer, "tap", property, "false");
+  run_more (writer, 3);
+  run_set (writer, "filter", "caps",
+      "video/x-raw,format=YUY2,width=320,height=240,framerate=30/1");
+  run_more (writer, 5);
+  run_frames (reader, 3);
+  assert_matches (run_caps (reader), "format=YUY2.*width=320");
+}
+
 static void
 test_damaged_jpeg (NO_DATA)
 {
@@ -424,6 +446,9 @@ TESTS ({ "/loopback/raw", test_virtual_camera,
         "openh264enc gop-size=2 multi-thread=1" },
     { "/loopback/no-formats-listed", test_no_formats_listed, NULL },
     { "/loopback/caps-change", test_caps_change, NULL },
+    { "/loopback/format-change", test_format_change, NULL },
+    { "/loopback/format-change-after-property", test_format_change,
+        "loopback-copy" },
     { "/loopback/damaged-jpeg", test_damaged_jpeg, NULL },
     { "/loopback/shared/not-by-default",
         SHARING ("max_buffers=8", WRITER, READER, TRUE, TRUE) },
