@@ -74,6 +74,8 @@ lock_on (V4l2IoSignalWatch *watch, const V4l2IoSignal *signal)
   v4l2io_stream_invalidate (watch->stream);
   if (!v4l2io_signal_lock (get_receiver (watch), signal, &error))
     v4l2io_port_warn (v4l2io_stream_port (watch->stream), "%s", error->message);
+  /* Another thread may have asked for the caps meanwhile. */
+  v4l2io_port_outdate_offers (v4l2io_stream_port (watch->stream));
 }
 
 /* Some nodes repeat the events of their sub-devices. */

@@ -329,7 +329,6 @@ v4l2io_port_apply_deferred_controls (V4l2IoPort *port, gboolean last_try)
   g_mutex_lock (&port->lock);
   g_autoptr (GArray) controls = port->controls.deferred;
   port->controls.deferred = v4l2io_controls_new ();
-  port->generation++;
   g_mutex_unlock (&port->lock);
 
   for (guint i = 0; port->device && i < controls->len; i++) {
@@ -347,6 +346,7 @@ v4l2io_port_apply_deferred_controls (V4l2IoPort *port, gboolean last_try)
     v4l2io_controls_append (port->controls.deferred, control);
     done = FALSE;
   }
+  v4l2io_port_outdate_offers (port);
   return done;
 }
 

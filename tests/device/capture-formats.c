@@ -313,6 +313,18 @@ assert_offers (Run *run, const gchar *pattern)
   assert_matches (ask (run, "video/x-raw"), pattern);
 }
 
+static Run *interrupted;
+
+/* As another thread might, at the worst moment. */
+static gint
+ask_before_timings (
+    G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
+{
+  if (request == VIDIOC_S_DV_TIMINGS)
+    ask (interrupted, NULL);
+  return SHIM_PASS;
+}
+
 static void
 test_query_follows_changes (NO_DATA)
 {
@@ -338,6 +350,8 @@ test_query_follows_changes (NO_DATA)
   assert_offers (run, "^(?!.*height=\\(int\\)180,).*UYVY");
 
   assert_offers (run, "^(?!.*\\)50/1)");
+  interrupted = run;
+  shim.before = ask_before_timings;
   camera_control ("dv_timings", 4);
   run_more (run, 10);
   assert_offers (run, "^[^;]*\\)50/1");
