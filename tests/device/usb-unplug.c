@@ -209,6 +209,11 @@ test_recording (NO_DATA)
       run_new ("filesrc location=/run/tmp/clip.mkv ! matroskademux ! " TAP);
   clip->hash = TRUE;
   run_to_end (clip);
+  /* The muxer of 1.28 writes an empty block for each GAP event. */
+  for (guint i = clip->frames->len; i-- > 0;) {
+    if (SEEN (clip, i)->size == 0)
+      g_array_remove_index (clip->frames, i);
+  }
   g_assert_cmpuint (run_count (clip), ==, run_count (run));
   for (guint i = 0; i < clip->frames->len; i++) {
     g_assert_cmphex (SEEN (clip, i)->hash, ==, SEEN (run, i)->hash);
