@@ -98,6 +98,7 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
   g_autoptr (GstBuffer) input = gst_buffer_ref (frame->input_buffer);
   V4l2IoFate fate;
 
+  gst_v4l2io_base_dec_begin (&self->base, frame);
   GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
   GstFlowReturn flow = decode (self, frame->system_frame_number, input, &fate);
   GST_VIDEO_DECODER_STREAM_LOCK (decoder);

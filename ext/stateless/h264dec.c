@@ -227,8 +227,16 @@ static GstFlowReturn
 decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
     gsize size, V4l2IoFate *fate)
 {
+  V4l2IoH264Reader *reader = SELF (decoder)->reader;
+
   SELF (decoder)->frame = frame;
-  return v4l2io_h264_reader_decode (SELF (decoder)->reader, data, size, fate);
+  GstFlowReturn flow = v4l2io_h264_reader_decode (reader, data, size, fate);
+  guint delay = v4l2io_h264_reader_delay (reader);
+
+  /* Only this thread writes it. */
+  if (G_UNLIKELY (delay != decoder->base.delay) && *fate == V4L2IO_FATE_DECODED)
+    gst_v4l2io_base_dec_change_delay (&decoder->base, delay);
+  return flow;
 }
 
 static void

@@ -181,6 +181,7 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
   guint32 id = frame->system_frame_number;
   GstFlowReturn flow = GST_FLOW_OK;
 
+  gst_v4l2io_base_dec_begin (&self->base, frame);
   if (G_UNLIKELY (v4l2io_m2m_needs_reset (self->m2m.queues)) &&
       (GST_VIDEO_CODEC_FRAME_IS_SYNC_POINT (frame) ||
           !v4l2io_m2m_is_running (self->m2m.queues))) {

@@ -350,8 +350,10 @@ test_references (NO_DATA)
   assert_matches (run_caps (got), "format=NV12.*pixel-aspect-ratio=4/3");
   g_assert_cmpuint (expected->frames->len, ==, 9);
   g_assert_cmpuint (got->frames->len, ==, 7);
-  for (guint i = 0; i < got->frames->len; i++)
+  for (guint i = 0; i < got->frames->len; i++) {
     g_assert_cmphex (SEEN (got, i)->hash, ==, SEEN (expected, i + 2)->hash);
+    g_assert_cmpint (SEEN (got, i)->par_n, ==, i + 2 < 5 ? 1 : 4);
+  }
 }
 
 static void

@@ -88,6 +88,8 @@ see (Run *run, GstBuffer *buffer)
     GST_BUFFER_FLAGS (buffer),
     gst_buffer_get_size (buffer),
     0,
+    0,
+    0,
     gst_buffer_n_memory (buffer) &&
         gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)),
     run->hash ? hash_buffer (buffer, run->caps) : 0,
@@ -99,6 +101,8 @@ see (Run *run, GstBuffer *buffer)
   LOCKED (run);
   gst_structure_get_int (
       gst_caps_get_structure (run->caps, 0), "width", &seen.width);
+  gst_structure_get_fraction (gst_caps_get_structure (run->caps, 0),
+      "pixel-aspect-ratio", &seen.par_n, &seen.par_d);
   g_array_append_val (run->frames, seen);
   /* A shallow copy, so that only the memory keeps the slot. */
   if (run->hold) {

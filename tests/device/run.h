@@ -15,6 +15,7 @@ typedef struct
   guint flags;
   gsize size;
   gint width;
+  gint par_n, par_d; /* 0 if the caps have none */
   gboolean dmabuf;
   guint32 hash; /* of the visible bytes, if the run hashes */
 } Seen;

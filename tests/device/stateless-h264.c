@@ -317,6 +317,58 @@ test_field_times (NO_DATA)
   g_assert_cmpuint (SEEN (run, 1)->pts, ==, 2 * period);
 }
 
+/* The new caps arrive while a picture from before them is held back. */
+static void
+test_new_aspect (NO_DATA)
+{
+  const GstClockTime period = GST_SECOND / 25;
+
+  if (!load_visl ())
+    return;
+
+  g_autoptr (GPtrArray) units = write_h264 (
+      &(Coding){ .references = 2, .reorder = 2 }, "D0:0 P1:2 D0:0 P1:2");
+  g_autoptr (GstCaps) wide =
+      gst_caps_from_string (H264_CAPS ",pixel-aspect-ratio=4/3");
+  g_autoptr (Run) run = run_new (OURS " ! " TAP);
+  GstPad *pad = begin_stream (run);
+  begin_segment (pad, GST_CLOCK_TIME_NONE);
+  for (guint i = 0; i < units->len; i++) {
+    if (i == 2)
+      gst_pad_send_event (pad, gst_event_new_caps (wide));
+    chain_unit (pad, units->pdata[i], i * period, period);
+  }
+  gst_pad_send_event (pad, gst_event_new_eos ());
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 4);
+  for (guint i = 0; i < run->frames->len; i++)
+    g_assert_cmpint (SEEN (run, i)->par_n, ==, i < 2 ? 1 : 4);
+}
+
+/* The third frame shows that this Baseline stream is reordered. */
+static void
+test_late_latency (NO_DATA)
+{
+  const GstClockTime period = GST_SECOND / 25;
+
+  if (!load_visl ())
+    return;
+
+  g_autoptr (GPtrArray) units = write_h264 (
+      &(Coding){ .references = 1, .profile = 66 }, "D0:0 P1:4 p2:2 P2:8");
+  g_autoptr (Run) run = run_new (OURS " ! " TAP);
+  GstPad *pad = begin_stream (run);
+  begin_segment (pad, GST_CLOCK_TIME_NONE);
+  for (guint i = 0; i < units->len; i++) {
+    GstClockTime latency;
+
+    chain_unit (pad, units->pdata[i], i * period, period);
+    gst_video_decoder_get_latency (
+        GST_VIDEO_DECODER (run_element (run, "dec")), &latency, NULL);
+    g_assert_cmpuint (latency, ==, i < 2 ? 0 : period);
+  }
+}
+
 static void
 test_key_units (NO_DATA)
 {
@@ -474,6 +526,8 @@ TESTS ({ "/stateless/h264/as-stock/baseline", test_same_as_stock, &baseline },
     { "/stateless/h264/seek", test_seek, NULL },
     { "/stateless/h264/loop", test_loop, NULL },
     { "/stateless/h264/field-times", test_field_times, NULL },
+    { "/stateless/h264/new-aspect", test_new_aspect, NULL },
+    { "/stateless/h264/late-latency", test_late_latency, NULL },
     { "/stateless/h264/key-units", test_key_units, NULL },
     { "/stateless/h264/reverse", test_reverse, NULL },
     { "/stateless/h264/flush-command", test_flush_command, NULL },

@@ -427,6 +427,13 @@ v4l2io_h264_reader_decode (
   return flow == GST_FLOW_OK ? last : flow;
 }
 
+guint
+v4l2io_h264_reader_delay (const V4l2IoH264Reader *reader)
+{
+  return MIN (reader->sequence.reorder + reader->dpb.extra_reorder,
+      reader->sequence.frames);
+}
+
 void
 v4l2io_h264_reader_show_all (V4l2IoH264Reader *reader)
 {

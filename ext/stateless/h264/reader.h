@@ -41,6 +41,10 @@ gboolean v4l2io_h264_reader_set_record (
 GstFlowReturn v4l2io_h264_reader_decode (
     V4l2IoH264Reader *reader, const guint8 *data, gsize size, V4l2IoFate *fate);
 
+/* How many frames are held back. It grows if the sequence has understated it.
+ */
+guint v4l2io_h264_reader_delay (const V4l2IoH264Reader *reader);
+
 /* Shows the frames that are held back. The references stay. */
 void v4l2io_h264_reader_show_all (V4l2IoH264Reader *reader);
 /* Lets go of all surfaces, and waits for a way in. The parameter sets stay. */

@@ -17,13 +17,12 @@ static gpointer parent_class;
 
 /* What a container says of the stream goes before what the driver assumes. */
 static GstCaps *
-make_output_caps (GstV4l2IoBaseDec *self)
+make_output_caps (GstV4l2IoBaseDec *self, const GstVideoCodecState *state)
 {
   V4l2IoConfig *config =
       v4l2io_stream_edit_config (v4l2io_capture_stream (self->result));
-  const GstVideoInfo *info = &self->input_state->info;
-  const GstStructure *input =
-      gst_caps_get_structure (self->input_state->caps, 0);
+  const GstVideoInfo *info = &state->info;
+  const GstStructure *input = gst_caps_get_structure (state->caps, 0);
   GstVideoColorimetry colorimetry = info->colorimetry;
 
   config->rate = (V4l2IoRate){ info->fps_n, info->fps_d };
@@ -46,28 +45,48 @@ make_output_caps (GstV4l2IoBaseDec *self)
   return caps;
 }
 
-/* Gives the base class the caps to send before the next picture. */
+static void
+replace_state (GstVideoCodecState **place, GstVideoCodecState *state)
+{
+  GstVideoCodecState *old = *place;
+
+  *place = gst_video_codec_state_ref (state);
+  g_clear_pointer (&old, gst_video_codec_state_unref);
+}
+
+static void
+report_latency (GstV4l2IoBaseDec *self)
+{
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  const GstVideoInfo *info = &self->described->info;
+  GstClockTime latency = self->delay *
+      v4l2io_rate_period ((V4l2IoRate){ info->fps_n, info->fps_d });
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  gst_video_decoder_set_latency (&self->parent, latency, latency);
+}
+
+/* Gives the base class the caps to send before @frame's picture. Without a
+ * frame, they follow the latest input. */
 static gboolean
-describe_output (GstV4l2IoBaseDec *self)
+describe_output (GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame)
 {
   V4l2IoStream *stream = v4l2io_capture_stream (self->result);
   V4l2IoConfig *config = v4l2io_stream_edit_config (stream);
 
-  /* The chain thread may be replacing the input state. */
   GST_VIDEO_DECODER_STREAM_LOCK (self);
-  self->details_changed = FALSE;
-  gst_caps_take (&config->caps, make_output_caps (self));
+  replace_state (&self->described,
+      frame ? gst_video_codec_frame_get_user_data (frame) : self->input_state);
+  gst_caps_take (&config->caps, make_output_caps (self, self->described));
 
   GstVideoCodecState *state =
       gst_video_decoder_set_output_state (&self->parent, config->picture.format,
-          config->picture.width, config->picture.height, self->input_state);
+          config->picture.width, config->picture.height, self->described);
   if (state) {
     state->caps = gst_caps_copy (config->caps);
     gst_video_codec_state_unref (state);
   }
-  GstClockTime latency = v4l2io_rate_period (config->rate) * self->delay;
   GST_VIDEO_DECODER_STREAM_UNLOCK (self);
-  gst_video_decoder_set_latency (&self->parent, latency, latency);
+  report_latency (self);
   return state != NULL;
 }
 
@@ -75,19 +94,35 @@ void
 gst_v4l2io_base_dec_set_input (
     GstV4l2IoBaseDec *self, GstVideoCodecState *state)
 {
-  GstVideoCodecState *old = self->input_state;
+  replace_state (&self->input_state, state);
+}
 
-  self->input_state = gst_video_codec_state_ref (state);
-  self->details_changed = TRUE;
-  g_clear_pointer (&old, gst_video_codec_state_unref);
+void
+gst_v4l2io_base_dec_begin (GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame)
+{
+  gst_video_codec_frame_set_user_data (frame,
+      gst_video_codec_state_ref (self->input_state),
+      (GDestroyNotify) gst_video_codec_state_unref);
+}
+
+void
+gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay)
+{
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  self->delay = delay;
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  report_latency (self);
 }
 
 gboolean
 gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error)
 {
   V4l2IoStream *stream = v4l2io_capture_stream (self->result);
+  g_autoptr (GstVideoCodecFrame) next =
+      gst_video_decoder_get_oldest_frame (&self->parent);
 
-  if (describe_output (self) && gst_video_decoder_negotiate (&self->parent))
+  if (describe_output (self, next) &&
+      gst_video_decoder_negotiate (&self->parent))
     return TRUE;
 
   g_autofree gchar *text =
@@ -102,8 +137,9 @@ GstFlowReturn
 gst_v4l2io_base_dec_finish (
     GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame, GstBuffer *picture)
 {
-  if (G_UNLIKELY (self->details_changed))
-    describe_output (self);
+  if (G_UNLIKELY (
+          gst_video_codec_frame_get_user_data (frame) != self->described))
+    describe_output (self, frame);
   frame->output_buffer = picture;
   return gst_video_decoder_finish_frame (&self->parent, frame);
 }
@@ -255,6 +291,7 @@ static gboolean
 stop (GstVideoDecoder *decoder)
 {
   g_clear_pointer (&SELF (decoder)->input_state, gst_video_codec_state_unref);
+  g_clear_pointer (&SELF (decoder)->described, gst_video_codec_state_unref);
   return TRUE;
 }
 

@@ -21,7 +21,7 @@ typedef struct
   gint par_n, par_d; /* for caps that have none; 0 if unknown */
 
   /*< private >*/
-  atomic_bool details_changed; /* since the output was described */
+  GstVideoCodecState *described; /* the input that the output caps follow */
   GstCaps *limits; /* with the object lock */
   guint64 limits_instance; /* of the device that has them */
 } GstV4l2IoBaseDec;
@@ -30,6 +30,14 @@ GType gst_v4l2io_base_dec_get_type (void);
 
 void gst_v4l2io_base_dec_set_input (
     GstV4l2IoBaseDec *self, GstVideoCodecState *state);
+
+/* Comes first in handle_frame. A picture goes out with the rate, aspect and
+ * colours that its frame came in with, however long it is held back. */
+void gst_v4l2io_base_dec_begin (
+    GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame);
+
+/* For a change after negotiation. */
+void gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay);
 
 /* Agrees with downstream on the format that the result stream has. FALSE with
  * no error if it is flushing. */
