@@ -24,9 +24,9 @@ test_every_format (gconstpointer data)
     g_autofree gchar *options =
         g_strdup_printf ("-v width=320,height=180,pixelformat=%u", i);
     g_autoptr (Run) run = run_new (
-        "v4l2iosrc pixel-format=%s ! video/x-raw,width=320,framerate=60/1; "
-        "video/x-bayer,width=320,framerate=60/1; "
-        "video/x-v4l2,width=320,framerate=60/1 ! " TAP,
+        "v4l2iosrc pixel-format=%s ! video/x-raw,height=180,framerate=60/1; "
+        "video/x-bayer,height=180,framerate=60/1; "
+        "video/x-v4l2,height=180,framerate=60/1 ! " TAP,
         name.text);
 
     run->hash = TRUE;
@@ -281,8 +281,8 @@ test_query_filters (NO_DATA)
   static const gchar *const cases[][2] = {
     { YUY2 ",width=320,framerate={30/1,15/1}", "{ 30/1, 15/1 }" },
     { YUY2 ",width=320,framerate={15/1,30/1}", "{ 15/1, 30/1 }" },
-    { YUY2 ",width=320,framerate=60000/1001", "^[^;]*60000/1001[^;]*$" },
-    { YUY2 ",width=320,framerate=[29/1,31/1]", "^[^;]*\\)30/1[^;]*$" },
+    { YUY2 ",height=180,framerate=60000/1001", "^[^;]*60000/1001[^;]*$" },
+    { YUY2 ",height=180,framerate=[29/1,31/1]", "^[^;]*\\)30/1[^;]*$" },
     { "video/x-raw,width=320", "^(?!.*DMABuf).*YUY2" },
     { "video/x-raw(ANY),width=320", "DMABuf" },
     { YUY2 ",width=320; " YUY2 ",width=640", "^[^;]*\\)320.*;.*\\)640" },
