@@ -18,6 +18,21 @@ v4l2io_loopback_explain_direction (
   return TRUE;
 }
 
+/* Until a writer streams, 0.12 has no capture format and 0.15 no signal. */
+gboolean
+v4l2io_loopback_lacks_writer (const V4l2IoDevice *device, GError **error)
+{
+  struct v4l2_format format = { .type = V4L2_BUF_TYPE_VIDEO_CAPTURE };
+  struct v4l2_input input = { 0 };
+
+  if (!(device->traits & V4L2IO_TRAIT_HAS_WRITER))
+    return FALSE;
+  gboolean lacks = !v4l2io_device_try (device, VIDIOC_G_FMT, &format) ||
+      (v4l2io_device_try (device, VIDIOC_ENUMINPUT, &input) &&
+          (input.status & V4L2_IN_ST_NO_SIGNAL));
+  return lacks && v4l2io_loopback_explain_direction (device, FALSE, error);
+}
+
 gboolean
 v4l2io_loopback_explain_format (
     const V4l2IoDevice *device, const gchar *kept, GError **error)

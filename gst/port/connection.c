@@ -3,6 +3,7 @@
 
 #include "device/connector.h"
 #include "device/discover.h"
+#include "device/loopback.h"
 #include "mapping/edid-default.h"
 #include "mapping/edid-file.h"
 #include "port/controls.h"
@@ -171,6 +172,12 @@ v4l2io_port_find_device (V4l2IoPort *port, GError **error)
 
   if (!device)
     return FALSE;
+  /* A reader that sets a format before the writer does would impose it. */
+  if (port->options.reconnect && v4l2io_port_is_camera (port) &&
+      v4l2io_loopback_lacks_writer (device, error)) {
+    v4l2io_device_unref (device);
+    return FALSE;
+  }
 
   GST_INFO_OBJECT (port->owner, "opened %s, \"%s\" (%s)", device->path,
       device->card, device->driver);

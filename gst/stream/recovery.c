@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "stream/recovery.h"
 
+#include "device/loopback.h"
 #include "port/connection.h"
 
 #define FIRST_DELAY (10 * GST_MSECOND)
@@ -87,8 +88,17 @@ v4l2io_recovery_handle (V4l2IoRecovery *recovery, GError **error)
 
   gboolean restart =
       is_transient (code) && recovery->failures < V4L2IO_MAX_RESTARTS;
-  if (!restart &&
-      (!v4l2io_port_options (port)->reconnect || code == V4L2IO_UNSUPPORTED))
+  gboolean reconnect = v4l2io_port_options (port)->reconnect;
+  GError *cause = NULL;
+
+  /* Without reconnect, the restarts give a writer a moment to come. */
+  if (code == EIO && (reconnect || !restart) && v4l2io_port_is_camera (port) &&
+      v4l2io_loopback_lacks_writer (device, &cause)) {
+    restart = FALSE;
+    g_clear_error (error);
+    g_propagate_error (error, cause);
+  }
+  if (!restart && (!reconnect || code == V4L2IO_UNSUPPORTED))
     return V4L2IO_FAILED;
 
   GstClockTime pause = delay (++recovery->failures);

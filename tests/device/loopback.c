@@ -139,6 +139,29 @@ test_caps_change (NO_DATA)
   assert_matches (run_caps (reader), "width=640");
 }
 
+/* Such a node claims to capture while it has no writer, and on 0.15 it lets a
+ * reader fix the format. */
+static void
+test_reader_first (NO_DATA)
+{
+  load_loopback ("exclusive_caps=0");
+  run_fails (READER " ! " TAP, "/dev/video20 has no writer");
+
+  g_autoptr (Run) reader = run_new (READER " reconnect=true ! " TAP);
+  g_autoptr (Run) writer = run_new (PICTURE " ! " WRITER);
+  guint formats_set = shim_calls (VIDIOC_S_FMT);
+
+  run_set_state (reader, GST_STATE_PLAYING);
+  run_expect (reader, GST_MESSAGE_WARNING, "no writer.*Waiting for the device");
+  run_expect (reader, GST_MESSAGE_WARNING, "no writer.*Still waiting");
+  g_assert_cmpuint (shim_calls (VIDIOC_S_FMT), ==, formats_set);
+  g_assert_cmpuint (run_count_messages (reader, GST_MESSAGE_INFO), ==, 0);
+
+  run_more (writer, 3);
+  run_frames (reader, 3);
+  assert_matches (run_caps (reader), "format=I420.*width=200");
+}
+
 /* While it has a writer, 0.12 lists only that writer's format and size. The
  * sink still offers the others, also after a change of the @property. */
 static void
@@ -445,6 +468,7 @@ TESTS ({ "/loopback/raw", test_virtual_camera,
     { "/loopback/ffmpeg-h264", test_ffmpeg_reads,
         "openh264enc gop-size=2 multi-thread=1" },
     { "/loopback/no-formats-listed", test_no_formats_listed, NULL },
+    { "/loopback/reader-first", test_reader_first, NULL },
     { "/loopback/caps-change", test_caps_change, NULL },
     { "/loopback/format-change", test_format_change, NULL },
     { "/loopback/format-change-after-property", test_format_change,

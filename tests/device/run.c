@@ -314,10 +314,14 @@ run_more (Run *run, guint frames)
 
   LOCKED (run);
   while (run->frames->len < target) {
-    check_errors (run);
-    if (!g_cond_wait_until (
-            &run->changed, &run->lock, g_get_monotonic_time () + PATIENCE))
-      fail (run, "no more frames come");
+    /* A message wakes the wait too, but is no progress. */
+    gint64 deadline = g_get_monotonic_time () + PATIENCE;
+
+    for (guint seen = run->frames->len; run->frames->len == seen;) {
+      check_errors (run);
+      if (!g_cond_wait_until (&run->changed, &run->lock, deadline))
+        fail (run, "no more frames come");
+    }
   }
 }
 
