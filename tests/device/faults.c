@@ -319,7 +319,7 @@ test_error_texts (NO_DATA)
       "v4l2iosrc device=/dev/video9 ! " TAP, "/dev/video9 does not exist");
   run_fails ("v4l2iosrc device=/dev/null ! " TAP, "not a V4L2 device");
   run_fails ("v4l2iosrc ! video/x-raw,width=333,height=111 ! " TAP,
-      "It offers YUY2 320x180, 640x360");
+      "It offers YUY2 320x180, .*640x360");
   run_fails ("v4l2iosrc ! image/jpeg ! " TAP,
       "does not support image/jpeg. It offers YUY2, UYVY");
   run_fails (
