@@ -63,7 +63,7 @@ test_defaults (NO_DATA)
   assert_matches (caps,
       kernel_is_at_least (6, 5)
           ? "^video/x-raw, format=YUY2, width=(1280|1920), .*=[2-6]\\d/1"
-          : "^video/x-raw, format=YUY2, width=640, .*framerate=25/1");
+          : "^video/x-raw, format=YUY2, width=640, height=360, .*=40/1");
   assert_matches (negotiate ("", "video/x-raw,framerate=5/1"),
       "(?=.*width=1920)(?=.*framerate=5/1)");
   assert_matches (negotiate ("",

@@ -67,8 +67,11 @@ test_square_pixels (NO_DATA)
 static void
 test_camera_fits (NO_DATA)
 {
-  static const gchar *const cases[][2] = {
-    { "input=0", "width=640, height=480" },
+  const gchar *const cases[][2] = {
+    /* An older vivid has 640x480 at no more than 25 frames a second. */
+    { "input=0",
+        kernel_is_at_least (6, 5) ? "width=640, height=480"
+                                  : "width=640, height=360" },
     /* The 720p signal is scaled by the receiver. */
     { "input=3", "width=800, height=450" },
   };
