@@ -74,6 +74,12 @@ v4l2io_output_configure (V4l2IoOutput *output, GError **error)
   return v4l2io_stream_slots (stream) || v4l2io_output_allocate (output, error);
 }
 
+void
+v4l2io_output_keep_method (V4l2IoOutput *output)
+{
+  output->has_sent = TRUE;
+}
+
 guint
 v4l2io_output_depth (const V4l2IoOutput *output)
 {

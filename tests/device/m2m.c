@@ -209,7 +209,7 @@ force_key_frame (G_GNUC_UNUSED GstPad *pad, G_GNUC_UNUSED GstPadProbeInfo *info,
 {
   gst_element_send_event (run_element (run, "enc"),
       gst_video_event_new_upstream_force_key_unit (
-          6 * GST_SECOND / 30, FALSE, 1));
+          7 * GST_SECOND / 30, FALSE, 1));
   return GST_PAD_PROBE_REMOVE;
 }
 
@@ -219,15 +219,16 @@ test_key_frames (NO_DATA)
   load_m2m ();
   g_autoptr (GString) types = g_string_new (NULL);
   g_autoptr (Run) run =
-      run_new ("videotestsrc pattern=blue num-buffers=11 ! " CLIP
-               " ! v4l2iofwhtenc name=enc gop-size=4 ! " TAP);
+      run_new ("videotestsrc pattern=blue num-buffers=14 ! " CLIP
+               " ! v4l2iofwhtenc name=enc gop-size=5 ! " TAP);
 
   probe_buffers (run, "enc", "sink", force_key_frame);
   run_to_end (run);
   for (guint i = 0; i < run->frames->len; i++)
     g_string_append_c (
         types, SEEN (run, i)->flags & GST_BUFFER_FLAG_DELTA_UNIT ? 'P' : 'I');
-  g_assert_cmpstr (types->str, ==, "IPPPIPIPPPI");
+  g_assert_cmpstr (types->str, ==, "IPPPPIPIPPPPIP");
+  g_assert_cmpint (run_stat (run, "enc", "copied"), <=, 1);
 }
 
 static void
