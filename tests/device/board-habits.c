@@ -244,8 +244,10 @@ test_leftover_field (NO_DATA)
   unload_drivers ();
   load_driver ("vimc");
   run_vimc ();
-  shell ("v4l2-ctl --set-subdev-fmt pad=0,field=alternate -d " NODE_OF (
-      "'Debayer A'"));
+  /* A new v4l2-ctl does this on Linux 6.1 too, but reports another call's
+   * failure. */
+  shell ("v4l2-ctl --set-subdev-fmt pad=0,field=alternate -d %s || true",
+      NODE_OF ("'Debayer A'"));
   run_fails ("v4l2iosrc configure-links=false num-buffers=3 " ON_VIMC,
       "\"Debayer A\":0, .* against .* field:alternate");
   run_vimc ();

@@ -88,6 +88,17 @@ stops_at_60 (const Round *round)
       2 * (round->ours.frames + TOLERANCE) >= round->stock.frames;
 }
 
+/* On Linux 6.1, vivid has this size at no more than 40 frames a second. */
+static gboolean
+prefers_a_larger_size (const Round *round)
+{
+  return strstr (round->stock.caps, "width=(int)320") &&
+      strstr (round->stock.caps, "framerate=(fraction)60/1") &&
+      strstr (round->ours.caps, "width=(int)640") &&
+      strstr (round->ours.caps, "framerate=(fraction)40/1") &&
+      60 * (round->ours.frames + TOLERANCE) >= 40 * round->stock.frames;
+}
+
 /* num-buffers counts the frames that videorate then drops. */
 static gboolean
 avoids_a_slow_mode (const Round *round)
@@ -122,6 +133,8 @@ static const struct
       "stock is silent about a control or a crop that the device lacks" },
   { delivers_less, stops_at_60, "an open rate is at most 60" },
   { delivers_less, avoids_a_slow_mode, "an open rate is at least 23" },
+  { delivers_less, prefers_a_larger_size,
+      "an open size counts before the rate" },
 };
 
 static const gchar *
