@@ -200,6 +200,43 @@ test_whole_frames (void)
   g_assert_cmpstr (model->holds->str, ==, ".h.");
 }
 
+/* By frame, the later slices of a picture are only skimmed. Each script ends
+ * with two pictures that differ in the last field that could tell them apart.
+ */
+static void
+test_pictures_in_one_buffer (void)
+{
+  static const struct
+  {
+    Coding coding;
+    const gchar *script;
+    const gchar *requests;
+  } streams[] = {
+    { DIRECT (1), "D0,s=3 P1,s=3 P2,s=3 P3,s=3", "...." },
+    { PLAIN (2), "D0:0,s=3 P1:16,s=3 b2:6,s=3 b2:7,s=3", "...." },
+    { { .references = 2, .order_type = 1 },
+        "D0:0,s=3 P1:0,s=3 b2:2,s=3 b2:3,s=3", "...." },
+    { FIELDS (2), "D0:0,s=3 P1:16,s=3 b2:6,s=3 b2:7,s=3", "...." },
+    { { .references = 1, .order_type = 2, .is_interlaced = TRUE },
+        "D0,s=3 P1t,s=2 P1b,s=2", ".h." },
+  };
+
+  for (guint i = 0; i < G_N_ELEMENTS (streams); i++) {
+    g_autoptr (GPtrArray) units =
+        write_h264 (&streams[i].coding, streams[i].script);
+    g_autoptr (Model) model = model_new (FALSE);
+    GByteArray *last = units->pdata[units->len - 1];
+
+    g_byte_array_append (units->pdata[units->len - 2], last->data, last->len);
+    for (guint j = 0; j < units->len - 1; j++) {
+      const GByteArray *unit = units->pdata[j];
+
+      model_feed (model, unit->data, unit->len);
+    }
+    g_assert_cmpstr (model->holds->str, ==, streams[i].requests);
+  }
+}
+
 static void
 test_weights (void)
 {
@@ -331,6 +368,8 @@ add_h264_tests (void)
     g_test_add_data_func (path, &cases[i], test_case);
   }
   g_test_add_func ("/h264/hold/whole-frames", test_whole_frames);
+  g_test_add_func (
+      "/h264/hold/pictures-in-one-buffer", test_pictures_in_one_buffer);
   g_test_add_func ("/h264/weights", test_weights);
   g_test_add_func ("/h264/output/field-order", test_field_order);
   g_test_add_func ("/h264/output/buffer-size", test_buffer_size);

@@ -404,11 +404,12 @@ v4l2io_h264_reader_decode (
   GstFlowReturn flow = GST_FLOW_OK;
   V4l2IoH264Found found;
   V4l2IoH264Slice slice;
+  gboolean may_skim = FALSE;
 
   reader->fate = V4L2IO_FATE_EMPTY;
   v4l2io_h264_units_begin (&reader->units, data, size);
   while (flow == GST_FLOW_OK &&
-      (found = v4l2io_h264_units_next (&reader->units, &slice)) !=
+      (found = v4l2io_h264_units_next (&reader->units, &slice, may_skim)) !=
           V4L2IO_H264_END) {
     if (found == V4L2IO_H264_SLICE) {
       flow = absorb (reader, take_slice (reader, &slice));
@@ -420,6 +421,8 @@ v4l2io_h264_reader_decode (
     } else {
       suffer_damage (reader, found == V4L2IO_H264_BROKEN_DISPOSABLE);
     }
+    may_skim =
+        found == V4L2IO_H264_SLICE && reader->has_picture && !reader->per_slice;
   }
 
   GstFlowReturn last = end_picture (reader);

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "stateless/h264/units.h"
 
+#include "stateless/h264/prefix.h"
+
 #define MAX_RECOVERY_FRAMES 65535
 
 void
@@ -154,12 +156,20 @@ judge (GstH264ParserResult result, const GstH264NalUnit *unit)
 }
 
 V4l2IoH264Found
-v4l2io_h264_units_next (V4l2IoH264Units *units, V4l2IoH264Slice *slice)
+v4l2io_h264_units_next (
+    V4l2IoH264Units *units, V4l2IoH264Slice *slice, gboolean may_skim)
 {
   GstH264NalUnit *unit = &slice->unit;
+  V4l2IoH264Prefix last = { .length = 0 };
   V4l2IoH264Found found;
 
+  if (may_skim && units->offset < units->size)
+    last = v4l2io_h264_prefix_of (unit, &slice->header);
   while ((found = identify (units, unit)) == V4L2IO_H264_SLICE) {
+    if (v4l2io_h264_prefix_matches (
+            &last, unit, &slice->header.first_mb_in_slice))
+      return found;
+    last.length = 0;
     switch (unit->type) {
       case GST_H264_NAL_SLICE:
       case GST_H264_NAL_SLICE_IDR:

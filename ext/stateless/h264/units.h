@@ -50,6 +50,8 @@ gboolean v4l2io_h264_units_set_record (
 
 void v4l2io_h264_units_begin (
     V4l2IoH264Units *units, const guint8 *data, gsize size);
-/* The slice's parameter sets are valid until the next call. */
+/* The slice's parameter sets are valid until the next call. With @may_skim,
+ * @slice is what the last call found in this buffer, and another slice of its
+ * picture may keep that header, but for first_mb_in_slice. */
 V4l2IoH264Found v4l2io_h264_units_next (
-    V4l2IoH264Units *units, V4l2IoH264Slice *slice);
+    V4l2IoH264Units *units, V4l2IoH264Slice *slice, gboolean may_skim);
