@@ -62,7 +62,7 @@ v4l2io_output_configure (V4l2IoOutput *output, GError **error)
   output->left = output->top = output->streak = 0;
   output->refusal.reason = NULL;
   output->peer_pool.pool = NULL;
-  output->has_sent = v4l2io_stream_is_streaming (stream);
+  output->is_settled = v4l2io_stream_is_streaming (stream);
   gint b_frames = 0;
 
   /* amphion keeps each frame until it is encoded, in coding order. */
@@ -77,7 +77,7 @@ v4l2io_output_configure (V4l2IoOutput *output, GError **error)
 void
 v4l2io_output_keep_method (V4l2IoOutput *output)
 {
-  output->has_sent = TRUE;
+  output->is_settled = TRUE;
 }
 
 guint

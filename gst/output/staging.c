@@ -41,7 +41,7 @@ rebuild (V4l2IoOutput *output, const V4l2IoMethod *method,
 static gboolean
 is_time_to_switch (V4l2IoOutput *output)
 {
-  return !output->has_sent || ++output->streak >= STREAK_TO_SWITCH;
+  return !output->is_settled || ++output->streak >= STREAK_TO_SWITCH;
 }
 
 static V4l2IoResult
