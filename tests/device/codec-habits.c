@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* vicodec and vim2m with the habits of the codecs and converters on boards. */
+/* vicodec with the habits of the codecs on boards. */
 #include <fcntl.h>
 #include <signal.h>
 #include <string.h>
@@ -21,8 +21,6 @@
 #define DECODE "v4l2iofwhtdec name=dec ! "
 #define CAPTURE V4L2_BUF_TYPE_VIDEO_CAPTURE
 #define OUTPUT V4L2_BUF_TYPE_VIDEO_OUTPUT
-#define RGB \
-  "videotestsrc num-buffers=2 ! video/x-raw,format=RGB,width=64,height=64 ! "
 
 /* What the hooks remember. */
 static struct
@@ -618,57 +616,6 @@ test_limits (NO_DATA)
   }
 }
 
-/* imx-pxp has steps of 8 and no selection. Here it lists no sizes either. */
-static gint
-have_steps (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
-{
-  struct v4l2_pix_format *format = shim_format (request, arg);
-
-  if (format) {
-    format->width = MAX (GST_ROUND_DOWN_8 (format->width), 32);
-    format->height = MAX (GST_ROUND_DOWN_8 (format->height), 32);
-  }
-  return request == VIDIOC_ENUM_FRAMESIZES ? ENOTTY : SHIM_PASS;
-}
-
-static void
-test_size_steps (gconstpointer driver)
-{
-  driver_name = driver;
-  begin (driver ? (Shim){ .after = be_named } : (Shim){ .before = have_steps });
-  g_autoptr (Run) run = run_new (
-      RGB "v4l2ioconvert ! video/x-raw,format=BGR,width=[98,110] ! " TAP);
-
-  run_to_end (run);
-  g_assert_cmpint (SEEN (run, 0)->width, ==, 104);
-}
-
-/* bcm2835-codec keeps a crop through S_FMT. */
-static gint
-keep_crop (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
-{
-  struct v4l2_selection *selection = arg;
-
-  if ((request != VIDIOC_G_SELECTION && request != VIDIOC_S_SELECTION) ||
-      selection->target != V4L2_SEL_TGT_CROP)
-    return SHIM_PASS;
-  if (request == VIDIOC_S_SELECTION)
-    shim.value = (gint) selection->r.width;
-  selection->r = (struct v4l2_rect){ 0, 0, shim.value, 64 };
-  return 0;
-}
-
-static void
-test_old_crop (NO_DATA)
-{
-  begin ((Shim){ .before = keep_crop, .value = 40 });
-  g_autoptr (Run) run =
-      run_new (RGB "v4l2ioconvert ! video/x-raw,format=BGR ! " TAP);
-
-  run_to_end (run);
-  g_assert_cmpint (shim.value, ==, 64);
-}
-
 /* venus, when a seek has met a change of size: a last buffer whose event is
  * long past, and nothing more until there are new buffers. */
 static gint
@@ -854,8 +801,6 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/deadlock/fixed", test_deadlock, "" },
     { "/m2m/habits/no-picture", test_no_picture, NULL },
     { "/m2m/habits/limits", test_limits, NULL },
-    { "/m2m/habits/size-steps/imx-pxp", test_size_steps, NULL },
-    { "/m2m/habits/size-steps/rga", test_size_steps, "rockchip-rga" },
     { "/m2m/habits/last-without-event", test_last_without_event, NULL },
     { "/m2m/habits/b-frames", test_b_frames, NULL },
     { "/m2m/habits/tiled-fields", test_tiled_fields, NULL },
@@ -870,5 +815,4 @@ TESTS ({ "/m2m/habits/no-first-event", test_no_first_event, NULL },
     { "/m2m/habits/stride-is-kept", test_stride_is_kept, NULL },
     { "/m2m/habits/no-result/encoder", test_no_result, "v4l2iofwhtenc" },
     { "/m2m/habits/no-result/converter", test_no_result,
-        "v4l2ioconvert disable-passthrough=true" },
-    { "/m2m/habits/old-crop", test_old_crop, NULL })
+        "v4l2ioconvert disable-passthrough=true" })

@@ -1,89 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* The converter on vim2m, and the codecs on vicodec. */
+/* The codecs on vicodec, alone and in chains with the converter. */
 #include "elements/elements.h"
 #include "run.h"
 
 #define BALL(frames) "videotestsrc pattern=ball num-buffers=" #frames
 #define CLIP "video/x-raw,format=I420,width=640,height=360,framerate=30/1"
-
-static void
-assert_same_frames (const gchar *ours, const gchar *reference, guint count)
-{
-  g_autoptr (Run) got = run_new ("%s ! " TAP, ours);
-  g_autoptr (Run) expected = run_new ("%s ! " TAP, reference);
-
-  got->hash = expected->hash = TRUE;
-  run_to_end (got);
-  run_to_end (expected);
-  g_assert_cmpuint (got->frames->len, ==, count);
-  g_assert_cmpuint (expected->frames->len, ==, count);
-  for (guint i = 0; i < count; i++) {
-    if (SEEN (got, i)->hash != SEEN (expected, i)->hash)
-      g_error (
-          "frame %u of %s is wrong; its caps are %s", i, ours, run_caps (got));
-    g_assert_cmpuint (SEEN (got, i)->pts, ==, SEEN (expected, i)->pts);
-  }
-}
-
-#define RGB BALL (8) " ! video/x-raw,format=RGB,width=320,height=240"
-#define BGR BALL (8) " ! video/x-raw,format=BGR,width=320,height=240"
-
-static void
-test_convert (NO_DATA)
-{
-  load_m2m ();
-  assert_same_frames (RGB " ! v4l2ioconvert ! video/x-raw,format=BGR", BGR, 8);
-  assert_same_frames (RGB " ! v4l2ioconvert output-io-mode=userptr "
-                          "capture-io-mode=mmap ! video/x-raw,format=BGR",
-      BGR, 8);
-  assert_same_frames (RGB " ! v4l2ioconvert extra-controls=c,vertical_flip=1",
-      RGB " ! videoflip video-direction=vert", 8);
-  assert_same_frames (RGB " ! v4l2ioconvert crop-left=100 crop-right=20 "
-                          "crop-top=60 ! video/x-raw,format=BGR",
-      BGR " ! videocrop left=100 right=20 top=60", 8);
-  assert_same_frames (RGB
-      " ! videocrop left=40 bottom=8 ! v4l2ioconvert ! video/x-raw,format=BGR",
-      BGR " ! videocrop left=40 bottom=8", 8);
-  assert_same_frames ("videotestsrc pattern=blue num-buffers=2 ! "
-                      "video/x-raw,format=RGB,width=320,height=240 ! "
-                      "v4l2ioconvert ! video/x-raw,format=BGR,width=160",
-      "videotestsrc pattern=blue num-buffers=2 ! "
-      "video/x-raw,format=BGR,width=160,height=120",
-      2);
-}
-
-static void
-test_passthrough (NO_DATA)
-{
-  load_m2m ();
-  g_autoptr (Run) run =
-      run_new ("videotestsrc ! video/x-raw,format=RGB,width=64,height=64 ! "
-               "v4l2ioconvert name=convert ! capsfilter name=filter "
-               "caps-change-mode=delayed ! " TAP " sync=true");
-
-  run_more (run, 3);
-  g_assert_cmpuint (shim_calls (VIDIOC_QBUF), ==, 0);
-  run_set (run, "filter", "caps", "video/x-raw,format=YUY2");
-  run_more (run, 5);
-  assert_matches (run_caps (run), "format=YUY2");
-  run_set (run, "filter", "caps", "video/x-raw,format=RGB,width=64,height=64");
-  run_frames (run, 12);
-  assert_matches (run_caps (run), "format=RGB,");
-  for (guint i = 0; i < run->frames->len; i++)
-    g_assert_cmpuint (SEEN (run, i)->offset, ==, i);
-}
-
-static void
-test_in_flight (NO_DATA)
-{
-  load_m2m ();
-  /* The device does nothing until it has three frames. */
-  assert_same_frames (
-      BALL (9) " ! video/x-raw,format=RGB,width=64,height=64 ! v4l2ioconvert "
-               "extra-controls=c,buffers_per_transaction=3 ! "
-               "video/x-raw,format=BGR",
-      BALL (9) " ! video/x-raw,format=BGR,width=64,height=64", 9);
-}
 
 static void
 test_interchange (NO_DATA)
@@ -697,10 +618,7 @@ test_last_frame_refused (gconstpointer element)
   run_expect (run, GST_MESSAGE_ERROR, "Internal data stream error");
 }
 
-TESTS ({ "/m2m/convert/exact", test_convert, NULL },
-    { "/m2m/convert/passthrough", test_passthrough, NULL },
-    { "/m2m/convert/in-flight", test_in_flight, NULL },
-    { "/m2m/codec/interchange", test_interchange, NULL },
+TESTS ({ "/m2m/codec/interchange", test_interchange, NULL },
     { "/m2m/codec/matching", test_matching, NULL },
     { "/m2m/codec/key-frames", test_key_frames, NULL },
     { "/m2m/codec/seek", test_seek, NULL },

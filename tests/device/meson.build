@@ -16,6 +16,7 @@ if libdrm_dep.found() and codecparsers_dep.found()
     'commits.c',
     'contest.c',
     'controls.c',
+    'converter.c',
     'data.c',
     'differential.c',
     'display-colors.c',
