@@ -49,8 +49,8 @@ elements() {
     ours:*) src=v4l2iosrc sink=v4l2iosink kms=v4l2iokmssink ;;
     shared:*) src='v4l2iosrc loopback-copy=false' sink='v4l2iosink loopback-copy=false' ;;
     tuned:forward) sink+=' io-mode=dmabuf-import' ;;
-    stock:overlay) kms='kmssink driver-name=vkms can-scale=false' ;;
-    tuned:overlay) kms='kmssink driver-name=vkms can-scale=false skip-vsync=true' ;;
+    stock:overlay | stock:unpreempted) kms='kmssink driver-name=vkms can-scale=false' ;;
+    tuned:overlay | tuned:unpreempted) kms='kmssink driver-name=vkms can-scale=false skip-vsync=true' ;;
     tuned:*) src+=' io-mode=mmap' ;;
   esac
   pipeline=${pipeline//SRC/$src}

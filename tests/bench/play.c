@@ -11,7 +11,7 @@
 #define ARRIVALS 2000
 #define SLOW_FRAMES 20
 #define COST_FRAMES 100
-#define QUERIES 100
+#define QUERIES 2000
 
 static GstClockTime started;
 

@@ -26,6 +26,7 @@ COSTS = [
 COSTS_WITH_WORKERS = [
     ("display", "primary plane, with kernel workers", "display"),
     ("display", "overlay plane, with kernel workers", "overlay"),
+    ("display", "the same, and vivid is never preempted", "unpreempted"),
 ]
 PROGRAMS = {"block": "bare loop, blocking in DQBUF", "poll": "bare loop with poll()",
             "v4l2-ctl": "v4l2-ctl --stream-mmap", "ffmpeg": "ffmpeg -c copy -f null"}
@@ -125,8 +126,9 @@ def real_drivers(m: Measurements, parts: set[str]) -> Table:
         stock = m.get(v, "board-set-up", "media-ctl", "time") + m.get(v, "board-ready", "stock", "first")
         table.append(contest("rkisp1, first frame after boot (stock: with media-ctl), ms", v,
                              m.get(v, "board-fresh", "ours", "first") / MS, stock / MS))
-    for mode in ("slice", "frame") if "stateless" in parts else ():
-        for share, label in enumerate([f"visl, H.264 by {mode}, instructions a frame",
+    streams = {"slice": "by slice", "frame": "by frame", "whole": "of one slice, by frame"}
+    for mode, how in streams.items() if "stateless" in parts else ():
+        for share, label in enumerate([f"visl, H.264 {how}, instructions a frame",
                                        "the same, less the calls that queue"]):
             for v in m.versions:
                 cpu, driver = ([m.get(v, f"h264-{mode}", who, key) for who in both] for key in ("cpu", "driver"))
