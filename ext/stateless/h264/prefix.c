@@ -27,7 +27,7 @@ read_start (const GstH264NalUnit *unit, guint length, guint32 *first_macroblock,
   if (plain < 2)
     return FALSE;
 
-  GstBitReader reader = GST_BIT_READER_INIT (data + 1, plain - 1);
+  GstBitReader reader = { .data = data + 1, .size = plain - 1 };
   guint start = data[1] << 8 | (plain > 2 ? data[2] : 0);
   if (start == 0 ||
       !gst_bit_reader_get_bits_uint32 (
