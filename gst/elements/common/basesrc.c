@@ -19,7 +19,7 @@
 
 static gpointer parent_class;
 
-static GstCaps *
+static inline GstCaps *
 get_caps (GstBaseSrc *src, GstCaps *filter)
 {
   return v4l2io_caps_or_template (
