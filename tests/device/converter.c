@@ -5,7 +5,7 @@
 #include "run.h"
 
 #define BALL(frames) "videotestsrc pattern=ball num-buffers=" #frames
-#define SMALL \
+#define TINY \
   "videotestsrc num-buffers=2 ! video/x-raw,format=RGB,width=64,height=64 ! "
 
 static void
@@ -116,7 +116,7 @@ test_size_steps (gconstpointer is_rga)
   shim =
       is_rga ? (Shim){ .after = pose_as_rga } : (Shim){ .before = have_steps };
   g_autoptr (Run) run = run_new (
-      SMALL "v4l2ioconvert ! video/x-raw,format=BGR,width=[98,110] ! " TAP);
+      TINY "v4l2ioconvert ! video/x-raw,format=BGR,width=[98,110] ! " TAP);
 
   run_to_end (run);
   g_assert_cmpint (SEEN (run, 0)->width, ==, 104);
@@ -143,7 +143,7 @@ test_old_crop (NO_DATA)
   load_m2m ();
   shim = (Shim){ .before = keep_crop, .value = 40 };
   g_autoptr (Run) run =
-      run_new (SMALL "v4l2ioconvert ! video/x-raw,format=BGR ! " TAP);
+      run_new (TINY "v4l2ioconvert ! video/x-raw,format=BGR ! " TAP);
 
   run_to_end (run);
   g_assert_cmpint (shim.value, ==, 64);
