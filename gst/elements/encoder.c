@@ -181,19 +181,13 @@ force_key_frame (GstV4l2IoEncoder *self)
 static GstFlowReturn
 restart (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
 {
-  V4l2IoStream *input = self->m2m.input;
-  gboolean had_buffers =
-      v4l2io_stream_slots (input) && v4l2io_stream_method (input)->wrap;
   GstFlowReturn flow = drain (self, next);
 
   if (flow != GST_FLOW_OK)
     return flow;
   if (!set_up (self))
     return GST_FLOW_NOT_NEGOTIATED;
-  /* Upstream's pool is of the buffers that were given up. To import @next from
-   * it would cost another restart, and key frame, when that pool has gone. */
-  if (had_buffers)
-    v4l2io_output_keep_method (v4l2io_m2m_input (self->m2m.queues));
+  /* Upstream's pool is of the buffers that were given up. */
   gst_pad_push_event (self->parent.sinkpad, gst_event_new_reconfigure ());
   return GST_FLOW_OK;
 }

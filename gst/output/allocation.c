@@ -62,7 +62,7 @@ v4l2io_output_configure (V4l2IoOutput *output, GError **error)
   output->left = output->top = output->streak = 0;
   output->refusal.reason = NULL;
   output->peer_pool.pool = NULL;
-  output->is_settled = v4l2io_stream_is_streaming (stream);
+  output->has_sent = v4l2io_stream_is_streaming (stream);
   gint b_frames = 0;
 
   /* amphion keeps each frame until it is encoded, in coding order. */
@@ -72,12 +72,6 @@ v4l2io_output_configure (V4l2IoOutput *output, GError **error)
   output->depth = MAX (MAX (DEPTH, (guint) CLAMP (b_frames, 0, 16) + 2),
       v4l2io_stream_driver_minimum (stream) + 1);
   return v4l2io_stream_slots (stream) || v4l2io_output_allocate (output, error);
-}
-
-void
-v4l2io_output_keep_method (V4l2IoOutput *output)
-{
-  output->is_settled = TRUE;
 }
 
 guint

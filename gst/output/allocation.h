@@ -17,7 +17,3 @@ gboolean v4l2io_output_allocate_with (
 
 /* Answers an allocation query. */
 void v4l2io_output_propose (V4l2IoOutput *output, GstQuery *query);
-
-/* After configuring, the first frame usually chooses between our buffers and
- * importing. With this it takes several in a row, as in mid-stream. */
-void v4l2io_output_keep_method (V4l2IoOutput *output);

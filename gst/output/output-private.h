@@ -48,7 +48,7 @@ struct _V4l2IoOutput
   V4l2IoPeerPool peer_pool;
 
   /* queue.c */
-  gboolean is_settled; /* on its method, so one odd buffer does not change it */
+  gboolean has_sent;
   guint32 last_field;
   GstClockTime waiting_since;
   gboolean stalled;

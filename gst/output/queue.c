@@ -130,7 +130,7 @@ v4l2io_output_submit (
     v4l2io_stats_count_copy (v4l2io_stream_stats (stream),
         v4l2io_stream_owner (stream), copy_reason);
   v4l2io_stream_stats (stream)->buffers = counts.total;
-  output->is_settled = TRUE;
+  output->has_sent = TRUE;
   return V4L2IO_OK;
 }
 

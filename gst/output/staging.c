@@ -41,7 +41,7 @@ rebuild (V4l2IoOutput *output, const V4l2IoMethod *method,
 static gboolean
 is_time_to_switch (V4l2IoOutput *output)
 {
-  return !output->is_settled || ++output->streak >= STREAK_TO_SWITCH;
+  return !output->has_sent || ++output->streak >= STREAK_TO_SWITCH;
 }
 
 static V4l2IoResult
@@ -139,7 +139,10 @@ try_import (V4l2IoOutput *output, GstBuffer *buffer, const V4l2IoLayout *layout,
       v4l2io_layout_matches (layout, &output->config->layout, memories, starts);
   if (G_UNLIKELY (!matches || method != v4l2io_stream_method (stream))) {
     *reason = "upstream's memory has just changed";
-    if (!is_time_to_switch (output))
+    /* No more will come of memory that an output has given up, and the way back
+     * from importing it would restart an encoder. */
+    if (v4l2io_memory_is_abandoned (gst_buffer_peek_memory (buffer, 0)) ||
+        !is_time_to_switch (output))
       return V4L2IO_END;
     if (!matches &&
         (!v4l2io_stream_handover (stream)->takes_sizes ||

@@ -16,3 +16,6 @@ gboolean v4l2io_slots_take_back (V4l2IoSlots *slots, GstBuffer *buffer);
 V4l2IoSlot *v4l2io_slots_find_lent (V4l2IoSlots *slots, GstBuffer *buffer);
 /* Whether it is a slot's memory, wherever that slot is. */
 gboolean v4l2io_slots_own_memory (V4l2IoSlots *slots, GstBuffer *buffer);
+/* Whether an output has lent it to upstream, and has since retired its slots.
+ */
+gboolean v4l2io_memory_is_abandoned (GstMemory *memory);

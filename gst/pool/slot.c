@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The life of one slot: its memory, its state, and its way back from the
  * pipeline to the driver. */
+#include "pool/loans.h"
 #include "pool/slot-private.h"
 
 static void
@@ -174,6 +175,20 @@ memory_released (GstMiniObject *memory)
   else
     g_mutex_unlock (&slot->owner->lock);
   return FALSE;
+}
+
+gboolean
+v4l2io_memory_is_abandoned (GstMemory *memory)
+{
+  V4l2IoSlot *slot =
+      gst_mini_object_get_qdata (GST_MINI_OBJECT_CAST (memory), slot_quark ());
+
+  if (!slot)
+    return FALSE;
+
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&slot->owner->lock);
+  return slot->owner->retired &&
+      V4L2_TYPE_IS_OUTPUT (slot->owner->queue.format.type);
 }
 
 static void

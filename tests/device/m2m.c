@@ -134,22 +134,25 @@ force_key_frame (G_GNUC_UNUSED GstPad *pad, G_GNUC_UNUSED GstPadProbeInfo *info,
   return GST_PAD_PROBE_REMOVE;
 }
 
+/* A queue still has frames in the buffers that the restart gives up. */
 static void
-test_key_frames (NO_DATA)
+test_key_frames (gconstpointer queue)
 {
   load_m2m ();
   g_autoptr (GString) types = g_string_new (NULL);
   g_autoptr (Run) run =
-      run_new ("videotestsrc pattern=blue num-buffers=14 ! " CLIP
-               " ! v4l2iofwhtenc name=enc gop-size=5 ! " TAP);
+      run_new ("videotestsrc pattern=blue num-buffers=20 ! " CLIP
+               " ! %s v4l2iofwhtenc name=enc gop-size=5 ! " TAP,
+          queue ? (const gchar *) queue : "");
 
   probe_buffers (run, "enc", "sink", force_key_frame);
   run_to_end (run);
   for (guint i = 0; i < run->frames->len; i++)
     g_string_append_c (
         types, SEEN (run, i)->flags & GST_BUFFER_FLAG_DELTA_UNIT ? 'P' : 'I');
-  g_assert_cmpstr (types->str, ==, "IPPPPIPIPPPPIP");
-  g_assert_cmpint (run_stat (run, "enc", "copied"), <=, 1);
+  g_assert_cmpstr (types->str, ==, "IPPPPIPIPPPPIPPPPIPP");
+  if (!queue)
+    g_assert_cmpint (run_stat (run, "enc", "copied"), <=, 1);
 }
 
 static void
@@ -621,6 +624,8 @@ test_last_frame_refused (gconstpointer element)
 TESTS ({ "/m2m/codec/interchange", test_interchange, NULL },
     { "/m2m/codec/matching", test_matching, NULL },
     { "/m2m/codec/key-frames", test_key_frames, NULL },
+    { "/m2m/codec/queued-key-frames", test_key_frames,
+        "queue max-size-buffers=6 min-threshold-buffers=5 !" },
     { "/m2m/codec/seek", test_seek, NULL },
     { "/m2m/codec/resolution-change", test_resolution_change, NULL },
     { "/m2m/codec/references", test_references, NULL },
