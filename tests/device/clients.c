@@ -147,18 +147,25 @@ test_deinterlace (gconstpointer data)
 
   load_vivid ("");
   g_autoptr (Run) run = run_new (
-      "v4l2iosrc input=TV norm=%s num-buffers=20 ! "
+      "v4l2iosrc name=src input=TV norm=%s num-buffers=20 ! "
       "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
       "deinterlace method=linear ! " TAP,
       (const gchar *) data);
 
   run_to_end (run);
   g_assert_cmpuint (run->frames->len, ==, 20);
-  /* vivid stamps by the kernel's tick, and its first step is short. */
-  for (guint i = 3; i < run->frames->len; i++)
-    g_assert_cmpint (ABS (GST_CLOCK_DIFF (
-                         SEEN (run, i - 1)->pts + field, SEEN (run, i)->pts)),
-        <, field / 2);
+
+  /* vivid stamps by the kernel's tick, and its first step is short. It drops
+   * frames when the guest stalls. */
+  gint64 missing = 0;
+  for (guint i = 3; i < run->frames->len; i++) {
+    GstClockTimeDiff step =
+        GST_CLOCK_DIFF (SEEN (run, i - 1)->pts, SEEN (run, i)->pts);
+
+    g_assert_cmpint (step, >, field / 2);
+    missing += (gint64) ((step - field / 2) / field);
+  }
+  g_assert_cmpint (missing, <=, 2 * run_stat (run, "src", "dropped"));
 }
 
 static void
