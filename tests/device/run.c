@@ -255,6 +255,12 @@ fail (Run *run, const gchar *why)
     g_autofree gchar *text = message_text (run->messages->pdata[i]);
     g_printerr (
         "# %s: %s\n", GST_MESSAGE_TYPE_NAME (run->messages->pdata[i]), text);
+    if (GST_MESSAGE_TYPE (run->messages->pdata[i]) == GST_MESSAGE_ERROR) {
+      g_autofree gchar *debug = NULL;
+
+      gst_message_parse_error (run->messages->pdata[i], NULL, &debug);
+      g_printerr ("#   %s\n", debug ? g_strdelimit (debug, "\n", ' ') : "");
+    }
   }
   g_error ("%s, after %u frames", why, run->frames->len);
 }
