@@ -53,8 +53,10 @@ delivers_less (const Round *round)
 {
   gint tolerance = TOLERANCE;
 
+  /* How often videorate repeats a frame depends on when it came. */
   if (strstr (round->mix->pipeline->str, "num-buffers"))
-    tolerance = 0;
+    tolerance = g_regex_match_simple (
+        "do-timestamp.*videorate", round->mix->pipeline->str, 0, 0);
   else if (strstr (round->ours.caps, "framerate=(fraction)120/1"))
     tolerance = TOLERANCE_AT_120;
   return round->ours.frames + tolerance < round->stock.frames;
