@@ -414,6 +414,9 @@ sink_event (GstBaseTransform *trans, GstEvent *event)
 static gboolean
 query (GstBaseTransform *trans, GstPadDirection direction, GstQuery *query)
 {
+  if (direction == GST_PAD_SINK && GST_QUERY_IS_SERIALIZED (query) &&
+      !v4l2io_may_answer (trans->sinkpad))
+    return FALSE;
   if (direction == GST_PAD_SINK && GST_QUERY_TYPE (query) == GST_QUERY_DRAIN)
     drain (SELF (trans));
   return PARENT->query (trans, direction, query);

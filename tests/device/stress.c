@@ -180,9 +180,41 @@ test_codecs (NO_DATA)
       g_assert_true (gst_element_seek_simple (
           run->pipeline, GST_FORMAT_TIME, GST_SEEK_FLAG_FLUSH, i * GST_SECOND));
     }
+    /* The stop races with the negotiation that follows the last seek. Stock
+     * elements then refuse the segment now and then, which the source reports.
+     */
+    run->errors_expected = TRUE;
   }
+}
+
+/* The state that a query meets while the element is being stopped. */
+static void
+test_late_query (gconstpointer element)
+{
+  if (g_str_has_prefix (element, "v4l2iosink"))
+    load_vivid ("");
+  else
+    load_m2m ();
+  g_autoptr (Run) run =
+      run_new ("videotestsrc ! video/x-raw,format=RGB,width=640,height=360 ! "
+               "identity name=before ! %s",
+          (const gchar *) element);
+
+  run_more (run, 2);
+  g_autoptr (GstPad) pad =
+      gst_pad_get_peer (run_element (run, "before")->srcpads->data);
+  g_autoptr (GstCaps) caps = gst_pad_get_current_caps (pad);
+  g_autoptr (GstQuery) query = gst_query_new_allocation (caps, TRUE);
+
+  run->errors_expected = TRUE;
+  g_assert_true (gst_pad_set_active (pad, FALSE));
+  g_assert_false (gst_pad_query (pad, query));
 }
 
 TESTS ({ "/stress/cycles", test_cycles, NULL },
     { "/stress/disconnects", test_disconnects, NULL },
-    { "/stress/codecs", test_codecs, NULL })
+    { "/stress/codecs", test_codecs, NULL },
+    { "/stress/late-query/converter", test_late_query,
+        "v4l2ioconvert disable-passthrough=true ! " TAP },
+    { "/stress/late-query/encoder", test_late_query, "v4l2iofwhtenc ! " TAP },
+    { "/stress/late-query/sink", test_late_query, "v4l2iosink name=tap" })

@@ -56,6 +56,8 @@ set_caps (GstBaseSink *sink, GstCaps *caps)
 static gboolean
 propose_allocation (GstBaseSink *sink, GstQuery *query)
 {
+  if (!v4l2io_may_answer (sink->sinkpad))
+    return FALSE;
   v4l2io_playout_propose (SELF (sink)->playout, query);
   return TRUE;
 }

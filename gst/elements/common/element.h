@@ -26,3 +26,12 @@ GList **v4l2io_element_channels (gpointer element);
 /* Chains up, and opens or closes the port around that. */
 GstStateChangeReturn v4l2io_element_change_state (
     GstElement *element, GstStateChange transition, gpointer parent_class);
+
+/* GStreamer passes a serialized query to a pad that is deactivated, while a
+ * change of state may be freeing the queues. Deactivation waits for a query
+ * that has got TRUE from this. */
+static inline gboolean
+v4l2io_may_answer (GstPad *sink_pad)
+{
+  return gst_pad_is_active (sink_pad);
+}
