@@ -253,6 +253,24 @@ test_weights (void)
   g_assert_cmpint (weights->weight_factors[1].chroma_weight[1][1], ==, 63);
 }
 
+/* A set is replaced under its old id, first with an IDR picture and then
+ * without. */
+static void
+test_replaced_sets (void)
+{
+  g_autoptr (Model) model = model_new (FALSE);
+
+  feed (model, &(Coding) DIRECT (1), "D0 P1");
+  g_assert_cmpuint (model->controls.sps.max_num_ref_frames, ==, 1);
+  feed (model, &(Coding) DIRECT (2), "D0 P1");
+  g_assert_cmpuint (model->controls.sps.max_num_ref_frames, ==, 2);
+  g_assert_cmpuint (model->controls.pps.weighted_bipred_idc, ==, 0);
+  feed (model,
+      &(Coding){ .references = 2, .order_type = 2, .is_weighted = TRUE }, "P2");
+  g_assert_cmpuint (model->controls.pps.weighted_bipred_idc, ==, 1);
+  g_assert_cmpstr (model->shown->str, ==, "0 1 2 3 4");
+}
+
 static void
 test_field_order (void)
 {
@@ -371,6 +389,7 @@ add_h264_tests (void)
   g_test_add_func (
       "/h264/hold/pictures-in-one-buffer", test_pictures_in_one_buffer);
   g_test_add_func ("/h264/weights", test_weights);
+  g_test_add_func ("/h264/replaced-sets", test_replaced_sets);
   g_test_add_func ("/h264/output/field-order", test_field_order);
   g_test_add_func ("/h264/output/buffer-size", test_buffer_size);
   g_test_add_func ("/h264/damage/refused-request", test_refused_request);

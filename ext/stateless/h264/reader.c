@@ -11,18 +11,28 @@
 #define BOTTOM V4L2_H264_BOTTOM_FIELD_REF
 #define FRAME V4L2_H264_FRAME_REF
 
+/* The parameter set that something was last worked out from. */
+typedef struct
+{
+  gconstpointer set;
+  guint64 edition;
+} Origin;
+
 struct _V4l2IoH264Reader
 {
   const V4l2IoH264Client *client;
   gpointer data;
   V4l2IoH264Units units;
-  V4l2IoH264Sequence sequence;
+  V4l2IoH264Sequence sequence; /* that was last entered */
+  V4l2IoH264Sequence named; /* by the latest picture */
+  Origin named_origin;
   V4l2IoH264Entry entry;
   /* The latest way in. It serves for damage that only the driver finds. */
   V4l2IoH264Entry reentry;
   V4l2IoH264Dpb dpb;
   V4l2IoH264Order order;
   V4l2IoH264Controls controls;
+  Origin controls_origin;
   gboolean per_slice;
   guint64 stamp; /* the last that a frame got */
   guint reference_frame_num; /* PrevRefFrameNum */
@@ -39,6 +49,16 @@ static void
 note_fate (V4l2IoH264Reader *reader, V4l2IoFate fate)
 {
   reader->fate = MAX (reader->fate, fate);
+}
+
+/* FALSE if @origin was that already. */
+static gboolean
+move_origin (const V4l2IoH264Reader *reader, Origin *origin, gconstpointer set)
+{
+  if (origin->set == set && origin->edition == reader->units.edition)
+    return FALSE;
+  *origin = (Origin){ set, reader->units.edition };
+  return TRUE;
 }
 
 static void
@@ -131,9 +151,10 @@ follow_frame_num (V4l2IoH264Reader *reader, guint frame_num)
 }
 
 static GstFlowReturn
-enter (V4l2IoH264Reader *reader, const V4l2IoH264Sequence *sequence,
-    guint frame_num)
+enter (V4l2IoH264Reader *reader, guint frame_num)
 {
+  const V4l2IoH264Sequence *sequence = &reader->named;
+
   reader->sequence = *sequence;
   reader->controls.sps = sequence->sps;
   reader->controls.has_new_parameters = TRUE;
@@ -208,8 +229,7 @@ begin_first_picture (V4l2IoH264Reader *reader, V4l2IoSurfaceFlags flags)
 }
 
 static GstFlowReturn
-begin_new_frame (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice,
-    const V4l2IoH264Sequence *sequence)
+begin_new_frame (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
 {
   gint recovery_frames = reader->units.recovery_frames;
   V4l2IoSurfaceFlags flags = 0;
@@ -229,7 +249,7 @@ begin_new_frame (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice,
     reader->is_passed_over = TRUE;
     return GST_FLOW_OK;
   }
-  GstFlowReturn flow = enter (reader, sequence, slice->header.frame_num);
+  GstFlowReturn flow = enter (reader, slice->header.frame_num);
   return flow == GST_FLOW_OK ? begin_first_picture (reader, V4L2IO_SURFACE_KEY)
                              : flow;
 }
@@ -251,33 +271,46 @@ is_second_field (V4l2IoH264Reader *reader)
       (!picture->nal_ref_idc || v4l2io_h264_marks (frame));
 }
 
+/* Leaves the sequence if @sps is of another. FALSE if that has no valid size.
+ */
+static gboolean
+follow_sequence (V4l2IoH264Reader *reader, const GstH264SPS *sps)
+{
+  if (!move_origin (reader, &reader->named_origin, sps))
+    return TRUE;
+  if (!v4l2io_h264_sequence_read (&reader->named, sps)) {
+    reader->named_origin.set = NULL;
+    return FALSE;
+  }
+  if (memcmp (&reader->named, &reader->sequence, sizeof reader->named) != 0) {
+    leave (reader, FALSE);
+    reader->dpb.extra_reorder = 0;
+  }
+  return TRUE;
+}
+
 static GstFlowReturn
 begin_picture (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
 {
   struct v4l2_ctrl_h264_decode_params *picture = &reader->controls.picture;
   V4l2IoH264Dpb *dpb = &reader->dpb;
-  V4l2IoH264Sequence sequence;
 
   v4l2io_h264_describe_picture (picture, slice);
   reader->marking = slice->header.dec_ref_pic_marking;
   reader->has_picture = TRUE;
   reader->is_passed_over = FALSE;
-  if (!v4l2io_h264_sequence_read (&sequence, slice->header.pps->sequence))
+  if (!follow_sequence (reader, slice->header.pps->sequence))
     return V4L2IO_FLOW_REFUSED;
-  if (memcmp (&sequence, &reader->sequence, sizeof sequence) != 0) {
-    leave (reader, FALSE);
-    dpb->extra_reorder = 0;
-  }
 
   if (is_second_field (reader)) {
-    v4l2io_h264_order_derive (&reader->order, &sequence.sps, picture,
+    v4l2io_h264_order_derive (&reader->order, &reader->sequence.sps, picture,
         v4l2io_h264_dpb_current (dpb)->counts);
     v4l2io_h264_dpb_current (dpb)->fields = FRAME;
     reader->frame_fate = V4L2IO_FATE_EMPTY;
     if (v4l2io_h264_dpb_current (dpb)->surface)
       reader->client->add_field (reader->data);
   } else {
-    GstFlowReturn flow = begin_new_frame (reader, slice, &sequence);
+    GstFlowReturn flow = begin_new_frame (reader, slice);
 
     if (flow != GST_FLOW_OK || reader->is_passed_over)
       return flow;
@@ -389,7 +422,8 @@ take_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
   if (!is_decodable (reader, &slice->header, is_first))
     return V4L2IO_FLOW_REFUSED;
 
-  if (is_first || reader->per_slice)
+  if ((is_first || reader->per_slice) &&
+      move_origin (reader, &reader->controls_origin, slice->header.pps))
     v4l2io_h264_describe_parameters (&reader->controls, slice->header.pps);
   if (reader->per_slice)
     v4l2io_h264_describe_slice (&reader->controls, slice, &reader->dpb);

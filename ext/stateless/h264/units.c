@@ -32,6 +32,7 @@ read_parameter_set (V4l2IoH264Units *units, GstH264NalUnit *unit)
       ? gst_h264_parser_parse_sps (units->parser, unit, &set.sps)
       : gst_h264_parser_parse_pps (units->parser, unit, &set.pps);
 
+  units->edition++;
   /* The parser has kept a copy. */
   if (result == GST_H264_PARSER_OK && unit->type == GST_H264_NAL_SPS)
     gst_h264_sps_clear (&set.sps);

@@ -22,6 +22,8 @@ typedef struct
   /* From the SEI since v4l2io_h264_units_begin(); -1 if there was none. */
   gint recovery_frames;
   gint pic_struct;
+  /* Changes when any parameter set may have. */
+  guint64 edition;
 
   /*< private >*/
   GstH264NalParser *parser;
