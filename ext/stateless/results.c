@@ -89,15 +89,23 @@ peek_ready (V4l2IoEngine *engine)
   return surface && !surface->is_in_flight ? surface : NULL;
 }
 
-/* FALSE at once if the device is about to finish a picture. To watch it for one
- * that is held would be to wake at each slice. */
+/* With the lock. To watch the device for a picture that is held would be to
+ * wake at each slice. */
+static gboolean
+expects_picture (V4l2IoEngine *engine)
+{
+  const V4l2IoSurface *next = g_queue_peek_head (&engine->flights);
+
+  return next && !next->is_held;
+}
+
+/* FALSE at once if the device is about to finish a picture. */
 static gboolean
 rest (V4l2IoEngine *engine, GstClockTime until)
 {
   LOCKED (engine);
-  const V4l2IoSurface *next = g_queue_peek_head (&engine->flights);
 
-  if (next && !next->is_held)
+  if (expects_picture (engine))
     return FALSE;
   if (peek_ready (engine) || must_stop (engine))
     return TRUE;
@@ -130,7 +138,7 @@ v4l2io_engine_wake_task (V4l2IoEngine *engine, gboolean is_urgent)
 }
 
 static GstFlowReturn
-receive (V4l2IoEngine *engine, GError **error)
+wait_and_receive (V4l2IoEngine *engine, GError **error)
 {
   V4l2IoStream *stream = engine->result_stream;
   GstClockTime look_at =
@@ -153,17 +161,35 @@ receive (V4l2IoEngine *engine, GError **error)
   return result == V4L2IO_FAILED ? GST_FLOW_ERROR : GST_FLOW_OK;
 }
 
+static V4l2IoSurface *
+look (V4l2IoEngine *engine, gboolean *is_expected)
+{
+  LOCKED (engine);
+
+  *is_expected = expects_picture (engine);
+  return peek_ready (engine);
+}
+
 static GstFlowReturn
 work (V4l2IoEngine *engine, GError **error)
 {
+  V4l2IoSurface *surface;
+  gboolean is_expected;
+
   if (must_stop (engine))
     return GST_FLOW_FLUSHING;
 
-  g_mutex_lock (&engine->lock);
-  V4l2IoSurface *surface = peek_ready (engine);
-  g_mutex_unlock (&engine->lock);
-  if (!surface)
-    return receive (engine, error);
+  /* The device is usually ahead of the task, which then need not poll. */
+  while (!(surface = look (engine, &is_expected))) {
+    V4l2IoResult result =
+        is_expected ? v4l2io_surfaces_receive (engine, error) : V4L2IO_AGAIN;
+
+    if (result == V4L2IO_FAILED)
+      return GST_FLOW_ERROR;
+    if (result == V4L2IO_AGAIN)
+      return wait_and_receive (engine, error);
+    wake_chain (engine);
+  }
 
   engine->is_delivering = TRUE;
   GstFlowReturn flow = deliver (engine, surface, error);

@@ -119,6 +119,27 @@ test_refused (NO_DATA)
   assert_plays ("D0 P1,s=2 P2 D0 P1", "0 2 3", 2);
 }
 
+/* visl is done within the call that queues. Hardware is still at work when the
+ * picture is first asked for. */
+static gint
+take_time (gint fd, guint32 request, gpointer arg)
+{
+  if (shim_frame (request, arg) && ++shim.count % 2)
+    return EAGAIN;
+  return visl_before (fd, request, arg);
+}
+
+static void
+test_slow (NO_DATA)
+{
+  if (!load_visl ())
+    return;
+  visl_watch ((VislMode){ TRUE, TRUE });
+  shim.before = take_time;
+  assert_plays ("D0 P1 P2 p3 P3", "0 1 2 3 4", 0);
+  g_assert_cmpint (shim.count, >=, 10);
+}
+
 static GPtrArray *
 read_units (const gchar *name)
 {
@@ -442,6 +463,7 @@ TESTS ({ "/stateless/damage/cut", test_cut, NULL },
     { "/stateless/damage/codec-data", test_bad_codec_data, NULL },
     { "/stateless/habits/tegra", test_tegra, NULL },
     { "/stateless/habits/unsupported", test_unsupported, NULL },
+    { "/stateless/habits/slow", test_slow, NULL },
     { "/stateless/habits/stuck", test_stuck, NULL },
     { "/stateless/habits/burst-after-pause", test_burst_after_pause, NULL },
     { "/stress/stateless", test_cycles, NULL })
