@@ -3,6 +3,7 @@
 #include "kms/sink.h"
 
 #include "elements/common/class.h"
+#include "elements/common/element.h"
 #include "elements/common/messages.h"
 #include "pool/dmabufmemory.h"
 
@@ -353,6 +354,8 @@ query (GstBaseSink *sink, GstQuery *query)
 {
   GstCaps *caps;
 
+  if (!v4l2io_may_answer (sink->sinkpad, query))
+    return FALSE;
   if (GST_QUERY_TYPE (query) == GST_QUERY_ACCEPT_CAPS) {
     gst_query_parse_accept_caps (query, &caps);
     explain_refusal (SELF (sink), caps);

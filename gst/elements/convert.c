@@ -414,8 +414,7 @@ sink_event (GstBaseTransform *trans, GstEvent *event)
 static gboolean
 query (GstBaseTransform *trans, GstPadDirection direction, GstQuery *query)
 {
-  if (direction == GST_PAD_SINK && GST_QUERY_IS_SERIALIZED (query) &&
-      !v4l2io_may_answer (trans->sinkpad))
+  if (direction == GST_PAD_SINK && !v4l2io_may_answer (trans->sinkpad, query))
     return FALSE;
   if (direction == GST_PAD_SINK && GST_QUERY_TYPE (query) == GST_QUERY_DRAIN)
     drain (SELF (trans));

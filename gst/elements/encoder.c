@@ -225,7 +225,7 @@ getcaps (GstVideoEncoder *encoder, GstCaps *filter)
 static gboolean
 propose_allocation (GstVideoEncoder *encoder, GstQuery *query)
 {
-  if (!v4l2io_may_answer (encoder->sinkpad))
+  if (!v4l2io_may_answer (encoder->sinkpad, query))
     return FALSE;
   v4l2io_output_propose (v4l2io_m2m_input (SELF (encoder)->m2m.queues), query);
   return TRUE;

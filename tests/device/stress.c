@@ -184,6 +184,13 @@ test_codecs (NO_DATA)
      * elements then refuse the segment now and then, which the source reports.
      */
     run->errors_expected = TRUE;
+    run_set_state (run, GST_STATE_NULL);
+    for (guint i = 0; i < run->messages->len; i++) {
+      GstMessage *message = run->messages->pdata[i];
+
+      g_assert_false (GST_MESSAGE_TYPE (message) == GST_MESSAGE_ERROR &&
+          g_str_has_prefix (GST_MESSAGE_SRC_NAME (message), "v4l2io"));
+    }
   }
 }
 
@@ -205,10 +212,14 @@ test_late_query (gconstpointer element)
       gst_pad_get_peer (run_element (run, "before")->srcpads->data);
   g_autoptr (GstCaps) caps = gst_pad_get_current_caps (pad);
   g_autoptr (GstQuery) query = gst_query_new_allocation (caps, TRUE);
+  g_autoptr (GstQuery) drain = gst_query_new_drain ();
 
   run->errors_expected = TRUE;
   g_assert_true (gst_pad_set_active (pad, FALSE));
   g_assert_false (gst_pad_query (pad, query));
+  /* The encoder leaves this one to its base class. */
+  if (!g_str_has_prefix (element, "v4l2iofwhtenc"))
+    g_assert_false (gst_pad_query (pad, drain));
 }
 
 TESTS ({ "/stress/cycles", test_cycles, NULL },

@@ -56,8 +56,6 @@ set_caps (GstBaseSink *sink, GstCaps *caps)
 static gboolean
 propose_allocation (GstBaseSink *sink, GstQuery *query)
 {
-  if (!v4l2io_may_answer (sink->sinkpad))
-    return FALSE;
   v4l2io_playout_propose (SELF (sink)->playout, query);
   return TRUE;
 }
@@ -229,6 +227,8 @@ query (GstBaseSink *sink, GstQuery *query)
 {
   GstCaps *caps;
 
+  if (!v4l2io_may_answer (sink->sinkpad, query))
+    return FALSE;
   /* The base class would add only its checks for pull mode. */
   if (GST_QUERY_TYPE (query) == GST_QUERY_CAPS) {
     gst_query_parse_caps (query, &caps);

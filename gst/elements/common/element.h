@@ -31,7 +31,7 @@ GstStateChangeReturn v4l2io_element_change_state (
  * change of state may be freeing the queues. Deactivation waits for a query
  * that has got TRUE from this. */
 static inline gboolean
-v4l2io_may_answer (GstPad *sink_pad)
+v4l2io_may_answer (GstPad *sink_pad, GstQuery *query)
 {
-  return gst_pad_is_active (sink_pad);
+  return !GST_QUERY_IS_SERIALIZED (query) || gst_pad_is_active (sink_pad);
 }
