@@ -64,19 +64,6 @@ is_buffer (guint32 request, gpointer arg, guint32 wanted, guint32 type)
   return request == wanted && ((struct v4l2_buffer *) arg)->type == type;
 }
 
-static const gchar *driver_name;
-
-static gint
-be_named (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
-{
-  struct v4l2_capability *capability = arg;
-
-  if (request == VIDIOC_QUERYCAP)
-    g_strlcpy (
-        (gchar *) capability->driver, driver_name, sizeof capability->driver);
-  return 0;
-}
-
 /* The habit changes no picture and no time. */
 static void
 assert_harmless (Shim habit, const gchar *pipeline)
@@ -310,8 +297,7 @@ decode_once (gint fd, guint32 request, gpointer arg)
 static void
 test_decoder_restarts (gconstpointer driver)
 {
-  driver_name = driver;
-  begin ((Shim){ decode_once, be_named, .value = 0 });
+  begin ((Shim){ decode_once, .driver = driver });
   g_autoptr (Run) run = run_new (CLIP (-1, 640) ENCODE DECODE TAP);
 
   run_more (run, 2);
@@ -765,8 +751,7 @@ test_jpeg_decoders (NO_DATA)
 static void
 test_key_frame_control_ignored (NO_DATA)
 {
-  driver_name = "s5p-mfc";
-  begin ((Shim){ force_next_encoded, be_named, .value = 0 });
+  begin ((Shim){ force_next_encoded, .driver = "s5p-mfc" });
   g_autoptr (Run) run =
       run_new (CLIP (11, 640) "v4l2iofwhtenc name=enc gop-size=16 ! " TAP);
 

@@ -100,21 +100,12 @@ have_steps (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
   return request == VIDIOC_ENUM_FRAMESIZES ? ENOTTY : SHIM_PASS;
 }
 
-static gint
-pose_as_rga (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
-{
-  if (request == VIDIOC_QUERYCAP)
-    memcpy (((struct v4l2_capability *) arg)->driver, "rockchip-rga",
-        sizeof "rockchip-rga");
-  return 0;
-}
-
 static void
 test_size_steps (gconstpointer is_rga)
 {
   load_m2m ();
-  shim =
-      is_rga ? (Shim){ .after = pose_as_rga } : (Shim){ .before = have_steps };
+  shim = is_rga ? (Shim){ .driver = "rockchip-rga" }
+                : (Shim){ .before = have_steps };
   g_autoptr (Run) run = run_new (
       TINY "v4l2ioconvert ! video/x-raw,format=BGR,width=[98,110] ! " TAP);
 

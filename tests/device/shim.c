@@ -161,6 +161,12 @@ ioctl (int fd, unsigned long raw, ...)
   gint code = shim.before ? shim.before (fd, request, arg) : SHIM_PASS;
   if (code == SHIM_PASS)
     code = syscall (SYS_ioctl, fd, raw, arg) < 0 ? errno : 0;
+  if (code == 0 && request == VIDIOC_QUERYCAP && shim.driver) {
+    struct v4l2_capability *capability = arg;
+
+    g_strlcpy (
+        (gchar *) capability->driver, shim.driver, sizeof capability->driver);
+  }
   if (code == 0 && shim.after)
     code = shim.after (fd, request, arg);
 
