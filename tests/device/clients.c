@@ -139,33 +139,43 @@ test_slow_neighbour (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
+/* vivid drops fields when the guest stalls, and deinterlace may then pair the
+ * wrong ones. */
+static Run *
+deinterlace_without_loss (const gchar *norm)
+{
+  for (guint tries = 0; tries < 10; tries++) {
+    g_autoptr (Run) run = run_new (
+        "v4l2iosrc name=src input=TV norm=%s num-buffers=20 ! "
+        "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
+        "deinterlace method=linear ! " TAP,
+        norm);
+
+    run_to_end (run);
+    if (run_stat (run, "src", "dropped") == 0)
+      return g_steal_pointer (&run);
+  }
+  g_error ("every run lost a field");
+}
+
 static void
-test_deinterlace (gconstpointer data)
+test_deinterlace (gconstpointer norm)
 {
   GstClockTime field =
-      g_str_equal (data, "PAL") ? GST_SECOND / 50 : GST_SECOND * 1001 / 60000;
+      g_str_equal (norm, "PAL") ? GST_SECOND / 50 : GST_SECOND * 1001 / 60000;
 
   load_vivid ("");
-  g_autoptr (Run) run = run_new (
-      "v4l2iosrc name=src input=TV norm=%s num-buffers=20 ! "
-      "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
-      "deinterlace method=linear ! " TAP,
-      (const gchar *) data);
-
-  run_to_end (run);
+  g_autoptr (Run) run = deinterlace_without_loss (norm);
   g_assert_cmpuint (run->frames->len, ==, 20);
 
-  /* vivid stamps by the kernel's tick, and its first step is short. It drops
-   * frames when the guest stalls. */
-  gint64 missing = 0;
+  /* vivid stamps by the kernel's tick, and its first step is short. */
   for (guint i = 3; i < run->frames->len; i++) {
     GstClockTimeDiff step =
         GST_CLOCK_DIFF (SEEN (run, i - 1)->pts, SEEN (run, i)->pts);
 
     g_assert_cmpint (step, >, field / 2);
-    missing += (gint64) ((step - field / 2) / field);
+    g_assert_cmpint (step, <, field + field / 2);
   }
-  g_assert_cmpint (missing, <=, 2 * run_stat (run, "src", "dropped"));
 }
 
 static void
