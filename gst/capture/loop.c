@@ -29,6 +29,7 @@ struct _V4l2IoLoop
   _Atomic GstClockTime latency;
   GstClockTime now; /* as of the last wait's end */
   gboolean discont;
+  gboolean was_unpaired; /* the last buffer was a second field with DISCONT */
   gboolean has_timecodes;
   gboolean ended; /* the driver has flagged its last buffer */
   gboolean is_behind; /* the last frame was passed over for a newer one */
@@ -222,6 +223,19 @@ should_skip (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
   return TRUE;
 }
 
+/* deinterlace pairs alternate fields by counting from the last DISCONT. So
+ * after a second field that lacks its first, the count is begun again. */
+static void
+mark_discont (V4l2IoLoop *loop, GstBuffer *buffer)
+{
+  gboolean is_second = v4l2io_sequence_is_second_field (&loop->timing.sequence);
+
+  if (loop->discont || !is_second)
+    GST_BUFFER_FLAG_SET (buffer, GST_BUFFER_FLAG_DISCONT);
+  loop->was_unpaired = loop->discont && is_second;
+  loop->discont = FALSE;
+}
+
 static V4l2IoResult
 deliver (V4l2IoLoop *loop, V4l2IoFrame *frame, const V4l2IoMoment *moment,
     V4l2IoTimedFrame *out, GError **error)
@@ -245,13 +259,12 @@ deliver (V4l2IoLoop *loop, V4l2IoFrame *frame, const V4l2IoMoment *moment,
       config->duration ? config->duration : GST_CLOCK_TIME_NONE;
   GST_BUFFER_OFFSET (buffer) = moment->offset;
   GST_BUFFER_OFFSET_END (buffer) = GST_BUFFER_OFFSET (buffer) + 1;
-  if (G_UNLIKELY (loop->discont))
-    GST_BUFFER_FLAG_SET (buffer, GST_BUFFER_FLAG_DISCONT);
+  if (G_UNLIKELY (loop->discont || loop->was_unpaired))
+    mark_discont (loop, buffer);
 
   out->time = moment->frame_time;
   out->lost = loop->lost;
   loop->lost = 0;
-  loop->discont = FALSE;
   v4l2io_stall_watch_delivered (&loop->stall, loop->now);
   if (G_UNLIKELY (wants_filler (loop)))
     v4l2io_filler_note_frame (&loop->filler, buffer, moment, loop->now);

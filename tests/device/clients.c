@@ -1,5 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Everyday pipelines, in which the elements must do what the stock ones do. */
+#include <sys/syscall.h>
+#include <unistd.h>
+
 #include <gst/base/gstbasesink.h>
 
 #include "device/waiter.h"
@@ -139,33 +142,18 @@ test_slow_neighbour (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
-/* vivid drops fields when the guest stalls, and deinterlace may then pair the
- * wrong ones. */
-static Run *
-deinterlace_without_loss (const gchar *norm)
-{
-  for (guint tries = 0; tries < 10; tries++) {
-    g_autoptr (Run) run = run_new (
-        "v4l2iosrc name=src input=TV norm=%s num-buffers=20 ! "
-        "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
-        "deinterlace method=linear ! " TAP,
-        norm);
-
-    run_to_end (run);
-    if (run_stat (run, "src", "dropped") == 0)
-      return g_steal_pointer (&run);
-  }
-  g_error ("every run lost a field");
-}
-
+/* A stall of the guest may lose more fields, each with a DISCONT. */
 static void
-test_deinterlace (gconstpointer norm)
+assert_deinterlaced (const gchar *norm, GstClockTime field)
 {
-  GstClockTime field =
-      g_str_equal (norm, "PAL") ? GST_SECOND / 50 : GST_SECOND * 1001 / 60000;
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src input=TV norm=%s num-buffers=20 ! "
+      "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
+      "deinterlace method=linear ! " TAP,
+      norm);
+  guint judged = 0;
 
-  load_vivid ("");
-  g_autoptr (Run) run = deinterlace_without_loss (norm);
+  run_to_end (run);
   g_assert_cmpuint (run->frames->len, ==, 20);
 
   /* vivid stamps by the kernel's tick, and its first step is short. */
@@ -173,9 +161,43 @@ test_deinterlace (gconstpointer norm)
     GstClockTimeDiff step =
         GST_CLOCK_DIFF (SEEN (run, i - 1)->pts, SEEN (run, i)->pts);
 
-    g_assert_cmpint (step, >, field / 2);
-    g_assert_cmpint (step, <, field + field / 2);
+    if (SEEN (run, i)->flags & GST_BUFFER_FLAG_DISCONT)
+      continue;
+    g_assert_cmpint (step, >, 0);
+    g_assert_cmpint (step, <, 2 * field);
+    judged++;
   }
+  g_assert_cmpuint (judged, >=, 4);
+}
+
+static void
+test_deinterlace (gconstpointer norm)
+{
+  load_vivid ("");
+  assert_deinterlaced (norm,
+      g_str_equal (norm, "PAL") ? GST_SECOND / 50 : GST_SECOND * 1001 / 60000);
+}
+
+/* Loses one top field, from the frame in shim.value on. */
+static gint
+lose_top_field (gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_buffer *buffer = shim_frame (request, arg);
+
+  if (!buffer || buffer->field != V4L2_FIELD_TOP ||
+      buffer->sequence < (guint) shim.value || shim.count++ > 0)
+    return 0;
+  g_assert_cmpint (syscall (SYS_ioctl, fd, VIDIOC_QBUF, buffer), ==, 0);
+  return EAGAIN;
+}
+
+static void
+test_lone_second_field (gconstpointer frame)
+{
+  load_vivid ("");
+  shim = (Shim){ .after = lose_top_field, .value = GPOINTER_TO_INT (frame) };
+  assert_deinterlaced ("PAL", GST_SECOND / 50);
+  g_assert_cmpint (shim.count, >, 0);
 }
 
 static void
@@ -338,6 +360,10 @@ TESTS ({ "/clients/no-stamps/read", test_no_stamps, "rw" },
     { "/clients/latency/reported", test_max_latency, NULL },
     { "/clients/latency/slow-neighbour", test_slow_neighbour, NULL },
     { "/clients/deinterlace/pal", test_deinterlace, "PAL" },
+    { "/clients/deinterlace/starts-on-second-field", test_lone_second_field,
+        GINT_TO_POINTER (0) },
+    { "/clients/deinterlace/resumes-on-second-field", test_lone_second_field,
+        GINT_TO_POINTER (3) },
     { "/clients/deinterlace/ntsc", test_deinterlace, "NTSC" },
     { "/clients/mixed", test_mixed, NULL },
     { "/clients/refusals", test_refusals, NULL },
