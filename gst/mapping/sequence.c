@@ -14,6 +14,9 @@ v4l2io_sequence_start (V4l2IoSequence *sequence, GstClockTime period,
   sequence->period = period;
   sequence->alternate = alternate;
   sequence->bottom_first = bottom_first;
+  /* The true order of the fields is found out anew. */
+  if (alternate)
+    sequence->trusted = FALSE;
   sequence->rebase = TRUE;
   sequence->count_by_time = count_by_time && period;
 }

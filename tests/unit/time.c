@@ -235,6 +235,21 @@ test_wrong_counters (void)
 }
 
 static void
+test_other_order_after_restart (void)
+{
+  V4l2IoSequence sequence = { 0 };
+
+  for (guint n = 0; n < 12; n++) {
+    if (n % 6 == 0)
+      v4l2io_sequence_start (&sequence, PERIOD, TRUE, TRUE, FALSE);
+    g_assert_cmpuint (
+        v4l2io_sequence_step (&sequence, n % 6 / 2, n % 2, START + n * PERIOD),
+        ==, 0);
+  }
+  g_assert_true (v4l2io_sequence_is_second_field (&sequence));
+}
+
+static void
 test_timecodes (void)
 {
   struct v4l2_timecode from = { V4L2_TC_TYPE_30FPS, V4L2_TC_FLAG_DROPFRAME, 2,
@@ -269,5 +284,7 @@ add_time_tests (void)
   g_test_add_func ("/clock/rate-meter", test_rate_meter);
   g_test_add_func ("/sequence/losses-are-exact", test_losses_are_exact);
   g_test_add_func ("/sequence/wrong-counters", test_wrong_counters);
+  g_test_add_func (
+      "/sequence/other-order-after-restart", test_other_order_after_restart);
   g_test_add_func ("/timecodes", test_timecodes);
 }
