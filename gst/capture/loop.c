@@ -29,7 +29,7 @@ struct _V4l2IoLoop
   _Atomic GstClockTime latency;
   GstClockTime now; /* as of the last wait's end */
   gboolean discont;
-  gboolean was_unpaired; /* the last buffer was a second field with DISCONT */
+  gboolean is_odd; /* the number of fields from the last DISCONT on */
   gboolean has_timecodes;
   gboolean ended; /* the driver has flagged its last buffer */
   gboolean is_behind; /* the last frame was passed over for a newer one */
@@ -223,17 +223,14 @@ should_skip (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
   return TRUE;
 }
 
-/* deinterlace pairs alternate fields by counting from the last DISCONT. So
- * after a second field that lacks its first, the count is begun again. */
+/* deinterlace pairs alternate fields by counting from the last DISCONT. Where
+ * it would take a first field for a second, the count is begun again. */
 static void
-mark_discont (V4l2IoLoop *loop, GstBuffer *buffer)
+pair_field (V4l2IoLoop *loop, GstBuffer *field, gboolean is_second)
 {
-  gboolean is_second = v4l2io_sequence_is_second_field (&loop->timing.sequence);
-
-  if (loop->discont || !is_second)
-    GST_BUFFER_FLAG_SET (buffer, GST_BUFFER_FLAG_DISCONT);
-  loop->was_unpaired = loop->discont && is_second;
-  loop->discont = FALSE;
+  if (loop->is_odd && !is_second)
+    GST_BUFFER_FLAG_SET (field, GST_BUFFER_FLAG_DISCONT);
+  loop->is_odd = GST_BUFFER_IS_DISCONT (field) || !loop->is_odd;
 }
 
 static V4l2IoResult
@@ -259,12 +256,16 @@ deliver (V4l2IoLoop *loop, V4l2IoFrame *frame, const V4l2IoMoment *moment,
       config->duration ? config->duration : GST_CLOCK_TIME_NONE;
   GST_BUFFER_OFFSET (buffer) = moment->offset;
   GST_BUFFER_OFFSET_END (buffer) = GST_BUFFER_OFFSET (buffer) + 1;
-  if (G_UNLIKELY (loop->discont || loop->was_unpaired))
-    mark_discont (loop, buffer);
+  if (G_UNLIKELY (loop->discont))
+    GST_BUFFER_FLAG_SET (buffer, GST_BUFFER_FLAG_DISCONT);
+  if (G_UNLIKELY (loop->timing.sequence.alternate))
+    pair_field (
+        loop, buffer, v4l2io_sequence_is_second_field (&loop->timing.sequence));
 
   out->time = moment->frame_time;
   out->lost = loop->lost;
   loop->lost = 0;
+  loop->discont = FALSE;
   v4l2io_stall_watch_delivered (&loop->stall, loop->now);
   if (G_UNLIKELY (wants_filler (loop)))
     v4l2io_filler_note_frame (&loop->filler, buffer, moment, loop->now);
@@ -472,6 +473,9 @@ fill (V4l2IoLoop *loop, V4l2IoTimedFrame *out)
 
   out->buffer = v4l2io_filler_make (&loop->filler, now, &out->time);
   out->lost = 0;
+  if (out->buffer &&
+      GST_BUFFER_FLAG_IS_SET (out->buffer, GST_VIDEO_BUFFER_FLAG_ONEFIELD))
+    pair_field (loop, out->buffer, loop->filler.was_second);
   return out->buffer ? V4L2IO_OK : V4L2IO_AGAIN;
 }
 

@@ -164,7 +164,11 @@ assert_deinterlaced (const gchar *norm, GstClockTime field)
     if (SEEN (run, i)->flags & GST_BUFFER_FLAG_DISCONT)
       continue;
     g_assert_cmpint (step, >, 0);
-    g_assert_cmpint (step, <, 2 * field);
+    /* A stall can also make the stamp before a loss late. */
+    if (i + 2 < run->frames->len &&
+        !((SEEN (run, i + 1)->flags | SEEN (run, i + 2)->flags) &
+            GST_BUFFER_FLAG_DISCONT))
+      g_assert_cmpint (step, <, 2 * field);
     judged++;
   }
   g_assert_cmpuint (judged, >=, 4);
