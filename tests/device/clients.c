@@ -144,14 +144,14 @@ test_slow_neighbour (NO_DATA)
 
 /* A stall of the guest may lose more fields, each with a DISCONT. */
 static void
-assert_deinterlaced (const gchar *norm, GstClockTime field)
+assert_deinterlaced (const gchar *options, GstClockTime field, gint filled)
 {
   g_autoptr (Run) run = run_new (
-      "v4l2iosrc name=src input=TV norm=%s num-buffers=20 ! "
+      "v4l2iosrc name=src input=TV %s num-buffers=20 ! "
       "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
       "deinterlace method=linear ! " TAP,
-      norm);
-  guint judged = 0;
+      options);
+  guint judged = 0, breaks = 0;
 
   run_to_end (run);
   g_assert_cmpuint (run->frames->len, ==, 20);
@@ -161,8 +161,10 @@ assert_deinterlaced (const gchar *norm, GstClockTime field)
     GstClockTimeDiff step =
         GST_CLOCK_DIFF (SEEN (run, i - 1)->pts, SEEN (run, i)->pts);
 
-    if (SEEN (run, i)->flags & GST_BUFFER_FLAG_DISCONT)
+    if (SEEN (run, i)->flags & GST_BUFFER_FLAG_DISCONT) {
+      breaks++;
       continue;
+    }
     g_assert_cmpint (step, >, 0);
     /* A stall can also make the stamp before a loss late. */
     if (i + 2 < run->frames->len &&
@@ -172,14 +174,26 @@ assert_deinterlaced (const gchar *norm, GstClockTime field)
     judged++;
   }
   g_assert_cmpuint (judged, >=, 4);
+  /* A loss marks the next field, and may mark the first field after that. */
+  g_assert_cmpint (breaks, <=, 2 * run_stat (run, "src", "dropped"));
+  g_assert_cmpint (run_stat (run, "src", "filled"), >=, filled);
 }
 
 static void
 test_deinterlace (gconstpointer norm)
 {
   load_vivid ("");
-  assert_deinterlaced (norm,
-      g_str_equal (norm, "PAL") ? GST_SECOND / 50 : GST_SECOND * 1001 / 60000);
+  if (g_str_equal (norm, "PAL"))
+    assert_deinterlaced ("norm=PAL", GST_SECOND / 50, 0);
+  else
+    assert_deinterlaced ("norm=NTSC", GST_SECOND * 1001 / 60000, 0);
+}
+
+static gint
+lose_field (gint fd, struct v4l2_buffer *buffer)
+{
+  g_assert_cmpint (syscall (SYS_ioctl, fd, VIDIOC_QBUF, buffer), ==, 0);
+  return EAGAIN;
 }
 
 /* Loses one top field, from the frame in shim.value on. */
@@ -191,8 +205,7 @@ lose_top_field (gint fd, guint32 request, gpointer arg)
   if (!buffer || buffer->field != V4L2_FIELD_TOP ||
       buffer->sequence < (guint) shim.value || shim.count++ > 0)
     return 0;
-  g_assert_cmpint (syscall (SYS_ioctl, fd, VIDIOC_QBUF, buffer), ==, 0);
-  return EAGAIN;
+  return lose_field (fd, buffer);
 }
 
 static void
@@ -200,8 +213,28 @@ test_lone_second_field (gconstpointer frame)
 {
   load_vivid ("");
   shim = (Shim){ .after = lose_top_field, .value = GPOINTER_TO_INT (frame) };
-  assert_deinterlaced ("PAL", GST_SECOND / 50);
+  assert_deinterlaced ("norm=PAL", GST_SECOND / 50, 0);
   g_assert_cmpint (shim.count, >, 0);
+}
+
+/* After three frames, lets one bottom field through and then nothing. */
+static gint
+end_on_lone_field (gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_buffer *buffer = shim_frame (request, arg);
+
+  if (!buffer || buffer->sequence < 3 ||
+      (buffer->field == V4L2_FIELD_BOTTOM && shim.count++ == 0))
+    return 0;
+  return lose_field (fd, buffer);
+}
+
+static void
+test_filler_fields (NO_DATA)
+{
+  load_vivid ("");
+  shim.after = end_on_lone_field;
+  assert_deinterlaced ("norm=PAL filler=last", GST_SECOND / 50, 13);
 }
 
 static void
@@ -368,6 +401,7 @@ TESTS ({ "/clients/no-stamps/read", test_no_stamps, "rw" },
         GINT_TO_POINTER (0) },
     { "/clients/deinterlace/resumes-on-second-field", test_lone_second_field,
         GINT_TO_POINTER (3) },
+    { "/clients/deinterlace/filler", test_filler_fields, NULL },
     { "/clients/deinterlace/ntsc", test_deinterlace, "NTSC" },
     { "/clients/mixed", test_mixed, NULL },
     { "/clients/refusals", test_refusals, NULL },
