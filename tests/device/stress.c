@@ -200,12 +200,14 @@ test_late_query (gconstpointer element)
 {
   if (g_str_has_prefix (element, "v4l2iosink"))
     load_vivid ("");
+  else if (g_str_has_prefix (element, "v4l2iokmssink"))
+    load_driver ("vkms enable_overlay=1");
   else
     load_m2m ();
-  g_autoptr (Run) run =
-      run_new ("videotestsrc ! video/x-raw,format=RGB,width=640,height=360 ! "
-               "identity name=before ! %s",
-          (const gchar *) element);
+  g_autoptr (Run) run = run_new (
+      "videotestsrc ! video/x-raw,format={RGB,BGRx},width=640,height=360 ! "
+      "identity name=before ! %s",
+      (const gchar *) element);
 
   run_more (run, 2);
   g_autoptr (GstPad) pad =
@@ -228,4 +230,5 @@ TESTS ({ "/stress/cycles", test_cycles, NULL },
     { "/stress/late-query/converter", test_late_query,
         "v4l2ioconvert disable-passthrough=true ! " TAP },
     { "/stress/late-query/encoder", test_late_query, "v4l2iofwhtenc ! " TAP },
-    { "/stress/late-query/sink", test_late_query, "v4l2iosink name=tap" })
+    { "/stress/late-query/sink", test_late_query, "v4l2iosink name=tap" },
+    { "/stress/late-query/display", test_late_query, "v4l2iokmssink name=tap" })
