@@ -151,7 +151,7 @@ assert_deinterlaced (const gchar *options, GstClockTime field, gint filled)
       "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
       "deinterlace method=linear ! " TAP,
       options);
-  guint judged = 0, breaks = 0;
+  guint regular = 0, breaks = 0;
 
   run_to_end (run);
   g_assert_cmpuint (run->frames->len, ==, 20);
@@ -171,9 +171,9 @@ assert_deinterlaced (const gchar *options, GstClockTime field, gint filled)
         !((SEEN (run, i + 1)->flags | SEEN (run, i + 2)->flags) &
             GST_BUFFER_FLAG_DISCONT))
       g_assert_cmpint (step, <, 2 * field);
-    judged++;
+    regular += ABS (step - (gint64) field) < (gint64) field / 2;
   }
-  g_assert_cmpuint (judged, >=, 4);
+  g_assert_cmpuint (regular, >=, 4);
   /* A loss marks the next field, and may mark the first field after that. */
   g_assert_cmpint (breaks, <=, 2 * run_stat (run, "src", "dropped"));
   g_assert_cmpint (run_stat (run, "src", "filled"), >=, filled);
