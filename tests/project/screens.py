@@ -138,7 +138,7 @@ def play(build: Path, device: str, kernel: list[str], number: int, pipeline: str
 
     with tempfile.TemporaryDirectory() as folder, log.open("w") as output:
         out = Path(folder)
-        options = [*kernel, "--out", folder, "--device", device, "--monitor", str(out / "monitor")]
+        options = [*kernel, "--one-cpu", "--out", folder, "--device", device, "--monitor", str(out / "monitor")]
         with subprocess.Popen([str(ROOT / "tests/vm/run"), *options, shlex.join(script)], stdout=output, stderr=output,
                               env={**os.environ, "GST_PLUGIN_PATH": str(build / "gst")}) as guest:
             try:
