@@ -16,7 +16,7 @@ v4l2io_sequence_start (V4l2IoSequence *sequence, GstClockTime period,
   sequence->bottom_first = bottom_first;
   /* The true order of the fields is found out anew. */
   if (alternate)
-    sequence->trusted = FALSE;
+    sequence->trusted = sequence->swapped = FALSE;
   sequence->rebase = TRUE;
   sequence->count_by_time = count_by_time && period;
 }
@@ -65,15 +65,18 @@ v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
     steps = believe (sequence, claimed, time);
   } else {
     gint64 fields = 2 * claimed + second - (gint64) (sequence->position % 2);
+    gboolean reversed = claimed == 0 && fields == -1;
+    gboolean swap = reversed && !sequence->trusted;
 
-    sequence->trusted |= claimed == 0 && fields == 1;
-    if (fields == -1 && claimed == 0 && !sequence->trusted) {
-      /* The pair is in the other order than the standard gives. */
+    /* A pair in the other order than the standard gives sets the order. A third
+     * field with their number takes that back: the number stands still. */
+    if (swap || (reversed && sequence->swapped)) {
       sequence->bottom_first = !sequence->bottom_first;
-      sequence->trusted = TRUE;
-      sequence->position--;
+      sequence->position += swap ? -1 : 1;
       second = 1;
     }
+    sequence->swapped = swap;
+    sequence->trusted |= swap || (claimed == 0 && fields == 1);
     steps = believe (sequence, fields, time);
   }
 

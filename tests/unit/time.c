@@ -249,6 +249,23 @@ test_other_order_after_restart (void)
   g_assert_true (v4l2io_sequence_is_second_field (&sequence));
 }
 
+/* Its first two fields look like a pair in the other order. */
+static void
+test_still_from_second_field (void)
+{
+  V4l2IoSequence sequence = { 0 };
+
+  v4l2io_sequence_start (&sequence, PERIOD, TRUE, FALSE, FALSE);
+  for (guint n = 1; n < 12; n++) {
+    g_assert_cmpuint (
+        v4l2io_sequence_step (&sequence, 0, n % 2, START + n * PERIOD), ==, 0);
+    if (n == 2)
+      continue;
+    g_assert_cmpuint (v4l2io_sequence_offset (&sequence), ==, n / 2);
+    g_assert_cmpint (v4l2io_sequence_is_second_field (&sequence), ==, n % 2);
+  }
+}
+
 static void
 test_timecodes (void)
 {
@@ -286,5 +303,7 @@ add_time_tests (void)
   g_test_add_func ("/sequence/wrong-counters", test_wrong_counters);
   g_test_add_func (
       "/sequence/other-order-after-restart", test_other_order_after_restart);
+  g_test_add_func (
+      "/sequence/still-from-second-field", test_still_from_second_field);
   g_test_add_func ("/timecodes", test_timecodes);
 }
