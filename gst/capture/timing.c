@@ -52,6 +52,7 @@ v4l2io_frame_timing_step (V4l2IoFrameTiming *timing, const V4l2IoFrame *frame,
     GstClockTime now, gboolean waited)
 {
   const V4l2IoBuffer *reply = &frame->taken.reply;
+  guint64 last_offset = v4l2io_sequence_offset (&timing->sequence);
   V4l2IoMoment moment;
 
   moment.time = v4l2io_clock_step (
@@ -82,7 +83,7 @@ v4l2io_frame_timing_step (V4l2IoFrameTiming *timing, const V4l2IoFrame *frame,
 
   if (G_LIKELY (!v4l2io_sequence_is_second_field (&timing->sequence)))
     timing->frame_time = moment.time;
-  else if (periods > 1 || !timing->frame_time)
+  else if (moment.offset != last_offset || periods > 1 || !timing->frame_time)
     timing->frame_time =
         moment.time - MIN (moment.time, timing->sequence.period);
   moment.frame_time = timing->frame_time;

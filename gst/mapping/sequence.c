@@ -16,7 +16,8 @@ v4l2io_sequence_start (V4l2IoSequence *sequence, GstClockTime period,
   sequence->bottom_first = bottom_first;
   /* The true order of the fields is found out anew. */
   if (alternate)
-    sequence->trusted = sequence->swapped = FALSE;
+    sequence->trusted = FALSE;
+  sequence->repeats = 0;
   sequence->rebase = TRUE;
   sequence->count_by_time = count_by_time && period;
 }
@@ -44,12 +45,41 @@ believe (const V4l2IoSequence *sequence, gint64 claimed, GstClockTime time)
   return sequence->period ? MAX (elapsed, 1) : 1;
 }
 
+static guint
+is_second (const V4l2IoSequence *sequence, gboolean is_bottom)
+{
+  return !is_bottom != !sequence->bottom_first;
+}
+
+/* Two fields with one number are a frame, and show the driver's order, which
+ * may not be the standard's. A third takes that back: the number stands still.
+ */
+static void
+learn_order (V4l2IoSequence *sequence, gint64 claimed, gboolean is_bottom)
+{
+  guint after_second = sequence->position % 2;
+  guint second = is_second (sequence, is_bottom);
+
+  sequence->repeats = claimed ? 0 : sequence->repeats + 1;
+  if (sequence->repeats == 1) {
+    sequence->swapped = after_second && !second && !sequence->trusted;
+    sequence->trusted |= after_second != second;
+    if (sequence->swapped) {
+      sequence->bottom_first = !sequence->bottom_first;
+      sequence->position--;
+    }
+  } else if (sequence->repeats == 2 && sequence->swapped) {
+    sequence->bottom_first = !sequence->bottom_first;
+    sequence->position++;
+    sequence->trusted = FALSE;
+  }
+}
+
 guint64
 v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
     gboolean is_bottom, GstClockTime time)
 {
   gint64 claimed = (gint32) (number - sequence->number);
-  guint second = sequence->alternate && !is_bottom != !sequence->bottom_first;
   gboolean counted =
       sequence->started && (!sequence->rebase || sequence->count_by_time);
   guint64 steps = 1;
@@ -64,24 +94,16 @@ v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
     sequence->trusted |= claimed == 1;
     steps = believe (sequence, claimed, time);
   } else {
-    gint64 fields = 2 * claimed + second - (gint64) (sequence->position % 2);
-    gboolean reversed = claimed == 0 && fields == -1;
-    gboolean swap = reversed && !sequence->trusted;
-
-    /* A pair in the other order than the standard gives sets the order. A third
-     * field with their number takes that back: the number stands still. */
-    if (swap || (reversed && sequence->swapped)) {
-      sequence->bottom_first = !sequence->bottom_first;
-      sequence->position += swap ? -1 : 1;
-      second = 1;
-    }
-    sequence->swapped = swap;
-    sequence->trusted |= swap || (claimed == 0 && fields == 1);
-    steps = believe (sequence, fields, time);
+    learn_order (sequence, claimed, is_bottom);
+    steps = believe (sequence,
+        2 * claimed + is_second (sequence, is_bottom) -
+            (gint64) (sequence->position % 2),
+        time);
   }
 
   /* The first field of a frame has an even position. */
-  if (sequence->alternate && (sequence->position + steps) % 2 != second)
+  if (sequence->alternate &&
+      (sequence->position + steps) % 2 != is_second (sequence, is_bottom))
     steps++;
 
   sequence->position += steps;

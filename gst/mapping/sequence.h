@@ -14,7 +14,8 @@ typedef struct
   gboolean rebase; /* the next number has nothing to do with the last */
   gboolean count_by_time; /* across that, losses are told from the time */
   gboolean trusted; /* the driver was seen to count as it should */
-  gboolean swapped; /* the last field turned @bottom_first round */
+  guint64 repeats; /* fields since the first with this number */
+  gboolean swapped; /* the second of them turned @bottom_first round */
   guint32 number;
   GstClockTime time;
   guint64 position; /* in buffers */

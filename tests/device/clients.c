@@ -217,6 +217,38 @@ test_lone_second_field (gconstpointer frame)
   g_assert_cmpint (shim.count, >, 0);
 }
 
+static gint
+stand_still_from_bottom_field (gint fd, guint32 request, gpointer arg)
+{
+  struct v4l2_buffer *buffer = shim_frame (request, arg);
+
+  if (buffer)
+    buffer->sequence = 0;
+  return lose_top_field (fd, request, arg);
+}
+
+static void
+test_uncounted_fields (NO_DATA)
+{
+  load_vivid ("");
+  shim.after = stand_still_from_bottom_field;
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc input=TV norm=PAL num-buffers=10 ! "
+      "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! " TAP);
+
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 10);
+  for (guint i = 1; i < run->frames->len; i++) {
+    gboolean begins_frame = SEEN (run, i)->offset != SEEN (run, i - 1)->offset;
+
+    g_assert_cmpint (SEEN (run, i)->pts > SEEN (run, i - 1)->pts + GST_MSECOND,
+        ==, begins_frame);
+    /* The first two look like a frame in the other order. */
+    if (i > 1 && SEEN (run, i)->flags & GST_VIDEO_BUFFER_FLAG_TFF)
+      g_assert_true (begins_frame);
+  }
+}
+
 /* After three frames, lets one bottom field through and then nothing. */
 static gint
 end_on_lone_field (gint fd, guint32 request, gpointer arg)
@@ -401,6 +433,7 @@ TESTS ({ "/clients/no-stamps/read", test_no_stamps, "rw" },
         GINT_TO_POINTER (0) },
     { "/clients/deinterlace/resumes-on-second-field", test_lone_second_field,
         GINT_TO_POINTER (3) },
+    { "/clients/uncounted-fields", test_uncounted_fields, NULL },
     { "/clients/deinterlace/filler", test_filler_fields, NULL },
     { "/clients/deinterlace/ntsc", test_deinterlace, "NTSC" },
     { "/clients/mixed", test_mixed, NULL },

@@ -267,6 +267,19 @@ test_still_from_second_field (void)
 }
 
 static void
+test_other_order_after_repeat (void)
+{
+  V4l2IoSequence sequence = { 0 };
+
+  v4l2io_sequence_start (&sequence, PERIOD, TRUE, TRUE, FALSE);
+  for (guint n = 0; n < 12; n++)
+    g_assert_cmpuint (v4l2io_sequence_step (&sequence, MAX (n / 2, 1) - 1,
+                          n % 2, START + n * PERIOD),
+        ==, 0);
+  g_assert_true (v4l2io_sequence_is_second_field (&sequence));
+}
+
+static void
 test_timecodes (void)
 {
   struct v4l2_timecode from = { V4L2_TC_TYPE_30FPS, V4L2_TC_FLAG_DROPFRAME, 2,
@@ -305,5 +318,7 @@ add_time_tests (void)
       "/sequence/other-order-after-restart", test_other_order_after_restart);
   g_test_add_func (
       "/sequence/still-from-second-field", test_still_from_second_field);
+  g_test_add_func (
+      "/sequence/other-order-after-repeat", test_other_order_after_repeat);
   g_test_add_func ("/timecodes", test_timecodes);
 }
