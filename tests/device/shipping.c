@@ -297,12 +297,14 @@ test_embedding (NO_DATA)
           "/usr/bin/python3 -c 'from gi.repository import Gst; Gst.init([]); "
           "print(Gst.Element.make_from_uri(Gst.URIType.SRC, \"v4l2://\"))'"),
       "GstV4l2Src");
+  /* The sinks end long after playbin has negotiated, or its queue could hang:
+   * see docs/troubleshooting.md. */
   assert_matches (
       shell (RANKED "gst-launch-1.0 -v playbin uri=v4l2:///dev/video0 "
-                    "video-sink='fakesink num-buffers=1'"),
+                    "video-sink='fakesink num-buffers=30'"),
       "GstV4l2IoSrc");
   assert_matches (shell ("gst-play-1.0 --no-interactive --videosink='fakesink "
-                         "num-buffers=3' v4l2io:///dev/video0"),
+                         "num-buffers=30' v4l2io:///dev/video0"),
       "^(?!.*ERROR).*Reached end");
   /* With the stock plugin and ours alone, since a whole scan takes minutes. */
   shell ("mkdir -p /run/tmp/plugins; ln -sf "
