@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Registers the plugin and its elements. */
-#include "elements/elements.h"
-#include "port/stats.h"
-#include "stream/metas.h"
+#include "core/metas.h"
+#include "core/stats.h"
+#include "elements.h"
 
 #ifdef HAVE_KMS
 #include "kms/sink.h"
@@ -39,7 +39,7 @@ provider_rank (GstPlugin *plugin)
 static gboolean
 plugin_init (GstPlugin *plugin)
 {
-  GST_DEBUG_CATEGORY_INIT (v4l2io_debug, "v4l2io", 0, "V4L2 streaming I/O");
+  v4l2io_log_init ();
   bindtextdomain (GETTEXT_PACKAGE, LOCALEDIR);
   bind_textdomain_codeset (GETTEXT_PACKAGE, "UTF-8");
   v4l2io_metas_register ();

@@ -4,9 +4,9 @@
 #include <sys/epoll.h>
 #include <sys/timerfd.h>
 
-#include "device/error.h"
-#include "device/system.h"
-#include "device/waiter.h"
+#include "v4l2/ioctl.h"
+#include "v4l2/sysfs.h"
+#include "v4l2/waiter.h"
 
 gboolean
 v4l2io_alarm_open (V4l2IoAlarm *alarm, GError **error)

@@ -4,8 +4,10 @@
 #include <drm_fourcc.h>
 #include <string.h>
 
+#include "core/stats.h"
 #include "kms/traits.h"
-#include "port/stats.h"
+
+#define GST_CAT_DEFAULT v4l2io_kms_debug
 
 static void
 add_user_properties (V4l2IoKmsObject *object, drmModeAtomicReq *request,
@@ -61,7 +63,8 @@ forget_lost_framebuffer (V4l2IoCard *card, V4l2IoKmsObject *plane)
     return;
 
   struct drm_mode_fb_cmd info = { .fb_id = framebuffer->original };
-  if (v4l2io_ioctl (card->fd, DRM_IOCTL_MODE_GETFB, &info) == ENOENT)
+  if (v4l2io_file_ioctl (
+          NULL, card->path, card->fd, DRM_IOCTL_MODE_GETFB, &info) == ENOENT)
     framebuffer->original = crtc->original = 0;
   if (info.handle)
     drmCloseBufferHandle (card->fd, info.handle);
@@ -201,7 +204,7 @@ read_framebuffer (V4l2IoCard *card, guint32 id)
 static gboolean
 needs_relight (V4l2IoDisplay *display, guint32 id)
 {
-  if (!(display->card->traits & V4L2IO_KMS_LATCHES_LAYOUT) ||
+  if (!(display->card->quirks & V4L2IO_KMS_LATCHES_LAYOUT) ||
       !display->primary || !id)
     return FALSE;
 
@@ -234,10 +237,10 @@ gint
 v4l2io_arrangement_commit (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
     const V4l2IoArrangement *a, guint32 framebuffer)
 {
-  if ((display->card->traits & V4L2IO_KMS_IGNORES_RECTANGLES) &&
+  if ((display->card->quirks & V4L2IO_KMS_IGNORES_RECTANGLES) &&
       !is_whole_screen (wish, a))
     return EINVAL;
-  if ((display->card->traits & V4L2IO_KMS_IGNORES_PITCH) &&
+  if ((display->card->quirks & V4L2IO_KMS_IGNORES_PITCH) &&
       wish->width != a->mode->hdisplay)
     return EINVAL;
 

@@ -4,7 +4,7 @@
 
 #include "kms/display.h"
 #include "kms/placement.h"
-#include "mapping/rates.h"
+#include "video/framerate.h"
 
 typedef struct
 {

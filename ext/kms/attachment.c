@@ -4,7 +4,7 @@
 /* Probing a connector can take a tenth of a second. */
 #define RETRY_PERIOD (500 * GST_MSECOND)
 /* For upstream to change to a format that a new display has. */
-#define CAPS_PATIENCE (3 * GST_SECOND)
+#define CAPS_TIMEOUT (3 * GST_SECOND)
 
 static gboolean
 attach (V4l2IoAttachment *attachment, gchar **blamed, GError **error)
@@ -60,8 +60,7 @@ v4l2io_attachment_open (
     news->device = g_steal_pointer (&blamed);
     return TRUE;
   }
-  g_propagate_error (error, g_steal_pointer (&local));
-  return FALSE;
+  return v4l2io_propagate (error, &local);
 }
 
 gboolean
@@ -117,7 +116,7 @@ await_display (
       return FALSE;
     news->returned = TRUE;
     news->device = g_strdup (presenter->display->card->path);
-    attachment->give_up_at = v4l2io_now () + CAPS_PATIENCE;
+    attachment->give_up_at = v4l2io_now () + CAPS_TIMEOUT;
   }
 
   gboolean is_late = v4l2io_now () >= attachment->give_up_at;
@@ -133,13 +132,13 @@ report_changes (V4l2IoAttachment *attachment, V4l2IoKmsNews *news)
   const GstVideoRectangle *whole = &presenter->whole,
                           *visible = &presenter->visible;
 
-  if (G_UNLIKELY (attachment->lacks_master))
+  if (attachment->lacks_master)
     news->info = g_strdup_printf (
         _ ("%s shows the video again."), presenter->display->card->path);
   attachment->lacks_master = FALSE;
 
   /* A cut is rounded to an even size. */
-  if (G_LIKELY (visible->w + 1 >= whole->w && visible->h + 1 >= whole->h) ||
+  if ((visible->w + 1 >= whole->w && visible->h + 1 >= whole->h) ||
       attachment->has_reported_cut)
     return;
   attachment->has_reported_cut = TRUE;
@@ -203,14 +202,12 @@ v4l2io_attachment_show (V4l2IoAttachment *attachment, GstBuffer *buffer,
   V4l2IoPresenter *presenter = &attachment->presenter;
   V4l2IoCounter *counter = &presenter->flipper.stats.dropped;
 
-  if (G_UNLIKELY (!attachment->takes_caps) &&
-      !await_display (attachment, news, error))
+  if (!attachment->takes_caps && !await_display (attachment, news, error))
     return FALSE;
-  if (G_UNLIKELY (attachment->lacks_master) &&
-      !regain_master (presenter->display->card)) {
+  if (attachment->lacks_master && !regain_master (presenter->display->card)) {
     counter = &presenter->flipper.stats.skipped;
-  } else if (G_LIKELY (attachment->takes_caps)) {
-    if (G_LIKELY (v4l2io_presenter_show (presenter, buffer, error))) {
+  } else if (attachment->takes_caps) {
+    if (v4l2io_presenter_show (presenter, buffer, error)) {
       report_changes (attachment, news);
       return TRUE;
     }

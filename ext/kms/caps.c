@@ -2,7 +2,7 @@
 #include "kms/caps.h"
 
 static gboolean
-takes (V4l2IoDisplay *display, const V4l2IoPixels *pixels, gboolean scaled)
+takes (V4l2IoDisplay *display, const V4l2IoFormatInfo *pixels, gboolean scaled)
 {
   V4l2IoDrmFormat format = v4l2io_drm_format (pixels);
 
@@ -22,7 +22,7 @@ list_formats (
 {
   GstCaps *caps = gst_caps_new_empty ();
   guint count;
-  const V4l2IoPixels *table = v4l2io_pixels_table (&count);
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   for (guint variant = 0; variant <= V4L2IO_VARIANT_DMABUF;
        variant += V4L2IO_VARIANT_DMABUF) {
@@ -30,7 +30,7 @@ list_formats (
       GstCaps *one = takes (display, &table[i], FALSE) &&
               (wish->may_scale && takes (display, &table[i], TRUE)) == scaled &&
               (variant || table[i].kind == V4L2IO_KIND_RAW)
-          ? v4l2io_pixels_to_caps (&table[i], variant)
+          ? v4l2io_format_info_to_caps (&table[i], variant)
           : NULL;
 
       if (one)
@@ -96,22 +96,22 @@ v4l2io_display_caps (V4l2IoDisplay *display, const V4l2IoSceneWish *wish)
 }
 
 gboolean
-v4l2io_display_find_format (
-    V4l2IoDisplay *display, GstCaps *caps, V4l2IoPixels *pixels, GError **error)
+v4l2io_display_find_format (V4l2IoDisplay *display, GstCaps *caps,
+    V4l2IoFormatInfo *pixels, GError **error)
 {
   g_autoptr (GString) names = g_string_new (NULL);
   const gchar *last = NULL;
   guint count;
-  const V4l2IoPixels *table = v4l2io_pixels_table (&count);
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   for (guint i = 0; i < count; i++) {
     if (!takes (display, &table[i], FALSE))
       continue;
 
     g_autoptr (GstCaps) plain =
-        v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
+        v4l2io_format_info_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
     g_autoptr (GstCaps) dmabuf =
-        v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_DMABUF);
+        v4l2io_format_info_to_caps (&table[i], V4L2IO_VARIANT_DMABUF);
     if (gst_caps_can_intersect (caps, plain) ||
         (dmabuf && gst_caps_can_intersect (caps, dmabuf))) {
       *pixels = table[i];

@@ -9,4 +9,4 @@ GstCaps *v4l2io_display_caps (
 
 /* The format for @caps, if a plane takes it. The error lists those it takes. */
 gboolean v4l2io_display_find_format (V4l2IoDisplay *display, GstCaps *caps,
-    V4l2IoPixels *pixels, GError **error);
+    V4l2IoFormatInfo *pixels, GError **error);

@@ -4,9 +4,9 @@
 #include <drm_fourcc.h>
 #include <fcntl.h>
 
-#include "device/controls.h"
-#include "device/system.h"
 #include "kms/traits.h"
+#include "v4l2/controls.h"
+#include "v4l2/sysfs.h"
 
 static void
 card_clear (gpointer data)
@@ -37,7 +37,7 @@ v4l2io_card_open (const gchar *path, gint fd, GError **error)
   card->borrowed = fd >= 0;
   card->path = card->borrowed ? g_strdup_printf ("fd %d", fd) : g_strdup (path);
   card->fd = card->borrowed ? fcntl (fd, F_DUPFD_CLOEXEC, 0)
-                            : v4l2io_open_node (path, error);
+                            : v4l2io_open_node (NULL, path, error);
   if (card->fd < 0 && !card->borrowed)
     return NULL;
 
@@ -49,7 +49,7 @@ v4l2io_card_open (const gchar *path, gint fd, GError **error)
         card->path);
     return NULL;
   }
-  card->traits = v4l2io_kms_traits_find (card->fd);
+  card->quirks = v4l2io_kms_traits_find (card->fd);
   return g_steal_pointer (&card);
 }
 
@@ -78,7 +78,8 @@ v4l2io_card_is_gone (V4l2IoCard *card)
 {
   struct drm_get_cap cap = { .capability = DRM_CAP_DUMB_BUFFER };
 
-  return v4l2io_ioctl (card->fd, DRM_IOCTL_GET_CAP, &cap) == ENODEV;
+  return v4l2io_file_ioctl (
+             NULL, card->path, card->fd, DRM_IOCTL_GET_CAP, &cap) == ENODEV;
 }
 
 guint32
@@ -91,7 +92,8 @@ v4l2io_card_add_blank (
     .bpp = planar ? 8 : (fourcc == DRM_FORMAT_YUYV ? 16 : 32) };
   guint32 id = 0;
 
-  if (v4l2io_ioctl (card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &dumb) != 0)
+  if (v4l2io_file_ioctl (
+          NULL, card->path, card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &dumb) != 0)
     return 0;
   drmModeAddFB2 (card->fd, width, height, fourcc,
       (guint32[4]){ dumb.handle, planar ? dumb.handle : 0 },

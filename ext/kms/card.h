@@ -5,7 +5,7 @@
 #include <xf86drm.h>
 #include <xf86drmMode.h>
 
-#include "device/error.h"
+#include "v4l2/ioctl.h"
 
 /* Reference-counted. */
 typedef struct
@@ -13,7 +13,7 @@ typedef struct
   gint fd;
   gchar *path;
   gboolean borrowed; /* the open file is the application's too */
-  guint traits; /* V4l2IoKmsTrait */
+  guint quirks; /* V4l2IoKmsTrait */
 } V4l2IoCard;
 
 /* With @fd, that descriptor is used; else @path is opened. */

@@ -13,7 +13,7 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePlaneRes, drmModeFreePlaneResources)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePropertyBlobRes, drmModeFreePropertyBlob)
 
 V4l2IoDrmFormat
-v4l2io_drm_format (const V4l2IoPixels *pixels)
+v4l2io_drm_format (const V4l2IoFormatInfo *pixels)
 {
   const gchar *name = pixels->drm_format;
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kms/card.h"
-#include "mapping/formats.h"
+#include "video/formats.h"
 
 typedef struct
 {
@@ -11,7 +11,7 @@ typedef struct
   guint64 modifier;
 } V4l2IoDrmFormat;
 
-V4l2IoDrmFormat v4l2io_drm_format (const V4l2IoPixels *pixels);
+V4l2IoDrmFormat v4l2io_drm_format (const V4l2IoFormatInfo *pixels);
 
 /* What a plane shows, and where: FB_ID first, CRTC_ID and both rectangles. */
 #define V4L2IO_PLANE_STATE_SIZE 10

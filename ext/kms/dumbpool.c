@@ -3,7 +3,7 @@
 
 #include <fcntl.h>
 
-#include "pool/dmabufmemory.h"
+#include "core/memory.h"
 
 G_DECLARE_FINAL_TYPE (GstV4l2IoDumbPool, gst_v4l2io_dumb_pool, GST,
     V4L2IO_DUMB_POOL, GstBufferPool)
@@ -34,7 +34,8 @@ create_dumb (V4l2IoCard *card, gsize row_bytes, gsize rows, guint32 *pitch)
   };
   gint fd = -1;
 
-  if (v4l2io_ioctl (card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &create) != 0)
+  if (v4l2io_file_ioctl (
+          NULL, card->path, card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &create) != 0)
     return -1;
   if (drmPrimeHandleToFD (
           card->fd, create.handle, DRM_CLOEXEC | DRM_RDWR, &fd) != 0)
@@ -135,7 +136,7 @@ gst_v4l2io_dumb_pool_init (G_GNUC_UNUSED GstV4l2IoDumbPool *self)
 
 /* A buffer of one row shows what pitch the driver wants. */
 static gboolean
-find_layout (GstV4l2IoDumbPool *self, const V4l2IoPixels *pixels)
+find_layout (GstV4l2IoDumbPool *self, const V4l2IoFormatInfo *pixels)
 {
   V4l2IoFormat format = {
     .width = self->picture.width, .height = self->picture.height, .n_planes = 1
@@ -164,7 +165,7 @@ v4l2io_is_dumb_pool (GstBufferPool *pool)
 
 GstBufferPool *
 v4l2io_dumb_pool_new (V4l2IoCard *card, GstCaps *caps,
-    const V4l2IoPixels *pixels, const V4l2IoPicture *picture,
+    const V4l2IoFormatInfo *pixels, const V4l2IoPicture *picture,
     gboolean preferred, V4l2IoLayout *layout)
 {
   g_autoptr (GstV4l2IoDumbPool) self = gst_object_ref_sink (

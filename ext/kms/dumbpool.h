@@ -2,14 +2,14 @@
 /* A pool of dumb buffers, exported as dmabufs. */
 #pragma once
 
+#include "core/pool.h"
 #include "kms/card.h"
-#include "pool/pool.h"
 
 /* Configured for @caps, and not active. With @preferred it has the option
  * V4L2IO_POOL_OPTION_PREFERRED. @layout, which may be NULL, gets that of its
  * buffers. NULL if the card has no dumb buffers of this size. */
 GstBufferPool *v4l2io_dumb_pool_new (V4l2IoCard *card, GstCaps *caps,
-    const V4l2IoPixels *pixels, const V4l2IoPicture *picture,
+    const V4l2IoFormatInfo *pixels, const V4l2IoPicture *picture,
     gboolean preferred, V4l2IoLayout *layout);
 
 /* @pool may be NULL. */

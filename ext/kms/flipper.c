@@ -74,7 +74,7 @@ commit_waiting (V4l2IoFlipper *flipper)
   gint code = v4l2io_scene_flip (&flipper->scene,
       v4l2io_framebuffer_id (flipper->waiting.framebuffer), ++flipper->serial,
       flipper->scene.display->card->borrowed ? &flipper->fence : NULL);
-  if (G_LIKELY (code == 0)) {
+  if (code == 0) {
     move_frame (&flipper->committed, &flipper->waiting);
     note_commit (flipper);
   } else if (code != EBUSY) {
@@ -127,7 +127,8 @@ read_fence (V4l2IoFlipper *flipper)
   struct sync_file_info file = { .num_fences = 1,
     .sync_fence_info = (guintptr) &fence };
 
-  if (v4l2io_ioctl (flipper->fence, SYNC_IOC_FILE_INFO, &file) != 0 ||
+  if (v4l2io_file_ioctl (
+          NULL, "fd", flipper->fence, SYNC_IOC_FILE_INFO, &file) != 0 ||
       file.status < 0)
     finish_flip (flipper, GST_CLOCK_TIME_NONE);
   else if (file.status > 0)
@@ -344,11 +345,11 @@ v4l2io_flipper_show (V4l2IoFlipper *flipper, V4l2IoKmsFrame *frame)
 {
   LOCKED (flipper);
 
-  if (G_UNLIKELY (flipper->commit_time > flipper->inspect_at)) {
+  if (flipper->commit_time > flipper->inspect_at) {
     flipper->inspect_at = flipper->commit_time + INSPECTION_PERIOD;
     inspect (flipper);
   }
-  if (G_UNLIKELY (flipper->upset))
+  if (flipper->upset)
     return FALSE;
   check_flip (flipper);
   if (flipper->waiting.framebuffer && !flipper->waiting.again)

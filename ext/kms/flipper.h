@@ -10,11 +10,11 @@
  * signals a fence instead. */
 #pragma once
 
-#include "device/waiter.h"
+#include "core/stats.h"
 #include "kms/alarm.h"
 #include "kms/framebuffers.h"
 #include "kms/scene.h"
-#include "port/stats.h"
+#include "v4l2/waiter.h"
 
 /* The most buffers that are held when upstream is kept waiting. */
 #define V4L2IO_FLIPPER_HOLDS 2

@@ -3,7 +3,7 @@
 
 #include <drm_fourcc.h>
 
-#include "pool/dmabufmemory.h"
+#include "core/memory.h"
 
 #define MAX_CACHED 64
 /* How long an upstream that wraps its dmabufs anew may take to come round. */
@@ -136,9 +136,9 @@ static V4l2IoFramebuffer *
 use (V4l2IoFramebuffers *cache, V4l2IoFramebuffer *framebuffer,
     GstMemory *memory)
 {
-  if (G_UNLIKELY (memory->parent))
+  if (memory->parent)
     memory = memory->parent;
-  if (G_UNLIKELY (framebuffer->memory != memory)) {
+  if (framebuffer->memory != memory) {
     framebuffer->memory = memory;
     gst_mini_object_weak_ref (GST_MINI_OBJECT (memory), memory_freed,
         g_atomic_rc_box_acquire (cache));
@@ -187,8 +187,8 @@ import (V4l2IoCard *card, GstBuffer *buffer, V4l2IoDrmFormat format,
 
 V4l2IoFramebuffer *
 v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
-    GstBuffer *buffer, const V4l2IoPixels *pixels, const V4l2IoLayout *layout,
-    guint width, guint height, const gchar **reason)
+    GstBuffer *buffer, const V4l2IoFormatInfo *pixels,
+    const V4l2IoLayout *layout, guint width, guint height, const gchar **reason)
 {
   Key key = { .width = width, .height = height };
 

@@ -3,7 +3,7 @@
 #pragma once
 
 #include "kms/display.h"
-#include "mapping/layout.h"
+#include "video/layout.h"
 
 /* Reference-counted, since removing one that is on screen blanks the plane. */
 typedef struct _V4l2IoFramebuffer V4l2IoFramebuffer;
@@ -23,6 +23,6 @@ guint v4l2io_framebuffers_count (const V4l2IoFramebuffers *cache);
 
 /* Returns a reference, or NULL with the reason. */
 V4l2IoFramebuffer *v4l2io_framebuffers_get (V4l2IoFramebuffers *cache,
-    V4l2IoCard *card, GstBuffer *buffer, const V4l2IoPixels *pixels,
+    V4l2IoCard *card, GstBuffer *buffer, const V4l2IoFormatInfo *pixels,
     const V4l2IoLayout *layout, guint width, guint height,
     const gchar **reason);

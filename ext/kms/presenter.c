@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "kms/presenter.h"
 
+#include "core/memory.h"
 #include "kms/caps.h"
 #include "kms/dumbpool.h"
 #include "kms/traits.h"
-#include "mapping/copy.h"
-#include "pool/dmabufmemory.h"
+#include "video/copy.h"
 
 void
 v4l2io_presenter_reset (V4l2IoPresenter *presenter)
@@ -24,7 +24,7 @@ v4l2io_presenter_reset (V4l2IoPresenter *presenter)
 /* DMA_DRM caps are read as those of the format behind them, which also gives
  * the defaults for what they leave out. */
 static gboolean
-read_info (GstCaps *caps, const V4l2IoPixels *pixels, GstVideoInfo *info)
+read_info (GstCaps *caps, const V4l2IoFormatInfo *pixels, GstVideoInfo *info)
 {
   g_autoptr (GstCaps) plain = gst_caps_copy (caps);
 
@@ -33,7 +33,7 @@ read_info (GstCaps *caps, const V4l2IoPixels *pixels, GstVideoInfo *info)
 }
 
 static gboolean
-read_caps (V4l2IoPresenter *presenter, GstCaps *caps, V4l2IoPixels *pixels,
+read_caps (V4l2IoPresenter *presenter, GstCaps *caps, V4l2IoFormatInfo *pixels,
     GstVideoInfo *info, V4l2IoLayout *plain, GError **error)
 {
   return v4l2io_display_find_format (presenter->display, caps, pixels, error) &&
@@ -48,7 +48,7 @@ gboolean
 v4l2io_presenter_set_caps (V4l2IoPresenter *presenter, GstCaps *caps,
     GstVideoInfo *info, GError **error)
 {
-  V4l2IoPixels pixels;
+  V4l2IoFormatInfo pixels;
   V4l2IoLayout plain;
 
   if (!read_caps (presenter, caps, &pixels, info, &plain, error))
@@ -90,7 +90,7 @@ v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query)
 {
   g_autoptr (GstBufferPool) pool = NULL;
   V4l2IoLayout layout = { 0 };
-  V4l2IoPixels pixels;
+  V4l2IoFormatInfo pixels;
   GstVideoInfo info;
   GstCaps *caps;
   gboolean wanted;
@@ -107,7 +107,7 @@ v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query)
   v4l2io_framebuffers_clear (presenter->framebuffers);
   presenter->refusal = NULL;
   presenter->peer_pool.pool = NULL;
-  if (wanted && !(presenter->display->card->traits & V4L2IO_KMS_MOVES_BUFFERS))
+  if (wanted && !(presenter->display->card->quirks & V4L2IO_KMS_MOVES_BUFFERS))
     pool = v4l2io_dumb_pool_new (presenter->display->card, caps, &pixels,
         &(V4l2IoPicture){
             GST_VIDEO_INFO_FORMAT (&info), info.width, info.height },
@@ -155,8 +155,7 @@ locate (V4l2IoPresenter *presenter, GstBuffer *buffer, Source *source,
   source->picture =
       (GstVideoRectangle){ 0, 0, (gint) source->width, (gint) source->height };
 
-  GstVideoMeta *meta =
-      G_UNLIKELY (crop) ? gst_buffer_get_video_meta (buffer) : NULL;
+  GstVideoMeta *meta = crop ? gst_buffer_get_video_meta (buffer) : NULL;
   if (meta &&
       v4l2io_layout_plain (
           &plain, &presenter->pixels, meta->width, meta->height)) {
@@ -248,8 +247,8 @@ copy_source (V4l2IoPresenter *presenter, Source *source, GstBuffer **copy,
         _ ("A buffer for %s can be neither imported nor read."), card->path);
 
   /* For when it is drawn again. */
-  if (G_UNLIKELY (kept.w != (gint) presenter->picture.width ||
-          kept.h != (gint) presenter->picture.height))
+  if (kept.w != (gint) presenter->picture.width ||
+      kept.h != (gint) presenter->picture.height)
     add_crop (*copy, &kept);
   *source = (Source){ *copy, presenter->copy_layout, presenter->picture.width,
     presenter->picture.height, kept, source->captured, source->again };
@@ -275,10 +274,9 @@ present (V4l2IoPresenter *presenter, const Source *source, const gchar **reason,
   /* A flip is not tested first, so it may only change what cannot matter. */
   V4l2IoSceneWish *last = &presenter->wish;
   gsize pitch = source->layout.planes[0].stride;
-  if (G_LIKELY (!presenter->rearrange && pitch == last->pitch &&
-          memcmp (&last->picture, &source->picture, sizeof source->picture) ==
-              0 &&
-          v4l2io_flipper_show (&presenter->flipper, &frame)))
+  if (!presenter->rearrange && pitch == last->pitch &&
+      memcmp (&last->picture, &source->picture, sizeof source->picture) == 0 &&
+      v4l2io_flipper_show (&presenter->flipper, &frame))
     return TRUE;
 
   last->picture = source->picture;
@@ -303,7 +301,7 @@ present (V4l2IoPresenter *presenter, const Source *source, const gchar **reason,
 static const gchar *
 reason_not_to_import (V4l2IoPresenter *presenter, GstBuffer *buffer)
 {
-  if (G_UNLIKELY (presenter->refusal) && !v4l2io_is_dumb_pool (buffer->pool))
+  if (presenter->refusal && !v4l2io_is_dumb_pool (buffer->pool))
     return presenter->refusal;
   return v4l2io_peer_pool_check (
       &presenter->peer_pool, buffer, V4L2IO_FLIPPER_HOLDS);
@@ -367,12 +365,10 @@ show_unpadded (V4l2IoPresenter *presenter, const Source *source,
 {
   g_autoptr (GError) local = NULL;
 
-  if (G_LIKELY (!*reason) && present (presenter, source, reason, &local))
+  if (!*reason && present (presenter, source, reason, &local))
     return TRUE;
-  if (local && local->code != V4L2IO_UNSUPPORTED) {
-    g_propagate_error (error, g_steal_pointer (&local));
-    return FALSE;
-  }
+  if (local && local->code != V4L2IO_UNSUPPORTED)
+    return v4l2io_propagate (error, &local);
   if (local)
     *reason = "the display cannot scan out upstream's layout";
   return show_copy (presenter, *source, error);
@@ -386,11 +382,11 @@ show_somehow (V4l2IoPresenter *presenter, const Source *source,
 {
   g_autoptr (GError) first = NULL, second = NULL;
 
-  if (G_UNLIKELY (presenter->padded && !presenter->rearrange))
+  if (presenter->padded && !presenter->rearrange)
     return show_padded (presenter, source, error);
 
   presenter->padded = FALSE;
-  if (G_LIKELY (show_unpadded (presenter, source, reason, &first)))
+  if (show_unpadded (presenter, source, reason, &first))
     return TRUE;
   presenter->padded = first->code == V4L2IO_UNSUPPORTED;
   if (presenter->padded && show_padded (presenter, source, &second))
@@ -420,9 +416,9 @@ show (V4l2IoPresenter *presenter, GstBuffer *buffer, gboolean again,
   presenter->has_frame = TRUE;
 
   /* Our pool is of no use to upstream when even its buffers are copied. */
-  if (G_UNLIKELY (presenter->padded)) {
+  if (presenter->padded) {
     reason = "the display takes only pictures that fill the screen";
-  } else if (G_UNLIKELY (reason && !must_copy)) {
+  } else if (reason && !must_copy) {
     presenter->prefer_own_pool = TRUE;
     if (gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)))
       presenter->refusal = reason;
@@ -438,7 +434,7 @@ gboolean
 v4l2io_presenter_show (
     V4l2IoPresenter *presenter, GstBuffer *buffer, GError **error)
 {
-  if (G_UNLIKELY (presenter->next_caps))
+  if (presenter->next_caps)
     adopt_next_caps (presenter);
   return show (presenter, buffer, FALSE, NULL, error);
 }

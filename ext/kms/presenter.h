@@ -3,9 +3,9 @@
  * copied into a dumb buffer. Not thread-safe. */
 #pragma once
 
+#include "core/pool.h"
 #include "kms/flipper.h"
 #include "kms/padder.h"
-#include "pool/sparepool.h"
 
 typedef struct
 {
@@ -23,7 +23,7 @@ typedef struct
   GstCaps *next_caps;
   GstCaps *caps;
   GstVideoInfo info;
-  V4l2IoPixels pixels;
+  V4l2IoFormatInfo pixels;
   V4l2IoPicture picture;
   V4l2IoLayout plain;
   GstBufferPool *copies;

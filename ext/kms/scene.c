@@ -3,7 +3,9 @@
 
 #include <drm_fourcc.h>
 
-#include "port/stats.h"
+#include "core/stats.h"
+
+#define GST_CAT_DEFAULT v4l2io_kms_debug
 
 GstClockTime
 v4l2io_mode_period (const drmModeModeInfo *mode)
@@ -254,7 +256,7 @@ v4l2io_scene_flip (
     .user_data = serial,
   };
 
-  return v4l2io_ioctl (
+  return v4l2io_file_ioctl (NULL, scene->display->card->path,
       scene->display->card->fd, DRM_IOCTL_MODE_ATOMIC, &commit);
 }
 

@@ -2,10 +2,8 @@
 /* v4l2iokmssink: shows video through atomic KMS. */
 #include "kms/sink.h"
 
-#include "elements/common/class.h"
-#include "elements/common/element.h"
-#include "elements/common/messages.h"
-#include "pool/dmabufmemory.h"
+#include "core/element.h"
+#include "core/memory.h"
 
 #define SELF(object) ((GstV4l2IoKmsSink *) (object))
 #define PARENT GST_BASE_SINK_CLASS (gst_v4l2io_kms_sink_parent_class)
@@ -135,7 +133,7 @@ explain_refusal (GstV4l2IoKmsSink *self, GstCaps *caps)
 {
   gboolean settled = v4l2io_peer_has_settled (GST_BASE_SINK_PAD (self), caps);
   g_autofree gchar *warning = NULL;
-  V4l2IoPixels pixels;
+  V4l2IoFormatInfo pixels;
 
   /* Elements ask for other kinds of memory just to see what there is. */
   if (gst_caps_get_size (caps) == 0 ||
@@ -270,14 +268,14 @@ show_frame (GstV4l2IoKmsSink *self, GstBuffer *buffer)
   drmModeModeInfo mode = presenter->flipper.scene.mode;
   g_mutex_unlock (&self->lock);
 
-  if (G_UNLIKELY (news.lost || news.returned || news.warning || news.info))
+  if (news.lost || news.returned || news.warning || news.info)
     post_news (self, &news);
-  if (G_UNLIKELY (!done)) {
+  if (!done) {
     v4l2io_post_error (self, error);
     return GST_FLOW_ERROR;
   }
-  if (G_UNLIKELY (rearranged || mode.hdisplay != self->display_width ||
-          mode.vdisplay != self->display_height)) {
+  if (rearranged || mode.hdisplay != self->display_width ||
+      mode.vdisplay != self->display_height) {
     publish_mode (self, &mode);
     /* A QoS event is a tenth of a frame's cost, and a camera has no use for it.
      */
@@ -286,7 +284,7 @@ show_frame (GstV4l2IoKmsSink *self, GstBuffer *buffer)
           !self->upstream_is_live ||
               !gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)));
   }
-  if (G_UNLIKELY (ask)) {
+  if (ask) {
     self->asked_upstream = TRUE;
     gst_pad_push_event (GST_BASE_SINK_PAD (self), gst_event_new_reconfigure ());
   }
@@ -312,7 +310,7 @@ render (GstBaseSink *sink, GstBuffer *buffer)
 {
   GstV4l2IoKmsSink *self = SELF (sink);
 
-  if (G_UNLIKELY (!v4l2io_late_frames_must_show (&self->late, sink, buffer)))
+  if (!v4l2io_late_frames_must_show (&self->late, sink, buffer))
     return GST_FLOW_OK;
 
   /* Only a live source outruns the display; any other can wait for it. */

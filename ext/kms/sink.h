@@ -4,8 +4,8 @@
 
 #include <gst/video/gstvideosink.h>
 
-#include "elements/common/late.h"
 #include "kms/attachment.h"
+#include "sink/basesink.h"
 
 G_DECLARE_FINAL_TYPE (
     GstV4l2IoKmsSink, gst_v4l2io_kms_sink, GST, V4L2IO_KMS_SINK, GstVideoSink)

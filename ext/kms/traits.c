@@ -8,7 +8,7 @@
 static const struct
 {
   const gchar *driver;
-  guint traits;
+  guint quirks;
 } drivers[] = {
   /* lcdif_kms.c: lcdif_plane_primary_atomic_update() sets only the address. */
   { "imx-lcdif", V4L2IO_KMS_LATCHES_LAYOUT },
@@ -29,12 +29,12 @@ unsigned
 v4l2io_kms_traits_find (int fd)
 {
   drmVersion *version = drmGetVersion (fd);
-  guint traits = 0;
+  guint quirks = 0;
 
   for (guint i = 0; version && i < G_N_ELEMENTS (drivers); i++) {
     if (g_strcmp0 (version->name, drivers[i].driver) == 0)
-      traits = drivers[i].traits;
+      quirks = drivers[i].quirks;
   }
   drmFreeVersion (version);
-  return traits;
+  return quirks;
 }

@@ -1,9 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "stateless/decoder.h"
 
-#include "elements/common/class.h"
-#include "elements/common/m2m.h"
-#include "elements/common/messages.h"
+#include "core/element.h"
+#include "m2m/element.h"
 
 #define SELF(object) ((GstV4l2IoStateless *) (object))
 #define CLASS(object) ((GstV4l2IoStatelessClass *) G_OBJECT_GET_CLASS (object))
@@ -11,10 +10,10 @@
 
 static gpointer parent_class;
 
-static V4l2IoStream *
+static V4l2IoQueue *
 result_stream (GstV4l2IoStateless *self)
 {
-  return v4l2io_capture_stream (self->base.result);
+  return self->base.capture_queue;
 }
 
 static gboolean
@@ -29,15 +28,15 @@ static void
 drop_damaged (GstV4l2IoStateless *self, GstVideoCodecFrame *frame)
 {
   GstVideoDecoder *decoder = &self->base.parent;
-  V4l2IoStream *stream = result_stream (self);
-  gboolean is_first = v4l2io_stream_stats (stream)->corrupted++ == 0;
+  V4l2IoQueue *queue = result_stream (self);
+  gboolean is_first = queue->stats.corrupted++ == 0;
 
   if (is_first)
-    v4l2io_port_warn (v4l2io_stream_port (stream),
+    v4l2io_node_warn (queue->node,
         _ ("The stream is damaged, or %s cannot decode a part of it. Frames "
            "are "
            "dropped until the next key frame, and counted in io-stats."),
-        v4l2io_stream_path (stream));
+        queue->node->device->path);
   gst_video_decoder_request_sync_point (decoder, frame, 0);
   gst_video_decoder_drop_frame (decoder, frame);
 }
@@ -56,8 +55,8 @@ deliver (GstObject *owner, guint32 id, GstBuffer *picture)
     return GST_FLOW_OK;
   }
   /* One buffer held several frames. */
-  v4l2io_stream_stats (result_stream (self))->frames -= picture != NULL;
-  v4l2io_stream_stats (result_stream (self))->skipped++;
+  result_stream (self)->stats.frames -= picture != NULL;
+  result_stream (self)->stats.skipped++;
   gst_clear_buffer (&picture);
   return GST_FLOW_OK;
 }
@@ -75,15 +74,15 @@ abandon_frames (GstV4l2IoStateless *self, V4l2IoCounter *counter)
 }
 
 static GstFlowReturn
-decode (
-    GstV4l2IoStateless *self, guint32 id, GstBuffer *input, V4l2IoFate *fate)
+decode (GstV4l2IoStateless *self, guint32 id, GstBuffer *input,
+    V4l2IoDecodeStatus *status)
 {
   GstFlowReturn flow = v4l2io_engine_begin_frame (self->engine);
   GstMapInfo map;
 
-  *fate = flow == GST_FLOW_OK ? V4L2IO_FATE_DAMAGED : V4L2IO_FATE_SKIPPED;
+  *status = flow == GST_FLOW_OK ? V4L2IO_STATUS_DAMAGED : V4L2IO_STATUS_SKIPPED;
   if (flow == GST_FLOW_OK && gst_buffer_map (input, &map, GST_MAP_READ)) {
-    flow = CLASS (self)->decode (self, id, map.data, map.size, fate);
+    flow = CLASS (self)->decode (self, id, map.data, map.size, status);
     gst_buffer_unmap (input, &map);
   }
 
@@ -96,26 +95,26 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
 {
   GstV4l2IoStateless *self = SELF (decoder);
   g_autoptr (GstBuffer) input = gst_buffer_ref (frame->input_buffer);
-  V4l2IoFate fate;
+  V4l2IoDecodeStatus status;
 
   gst_v4l2io_base_dec_begin (&self->base, frame);
   GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
-  GstFlowReturn flow = decode (self, frame->system_frame_number, input, &fate);
+  GstFlowReturn flow =
+      decode (self, frame->system_frame_number, input, &status);
   GST_VIDEO_DECODER_STREAM_LOCK (decoder);
 
   /* After a failure, a frame is counted with those that are abandoned. */
   gboolean has_failed = flow != GST_FLOW_OK && flow != GST_FLOW_NOT_LINKED &&
       flow != GST_FLOW_EOS;
-  if (fate == V4L2IO_FATE_DECODED || has_failed) {
+  if (status == V4L2IO_STATUS_DECODED || has_failed) {
     gst_video_codec_frame_unref (frame);
-  } else if (fate == V4L2IO_FATE_DAMAGED) {
+  } else if (status == V4L2IO_STATUS_DAMAGED) {
     /* Earlier pictures are still to come. The base class would move them up to
      * this frame's time, if it took that for one that has been shown. */
     GST_VIDEO_CODEC_FRAME_SET_DECODE_ONLY (frame);
     drop_damaged (self, frame);
   } else {
-    v4l2io_stream_stats (result_stream (self))->skipped +=
-        fate == V4L2IO_FATE_SKIPPED;
+    result_stream (self)->stats.skipped += status == V4L2IO_STATUS_SKIPPED;
     gst_video_decoder_release_frame (decoder, frame);
   }
   return flow;
@@ -137,8 +136,8 @@ drain (GstVideoDecoder *decoder)
                                GST_SEGMENT_FLAG_TRICKMODE_KEY_UNITS) != 0;
 
   GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
-  if (CLASS (self)->show_all)
-    CLASS (self)->show_all (self);
+  if (CLASS (self)->output_all)
+    CLASS (self)->output_all (self);
   /* A drain follows each of them, and what is missing between is no damage. */
   if (has_only_keys)
     CLASS (self)->forget (self);
@@ -149,7 +148,7 @@ drain (GstVideoDecoder *decoder)
   GST_VIDEO_DECODER_STREAM_LOCK (decoder);
 
   if (flow == GST_FLOW_OK)
-    abandon_frames (self, &v4l2io_stream_stats (result_stream (self))->dropped);
+    abandon_frames (self, &result_stream (self)->stats.dropped);
   return flow;
 }
 
@@ -179,7 +178,7 @@ sink_event (GstVideoDecoder *decoder, GstEvent *event)
     v4l2io_engine_set_flushing (self->engine, TRUE);
   } else if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
     discard (self);
-    abandon_frames (self, &v4l2io_stream_stats (result_stream (self))->skipped);
+    abandon_frames (self, &result_stream (self)->stats.skipped);
     v4l2io_engine_set_flushing (self->engine, FALSE);
   } else if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT) {
     v4l2io_engine_begin_segment (self->engine);
@@ -202,7 +201,7 @@ change_state (GstElement *element, GstStateChange transition)
     v4l2io_engine_set_flushing (self->engine, TRUE);
     v4l2io_m2m_element_deactivate (element);
     discard (self);
-    abandon_frames (self, &v4l2io_stream_stats (result_stream (self))->skipped);
+    abandon_frames (self, &result_stream (self)->stats.skipped);
     v4l2io_engine_close (self->engine);
   }
   return v4l2io_element_change_state (element, transition, parent_class);
@@ -227,12 +226,12 @@ instance_init (GTypeInstance *instance, gpointer klass)
   static const V4l2IoEngineClient client = { negotiate, deliver,
     v4l2io_m2m_element_failed };
   GstV4l2IoStateless *self = SELF (instance);
-  V4l2IoPort *port = v4l2io_m2m_element_new_port (
+  V4l2IoNode *node = v4l2io_m2m_element_new_node (
       GST_ELEMENT (self), klass, &ops, self, &self->base.codec);
 
   self->engine = v4l2io_engine_new (
-      port, self->base.codec, &client, self->base.parent.srcpad);
-  self->base.result = v4l2io_engine_result (self->engine);
+      node, self->base.codec, &client, self->base.parent.srcpad);
+  self->base.capture_queue = v4l2io_engine_result (self->engine);
 }
 
 static void

@@ -2,9 +2,9 @@
 /* The base class of the stateless decoders: the element around the engine. */
 #pragma once
 
-#include "elements/common/basedec.h"
+#include "m2m/basedec.h"
 #include "stateless/engine.h"
-#include "stateless/fate.h"
+#include "stateless/types.h"
 
 typedef struct
 {
@@ -19,9 +19,9 @@ typedef struct
 
   gboolean (*set_format) (GstV4l2IoStateless *self, GstVideoCodecState *state);
   GstFlowReturn (*decode) (GstV4l2IoStateless *self, guint32 frame,
-      const guint8 *data, gsize size, V4l2IoFate *fate);
+      const guint8 *data, gsize size, V4l2IoDecodeStatus *status);
   /* Shows the surfaces that are held back for their order. May be NULL. */
-  void (*show_all) (GstV4l2IoStateless *self);
+  void (*output_all) (GstV4l2IoStateless *self);
   /* Lets go of all surfaces, and waits for a key frame. */
   void (*forget) (GstV4l2IoStateless *self);
 } GstV4l2IoStatelessClass;

@@ -3,11 +3,11 @@
  * in results.c, and the surfaces of surface.c between them. */
 #pragma once
 
-#include "capture/frames.h"
-#include "device/requests.h"
+#include "core/capture.h"
 #include "m2m/patience.h"
 #include "m2m/silence.h"
 #include "stateless/engine.h"
+#include "v4l2/requests.h"
 
 #define LOCKED(engine) \
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(engine)->lock)
@@ -32,14 +32,13 @@ struct _V4l2IoSurface
 
 struct _V4l2IoEngine
 {
-  V4l2IoPort *port;
+  V4l2IoNode *node;
   const V4l2IoCodec *codec;
   const V4l2IoEngineClient *client;
   GstPad *pad;
-  V4l2IoStream *input;
-  V4l2IoCapture *result;
-  V4l2IoStream *result_stream;
-  V4l2IoWaiter waiter; /* the task's; the chain thread has the port's */
+  V4l2IoQueue *output_queue;
+  V4l2IoQueue *capture_queue;
+  V4l2IoWaiter waiter; /* the task's; the chain thread has the node's */
   V4l2IoSilence silence;
   atomic_bool quit;
   atomic_bool chain_waits;

@@ -7,9 +7,9 @@
  * meanwhile. They tell the client of an error. */
 #pragma once
 
-#include "capture/capture.h"
+#include "core/queue.h"
 #include "m2m/codec.h"
-#include "stateless/fate.h"
+#include "stateless/types.h"
 
 /* The most that a picture may refer to, in any codec. */
 #define V4L2IO_MAX_REFERENCES 16
@@ -26,10 +26,10 @@ typedef struct
   void (*failed) (GstObject *owner, const GError *error);
 } V4l2IoEngineClient;
 
-V4l2IoEngine *v4l2io_engine_new (V4l2IoPort *port, const V4l2IoCodec *codec,
+V4l2IoEngine *v4l2io_engine_new (V4l2IoNode *node, const V4l2IoCodec *codec,
     const V4l2IoEngineClient *client, GstPad *pad);
 void v4l2io_engine_free (V4l2IoEngine *engine);
-V4l2IoCapture *v4l2io_engine_result (const V4l2IoEngine *engine);
+V4l2IoQueue *v4l2io_engine_result (const V4l2IoEngine *engine);
 
 /* For any thread. */
 GstStructure *v4l2io_engine_get_stats (V4l2IoEngine *engine);
@@ -87,5 +87,5 @@ void v4l2io_engine_end_surface (
 
 /* An ended surface is the next to deliver, with these GstBuffer flags. Each is
  * shown once at most. */
-void v4l2io_engine_show (
+void v4l2io_engine_output (
     V4l2IoEngine *engine, V4l2IoSurface *surface, guint flags);

@@ -3,9 +3,9 @@
  * request, and refers to the frame before it. */
 #include <string.h>
 
-#include "elements/common/class.h"
-#include "mapping/bitstream.h"
+#include "core/element.h"
 #include "stateless/decoder.h"
+#include "video/codecs.h"
 
 /* The flags that say what a picture is made of. The kernel's masks for the last
  * two use a macro that it does not export. */
@@ -104,13 +104,13 @@ submit (GstV4l2IoStatelessFwht *self, guint32 frame,
     flow = v4l2io_engine_submit (engine, surface, &controls, FALSE);
   v4l2io_engine_end_surface (engine, surface, flow != GST_FLOW_OK);
   if (flow == GST_FLOW_OK)
-    v4l2io_engine_show (engine, surface, 0);
+    v4l2io_engine_output (engine, surface, 0);
   return flow;
 }
 
 static GstFlowReturn
 decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
-    gsize size, V4l2IoFate *fate)
+    gsize size, V4l2IoDecodeStatus *status)
 {
   GstV4l2IoStatelessFwht *self = SELF (decoder);
   struct v4l2_ctrl_fwht_params params = { 0 };
@@ -123,7 +123,8 @@ decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
         !has_format (self, &params))
       flow = configure (self, params);
   } else if (flow == GST_FLOW_OK && !self->previous) {
-    *fate = self->is_after_damage ? V4L2IO_FATE_DAMAGED : V4L2IO_FATE_SKIPPED;
+    *status =
+        self->is_after_damage ? V4L2IO_STATUS_DAMAGED : V4L2IO_STATUS_SKIPPED;
     return GST_FLOW_OK;
   } else if (!has_format (self, &params)) {
     flow = V4L2IO_FLOW_REFUSED;
@@ -132,7 +133,7 @@ decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
   if (flow == GST_FLOW_OK)
     flow = submit (self, frame, &params, data + V4L2IO_FWHT_HEADER_SIZE,
         size - V4L2IO_FWHT_HEADER_SIZE);
-  *fate = flow == GST_FLOW_OK ? V4L2IO_FATE_DECODED : V4L2IO_FATE_DAMAGED;
+  *status = flow == GST_FLOW_OK ? V4L2IO_STATUS_DECODED : V4L2IO_STATUS_DAMAGED;
   if (flow != V4L2IO_FLOW_REFUSED)
     return flow;
   forget (decoder);

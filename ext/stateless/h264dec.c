@@ -3,8 +3,7 @@
  * to the engine. */
 #include <string.h>
 
-#include "elements/common/class.h"
-#include "elements/common/messages.h"
+#include "core/element.h"
 #include "stateless/decoder.h"
 #include "stateless/h264/reader.h"
 
@@ -33,8 +32,7 @@ static gpointer parent_class;
 static V4l2IoDevice *
 device_of (GstV4l2IoStatelessH264 *self)
 {
-  return v4l2io_stream_device (
-      v4l2io_capture_stream (self->parent.base.result));
+  return self->parent.base.capture_queue->node->device;
 }
 
 /* A driver that has both ways follows extra-controls. */
@@ -167,9 +165,9 @@ end_surface (gpointer self, V4l2IoSurface *surface, gboolean is_damaged)
 }
 
 static void
-show (gpointer self, V4l2IoSurface *surface, guint flags)
+output (gpointer self, V4l2IoSurface *surface, guint flags)
 {
-  v4l2io_engine_show (ENGINE (self), surface, flags);
+  v4l2io_engine_output (ENGINE (self), surface, flags);
 }
 
 static void
@@ -181,7 +179,7 @@ release (gpointer self, V4l2IoSurface *surface)
 static gboolean
 start (GstVideoDecoder *decoder)
 {
-  static const V4l2IoH264Client client = { { show, release }, start_sequence,
+  static const V4l2IoH264Client client = { { output, release }, start_sequence,
     new_surface, add_field, refer, append, submit, end_surface };
 
   SELF (decoder)->reader = v4l2io_h264_reader_new (&client, decoder);
@@ -225,31 +223,31 @@ set_format (GstV4l2IoStateless *decoder, GstVideoCodecState *state)
 
 static GstFlowReturn
 decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
-    gsize size, V4l2IoFate *fate)
+    gsize size, V4l2IoDecodeStatus *status)
 {
   V4l2IoH264Reader *reader = SELF (decoder)->reader;
 
   SELF (decoder)->frame = frame;
-  GstFlowReturn flow = v4l2io_h264_reader_decode (reader, data, size, fate);
+  GstFlowReturn flow = v4l2io_h264_reader_decode (reader, data, size, status);
   guint delay = v4l2io_h264_reader_delay (reader);
 
   /* Only this thread writes it. */
-  if (G_UNLIKELY (delay != decoder->base.delay) && *fate == V4L2IO_FATE_DECODED)
+  if (delay != decoder->base.delay && *status == V4L2IO_STATUS_DECODED)
     gst_v4l2io_base_dec_change_delay (&decoder->base, delay);
   return flow;
 }
 
 static void
-show_all (GstV4l2IoStateless *decoder)
+output_all (GstV4l2IoStateless *decoder)
 {
-  v4l2io_h264_reader_show_all (SELF (decoder)->reader);
+  v4l2io_h264_reader_output_all (SELF (decoder)->reader);
 }
 
 static void
 forget (GstV4l2IoStateless *decoder)
 {
   if (SELF (decoder)->reader)
-    v4l2io_h264_reader_forget (SELF (decoder)->reader);
+    v4l2io_h264_reader_flush (SELF (decoder)->reader);
 }
 
 static void
@@ -268,7 +266,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   stateless_class->parent.stop = stop;
   stateless_class->set_format = set_format;
   stateless_class->decode = decode;
-  stateless_class->show_all = show_all;
+  stateless_class->output_all = output_all;
   stateless_class->forget = forget;
 }
 

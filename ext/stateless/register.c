@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "stateless/register.h"
 
-#include "elements/elements.h"
+#include "elements.h"
 #include "stateless/decoder.h"
 
 /* It has the profiles and levels of the stateful codec. */

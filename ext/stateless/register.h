@@ -4,6 +4,6 @@
 
 #include <gst/gst.h>
 
-#include "device/device.h"
+#include "v4l2/device.h"
 
 void v4l2io_register_stateless (GstPlugin *plugin, V4l2IoDevice *device);

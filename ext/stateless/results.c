@@ -7,7 +7,7 @@ static void
 wake_chain (V4l2IoEngine *engine)
 {
   if (engine->chain_waits)
-    v4l2io_waiter_wake (v4l2io_port_waiter (engine->port));
+    v4l2io_waiter_wake (&engine->node->waiter);
 }
 
 static guint
@@ -15,7 +15,7 @@ shortage (gpointer data)
 {
   V4l2IoEngine *engine = data;
   guint out = v4l2io_surfaces_count_downstream (engine) + 1;
-  V4l2IoSlots *slots = v4l2io_stream_slots (engine->result_stream);
+  V4l2IoSlots *slots = engine->capture_queue->slots;
 
   return out + engine->needed > v4l2io_slots_count (slots).total ? out : 0;
 }
@@ -25,16 +25,16 @@ static GstFlowReturn
 share (V4l2IoEngine *engine, V4l2IoSurface *surface, GstBuffer **picture,
     GError **error)
 {
-  V4l2IoStream *stream = engine->result_stream;
+  V4l2IoQueue *queue = engine->capture_queue;
   gboolean is_starved = shortage (engine) > 0;
 
   if (is_starved &&
       !v4l2io_patience_wait_while (
-          &engine->patience, stream, shortage, engine, &engine->quit))
+          &engine->patience, queue, shortage, engine, &engine->quit))
     return GST_FLOW_FLUSHING;
   is_starved = is_starved && shortage (engine) > 0;
-  if (is_starved && v4l2io_slots_grow (v4l2io_stream_slots (stream))) {
-    v4l2io_stream_stats (stream)->buffers++;
+  if (is_starved && v4l2io_slots_grow (queue->slots)) {
+    queue->stats.buffers++;
     is_starved = FALSE;
   }
 
@@ -42,7 +42,7 @@ share (V4l2IoEngine *engine, V4l2IoSurface *surface, GstBuffer **picture,
     .buffer = gst_buffer_copy_region (
         surface->buffer, GST_BUFFER_COPY_MEMORY, 0, -1) };
   if (!v4l2io_capture_finish_on_demand (
-          engine->result, &frame, is_starved, error))
+          engine->capture_queue, &frame, is_starved, error))
     return GST_FLOW_ERROR;
   GST_BUFFER_FLAG_SET (frame.buffer, surface->buffer_flags);
   *picture = g_steal_pointer (&frame.buffer);
@@ -61,8 +61,7 @@ deliver (V4l2IoEngine *engine, V4l2IoSurface *surface, GError **error)
     return flow;
   if (picture)
     v4l2io_silence_end (&engine->silence);
-  flow = engine->client->deliver (
-      v4l2io_port_owner (engine->port), surface->frame, picture);
+  flow = engine->client->deliver (engine->node->owner, surface->frame, picture);
 
   LOCKED (engine);
   v4l2io_surface_unref (engine, g_queue_pop_head_link (&engine->due)->data);
@@ -76,8 +75,7 @@ deliver (V4l2IoEngine *engine, V4l2IoSurface *surface, GError **error)
 static gboolean
 must_stop (const V4l2IoEngine *engine)
 {
-  return engine->quit ||
-      (v4l2io_port_attention (engine->port) & V4L2IO_FLUSHING);
+  return engine->quit || (engine->node->pending & V4L2IO_FLUSHING);
 }
 
 /* With the lock. */
@@ -140,24 +138,23 @@ v4l2io_engine_wake_task (V4l2IoEngine *engine, gboolean is_urgent)
 static GstFlowReturn
 wait_and_receive (V4l2IoEngine *engine, GError **error)
 {
-  V4l2IoStream *stream = engine->result_stream;
+  V4l2IoQueue *queue = engine->capture_queue;
   GstClockTime look_at =
-      v4l2io_silence_check (&engine->silence, engine->port, TRUE);
+      v4l2io_silence_check (&engine->silence, engine->node, TRUE);
   guint revents = rest (engine, look_at)
       ? 0
-      : v4l2io_capture_wait (engine->result, look_at);
+      : v4l2io_capture_wait (engine->capture_queue, look_at);
 
   if (!revents)
     return GST_FLOW_OK;
 
   V4l2IoResult result = v4l2io_surfaces_receive (engine, error);
   if (result == V4L2IO_AGAIN && (revents & POLLHUP)) {
-    v4l2io_device_explain (
-        v4l2io_stream_device (stream), "poll", ENODEV, error);
+    v4l2io_device_explain (queue->node->device, "poll", ENODEV, error);
     return GST_FLOW_ERROR;
   }
   if (result == V4L2IO_AGAIN)
-    v4l2io_stream_back_off (stream);
+    v4l2io_queue_back_off (queue);
   return result == V4L2IO_FAILED ? GST_FLOW_ERROR : GST_FLOW_OK;
 }
 
@@ -204,9 +201,9 @@ v4l2io_engine_task (gpointer data)
   g_autoptr (GError) error = NULL;
   GstFlowReturn flow = work (engine, &error);
 
-  if (G_UNLIKELY (flow != GST_FLOW_OK)) {
+  if (flow != GST_FLOW_OK) {
     if (error)
-      engine->client->failed (v4l2io_port_owner (engine->port), error);
+      engine->client->failed (engine->node->owner, error);
     gst_pad_pause_task (engine->pad);
     LOCKED (engine);
     engine->flow = flow;

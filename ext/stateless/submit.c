@@ -3,7 +3,6 @@
 #include <string.h>
 
 #include "stateless/engine-private.h"
-#include "stream/buffers.h"
 
 static gboolean
 has_surface (V4l2IoEngine *engine, gpointer surface)
@@ -52,7 +51,7 @@ v4l2io_engine_refer (
 static gboolean
 has_room (V4l2IoEngine *engine, gpointer error)
 {
-  V4l2IoSlots *slots = v4l2io_stream_slots (engine->input);
+  V4l2IoSlots *slots = engine->output_queue->slots;
   V4l2IoSlotCounts counts = v4l2io_slots_count (slots);
 
   if (counts.queued < counts.total)
@@ -75,16 +74,17 @@ open_coded (V4l2IoEngine *engine)
   /* The task lets go of a buffer that it has dequeued under this lock. */
   g_mutex_lock (&engine->lock);
   engine->coded_slot =
-      v4l2io_slots_claim (v4l2io_stream_slots (engine->input), NULL, NULL);
+      v4l2io_slots_claim (engine->output_queue->slots, NULL, NULL);
   g_mutex_unlock (&engine->lock);
-  engine->coded = v4l2io_stream_lend (engine->input, engine->coded_slot);
+  engine->coded = gst_v4l2io_pool_acquire_slot (
+      engine->output_queue->pool, engine->coded_slot);
   engine->coded_size = 0;
   if (gst_buffer_map (engine->coded, &engine->coded_map, GST_MAP_WRITE))
     return GST_FLOW_OK;
 
   gst_clear_buffer (&engine->coded);
   v4l2io_device_explain (
-      v4l2io_stream_device (engine->input), "mmap", ENOMEM, &error);
+      engine->output_queue->node->device, "mmap", ENOMEM, &error);
   return v4l2io_engine_fail (engine, error);
 }
 
@@ -154,16 +154,17 @@ GstFlowReturn
 v4l2io_engine_submit (V4l2IoEngine *engine, V4l2IoSurface *surface,
     const V4l2IoControlList *controls, gboolean hold)
 {
-  const V4l2IoQueue *queue =
-      v4l2io_slots_queue (v4l2io_stream_slots (engine->input));
+  const V4l2IoAllocation *allocation =
+      v4l2io_slots_allocation (engine->output_queue->slots);
   g_autoptr (GError) error = NULL;
 
   if (hold &&
-      !(queue->capabilities & V4L2_BUF_CAP_SUPPORTS_M2M_HOLD_CAPTURE_BUF)) {
+      !(allocation->capabilities &
+          V4L2_BUF_CAP_SUPPORTS_M2M_HOLD_CAPTURE_BUF)) {
     v4l2io_set_error (&error, V4L2IO_UNSUPPORTED,
         _ ("%s cannot decode a picture in parts, such as two fields. Use a "
            "software decoder."),
-        queue->device->path);
+        allocation->device->path);
     return v4l2io_engine_fail (engine, error);
   }
 
@@ -171,7 +172,7 @@ v4l2io_engine_submit (V4l2IoEngine *engine, V4l2IoSurface *surface,
   if (code == EBADMSG)
     return V4L2IO_FLOW_REFUSED;
   return v4l2io_device_check (
-             queue->device, "MEDIA_REQUEST_IOC_QUEUE", code, &error)
+             allocation->device, "MEDIA_REQUEST_IOC_QUEUE", code, &error)
       ? GST_FLOW_OK
       : v4l2io_engine_fail (engine, error);
 }
@@ -187,14 +188,13 @@ v4l2io_engine_end_surface (
   surface->is_damaged |= is_damaged || surface->slot;
   /* If this fails, the next picture's timestamp ends the hold. */
   if (surface->is_held) {
-    v4l2io_ioctl (
-        v4l2io_port_device (engine->port)->fd, VIDIOC_DECODER_CMD, &flush);
+    v4l2io_ioctl (engine->node->device, VIDIOC_DECODER_CMD, &flush);
     set_held (engine, surface, FALSE);
   }
 }
 
 void
-v4l2io_engine_show (V4l2IoEngine *engine, V4l2IoSurface *surface, guint flags)
+v4l2io_engine_output (V4l2IoEngine *engine, V4l2IoSurface *surface, guint flags)
 {
   LOCKED (engine);
 

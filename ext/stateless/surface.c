@@ -2,16 +2,15 @@
 /* The life of a stateless decoder's pictures: from a free buffer, through the
  * driver, until nothing refers to them. */
 #include "stateless/engine-private.h"
-#include "stream/buffers.h"
 
 V4l2IoSurface *
 v4l2io_surface_new (V4l2IoEngine *engine)
 {
   LOCKED (engine);
-  V4l2IoSlots *slots = v4l2io_stream_slots (engine->result_stream);
+  V4l2IoSlots *slots = engine->capture_queue->slots;
   V4l2IoSlotCounts counts = v4l2io_slots_count (slots);
   /* A claim in vain would add a buffer. */
-  V4l2IoSlot *slot = counts.lent < counts.total
+  V4l2IoSlot *slot = counts.outstanding < counts.total
       ? v4l2io_slots_claim (slots, NULL, NULL)
       : NULL;
 
@@ -22,7 +21,8 @@ v4l2io_surface_new (V4l2IoEngine *engine)
   surface->holders = 1;
   surface->flight_link.data = surface->due_link.data = surface;
   surface->slot = slot;
-  surface->buffer = v4l2io_stream_lend (engine->result_stream, slot);
+  surface->buffer =
+      gst_v4l2io_pool_acquire_slot (engine->capture_queue->pool, slot);
   g_ptr_array_add (engine->surfaces, surface);
   return surface;
 }
@@ -61,17 +61,19 @@ find_flight (V4l2IoEngine *engine, guint64 stamp, GstBuffer *buffer)
 static gboolean
 reclaim (V4l2IoEngine *engine, GError **error)
 {
-  while (v4l2io_stream_queued (engine->input) > 0) {
-    V4l2IoTaken taken;
-    V4l2IoResult result = v4l2io_stream_take (engine->input, &taken, error);
+  while (v4l2io_queue_queued (engine->output_queue) > 0) {
+    V4l2IoDequeued dequeued;
+    V4l2IoResult result =
+        v4l2io_queue_dqbuf (engine->output_queue, &dequeued, error);
 
     if (result != V4L2IO_OK)
       return result != V4L2IO_FAILED;
 
-    V4l2IoSurface *surface = find_flight (engine, taken.reply.timestamp, NULL);
-    if (surface && (taken.reply.flags & V4L2_BUF_FLAG_ERROR))
+    V4l2IoSurface *surface =
+        find_flight (engine, dequeued.vbuf.timestamp, NULL);
+    if (surface && (dequeued.vbuf.flags & V4L2_BUF_FLAG_ERROR))
       surface->is_damaged = TRUE;
-    gst_clear_buffer (&taken.frame);
+    gst_clear_buffer (&dequeued.frame);
     engine->progress++;
   }
   return TRUE;
@@ -118,7 +120,8 @@ v4l2io_surfaces_receive (V4l2IoEngine *engine, GError **error)
 {
   LOCKED (engine);
   g_auto (V4l2IoFrame) frame = { .buffer = NULL };
-  V4l2IoResult result = v4l2io_capture_take (engine->result, &frame, error);
+  V4l2IoResult result =
+      v4l2io_capture_dqbuf (engine->capture_queue, &frame, error);
 
   if (result != V4L2IO_OK)
     return result == V4L2IO_FAILED ? result : V4L2IO_AGAIN;
@@ -127,7 +130,7 @@ v4l2io_surfaces_receive (V4l2IoEngine *engine, GError **error)
 
   V4l2IoSurface *surface = find_flight (engine, 0, frame.buffer);
   surface->is_damaged |=
-      frame.damaged || frame.taken.reply.timestamp != surface->stamp;
+      frame.damaged || frame.dequeued.vbuf.timestamp != surface->stamp;
   /* The driver goes on reading it, so whoever draws on it must get a copy. */
   for (guint i = 0; i < gst_buffer_n_memory (frame.buffer); i++)
     GST_MINI_OBJECT_FLAG_SET (
@@ -152,8 +155,7 @@ guint
 v4l2io_surfaces_count_downstream (V4l2IoEngine *engine)
 {
   LOCKED (engine);
-  guint count =
-      v4l2io_slots_count (v4l2io_stream_slots (engine->result_stream)).lent;
+  guint count = v4l2io_slots_count (engine->capture_queue->slots).outstanding;
 
   for (guint i = 0; i < engine->surfaces->len; i++) {
     const V4l2IoSurface *surface = engine->surfaces->pdata[i];

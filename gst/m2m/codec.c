@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "m2m/codec.h"
 
-#include "device/fourcc.h"
-#include "negotiate/config.h"
+#include "core/caps.h"
+#include "v4l2/format.h"
 
 /* What a decoder's buffers are sized for until the stream says otherwise. */
 #define ASSUMED_WIDTH 1920
@@ -10,23 +10,23 @@
 #define MIN_CODED_SIZE (256 * 1024)
 
 static gboolean
-describe_coded (V4l2IoStream *stream, GError **error)
+describe_coded (V4l2IoQueue *queue, GError **error)
 {
-  const V4l2IoFormat *format = &v4l2io_stream_config (stream)->format;
-  V4l2IoPixels pixels = v4l2io_pixels_describe (format->fourcc, TRUE);
+  const V4l2IoFormat *format = &queue->config.format;
+  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (format->fourcc, TRUE);
   struct v4l2_rect whole = { 0, 0, format->width, format->height };
 
   return v4l2io_video_describe (
-      stream, &pixels, V4L2IO_VARIANT_PLAIN, &whole, error);
+      queue, &pixels, V4L2IO_VARIANT_PLAIN, &whole, error);
 }
 
 gboolean
-v4l2io_codec_set_coded (V4l2IoStream *stream, const V4l2IoCodec *codec,
+v4l2io_codec_set_coded (V4l2IoQueue *queue, const V4l2IoCodec *codec,
     guint width, guint height, GError **error)
 {
-  V4l2IoDevice *device = v4l2io_stream_device (stream);
+  V4l2IoDevice *device = queue->node->device;
   V4l2IoFormat format = { .type = v4l2io_device_video_type (
-                              device, v4l2io_stream_is_output (stream)),
+                              device, queue->is_output),
     .field = V4L2_FIELD_NONE,
     .n_planes = 1 };
   g_autoptr (GArray) formats = v4l2io_list_formats (device, format.type, 0);
@@ -35,9 +35,8 @@ v4l2io_codec_set_coded (V4l2IoStream *stream, const V4l2IoCodec *codec,
 
   if (!v4l2io_formats_find (formats, fourcc))
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-        v4l2io_stream_is_output (stream)
-            ? _ ("%s is no %s decoder. Choose another device.")
-            : _ ("%s is no %s encoder. Choose another device."),
+        queue->is_output ? _ ("%s is no %s decoder. Choose another device.")
+                         : _ ("%s is no %s encoder. Choose another device."),
         device->path, codec->label);
 
   format.fourcc = fourcc;
@@ -51,48 +50,46 @@ v4l2io_codec_set_coded (V4l2IoStream *stream, const V4l2IoCodec *codec,
       : 1;
   format.planes[0].size =
       MAX (format.width * format.height * pixel_size, MIN_CODED_SIZE);
-  if (!v4l2io_stream_set_format (stream, &format, error) ||
-      !describe_coded (stream, error))
+  if (!v4l2io_queue_set_format (queue, &format, error) ||
+      !describe_coded (queue, error))
     return FALSE;
 
   /* The raw formats on offer depend on the coded one. */
-  v4l2io_port_outdate_offers (v4l2io_stream_port (stream));
+  queue->node->generation++;
   return TRUE;
 }
 
 gboolean
-v4l2io_codec_refresh_coded (V4l2IoStream *stream, GError **error)
+v4l2io_codec_refresh_coded (V4l2IoQueue *queue, GError **error)
 {
-  V4l2IoFormat *format = &v4l2io_stream_edit_config (stream)->format;
+  V4l2IoFormat *format = &queue->config.format;
 
-  return v4l2io_format_get (
-             v4l2io_stream_device (stream), format->type, format, error) &&
-      describe_coded (stream, error);
+  return v4l2io_format_get (queue->node->device, format->type, format, error) &&
+      describe_coded (queue, error);
 }
 
 guint32
-v4l2io_codec_flags (V4l2IoStream *stream)
+v4l2io_codec_flags (V4l2IoQueue *queue)
 {
   g_autoptr (GArray) formats =
-      v4l2io_list_formats (v4l2io_stream_device (stream),
-          v4l2io_stream_config (stream)->format.type, 0);
-  const struct v4l2_fmtdesc *entry = v4l2io_formats_find (
-      formats, v4l2io_stream_config (stream)->format.fourcc);
+      v4l2io_list_formats (queue->node->device, queue->config.format.type, 0);
+  const struct v4l2_fmtdesc *entry =
+      v4l2io_formats_find (formats, queue->config.format.fourcc);
 
   return entry ? entry->flags : 0;
 }
 
 /* The variant of a format that @peer likes best, or -1. */
 static gint
-choose_variant (V4l2IoStream *stream, guint32 fourcc, GstCaps *peer)
+choose_variant (V4l2IoQueue *queue, guint32 fourcc, GstCaps *peer)
 {
-  V4l2IoPixels pixels = v4l2io_pixels_describe (fourcc, FALSE);
-  V4l2IoIoMode mode = v4l2io_stream_mode (stream);
+  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (fourcc, FALSE);
+  V4l2IoIoMode mode = v4l2io_queue_mode (queue);
   g_autoptr (GstCaps) plain =
-      v4l2io_pixels_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
+      v4l2io_format_info_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
   g_autoptr (GstCaps) dmabuf =
       mode == V4L2IO_IO_AUTO || v4l2io_method (mode)->is_dmabuf
-      ? v4l2io_pixels_to_caps (&pixels, V4L2IO_VARIANT_DMABUF)
+      ? v4l2io_format_info_to_caps (&pixels, V4L2IO_VARIANT_DMABUF)
       : NULL;
   gboolean has_plain = pixels.kind == V4L2IO_KIND_RAW;
 
@@ -125,12 +122,12 @@ visible_part (V4l2IoDevice *device, const V4l2IoFormat *format)
 static gboolean
 has_same_samples (guint32 a, guint32 b)
 {
-  V4l2IoPixels pixels[] = { v4l2io_pixels_describe (a, FALSE),
-    v4l2io_pixels_describe (b, FALSE) };
+  V4l2IoFormatInfo pixels[] = { v4l2io_format_info_describe (a, FALSE),
+    v4l2io_format_info_describe (b, FALSE) };
   const GstVideoFormatInfo *x =
-      gst_video_format_get_info (v4l2io_pixels_video_format (&pixels[0]));
+      gst_video_format_get_info (v4l2io_format_info_video_format (&pixels[0]));
   const GstVideoFormatInfo *y =
-      gst_video_format_get_info (v4l2io_pixels_video_format (&pixels[1]));
+      gst_video_format_get_info (v4l2io_format_info_video_format (&pixels[1]));
 
   return GST_VIDEO_FORMAT_INFO_IS_RGB (x) == GST_VIDEO_FORMAT_INFO_IS_RGB (y) &&
       x->n_components == y->n_components && x->depth[0] == y->depth[0] &&
@@ -140,10 +137,10 @@ has_same_samples (guint32 a, guint32 b)
 static gboolean
 is_tiled (guint32 fourcc)
 {
-  V4l2IoPixels pixels = v4l2io_pixels_describe (fourcc, FALSE);
+  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (fourcc, FALSE);
 
   return GST_VIDEO_FORMAT_INFO_IS_TILED (
-      gst_video_format_get_info (v4l2io_pixels_video_format (&pixels)));
+      gst_video_format_get_info (v4l2io_format_info_video_format (&pixels)));
 }
 
 /* The decoder's own fourcc, then those that lose nothing, then the others. */
@@ -169,14 +166,14 @@ list_decoded (V4l2IoDevice *device, const V4l2IoFormat *own)
 /* Where a buffer is too small for the driver's stride, the layout falls back on
  * lines without padding. That is right for some cameras, and for no decoder. */
 static gboolean
-check_stride (V4l2IoStream *stream, GError **error)
+check_stride (V4l2IoQueue *queue, GError **error)
 {
-  const V4l2IoConfig *config = v4l2io_stream_config (stream);
+  const V4l2IoConfig *config = &queue->config;
   const V4l2IoFormat *format = &config->format;
 
   return config->layout.n_planes == 0 || config->layout.planes[0].tile_size ||
       format->planes[0].stride <= config->layout.planes[0].stride ||
-      v4l2io_video_refuse_layout (stream, error);
+      v4l2io_video_refuse_layout (queue, error);
 }
 
 static gboolean
@@ -188,7 +185,7 @@ is_inside (const struct v4l2_rect *visible, const V4l2IoFormat *format)
 
 /* FALSE if the driver makes another. */
 static gboolean
-set_decoded (V4l2IoStream *stream, const V4l2IoFormat *own, guint32 fourcc,
+set_decoded (V4l2IoQueue *queue, const V4l2IoFormat *own, guint32 fourcc,
     const struct v4l2_area *size, V4l2IoFormat *format)
 {
   *format = (V4l2IoFormat){ .type = own->type,
@@ -197,39 +194,39 @@ set_decoded (V4l2IoStream *stream, const V4l2IoFormat *own, guint32 fourcc,
     .height = size->height,
     .field = own->field,
     .color = own->color };
-  v4l2io_stream_forget_request (stream);
-  return v4l2io_stream_set_format (stream, format, NULL) &&
+  queue->requested.fourcc = 0;
+  return v4l2io_queue_set_format (queue, format, NULL) &&
       format->fourcc == fourcc;
 }
 
 static gboolean
-adopt_decoded (V4l2IoStream *stream, const V4l2IoFormat *format, guint variant,
+adopt_decoded (V4l2IoQueue *queue, const V4l2IoFormat *format, guint variant,
     const struct v4l2_rect *visible, GError **error)
 {
-  V4l2IoPixels pixels = v4l2io_pixels_describe (format->fourcc, FALSE);
+  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (format->fourcc, FALSE);
 
   /* The stream decides the layout, so none is offered to the driver. */
-  v4l2io_stream_forget_request (stream);
-  v4l2io_stream_edit_config (stream)->format = *format;
-  return v4l2io_video_describe (stream, &pixels, variant, visible, error) &&
-      check_stride (stream, error);
+  queue->requested.fourcc = 0;
+  queue->config.format = *format;
+  return v4l2io_video_describe (queue, &pixels, variant, visible, error) &&
+      check_stride (queue, error);
 }
 
 gboolean
 v4l2io_codec_refuse_decoded (
-    V4l2IoStream *stream, const gchar *format, GError **error)
+    V4l2IoQueue *queue, const gchar *format, GError **error)
 {
   return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
       _ ("%s decodes this stream to %s, and downstream takes none of its "
          "formats. Add a converter."),
-      v4l2io_stream_path (stream), format);
+      queue->node->device->path, format);
 }
 
 gboolean
-v4l2io_codec_choose_decoded (V4l2IoStream *stream, const V4l2IoCodec *codec,
-    GstCaps *peer, GError **error)
+v4l2io_codec_choose_decoded (
+    V4l2IoQueue *queue, const V4l2IoCodec *codec, GstCaps *peer, GError **error)
 {
-  V4l2IoDevice *device = v4l2io_stream_device (stream);
+  V4l2IoDevice *device = queue->node->device;
   V4l2IoFormat own, format;
 
   if (!v4l2io_format_get (
@@ -253,42 +250,42 @@ v4l2io_codec_choose_decoded (V4l2IoStream *stream, const V4l2IoCodec *codec,
   g_autoptr (GArray) fourccs = list_decoded (device, &own);
   for (guint i = 0; i < fourccs->len; i++) {
     guint32 fourcc = g_array_index (fourccs, guint32, i);
-    gint variant = choose_variant (stream, fourcc, peer);
+    gint variant = choose_variant (queue, fourcc, peer);
 
     if (variant < 0)
       continue;
     /* Its own format too, since wave5 works the buffer size out only then. */
-    if (!set_decoded (stream, &own, fourcc, &size, &format)) {
+    if (!set_decoded (queue, &own, fourcc, &size, &format)) {
       if (i > 0)
         continue;
       format = own;
     }
     if (!is_inside (&visible, &format))
       visible = visible_part (device, &format);
-    return adopt_decoded (stream, &format, variant, &visible, error);
+    return adopt_decoded (queue, &format, variant, &visible, error);
   }
   return v4l2io_codec_refuse_decoded (
-      stream, v4l2io_fourcc_name (own.fourcc).text, error);
+      queue, v4l2io_fourcc_name (own.fourcc).text, error);
 }
 
 /* vicodec lists all its formats, and checks the headers against the one that is
  * set. */
 static gboolean
-can_decode_to (V4l2IoStream *stream, const V4l2IoFormat *own, guint32 fourcc,
+can_decode_to (V4l2IoQueue *queue, const V4l2IoFormat *own, guint32 fourcc,
     V4l2IoSequenceInfo *sequence, V4l2IoFormat *format)
 {
-  return set_decoded (stream, own, fourcc, &sequence->size, format) &&
+  return set_decoded (queue, own, fourcc, &sequence->size, format) &&
       format->width >= sequence->size.width &&
       format->height >= sequence->size.height &&
-      v4l2io_control_list_call (v4l2io_stream_device (stream),
-          &sequence->controls, VIDIOC_TRY_EXT_CTRLS, V4L2IO_NO_REQUEST) == 0;
+      v4l2io_control_list_call (queue->node->device, &sequence->controls,
+          VIDIOC_TRY_EXT_CTRLS, V4L2IO_NO_REQUEST) == 0;
 }
 
 gboolean
-v4l2io_codec_choose_for_sequence (V4l2IoStream *stream,
+v4l2io_codec_choose_for_sequence (V4l2IoQueue *queue,
     V4l2IoSequenceInfo *sequence, GstCaps *peer, GError **error)
 {
-  V4l2IoDevice *device = v4l2io_stream_device (stream);
+  V4l2IoDevice *device = queue->node->device;
   V4l2IoFormat own, format;
 
   /* The formats on offer depend on these. A refusal shows again below. */
@@ -301,21 +298,20 @@ v4l2io_codec_choose_for_sequence (V4l2IoStream *stream,
   g_autoptr (GArray) fourccs = list_decoded (device, &own);
   for (guint i = 0; i < fourccs->len; i++) {
     guint32 fourcc = g_array_index (fourccs, guint32, i);
-    gint variant = choose_variant (stream, fourcc, peer);
+    gint variant = choose_variant (queue, fourcc, peer);
 
     if (variant >= 0 &&
-        can_decode_to (stream, &own, fourcc, sequence, &format)) {
+        can_decode_to (queue, &own, fourcc, sequence, &format)) {
       format.color = sequence->color;
-      return adopt_decoded (
-          stream, &format, variant, &sequence->visible, error);
+      return adopt_decoded (queue, &format, variant, &sequence->visible, error);
     }
   }
 
   for (guint i = 0; i < fourccs->len; i++) {
-    if (can_decode_to (stream, &own, g_array_index (fourccs, guint32, i),
+    if (can_decode_to (queue, &own, g_array_index (fourccs, guint32, i),
             sequence, &format))
       return v4l2io_codec_refuse_decoded (
-          stream, v4l2io_fourcc_name (format.fourcc).text, error);
+          queue, v4l2io_fourcc_name (format.fourcc).text, error);
   }
   return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
       _ ("%s cannot decode this stream of %ux%u. It lacks the size, the bit "

@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "m2m/encoding.h"
 
-#include "port/controls.h"
+#include "core/controls.h"
+#include "core/node.h"
 
 typedef struct
 {
@@ -62,7 +63,7 @@ set_menu (V4l2IoDevice *device, const Menu *menu, gboolean keep, gint lowest,
 
 /* The driver's own bitrate gives way to a level that was asked for. */
 static void
-fit_bitrate (V4l2IoPort *port, const V4l2IoCodec *codec, const gchar *level,
+fit_bitrate (V4l2IoNode *node, const V4l2IoCodec *codec, const gchar *level,
     gint bitrate)
 {
   for (guint i = 0; level && codec->levels && codec->levels[i].name; i++) {
@@ -70,14 +71,13 @@ fit_bitrate (V4l2IoPort *port, const V4l2IoCodec *codec, const gchar *level,
 
     if (g_str_equal (codec->levels[i].name, level) && most > 0 &&
         bitrate > most &&
-        !v4l2io_port_user_has_set (port, V4L2_CID_MPEG_VIDEO_BITRATE))
-      v4l2io_control_set_int (
-          v4l2io_port_device (port), V4L2_CID_MPEG_VIDEO_BITRATE, most);
+        !v4l2io_node_user_has_set (node, V4L2_CID_MPEG_VIDEO_BITRATE))
+      v4l2io_control_set_int (node->device, V4L2_CID_MPEG_VIDEO_BITRATE, most);
   }
 }
 
 gboolean
-v4l2io_codec_set_profile (V4l2IoPort *port, const V4l2IoCodec *codec,
+v4l2io_codec_set_profile (V4l2IoNode *node, const V4l2IoCodec *codec,
     const V4l2IoConfig *video, const GstStructure *allowed, GstStructure *caps,
     GError **error)
 {
@@ -87,8 +87,7 @@ v4l2io_codec_set_profile (V4l2IoPort *port, const V4l2IoCodec *codec,
        level = { "level", codec->level_control, levels };
   gint bitrate = 0;
 
-  v4l2io_control_get_int (
-      v4l2io_port_device (port), V4L2_CID_MPEG_VIDEO_BITRATE, &bitrate);
+  v4l2io_control_get_int (node->device, V4L2_CID_MPEG_VIDEO_BITRATE, &bitrate);
 
   gint lowest = v4l2io_codec_level (codec, video->picture.width,
       video->picture.height, video->rate, MAX (bitrate, 0));
@@ -98,28 +97,27 @@ v4l2io_codec_set_profile (V4l2IoPort *port, const V4l2IoCodec *codec,
   for (guint i = 0; codec->levels && codec->levels[i].name; i++)
     g_ptr_array_add (levels, (gpointer) codec->levels[i].name);
 
-  gboolean done = set_menu (v4l2io_port_device (port), &profile, TRUE, 0,
-                      allowed, caps, error) &&
-      set_menu (v4l2io_port_device (port), &level,
-          v4l2io_port_user_has_set (port, level.control),
+  gboolean done =
+      set_menu (node->device, &profile, TRUE, 0, allowed, caps, error) &&
+      set_menu (node->device, &level,
+          v4l2io_node_user_has_set (node, level.control),
           lowest < 0 ? (gint) levels->len : lowest, allowed, caps, error);
   if (done)
     fit_bitrate (
-        port, codec, gst_structure_get_string (caps, "level"), bitrate);
+        node, codec, gst_structure_get_string (caps, "level"), bitrate);
   return done;
 }
 
 void
-v4l2io_codec_set_encoding (V4l2IoPort *port)
+v4l2io_codec_set_encoding (V4l2IoNode *node)
 {
   /* One result for each frame, so that its timestamp finds it. */
-  v4l2io_control_set_int (v4l2io_port_device (port),
-      V4L2_CID_MPEG_VIDEO_HEADER_MODE,
+  v4l2io_control_set_int (node->device, V4L2_CID_MPEG_VIDEO_HEADER_MODE,
       V4L2_MPEG_VIDEO_HEADER_MODE_JOINED_WITH_1ST_FRAME);
 
   /* Without rate control, the quantizer is constant and a bitrate ignored. */
-  if (v4l2io_port_user_has_set (port, V4L2_CID_MPEG_VIDEO_BITRATE) &&
-      !v4l2io_port_user_has_set (port, V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE))
+  if (v4l2io_node_user_has_set (node, V4L2_CID_MPEG_VIDEO_BITRATE) &&
+      !v4l2io_node_user_has_set (node, V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE))
     v4l2io_control_set_int (
-        v4l2io_port_device (port), V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE, 1);
+        node->device, V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE, 1);
 }

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "m2m/limits.h"
 
-#include "device/controls.h"
+#include "v4l2/controls.h"
 
 /* Drivers give the least coded size, which a picture need not fill. */
 #define MAX_LEAST_SIDE 64

@@ -9,11 +9,9 @@
 
 struct _V4l2IoM2m
 {
-  V4l2IoOutput *input;
-  V4l2IoCapture *result;
-  V4l2IoStream *input_stream;
-  V4l2IoStream *result_stream;
-  V4l2IoPort *port;
+  V4l2IoQueue *output_queue;
+  V4l2IoQueue *capture_queue;
+  V4l2IoNode *node;
   V4l2IoWaiter waiter; /* the task's */
   const V4l2IoM2mClient *client;
   GstPad *pad;

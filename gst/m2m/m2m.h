@@ -4,8 +4,7 @@
  * capture side belongs to that task while it runs. */
 #pragma once
 
-#include "capture/capture.h"
-#include "output/output.h"
+#include "core/queue.h"
 
 typedef enum
 {
@@ -34,16 +33,16 @@ typedef struct
 typedef struct _V4l2IoM2m V4l2IoM2m;
 
 V4l2IoM2m *v4l2io_m2m_new (
-    V4l2IoPort *port, const V4l2IoM2mClient *client, GstPad *pad);
+    V4l2IoNode *node, const V4l2IoM2mClient *client, GstPad *pad);
 void v4l2io_m2m_free (V4l2IoM2m *m2m);
 
-V4l2IoOutput *v4l2io_m2m_input (const V4l2IoM2m *m2m);
-V4l2IoCapture *v4l2io_m2m_result (const V4l2IoM2m *m2m);
+V4l2IoQueue *v4l2io_m2m_input (const V4l2IoM2m *m2m);
+V4l2IoQueue *v4l2io_m2m_result (const V4l2IoM2m *m2m);
 
 /* For the chain thread: whether frames were fed since the last stop. */
 gboolean v4l2io_m2m_is_running (const V4l2IoM2m *m2m);
 
-/* Whether a decoder has found the stream's size by itself. */
+/* Whether a decoder has found the queue's size by itself. */
 gboolean v4l2io_m2m_has_announced (const V4l2IoM2m *m2m);
 
 gboolean v4l2io_m2m_start (V4l2IoM2m *m2m, GError **error);

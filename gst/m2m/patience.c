@@ -1,8 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "m2m/patience.h"
 
-#include "capture/supply.h"
-#include "stream/buffers.h"
+#include "core/capture.h"
 
 /* Downstream is taken to wait for us if it gives nothing back for this long. */
 #define PATIENCE GST_SECOND
@@ -30,27 +29,27 @@ pipeline_is_paused (GstObject *element)
 }
 
 gboolean
-v4l2io_patience_wait_while (V4l2IoPatience *patience, V4l2IoStream *stream,
+v4l2io_patience_wait_while (V4l2IoPatience *patience, V4l2IoQueue *queue,
     V4l2IoShortageFunc shortage, gpointer data, const atomic_bool *quit)
 {
   GstClockTime since = 0;
 
-  for (guint lent; (lent = shortage (data));) {
-    if (lent <= patience->needed)
+  for (guint outstanding; (outstanding = shortage (data));) {
+    if (outstanding <= patience->needed)
       return TRUE;
 
     GstClockTime now = v4l2io_now ();
-    gboolean paused = pipeline_is_paused (v4l2io_stream_owner (stream));
+    gboolean paused = pipeline_is_paused (queue->owner);
     if (!since || paused)
       since = now;
     if (now - since >=
         (patience->is_deadlocked ? PATIENCE_IN_DEADLOCK : PATIENCE)) {
-      *patience = (V4l2IoPatience){ lent, TRUE };
+      *patience = (V4l2IoPatience){ outstanding, TRUE };
       return TRUE;
     }
     if (*quit ||
-        !v4l2io_stream_sleep (
-            stream, now + (paused ? PAUSED_LOOK_PERIOD : LOOK_PERIOD)))
+        !v4l2io_queue_sleep (
+            queue, now + (paused ? PAUSED_LOOK_PERIOD : LOOK_PERIOD)))
       return FALSE;
   }
   patience->is_deadlocked = FALSE;
@@ -60,17 +59,17 @@ v4l2io_patience_wait_while (V4l2IoPatience *patience, V4l2IoStream *stream,
 static guint
 lent_if_starved (gpointer capture)
 {
-  V4l2IoStream *stream = v4l2io_capture_stream (capture);
+  V4l2IoQueue *queue = capture;
 
-  return !v4l2io_stream_spare (stream) && v4l2io_capture_is_starved (capture)
-      ? v4l2io_slots_count (v4l2io_stream_slots (stream)).lent
+  return !queue->spare && v4l2io_capture_is_starved (capture)
+      ? v4l2io_slots_count (queue->slots).outstanding
       : 0;
 }
 
 gboolean
 v4l2io_patience_wait (
-    V4l2IoPatience *patience, V4l2IoCapture *capture, const atomic_bool *quit)
+    V4l2IoPatience *patience, V4l2IoQueue *capture, const atomic_bool *quit)
 {
-  return v4l2io_patience_wait_while (patience, v4l2io_capture_stream (capture),
-      lent_if_starved, capture, quit);
+  return v4l2io_patience_wait_while (
+      patience, capture, lent_if_starved, capture, quit);
 }

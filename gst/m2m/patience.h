@@ -3,7 +3,7 @@
  * buffers or copy. Only a deadlock is broken in those ways. */
 #pragma once
 
-#include "capture/capture.h"
+#include "core/queue.h"
 
 typedef struct
 {
@@ -13,14 +13,14 @@ typedef struct
 } V4l2IoPatience;
 
 /* Before a picture is handed on: waits while that would leave the driver short.
- * FALSE if the port is flushing or @quit is set. */
+ * FALSE if the node is flushing or @quit is set. */
 gboolean v4l2io_patience_wait (
-    V4l2IoPatience *patience, V4l2IoCapture *capture, const atomic_bool *quit);
+    V4l2IoPatience *patience, V4l2IoQueue *capture, const atomic_bool *quit);
 
 /* How many buffers are out if that leaves the decoder short, or else 0. */
 typedef guint (*V4l2IoShortageFunc) (gpointer data);
 
 /* The same for a decoder that keeps pictures itself. */
 gboolean v4l2io_patience_wait_while (V4l2IoPatience *patience,
-    V4l2IoStream *stream, V4l2IoShortageFunc shortage, gpointer data,
+    V4l2IoQueue *queue, V4l2IoShortageFunc shortage, gpointer data,
     const atomic_bool *quit);

@@ -40,9 +40,9 @@ v4l2io_silence_is_due (const V4l2IoSilence *silence)
 
 GstClockTime
 v4l2io_silence_check (
-    V4l2IoSilence *silence, V4l2IoPort *port, gboolean decodes)
+    V4l2IoSilence *silence, V4l2IoNode *node, gboolean decodes)
 {
-  GstClockTime timeout = v4l2io_port_copy_options (port).timeout;
+  GstClockTime timeout = v4l2io_node_copy_options (node).timeout;
 
   if (timeout == 0 || timeout > G_MAXINT64 || silence->has_warned)
     return V4L2IO_FOREVER;
@@ -61,10 +61,9 @@ v4l2io_silence_check (
                                     "device cannot decode.")
                                : _ ("See the kernel's log.");
   silence->has_warned = TRUE;
-  v4l2io_port_warn (port,
+  v4l2io_node_warn (node,
       _ ("%s has given no result for %.1f s, with %u frames fed since the "
          "last. %s"),
-      v4l2io_port_device (port)->path, (gdouble) timeout / GST_SECOND, fed,
-      cause);
+      node->device->path, (gdouble) timeout / GST_SECOND, fed, cause);
   return V4L2IO_FOREVER;
 }

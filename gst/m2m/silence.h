@@ -2,7 +2,7 @@
 /* Warns of a device that is fed and gives no result for the timeout. */
 #pragma once
 
-#include "stream/stream.h"
+#include "core/queue.h"
 
 typedef struct
 {
@@ -26,4 +26,4 @@ void v4l2io_silence_excuse (V4l2IoSilence *silence);
 gboolean v4l2io_silence_is_due (const V4l2IoSilence *silence);
 /* Returns when to look again. */
 GstClockTime v4l2io_silence_check (
-    V4l2IoSilence *silence, V4l2IoPort *port, gboolean decodes);
+    V4l2IoSilence *silence, V4l2IoNode *node, gboolean decodes);

@@ -4,7 +4,7 @@
 #include <stdio.h>
 #include <time.h>
 
-#include "mapping/copy.h"
+#include "video/copy.h"
 
 #define ROUNDS 1000
 /* As many as a pool has, so that a frame is not still in the cache. It
@@ -54,7 +54,7 @@ compare_times (gconstpointer a, gconstpointer b)
 static void
 measure (const gchar *name, guint32 fourcc, guint stride, V4l2IoLines lines)
 {
-  V4l2IoPixels pixels = v4l2io_pixels_describe (fourcc, FALSE);
+  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (fourcc, FALSE);
   V4l2IoFormat format = { .fourcc = fourcc,
     .width = 1920,
     .height = 1080,

@@ -134,7 +134,7 @@ note_message (const gchar *field, GstMessage *message)
 
 /* Handles the bus as gst-launch-1.0 does. FALSE once the pipeline has ended. */
 static gboolean
-attend (GstElement *pipeline)
+handle_pending (GstElement *pipeline)
 {
   g_autoptr (GstMessage) message =
       gst_bus_timed_pop (GST_ELEMENT_BUS (pipeline), 50 * GST_MSECOND);
@@ -165,14 +165,14 @@ run_to_end (GstElement *pipeline)
 
   gst_element_set_state (pipeline, GST_STATE_PLAYING);
   while (!has_counted (start)) {
-    if (!attend (pipeline))
+    if (!handle_pending (pipeline))
       return;
   }
 
   start = g_get_monotonic_time ();
   gst_element_send_event (pipeline, gst_event_new_eos ());
   while (g_get_monotonic_time () < start + PATIENCE) {
-    if (!attend (pipeline))
+    if (!handle_pending (pipeline))
       return;
   }
   note ("error", "EOS did not arrive");

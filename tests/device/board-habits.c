@@ -45,7 +45,7 @@ tried_on (guint pad, gint fd, guint32 request, gpointer arg)
 
 /* The text is interned. */
 static const gchar *
-offers (void)
+probe (void)
 {
   g_autoptr (Run) run = run_new ("v4l2iosrc name=src ! " TAP);
 
@@ -139,7 +139,7 @@ test_sun6i (NO_DATA)
   bend ("unicam");
   shim.before = act_as_sun6i;
   shim.after = hide_io_mc;
-  assert_matches (offers (), "^(?!.*(video/x-raw|bggr|width=\\(int\\)\\[))");
+  assert_matches (probe (), "^(?!.*(video/x-raw|bggr|width=\\(int\\)\\[))");
   g_autoptr (Run) run = run_new ("v4l2iosrc ! " TAP);
 
   run_more (run, 3);
@@ -168,9 +168,9 @@ test_unpacking (NO_DATA)
   if (!load_board ("unicam"))
     return;
   bend ("unicam");
-  assert_matches (offers (), "^(?!.*rggb12)");
+  assert_matches (probe (), "^(?!.*rggb12)");
   shim.before = act_as_rp1_cfe;
-  assert_matches (offers (), "rggb12");
+  assert_matches (probe (), "rggb12");
 }
 
 /* Its source pad mirrors the input that is linked, which is not yet ours. */

@@ -41,10 +41,10 @@ test_offers (NO_DATA)
   run_set_state (run, GST_STATE_READY);
   g_autoptr (GstCaps) caps =
       gst_pad_query_caps (run_element (run, "src")->srcpads->data, NULL);
-  g_autofree gchar *offers = gst_caps_to_string (caps);
+  g_autofree gchar *probe = gst_caps_to_string (caps);
 
-  assert_matches (offers, "rggb");
-  assert_matches (offers, "^(?!.*(video/x-raw|bggr|gbrg|grbg))");
+  assert_matches (probe, "rggb");
+  assert_matches (probe, "^(?!.*(video/x-raw|bggr|gbrg|grbg))");
 }
 
 static void

@@ -1,9 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The source's formats, sizes, rates and colorimetry. */
-#include "device/format.h"
-#include "device/fourcc.h"
-#include "mapping/formats.h"
 #include "run.h"
+#include "v4l2/format.h"
+#include "video/formats.h"
 
 /* Half of the formats, so that two guests share the work. The multi-planar
  * driver lists all that the other does, and more. */
@@ -13,7 +12,8 @@ test_every_format (gconstpointer data)
   guint tested = 0;
 
   load_vivid ("multiplanar=2");
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/video0", NULL);
   g_autoptr (GArray) formats =
       v4l2io_list_formats (device, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE, 0);
 
@@ -37,7 +37,7 @@ test_every_format (gconstpointer data)
           reference_hash ("0", "-v width=320,height=180,pixelformat=XB15"));
     else if (SEEN (run, 1)->hash != reference_hash ("0", options))
       g_error ("%s differs from v4l2-ctl's", name.text);
-    if (v4l2io_pixels_describe (fourcc, FALSE).kind == V4L2IO_KIND_OPAQUE)
+    if (v4l2io_format_info_describe (fourcc, FALSE).kind == V4L2IO_KIND_OPAQUE)
       assert_matches (run_caps (run), "^video/x-v4l2.*stride=");
   }
   g_assert_cmpuint (tested, >=, 44);

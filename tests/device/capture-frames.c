@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* What the source makes of each field of struct v4l2_buffer. */
-#include "device/waiter.h"
 #include "run.h"
+#include "v4l2/waiter.h"
 
 static void
 assert_reference (Run *run, GstBuffer *buffer)
@@ -88,17 +88,17 @@ static void
 test_unknown_clock (NO_DATA)
 {
   load_vivid ("");
-  for (gint stamped = 0; stamped < 2; stamped++) {
+  for (gint has_timestamp = 0; has_timestamp < 2; has_timestamp++) {
     g_autoptr (Run) run =
         run_new ("v4l2iosrc name=src num-buffers=15 ! " SMALL " ! " TAP);
 
-    shim = (Shim){ .after = restamp, .value = stamped };
-    run->inspect = stamped ? assert_reference : NULL;
+    shim = (Shim){ .after = restamp, .value = has_timestamp };
+    run->inspect = has_timestamp ? assert_reference : NULL;
     run->data = "x-unix";
     run_to_end (run);
     assert_timely (run, 0);
     g_assert_cmpint (
-        GST_CLOCK_TIME_IS_VALID (SEEN (run, 5)->reference), ==, stamped);
+        GST_CLOCK_TIME_IS_VALID (SEEN (run, 5)->reference), ==, has_timestamp);
   }
 }
 

@@ -3,7 +3,7 @@
 #include <gst/allocators/allocators.h>
 #include <stdio.h>
 
-#include "pool/sparepool.h"
+#include "core/pool.h"
 #include "run.h"
 
 #define SMALL_YUYV "-v width=320,height=180,pixelformat=YUYV"

@@ -5,8 +5,8 @@
 
 #include <gst/base/gstbasesink.h>
 
-#include "device/waiter.h"
 #include "run.h"
+#include "v4l2/waiter.h"
 
 #define CAMERA "video/x-raw,format=GRAY8,width=320,height=180,framerate=30/1"
 #define PERIOD (GST_SECOND / 30)

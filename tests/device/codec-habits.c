@@ -6,13 +6,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
-#include "device/format.h"
-#include "device/heap.h"
-#include "elements/elements.h"
+#include "core/io-method.h"
+#include "core/memory.h"
+#include "elements.h"
 #include "m2m/limits.h"
-#include "pool/dmabufmemory.h"
-#include "pool/methods.h"
 #include "run.h"
+#include "v4l2/format.h"
 
 #define CLIP(frames, width) \
   "videotestsrc name=src pattern=ball num-buffers=" #frames " ! " \
@@ -577,7 +576,8 @@ test_limits (NO_DATA)
   guint count;
 
   begin ((Shim){ .before = state_limits });
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video2", NULL);
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/video2", NULL);
   g_autoptr (GstCaps) limits =
       v4l2io_decoder_limits (device, v4l2io_codecs (&count));
   for (guint i = 0; i < G_N_ELEMENTS (streams); i++) {
@@ -686,7 +686,7 @@ test_data_offset (NO_DATA)
 
   struct v4l2_capability capability = { .driver = "mtk-vcodec-enc" };
   V4l2IoDevice device = { 0 };
-  V4l2IoQueue queue = { .device = &device,
+  V4l2IoAllocation queue = { .device = &device,
     .format.type = V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE };
   g_autoptr (GstMemory) memory =
       v4l2io_dmabuf_memory_new (v4l2io_heap_allocate (8192, FALSE, NULL), 8192);
@@ -694,7 +694,7 @@ test_data_offset (NO_DATA)
   V4l2IoImport import = { 0 };
 
   g_assert_null (method->import (&queue, 1, memory, 4096, 4096, &import));
-  device.traits = v4l2io_traits_find (&capability);
+  device.quirks = v4l2io_quirks_find (NULL, &capability);
   assert_matches (
       method->import (&queue, 1, memory, 4096, 4096, &import), "offset");
 }

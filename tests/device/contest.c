@@ -3,7 +3,7 @@
 
 #include <stdio.h>
 
-#include "device/format.h"
+#include "v4l2/format.h"
 #include "webcam.h"
 
 struct _Contest
@@ -42,7 +42,8 @@ contest_free (Contest *contest)
 static void
 leave_field (guint32 field)
 {
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/video0", NULL);
   V4l2IoFormat format;
 
   g_assert_true (v4l2io_format_get (

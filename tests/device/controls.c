@@ -202,7 +202,7 @@ static gint
 set_format_while_busy (gint fd, guint32 request, gpointer arg)
 {
   return request == VIDIOC_S_FMT && shim.value
-      ? v4l2io_ioctl (fd, VIDIOC_G_FMT, arg)
+      ? v4l2io_file_ioctl (NULL, "fd", fd, VIDIOC_G_FMT, arg)
       : SHIM_PASS;
 }
 

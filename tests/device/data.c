@@ -94,7 +94,7 @@ test_metadata_output (NO_DATA)
 static V4l2IoDevice *
 start_video_output (void)
 {
-  V4l2IoDevice *device = v4l2io_device_open ("/dev/video1", NULL);
+  V4l2IoDevice *device = v4l2io_device_open (NULL, "/dev/video1", NULL);
   struct v4l2_requestbuffers request = {
     .count = 2, .type = V4L2_BUF_TYPE_VIDEO_OUTPUT, .memory = V4L2_MEMORY_MMAP
   };

@@ -143,7 +143,8 @@ test_backdrop (NO_DATA)
   run_set_state (run, GST_STATE_NULL);
   assert_crtc (&screen, 0, 0);
   struct drm_mode_card_res left = { 0 };
-  v4l2io_ioctl (screen.card->fd, DRM_IOCTL_MODE_GETRESOURCES, &left);
+  v4l2io_file_ioctl (NULL, screen.card->path, screen.card->fd,
+      DRM_IOCTL_MODE_GETRESOURCES, &left);
   /* The one that was written back to. */
   g_assert_cmpint (left.count_fbs, ==, 1);
 }

@@ -3,8 +3,8 @@
 #include <fcntl.h>
 
 #include "commits.h"
-#include "device/heap.h"
-#include "pool/dmabufmemory.h"
+#include "core/io-method.h"
+#include "core/memory.h"
 #include "webcam.h"
 
 #define SMALL_RGB "video/x-raw,format=BGRx,width=64,height=64,framerate=30/1"
@@ -363,7 +363,8 @@ count_framebuffers (Screen *screen)
 {
   struct drm_mode_card_res resources = { 0 };
 
-  v4l2io_ioctl (screen->card->fd, DRM_IOCTL_MODE_GETRESOURCES, &resources);
+  v4l2io_file_ioctl (NULL, screen->card->path, screen->card->fd,
+      DRM_IOCTL_MODE_GETRESOURCES, &resources);
   return resources.count_fbs;
 }
 

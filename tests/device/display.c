@@ -4,8 +4,8 @@
 #include <poll.h>
 #include <unistd.h>
 
-#include "mapping/formats.h"
 #include "screen.h"
+#include "video/formats.h"
 
 /* Passes only the dmabufs that the card itself has exported. */
 static gint

@@ -3,7 +3,7 @@
 #include <linux/media.h>
 #include <linux/v4l2-subdev.h>
 
-#include "pool/pool.h"
+#include "core/pool.h"
 #include "run.h"
 
 typedef struct
@@ -47,7 +47,8 @@ test_memory_destructors (NO_DATA)
   V4l2IoFormat format;
 
   load_vivid ("");
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/video0", NULL);
   g_assert_true (
       v4l2io_format_get (device, V4L2_BUF_TYPE_VIDEO_CAPTURE, &format, NULL));
   V4l2IoSlots *slots = v4l2io_slots_new (device, &format, &params, NULL);
@@ -55,8 +56,8 @@ test_memory_destructors (NO_DATA)
   Attachment attachment = { .slots = slots };
 
   for (guint i = 0; i < G_N_ELEMENTS (buffers); i++) {
-    buffers[i] =
-        gst_v4l2io_pool_lend (pool, v4l2io_slots_claim (slots, NULL, NULL));
+    buffers[i] = gst_v4l2io_pool_acquire_slot (
+        pool, v4l2io_slots_claim (slots, NULL, NULL));
     gst_mini_object_set_qdata (
         GST_MINI_OBJECT (gst_buffer_peek_memory (buffers[i], 0)),
         g_quark_from_static_string ("attachment"), &attachment, detach);
@@ -91,7 +92,8 @@ static void
 test_failing_controls (NO_DATA)
 {
   load_vivid ("");
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/video0", NULL);
   g_autoptr (GArray) all = v4l2io_list_controls (device);
 
   shim.after = fail_control;
@@ -106,7 +108,8 @@ test_dynamic_array (NO_DATA)
   static const guint32 values[] = { 11, 12, 13, 14, 15 };
 
   load_vivid ("");
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/video0", NULL);
   g_autoptr (GArray) all = v4l2io_list_controls (device);
   V4l2IoControl *control = &g_array_index (all, V4l2IoControl, 0);
 
@@ -163,9 +166,10 @@ shrink_sensor (void)
 {
   struct v4l2_subdev_format set = { .which = V4L2_SUBDEV_FORMAT_ACTIVE,
     .format = { .width = 64, .height = 48 } };
-  gint fd = v4l2io_open_node ("/dev/v4l-subdev0", NULL);
+  gint fd = v4l2io_open_node (NULL, "/dev/v4l-subdev0", NULL);
 
-  g_assert_cmpint (v4l2io_ioctl (fd, VIDIOC_SUBDEV_S_FMT, &set), ==, 0);
+  g_assert_cmpint (
+      v4l2io_file_ioctl (NULL, "fd", fd, VIDIOC_SUBDEV_S_FMT, &set), ==, 0);
   g_assert_cmpuint (set.format.width, ==, 64);
   v4l2io_close_fd (&fd);
 }

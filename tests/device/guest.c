@@ -156,7 +156,7 @@ find_control (V4l2IoDevice *device, const gchar *wanted)
 void
 set_control (const gchar *node, const gchar *name, gint value)
 {
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open (node, NULL);
+  g_autoptr (V4l2IoDevice) device = v4l2io_device_open (NULL, node, NULL);
 
   g_assert_true (v4l2io_control_set_int (
       device, find_control (device, name).info.id, value));
@@ -165,7 +165,7 @@ set_control (const gchar *node, const gchar *name, gint value)
 gint64
 get_control (const gchar *node, const gchar *name)
 {
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open (node, NULL);
+  g_autoptr (V4l2IoDevice) device = v4l2io_device_open (NULL, node, NULL);
   g_auto (V4l2IoControl) control = find_control (device, name);
 
   g_assert_true (
@@ -176,7 +176,8 @@ get_control (const gchar *node, const gchar *name)
 void
 select_input (gint input)
 {
-  g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/video0", NULL);
 
   g_assert_true (device && v4l2io_device_try (device, VIDIOC_S_INPUT, &input));
 }

@@ -4,7 +4,7 @@
 
 #include <gst/video/video.h>
 
-#include "device/controls.h"
+#include "v4l2/controls.h"
 
 #define SMALL "video/x-raw,format=YUY2,width=320,height=180,framerate=60/1"
 #define VGA "video/x-raw,format=YUY2,width=640,height=480,framerate=60/1"

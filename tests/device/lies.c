@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Drivers that lie: on purpose, and at random. Any error is acceptable for the
  * random ones; a crash, a sanitizer report or a hang is not. */
-#include "device/waiter.h"
 #include "run.h"
+#include "v4l2/waiter.h"
 
 static gint
 lie (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The codecs on vicodec, alone and in chains with the converter. */
-#include "elements/elements.h"
+#include "elements.h"
 #include "run.h"
 
 #define BALL(frames) "videotestsrc pattern=ball num-buffers=" #frames

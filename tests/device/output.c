@@ -2,9 +2,9 @@
 /* The sink on vivid's outputs. */
 #include <gst/app/app.h>
 
-#include "device/waiter.h"
-#include "pool/methods.h"
+#include "core/io-method.h"
 #include "run.h"
+#include "v4l2/waiter.h"
 
 #define STILL "videotestsrc pattern=circular num-buffers=1 ! imagefreeze"
 #define SINK "v4l2iosink name=tap device=/dev/video1"

@@ -5,7 +5,7 @@
 #include <link.h>
 #include <sys/mman.h>
 
-#include "device/waiter.h"
+#include "v4l2/waiter.h"
 
 #define PATIENCE (60 * G_TIME_SPAN_SECOND)
 #define LOCKED(run) \

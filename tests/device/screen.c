@@ -54,9 +54,11 @@ make_framebuffer (gint fd, guint width, guint height, guint32 **pixels)
   guint32 id;
 
   g_assert_cmpint (
-      v4l2io_ioctl (fd, DRM_IOCTL_MODE_CREATE_DUMB, &create), ==, 0);
+      v4l2io_file_ioctl (NULL, "fd", fd, DRM_IOCTL_MODE_CREATE_DUMB, &create),
+      ==, 0);
   struct drm_mode_map_dumb map = { .handle = create.handle };
-  g_assert_cmpint (v4l2io_ioctl (fd, DRM_IOCTL_MODE_MAP_DUMB, &map), ==, 0);
+  g_assert_cmpint (
+      v4l2io_file_ioctl (NULL, "fd", fd, DRM_IOCTL_MODE_MAP_DUMB, &map), ==, 0);
   g_assert_cmpint (drmModeAddFB2 (fd, width, height, DRM_FORMAT_XRGB8888,
                        (guint32[4]){ create.handle },
                        (guint32[4]){ create.pitch }, (guint32[4]){ 0 }, &id, 0),

@@ -6,7 +6,7 @@
 
 #include <glib.h>
 
-#include "device/compat.h"
+#include "v4l2/compat.h"
 
 #define SHIM_PASS (-1)
 

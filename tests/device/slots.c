@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The slot states, against a model, under random operations on a real queue. */
-#include "pool/pool.h"
+#include "core/pool.h"
 #include "run.h"
 
 typedef struct
@@ -36,7 +36,7 @@ static void
 check (Model *model)
 {
   V4l2IoSlotCounts counts = v4l2io_slots_count (model->slots);
-  guint lent = 0, queued = 0, total = 0;
+  guint outstanding = 0, queued = 0, total = 0;
 
   for (guint32 index = 0; index < 16; index++) {
     struct v4l2_plane planes[2];
@@ -51,11 +51,11 @@ check (Model *model)
         (b.flags & (V4L2_BUF_FLAG_QUEUED | V4L2_BUF_FLAG_DONE)) != 0;
     g_assert_cmpint (
         with_driver, ==, model->streaming && !is_held (model, index));
-    lent += is_held (model, index);
+    outstanding += is_held (model, index);
     queued += with_driver;
     total++;
   }
-  g_assert_cmpuint (counts.lent, ==, lent);
+  g_assert_cmpuint (counts.outstanding, ==, outstanding);
   g_assert_cmpuint (counts.queued, ==, queued);
   g_assert_cmpuint (counts.total, ==, total);
 }
@@ -84,16 +84,16 @@ step (Model *model, GRand *random)
   guint which = model->objects->len
       ? g_rand_int_range (random, 0, (gint) model->objects->len)
       : 0;
-  V4l2IoTaken taken;
+  V4l2IoDequeued dequeued;
   const gchar *call;
 
   if (choice < 35 && model->streaming) {
     v4l2io_waiter_wait (&model->waiter, model->device->fd, POLLIN,
         v4l2io_now () + 20 * GST_MSECOND);
-    if (v4l2io_slots_take (model->slots, &taken, &call) == 0) {
-      g_assert_false (is_held (model, taken.reply.index));
-      hold (model, gst_v4l2io_pool_lend (model->pool, taken.slot),
-          taken.reply.index);
+    if (v4l2io_slots_dqbuf (model->slots, &dequeued, &call) == 0) {
+      g_assert_false (is_held (model, dequeued.vbuf.index));
+      hold (model, gst_v4l2io_pool_acquire_slot (model->pool, dequeued.slot),
+          dequeued.vbuf.index);
     }
   } else if (choice < 50 && model->objects->len) {
     derive (model, which, random);
@@ -105,10 +105,10 @@ step (Model *model, GRand *random)
   } else if (choice < 97 && v4l2io_slots_count (model->slots).total > 4) {
     v4l2io_slots_shrink (model->slots);
   } else if (model->streaming) {
-    v4l2io_slots_stop (model->slots);
+    v4l2io_slots_streamoff (model->slots);
     model->streaming = FALSE;
   } else {
-    model->streaming = v4l2io_slots_start (model->slots, NULL);
+    model->streaming = v4l2io_slots_streamon (model->slots, NULL);
   }
 }
 
@@ -120,7 +120,8 @@ test_states (NO_DATA)
 
   for (guint seed = 1; seed <= 6; seed++) {
     g_autoptr (GRand) random = g_rand_new_with_seed (seed);
-    g_autoptr (V4l2IoDevice) device = v4l2io_device_open ("/dev/video0", NULL);
+    g_autoptr (V4l2IoDevice) device =
+        v4l2io_device_open (NULL, "/dev/video0", NULL);
     g_autoptr (GPtrArray) objects =
         g_ptr_array_new_with_free_func ((GDestroyNotify) gst_mini_object_unref);
     g_autoptr (GArray) indices = g_array_new (FALSE, FALSE, sizeof (guint32));

@@ -132,7 +132,7 @@ test_disconnects (NO_DATA)
       /* The last time, the elements are kept away until the module is reloaded.
        */
       g_autoptr (V4l2IoDevice) device =
-          v4l2io_device_open ("/dev/video0", NULL);
+          v4l2io_device_open (NULL, "/dev/video0", NULL);
       camera_control ("disconnect", 1);
       run_expect (source, GST_MESSAGE_ELEMENT, "device-lost");
       run_expect (sink, GST_MESSAGE_ELEMENT, "device-lost");

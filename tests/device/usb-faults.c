@@ -2,9 +2,8 @@
 /* USB cameras that end their JPEG frames oddly, freeze, or jitter. */
 #include <signal.h>
 
-#include "mapping/jpeg-scan.h"
-#include "mapping/jpeg.h"
 #include "run.h"
+#include "video/jpeg.h"
 #include "webcam.h"
 
 #define RESTARTING "v4l2iosrc name=src on-stall=restart timeout=300000000"

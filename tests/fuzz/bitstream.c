@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The headers of coded frames. */
-#include "mapping/bitstream.h"
+#include "video/codecs.h"
 
 #include <string.h>
 
-#include "device/format.h"
 #include "fuzz.h"
+#include "v4l2/format.h"
 
 #define START "\0\0\1"
 

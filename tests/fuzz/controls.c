@@ -3,9 +3,9 @@
 #include <math.h>
 #include <string.h>
 
+#include "core/control-values.h"
 #include "driver.h"
 #include "fuzz.h"
-#include "port/control-values.h"
 
 static const MutateWord words[] = { MUTATE_WORD ("-"), MUTATE_WORD ("%s%n"),
   MUTATE_WORD ("0x"), MUTATE_WORD ("9223372036854775808"),

@@ -3,7 +3,7 @@
  * that no driver should. It replaces libc's ioctl() in the fuzz program. */
 #pragma once
 
-#include "device/controls.h"
+#include "v4l2/controls.h"
 
 #define DRIVER_CONTROLS 4
 /* Every menu has it at index 1, if its range allows. */

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "fuzz.h"
-#include "mapping/edid-file.h"
+#include "video/edid.h"
 
 #define BLOCK V4L2IO_EDID_BLOCK
 #define HEADER "\0\xff\xff\xff\xff\xff\xff\0"

@@ -53,7 +53,7 @@ make_script (GRand *random, const Coding *coding)
   return g_string_free (script, FALSE);
 }
 
-static V4l2IoFate
+static V4l2IoDecodeStatus
 feed (Model *model, const GByteArray *unit)
 {
   g_autofree guint8 *block = fuzz_block (unit);
@@ -70,7 +70,7 @@ assert_recovers (Model *model)
   model->refuse_at = 0;
   v4l2io_h264_reader_set_record (model->reader, NULL, 0);
   for (guint i = 0; i < units->len; i++)
-    g_assert_cmpint (feed (model, units->pdata[i]), ==, V4L2IO_FATE_DECODED);
+    g_assert_cmpint (feed (model, units->pdata[i]), ==, V4L2IO_STATUS_DECODED);
   model_drain (model);
 }
 
@@ -153,7 +153,7 @@ fuzz_avc (GRand *random)
     if (!is_whole && random_one_in (random, 2))
       mutate (random, units->pdata[i], NULL);
     g_assert_true (
-        feed (model, units->pdata[i]) == V4L2IO_FATE_DECODED || !is_whole);
+        feed (model, units->pdata[i]) == V4L2IO_STATUS_DECODED || !is_whole);
   }
   assert_recovers (model);
 }

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* A camera's JPEG frames: whole, cut and damaged. */
-#include "mapping/jpeg.h"
+#include "video/jpeg.h"
 
 #include "fuzz.h"
 #include "picture.h"

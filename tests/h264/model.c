@@ -201,7 +201,7 @@ end_surface (gpointer data, V4l2IoSurface *surface, gboolean is_damaged)
 }
 
 static void
-show (gpointer data, V4l2IoSurface *surface, guint flags)
+output (gpointer data, V4l2IoSurface *surface, guint flags)
 {
   Model *model = data;
   GString *shown = model->shown;
@@ -224,7 +224,7 @@ release (gpointer data, V4l2IoSurface *surface)
 Model *
 model_new (gboolean per_slice)
 {
-  static const V4l2IoH264Client client = { { show, release }, start,
+  static const V4l2IoH264Client client = { { output, release }, start,
     new_surface, add_field, refer, append, submit, end_surface };
   Model *model = g_new0 (Model, 1);
 
@@ -254,32 +254,33 @@ model_free (Model *model)
   g_free (model);
 }
 
-V4l2IoFate
+V4l2IoDecodeStatus
 model_feed (Model *model, const guint8 *data, gsize size)
 {
-  static const gchar *const letters[] = { [V4L2IO_FATE_EMPTY] = "e",
-    [V4L2IO_FATE_SKIPPED] = "s",
-    [V4L2IO_FATE_DAMAGED] = "d",
-    [V4L2IO_FATE_DECODED] = "" };
-  V4l2IoFate fate;
+  static const gchar *const letters[] = { [V4L2IO_STATUS_EMPTY] = "e",
+    [V4L2IO_STATUS_SKIPPED] = "s",
+    [V4L2IO_STATUS_DAMAGED] = "d",
+    [V4L2IO_STATUS_DECODED] = "" };
+  V4l2IoDecodeStatus status;
 
   separate (model->shown);
   gsize before = model->shown->len;
-  g_assert_cmpint (v4l2io_h264_reader_decode (model->reader, data, size, &fate),
-      ==, GST_FLOW_OK);
-  g_string_append (model->shown, letters[fate]);
+  g_assert_cmpint (
+      v4l2io_h264_reader_decode (model->reader, data, size, &status), ==,
+      GST_FLOW_OK);
+  g_string_append (model->shown, letters[status]);
   if (model->shown->len == before)
     g_string_append_c (model->shown, '-');
-  model->owed += fate == V4L2IO_FATE_DECODED;
+  model->owed += status == V4L2IO_STATUS_DECODED;
   model->unit++;
-  return fate;
+  return status;
 }
 
 void
 model_drain (Model *model)
 {
   g_string_append (model->shown, " /");
-  v4l2io_h264_reader_show_all (model->reader);
+  v4l2io_h264_reader_output_all (model->reader);
   /* Less, if an access unit had several frames. */
   g_assert_cmpint ((gint) model->owed, <=, 0);
 }
@@ -287,7 +288,7 @@ model_drain (Model *model)
 void
 model_seek (Model *model)
 {
-  v4l2io_h264_reader_forget (model->reader);
+  v4l2io_h264_reader_flush (model->reader);
   g_assert_cmpuint (model->surfaces->len, ==, 0);
   model->owed = 0;
 }

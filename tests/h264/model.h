@@ -43,7 +43,7 @@ Model *model_new (gboolean per_slice);
 void model_free (Model *model);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (Model, model_free)
 
-V4l2IoFate model_feed (Model *model, const guint8 *data, gsize size);
+V4l2IoDecodeStatus model_feed (Model *model, const guint8 *data, gsize size);
 /* Asserts that each frame that was promised has come. */
 void model_drain (Model *model);
 void model_seek (Model *model);

@@ -3,7 +3,7 @@
 
 Copy reasons carry no mark that could be forgotten. Instead, every string in gst/ and
 ext/ that has two adjacent words needs a row, unless it is known not to be a message:
-see the three tables below.
+see the tables below.
 """
 import re
 import sys
@@ -14,10 +14,13 @@ ROOT = Path(__file__).resolve().parents[2]
 PAGE = 'docs/messages.md'
 
 # Their strings go to the debug log or to gst-inspect-1.0.
-QUIET_CALLS = re.compile(r'GST_(CAT_)?(ERROR|WARNING|FIXME|INFO|DEBUG|LOG|TRACE)(_OBJECT)?|GST_DEBUG_CATEGORY_INIT'
+QUIET_CALLS = re.compile(r'GST_(CAT_)?(ERROR|WARNING|FIXME|INFO|DEBUG|LOG|TRACE)(_OBJECT)?|GST_CAT_LEVEL_LOG'
+                         r'|v4l2io_log_call|V4L2IO_WATCHDOG'
                          r'|GST_PLUGIN_DEFINE|g_param_spec_\w+|\w+_metadata|v4l2io_class_describe|_Static_assert')
-# They describe properties and their values.
-QUIET_FILES = {'gst/elements/common/enums.c', 'gst/elements/common/property-table.c', 'ext/kms/properties.c'}
+# They describe properties and their values, or write the debug log.
+QUIET_FILES = {'gst/core/property-table.c', 'ext/kms/properties.c', 'gst/v4l2/log.c', 'gst/v4l2/describe.c'}
+# An array whose name begins with log_ holds words for the debug log.
+QUIET_ARRAYS = re.compile(r'\blog_\w+\[\] =[^;]*;')
 QUIET_TEXTS = re.compile(r'.*YCbCr.*|The gst-v4l2io developers|(En|De)codes video on a .*|V4L2 stateless .*')
 
 TOKEN = re.compile(r'''/\*.*?\*/ | //[^\n]* | '(?:\\.|[^'\\])+' | (?P<text>(?:"(?:\\.|[^"\\])*"\s*)+)
@@ -57,6 +60,7 @@ def texts_in_file(file: str, source: str) -> Iterator[tuple[str, int]]:
 def texts_in_code() -> Iterator[tuple[str, str]]:
     for path in sorted(path for folder in ('gst', 'ext') for path in (ROOT / folder).rglob('*.[ch]')):
         file, source = str(path.relative_to(ROOT)), path.read_text('utf-8')
+        source = QUIET_ARRAYS.sub(lambda array: '\n' * array[0].count('\n'), source)
         for text, offset in texts_in_file(file, source):
             line = source.count('\n', 0, offset) + 1
             yield text, f'{file}:{line}'

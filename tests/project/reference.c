@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Prints the table of properties in docs/elements.md, from the elements'
  * classes. */
-#include "elements/elements.h"
+#include "elements.h"
 #include "kms/sink.h"
 
 typedef struct

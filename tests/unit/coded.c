@@ -1,9 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Coded frames, levels and captions. */
-#include "mapping/bitstream.h"
-#include "mapping/codecs.h"
-#include "mapping/data.h"
 #include "unit.h"
+#include "video/codecs.h"
+#include "video/vbi.h"
 
 static void
 test_key_frames (void)

@@ -2,9 +2,8 @@
 /* EDID files in the forms that people save them in. */
 #include <string.h>
 
-#include "mapping/edid-default.h"
-#include "mapping/edid-file.h"
 #include "unit.h"
+#include "video/edid.h"
 
 static GString *
 write_hex (const gchar *start, const gchar *byte, const gchar *line_end)

@@ -4,15 +4,15 @@
 #include <sys/socket.h>
 #include <unistd.h>
 
-#include "device/queue.h"
 #include "unit.h"
+#include "v4l2/buffer.h"
 
 #define FRAME_SIZE 4
 
 typedef struct
 {
   V4l2IoDevice device;
-  V4l2IoQueue queue;
+  V4l2IoAllocation allocation;
   gint driver;
   gchar data[FRAME_SIZE];
 } Fixture;
@@ -23,7 +23,7 @@ put (Fixture *f)
   V4l2IoBuffer buffer = { .planes = {
                               { .length = FRAME_SIZE, .pointer = f->data } } };
 
-  g_assert_cmpint (v4l2io_queue_put (&f->queue, &buffer), ==, 0);
+  g_assert_cmpint (v4l2io_qbuf (&f->allocation, &buffer), ==, 0);
 }
 
 static void
@@ -37,20 +37,20 @@ set_up (Fixture *f, gconstpointer caps)
   f->driver = fds[0];
   f->device = (V4l2IoDevice){ .fd = fds[1],
     .caps = V4L2_CAP_READWRITE | GPOINTER_TO_UINT (caps) };
-  f->queue = (V4l2IoQueue){ .device = &f->device,
+  f->allocation = (V4l2IoAllocation){ .device = &f->device,
     .format = { .type = V4L2_BUF_TYPE_VIDEO_CAPTURE,
         .n_planes = 1,
         .planes = { { FRAME_SIZE, FRAME_SIZE } } },
     .memory = V4L2IO_MEMORY_READWRITE,
     .frame_size = FRAME_SIZE };
-  g_assert_true (v4l2io_queue_allocate (&f->queue, &count, NULL));
+  g_assert_true (v4l2io_reqbufs (&f->allocation, &count, NULL));
   put (f);
 }
 
 static void
 tear_down (Fixture *f, G_GNUC_UNUSED gconstpointer caps)
 {
-  v4l2io_queue_free (&f->queue, NULL);
+  v4l2io_free_bufs (&f->allocation, NULL);
   v4l2io_close_fd (&f->device.fd);
   v4l2io_close_fd (&f->driver);
 }
@@ -67,7 +67,7 @@ expect_frame (Fixture *f, const gchar *data)
 {
   V4l2IoBuffer buffer;
 
-  g_assert_cmpint (v4l2io_queue_take (&f->queue, &buffer), ==, 0);
+  g_assert_cmpint (v4l2io_dqbuf (&f->allocation, &buffer), ==, 0);
   g_assert_cmpmem (f->data, buffer.planes[0].used, data, strlen (data));
   put (f);
   return buffer.empty_before;
@@ -78,7 +78,7 @@ expect_code (Fixture *f, gint code)
 {
   V4l2IoBuffer buffer;
 
-  g_assert_cmpint (v4l2io_queue_take (&f->queue, &buffer), ==, code);
+  g_assert_cmpint (v4l2io_dqbuf (&f->allocation, &buffer), ==, code);
 }
 
 static void

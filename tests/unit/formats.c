@@ -1,11 +1,11 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Formats, colour, rates, fields, and the choice among them. */
-#include "capture/black.h"
-#include "device/fourcc.h"
-#include "mapping/choice.h"
-#include "mapping/color.h"
-#include "mapping/fields.h"
+#include "src/filler.h"
 #include "unit.h"
+#include "v4l2/format.h"
+#include "video/color.h"
+#include "video/field.h"
+#include "video/modes.h"
 
 static void
 test_caps (void)
@@ -25,13 +25,13 @@ test_caps (void)
   };
   g_autoptr (GstCaps) template = v4l2io_template_caps (TRUE);
   guint count;
-  const V4l2IoPixels *table = v4l2io_pixels_table (&count);
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
-    V4l2IoPixels pixels =
-        v4l2io_pixels_describe (v4l2io_fourcc_parse (cases[i][0]), FALSE);
+    V4l2IoFormatInfo pixels =
+        v4l2io_format_info_describe (v4l2io_fourcc_parse (cases[i][0]), FALSE);
     g_autoptr (GstCaps) caps =
-        v4l2io_pixels_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
+        v4l2io_format_info_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
     g_autoptr (GstCaps) expected = gst_caps_from_string (cases[i][1]);
 
     g_assert_true (gst_caps_is_equal (caps, expected));
@@ -39,12 +39,13 @@ test_caps (void)
   }
   for (guint i = 0; i < count; i++) {
     g_autoptr (GstCaps) caps =
-        v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
+        v4l2io_format_info_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
 
     g_assert_true (gst_caps_can_intersect (caps, template));
-    g_assert_cmpuint (v4l2io_pixels_rank (&table[i]), ==, i);
+    g_assert_cmpuint (v4l2io_format_info_rank (&table[i]), ==, i);
     g_assert_true (table[i].kind != V4L2IO_KIND_RAW ||
-        v4l2io_pixels_video_format (&table[i]) != GST_VIDEO_FORMAT_UNKNOWN);
+        v4l2io_format_info_video_format (&table[i]) !=
+            GST_VIDEO_FORMAT_UNKNOWN);
   }
   g_assert_cmpuint (v4l2io_fourcc_parse ("Y10 "), ==, V4L2_PIX_FMT_Y10);
   g_assert_cmpuint (v4l2io_fourcc_parse (v4l2io_fourcc_name (0x01020304).text),
@@ -74,7 +75,8 @@ test_colorimetry (void)
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
-    V4l2IoPixels pixels = v4l2io_pixels_describe (cases[i].fourcc, FALSE);
+    V4l2IoFormatInfo pixels =
+        v4l2io_format_info_describe (cases[i].fourcc, FALSE);
     GstVideoColorimetry first, again;
     gboolean known =
         v4l2io_color_to_colorimetry (&cases[i].color, &pixels, &first);
@@ -146,7 +148,7 @@ test_choice (void)
       const gchar *text = coded ? cases[i].jpeg : cases[i].raw;
       g_autoptr (GstStructure) wanted =
           text ? gst_structure_new_from_string (text) : NULL;
-      V4l2IoPixels pixels = v4l2io_pixels_describe (
+      V4l2IoFormatInfo pixels = v4l2io_format_info_describe (
           coded ? V4L2_PIX_FMT_MJPEG : V4L2_PIX_FMT_YUYV, FALSE);
 
       if (wanted)
@@ -205,13 +207,13 @@ test_black_frames (void)
 {
   static const gint sizes[][2] = { { 1, 1 }, { 33, 17 }, { 130, 66 } };
   guint count;
-  const V4l2IoPixels *table = v4l2io_pixels_table (&count);
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   for (guint i = 0; i < count; i++) {
     for (guint n = 0;
          table[i].kind <= V4L2IO_KIND_BAYER && n < G_N_ELEMENTS (sizes); n++) {
       g_autoptr (GstCaps) caps =
-          v4l2io_pixels_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
+          v4l2io_format_info_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
 
       if (!caps)
         continue;

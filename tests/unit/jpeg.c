@@ -2,8 +2,8 @@
 /* The ends of JPEG frames. */
 #include <sys/mman.h>
 
-#include "mapping/jpeg.h"
 #include "unit.h"
+#include "video/jpeg.h"
 
 #define ADD(frame, ...) \
   g_byte_array_append (frame, (const guint8[]){ __VA_ARGS__ }, \

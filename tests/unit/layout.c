@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Layouts, copies between them, and placement on a screen. */
 #include "kms/placement.h"
-#include "mapping/copy.h"
 #include "unit.h"
+#include "video/copy.h"
 
 static void
 test_driver_layouts (void)
@@ -25,7 +25,8 @@ test_driver_layouts (void)
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
-    V4l2IoPixels pixels = v4l2io_pixels_describe (cases[i].fourcc, FALSE);
+    V4l2IoFormatInfo pixels =
+        v4l2io_format_info_describe (cases[i].fourcc, FALSE);
     V4l2IoFormat format = { .width = cases[i].width,
       .height = cases[i].height,
       .n_planes = 1,
@@ -65,10 +66,10 @@ test_round_trips (void)
 {
   g_autoptr (GRand) random = g_rand_new_with_seed (1);
   guint count, accepted = 0;
-  const V4l2IoPixels *table = v4l2io_pixels_table (&count);
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   for (guint i = 0; i < 20 * count; i++) {
-    const V4l2IoPixels *pixels = &table[i % count];
+    const V4l2IoFormatInfo *pixels = &table[i % count];
     V4l2IoFormat format = { .width = g_rand_int_range (random, 1, 70),
       .height = g_rand_int_range (random, 1, 70),
       .n_planes = 1 };
@@ -170,7 +171,8 @@ test_row_lengths (void)
 static void
 test_buffer_layouts (void)
 {
-  V4l2IoPixels pixels = v4l2io_pixels_describe (V4L2_PIX_FMT_NV12, FALSE);
+  V4l2IoFormatInfo pixels =
+      v4l2io_format_info_describe (V4L2_PIX_FMT_NV12, FALSE);
   g_autoptr (GstBuffer) buffer = make_buffer (96, NULL);
   V4l2IoLayout plain, layout;
 
@@ -208,7 +210,8 @@ test_shifts (void)
   };
 
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
-    V4l2IoPixels pixels = v4l2io_pixels_describe (cases[i].fourcc, FALSE);
+    V4l2IoFormatInfo pixels =
+        v4l2io_format_info_describe (cases[i].fourcc, FALSE);
     V4l2IoFormat format = {
       .width = 16, .height = 16, .n_planes = 1, .planes = { { 256, 8192 } }
     };

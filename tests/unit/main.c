@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The tests that need no device. */
 #include "unit.h"
+#include "v4l2/log.h"
 
 int
 main (int argc, char **argv)
@@ -9,6 +10,7 @@ main (int argc, char **argv)
   /* No plugin is needed, and scanning them is slow under emulation. */
   g_setenv ("GST_REGISTRY_DISABLE", "yes", TRUE);
   gst_init (NULL, NULL);
+  v4l2io_log_init ();
   add_coded_tests ();
   add_edid_tests ();
   add_file_io_tests ();

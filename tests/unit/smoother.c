@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* timestamps=smooth, on made-up cameras. */
-#include "mapping/smoother.h"
 #include "unit.h"
+#include "video/timestamp.h"
 
 #define NOMINAL (GST_SECOND / 30)
 #define SEEDS 50

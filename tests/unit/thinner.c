@@ -1,17 +1,18 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Lower frame rates by skipping. */
-#include "mapping/thinner.h"
 #include "unit.h"
+#include "video/framerate.h"
 
 /* A character for each frame or field: its number, from '0'. */
 static void
 assert_kept (gdouble share, const gchar *numbers, const gchar *wanted)
 {
-  V4l2IoThinner thinner = { 0 };
+  V4l2IoDecimator decimator = { 0 };
   g_autoptr (GString) kept = g_string_new (NULL);
 
   for (const gchar *number = numbers; *number; number++) {
-    if (v4l2io_thinner_keeps (&thinner, G_MAXUINT32 + (guint64) *number, share))
+    if (v4l2io_decimator_keeps (
+            &decimator, G_MAXUINT32 + (guint64) *number, share))
       g_string_append_c (kept, *number);
   }
   g_assert_cmpstr (kept->str, ==, wanted);

@@ -1,10 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Clocks, sequence numbers and timecodes. */
-#include "mapping/clock.h"
-#include "mapping/estimate.h"
-#include "mapping/sequence.h"
-#include "mapping/timecode.h"
+#include "core/metas.h"
 #include "unit.h"
+#include "video/timestamp.h"
 
 #define SEEDS 200
 #define PERIOD (20 * GST_MSECOND)
@@ -26,7 +24,7 @@ test_bad_stamps_cost_one_frame (void)
     gboolean realtime = seed % 2 != 0, last_was_bad = FALSE;
     GstClockTime time = START, last = 0;
     V4l2IoClock clock = { 0 };
-    V4l2IoStampClock found;
+    V4l2IoTimestampClock found;
 
     v4l2io_clock_start (&clock, PERIOD, START);
     for (guint i = 0; i < 300; i++) {
@@ -45,8 +43,9 @@ test_bad_stamps_cost_one_frame (void)
       g_assert_cmpuint (result, >, last);
       g_assert_cmpuint (result, <=, now);
       g_assert_cmpint (found, ==,
-          is_bad ? V4L2IO_STAMP_UNUSABLE
-                 : (realtime ? V4L2IO_STAMP_REALTIME : V4L2IO_STAMP_MONOTONIC));
+          is_bad ? V4L2IO_TIMESTAMP_UNUSABLE
+                 : (realtime ? V4L2IO_TIMESTAMP_REALTIME
+                             : V4L2IO_TIMESTAMP_MONOTONIC));
       g_assert_true (is_bad || result == time);
       g_assert_true (
           !is_bad || last_was_bad || time - MIN (time, result) < 2 * PERIOD);
@@ -60,7 +59,7 @@ static void
 test_stuck_stamp (void)
 {
   V4l2IoClock clock = { 0 };
-  V4l2IoStampClock found;
+  V4l2IoTimestampClock found;
 
   v4l2io_clock_start (&clock, PERIOD, START);
   for (guint i = 1; i < 10; i++) {
@@ -69,7 +68,7 @@ test_stuck_stamp (void)
     g_assert_cmpuint (v4l2io_clock_step (
                           &clock, START + PERIOD, now, realtime_offset, &found),
         ==, now);
-    g_assert_cmpint (found == V4L2IO_STAMP_UNUSABLE, ==, i > 1);
+    g_assert_cmpint (found == V4L2IO_TIMESTAMP_UNUSABLE, ==, i > 1);
   }
 }
 

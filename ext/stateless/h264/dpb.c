@@ -31,7 +31,7 @@ show_next (V4l2IoH264Dpb *dpb, guint count)
   next->waits = FALSE;
   dpb->has_shown = TRUE;
   dpb->last_shown = order_of (next);
-  dpb->outlet->show (dpb->data, next->surface, next->buffer_flags);
+  dpb->callbacks->output (dpb->data, next->surface, next->buffer_flags);
   return TRUE;
 }
 
@@ -48,7 +48,7 @@ drop_unused (V4l2IoH264Dpb *dpb)
     if (frame->waits || v4l2io_h264_marks (frame))
       dpb->frames[kept++] = *frame;
     else if (frame->surface)
-      dpb->outlet->release (dpb->data, frame->surface);
+      dpb->callbacks->release (dpb->data, frame->surface);
   }
   dpb->count = kept;
   return waiting;
@@ -72,7 +72,7 @@ v4l2io_h264_dpb_finish (V4l2IoH264Dpb *dpb)
 }
 
 void
-v4l2io_h264_dpb_show_all (V4l2IoH264Dpb *dpb, guint except)
+v4l2io_h264_dpb_output_all (V4l2IoH264Dpb *dpb, guint except)
 {
   while (show_next (dpb, dpb->count - except))
     continue;
@@ -84,7 +84,7 @@ v4l2io_h264_dpb_clear (V4l2IoH264Dpb *dpb)
 {
   for (guint i = 0; i < dpb->count; i++) {
     if (dpb->frames[i].surface)
-      dpb->outlet->release (dpb->data, dpb->frames[i].surface);
+      dpb->callbacks->release (dpb->data, dpb->frames[i].surface);
   }
   dpb->count = 0;
   dpb->has_shown = FALSE;

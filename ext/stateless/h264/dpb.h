@@ -3,8 +3,8 @@
  * (C.4). marking.h and lists.h work on it. */
 #pragma once
 
-#include "stateless/fate.h"
 #include "stateless/h264/order.h"
+#include "stateless/types.h"
 
 /* A set of fields is made of V4L2_H264_TOP_FIELD_REF and BOTTOM_FIELD_REF. */
 typedef struct
@@ -26,14 +26,14 @@ typedef struct
 
 typedef struct
 {
-  void (*show) (gpointer data, V4l2IoSurface *surface, guint buffer_flags);
+  void (*output) (gpointer data, V4l2IoSurface *surface, guint buffer_flags);
   void (*release) (gpointer data, V4l2IoSurface *surface);
-} V4l2IoH264Outlet;
+} V4l2IoH264DpbCallbacks;
 
 typedef struct
 {
   const V4l2IoH264Sequence *sequence;
-  const V4l2IoH264Outlet *outlet;
+  const V4l2IoH264DpbCallbacks *callbacks;
   gpointer data;
 
   /* In the order of decoding. While a frame is decoded, it is the last. */
@@ -53,7 +53,7 @@ void v4l2io_h264_dpb_finish (V4l2IoH264Dpb *dpb);
 
 /* Shows all that wait, but for the last @except frames. The counts of later
  * frames are not compared with theirs. */
-void v4l2io_h264_dpb_show_all (V4l2IoH264Dpb *dpb, guint except);
+void v4l2io_h264_dpb_output_all (V4l2IoH264Dpb *dpb, guint except);
 /* Drops every frame, whether it was shown or not. */
 void v4l2io_h264_dpb_clear (V4l2IoH264Dpb *dpb);
 

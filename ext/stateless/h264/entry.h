@@ -3,8 +3,8 @@
  * frames that follow are whole. */
 #pragma once
 
-#include "stateless/fate.h"
 #include "stateless/h264/units.h"
+#include "stateless/types.h"
 
 typedef struct
 {
@@ -41,8 +41,8 @@ V4l2IoH264Standing v4l2io_h264_entry_judge (
 void v4l2io_h264_entry_restart (V4l2IoH264Entry *entry);
 
 /* Of a frame that is not shown for want of its references. */
-static inline V4l2IoFate
+static inline V4l2IoDecodeStatus
 v4l2io_h264_entry_fate (const V4l2IoH264Entry *entry)
 {
-  return entry->is_after_damage ? V4L2IO_FATE_DAMAGED : V4L2IO_FATE_SKIPPED;
+  return entry->is_after_damage ? V4L2IO_STATUS_DAMAGED : V4L2IO_STATUS_SKIPPED;
 }

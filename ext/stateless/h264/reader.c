@@ -41,14 +41,14 @@ struct _V4l2IoH264Reader
   gboolean has_picture; /* slices may follow */
   gboolean is_passed_over; /* those are not decoded */
   GstH264DecRefPicMarking marking; /* of that picture */
-  V4l2IoFate frame_fate;
-  V4l2IoFate fate; /* of the access unit */
+  V4l2IoDecodeStatus frame_fate;
+  V4l2IoDecodeStatus status; /* of the access unit */
 };
 
 static void
-note_fate (V4l2IoH264Reader *reader, V4l2IoFate fate)
+note_fate (V4l2IoH264Reader *reader, V4l2IoDecodeStatus status)
 {
-  reader->fate = MAX (reader->fate, fate);
+  reader->status = MAX (reader->status, status);
 }
 
 /* FALSE if @origin was that already. */
@@ -80,7 +80,7 @@ static void
 leave (V4l2IoH264Reader *reader, gboolean is_damaged)
 {
   finish_frame (reader, is_damaged);
-  v4l2io_h264_dpb_show_all (&reader->dpb, 0);
+  v4l2io_h264_dpb_output_all (&reader->dpb, 0);
   v4l2io_h264_dpb_clear (&reader->dpb);
   reader->entry.has_entered = FALSE;
   reader->entry.is_after_damage |= is_damaged;
@@ -94,7 +94,7 @@ suffer_damage (V4l2IoH264Reader *reader, gboolean is_disposable)
   if (reader->has_picture && !reader->is_passed_over &&
       reader->controls.picture.nal_ref_idc)
     is_disposable = FALSE;
-  note_fate (reader, V4L2IO_FATE_DAMAGED);
+  note_fate (reader, V4L2IO_STATUS_DAMAGED);
   reader->is_passed_over = TRUE;
   if (is_disposable)
     finish_frame (reader, TRUE);
@@ -219,7 +219,7 @@ begin_first_picture (V4l2IoH264Reader *reader, V4l2IoSurfaceFlags flags)
   V4l2IoH264Standing standing =
       v4l2io_h264_entry_judge (&reader->entry, picture->frame_num, order);
   reader->frame_fate = standing == V4L2IO_H264_WHOLE
-      ? V4L2IO_FATE_DECODED
+      ? V4L2IO_STATUS_DECODED
       : v4l2io_h264_entry_fate (&reader->entry);
   if (standing == V4L2IO_H264_LEADING)
     return GST_FLOW_OK;
@@ -306,7 +306,7 @@ begin_picture (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
     v4l2io_h264_order_derive (&reader->order, &reader->sequence.sps, picture,
         v4l2io_h264_dpb_current (dpb)->counts);
     v4l2io_h264_dpb_current (dpb)->fields = FRAME;
-    reader->frame_fate = V4L2IO_FATE_EMPTY;
+    reader->frame_fate = V4L2IO_STATUS_EMPTY;
     if (v4l2io_h264_dpb_current (dpb)->surface)
       reader->client->add_field (reader->data);
   } else {
@@ -345,7 +345,7 @@ mark_picture (V4l2IoH264Reader *reader)
   guint fields = v4l2io_h264_fields_of (&reader->controls.picture);
 
   if (v4l2io_h264_mark (&reader->dpb, fields, &reader->marking)) {
-    v4l2io_h264_dpb_show_all (&reader->dpb, 1);
+    v4l2io_h264_dpb_output_all (&reader->dpb, 1);
     v4l2io_h264_order_restart (&reader->order, fields, frame->counts);
     v4l2io_h264_entry_restart (&reader->entry);
     v4l2io_h264_entry_restart (&reader->reentry);
@@ -375,7 +375,7 @@ end_picture (V4l2IoH264Reader *reader)
   if (reader->has_picture && !reader->is_passed_over) {
     V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
 
-    frame->waits |= reader->frame_fate == V4L2IO_FATE_DECODED;
+    frame->waits |= reader->frame_fate == V4L2IO_STATUS_DECODED;
     note_fate (reader, reader->frame_fate);
     if (reader->controls.picture.nal_ref_idc)
       mark_picture (reader);
@@ -432,15 +432,15 @@ take_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
 }
 
 GstFlowReturn
-v4l2io_h264_reader_decode (
-    V4l2IoH264Reader *reader, const guint8 *data, gsize size, V4l2IoFate *fate)
+v4l2io_h264_reader_decode (V4l2IoH264Reader *reader, const guint8 *data,
+    gsize size, V4l2IoDecodeStatus *status)
 {
   GstFlowReturn flow = GST_FLOW_OK;
   V4l2IoH264Found found;
   V4l2IoH264Slice slice;
   gboolean may_skim = FALSE;
 
-  reader->fate = V4L2IO_FATE_EMPTY;
+  reader->status = V4L2IO_STATUS_EMPTY;
   v4l2io_h264_units_begin (&reader->units, data, size);
   while (flow == GST_FLOW_OK &&
       (found = v4l2io_h264_units_next (&reader->units, &slice, may_skim)) !=
@@ -460,7 +460,7 @@ v4l2io_h264_reader_decode (
   }
 
   GstFlowReturn last = end_picture (reader);
-  *fate = reader->fate;
+  *status = reader->status;
   return flow == GST_FLOW_OK ? last : flow;
 }
 
@@ -472,14 +472,14 @@ v4l2io_h264_reader_delay (const V4l2IoH264Reader *reader)
 }
 
 void
-v4l2io_h264_reader_show_all (V4l2IoH264Reader *reader)
+v4l2io_h264_reader_output_all (V4l2IoH264Reader *reader)
 {
   finish_frame (reader, FALSE);
-  v4l2io_h264_dpb_show_all (&reader->dpb, 0);
+  v4l2io_h264_dpb_output_all (&reader->dpb, 0);
 }
 
 void
-v4l2io_h264_reader_forget (V4l2IoH264Reader *reader)
+v4l2io_h264_reader_flush (V4l2IoH264Reader *reader)
 {
   v4l2io_h264_dpb_clear (&reader->dpb);
   reader->has_frame = FALSE;
@@ -500,7 +500,7 @@ v4l2io_h264_reader_new (const V4l2IoH264Client *client, gpointer data)
 
   reader->client = client;
   reader->data = reader->dpb.data = data;
-  reader->dpb.outlet = &client->outlet;
+  reader->dpb.callbacks = &client->callbacks;
   reader->dpb.sequence = &reader->sequence;
   v4l2io_h264_units_init (&reader->units);
   return reader;
@@ -509,7 +509,7 @@ v4l2io_h264_reader_new (const V4l2IoH264Client *client, gpointer data)
 void
 v4l2io_h264_reader_free (V4l2IoH264Reader *reader)
 {
-  v4l2io_h264_reader_forget (reader);
+  v4l2io_h264_reader_flush (reader);
   v4l2io_h264_units_clear (&reader->units);
   g_free (reader);
 }

@@ -9,7 +9,7 @@ typedef struct _V4l2IoH264Reader V4l2IoH264Reader;
 /* Most are those of the engine. A flow may be V4L2IO_FLOW_REFUSED. */
 typedef struct
 {
-  V4l2IoH264Outlet outlet;
+  V4l2IoH264DpbCallbacks callbacks;
   /* At each way into the stream, when the reader has no surfaces. It will keep
    * up to the sequence's frames, beside the one that it decodes. Sets whether
    * each slice is a request. */
@@ -38,14 +38,14 @@ gboolean v4l2io_h264_reader_set_record (
     V4l2IoH264Reader *reader, const guint8 *record, gsize size);
 
 /* Takes a frame, a field or a pair of fields. Damage is a fate, and no flow. */
-GstFlowReturn v4l2io_h264_reader_decode (
-    V4l2IoH264Reader *reader, const guint8 *data, gsize size, V4l2IoFate *fate);
+GstFlowReturn v4l2io_h264_reader_decode (V4l2IoH264Reader *reader,
+    const guint8 *data, gsize size, V4l2IoDecodeStatus *status);
 
 /* How many frames are held back. It grows if the sequence has understated it.
  */
 guint v4l2io_h264_reader_delay (const V4l2IoH264Reader *reader);
 
 /* Shows the frames that are held back. The references stay. */
-void v4l2io_h264_reader_show_all (V4l2IoH264Reader *reader);
+void v4l2io_h264_reader_output_all (V4l2IoH264Reader *reader);
 /* Lets go of all surfaces, and waits for a way in. The parameter sets stay. */
-void v4l2io_h264_reader_forget (V4l2IoH264Reader *reader);
+void v4l2io_h264_reader_flush (V4l2IoH264Reader *reader);

@@ -3,7 +3,7 @@
 
 #include <string.h>
 
-#include "mapping/color.h"
+#include "video/color.h"
 
 #define MB 16
 #define MAX_MBS (V4L2IO_MAX_DIMENSION / MB)

@@ -2,8 +2,8 @@
 /* What follows from a sequence parameter set. */
 #pragma once
 
-#include "device/format.h"
 #include "stateless/h264/units.h"
+#include "v4l2/format.h"
 
 #define V4L2IO_H264_MAX_FRAMES V4L2_H264_NUM_DPB_ENTRIES
 

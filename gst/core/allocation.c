@@ -1,0 +1,587 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "core/allocation.h"
+
+#include <string.h>
+
+#include "core/caps.h"
+#include "core/capture.h"
+#include "core/controls.h"
+#include "core/node.h"
+#include "core/pool.h"
+#include "core/queue.h"
+#include "v4l2/controls.h"
+
+#define GST_CAT_DEFAULT v4l2io_debug
+
+/* For @count buffers, above the pool's own bound if it allows that. */
+static gboolean
+activate_peer_pool (const V4l2IoAllocationParams *downstream, GstCaps *caps,
+    guint size, guint count, guint max)
+{
+  GstStructure *config = gst_buffer_pool_get_config (downstream->pool);
+  guint granted = 0;
+
+  size = MAX (size, downstream->pool_size);
+  if (downstream->pool_max)
+    max = MAX (count, MIN (max, downstream->pool_max));
+  gst_buffer_pool_config_set_params (config, caps, size, count, max);
+  if (downstream->video_meta)
+    gst_buffer_pool_config_add_option (
+        config, GST_BUFFER_POOL_OPTION_VIDEO_META);
+
+  if (!gst_buffer_pool_set_config (downstream->pool, config)) {
+    /* The pool has left a counter-proposal. */
+    config = gst_buffer_pool_get_config (downstream->pool);
+    gst_buffer_pool_config_get_params (config, NULL, NULL, NULL, &granted);
+    if (!gst_buffer_pool_config_validate_params (
+            config, caps, size, count, max) ||
+        (granted && granted < count)) {
+      gst_structure_free (config);
+      return FALSE;
+    }
+    if (!gst_buffer_pool_set_config (downstream->pool, config))
+      return FALSE;
+  }
+  return gst_buffer_pool_set_active (downstream->pool, TRUE);
+}
+
+/* The automatic bound on a queue's memory. */
+#define MAX_AUTOMATIC_BYTES (512u << 20)
+/* A slot keeps the memory that it imported last alive. */
+#define MAX_AUTOMATIC_IMPORTS 64
+
+/* The bound on the number of buffers. */
+static guint
+max_buffers (V4l2IoQueue *queue, gboolean imported)
+{
+  const V4l2IoFormat *format = &queue->config.format;
+  guint64 size = 1;
+
+  for (guint i = 0; i < format->n_planes; i++)
+    size += format->planes[i].size;
+  if (queue->node->options.max_buffers)
+    return queue->node->options.max_buffers;
+  return MIN (MAX_AUTOMATIC_BYTES / size,
+      imported ? MAX_AUTOMATIC_IMPORTS : V4L2IO_MAX_BUFFERS);
+}
+
+/* Skipping cache maintenance is safe only on memory that is coherent, or whose
+ * exporter makes up for it in DMA_BUF_IOCTL_SYNC; and videobuf2 cannot take the
+ * hint back. So the two choices are never combined, and a plain mapping, which
+ * has no such call, never skips. */
+static void
+apply_cache_hints (V4l2IoSlotsParams *params, V4l2IoCacheHints cache)
+{
+  if (!params->method->wrap)
+    return;
+  if (cache == V4L2IO_CACHE_CPU)
+    params->memory_flags = V4L2_MEMORY_FLAG_NON_COHERENT;
+  else if (cache == V4L2IO_CACHE_DEVICE && params->method->is_dmabuf)
+    params->cache_flags =
+        V4L2_BUF_FLAG_NO_CACHE_INVALIDATE | V4L2_BUF_FLAG_NO_CACHE_CLEAN;
+}
+
+/* A driver fills no more of foreign memory than its format says. */
+static gboolean
+format_holds_picture (const V4l2IoConfig *config)
+{
+  for (guint i = 0; i < config->format.n_planes; i++) {
+    if (config->format.planes[i].size &&
+        config->format.planes[i].size < config->layout.needed[i])
+      return FALSE;
+  }
+  return TRUE;
+}
+
+gboolean
+v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
+    guint count, V4l2IoCacheHints cache, GError **error)
+{
+  const V4l2IoOptions *options = &queue->node->options;
+  V4l2IoDevice *device = queue->node->device;
+  V4l2IoSlotsParams params = { .method = method,
+    .returns_at_once = !v4l2io_queue_policy (queue)->returns_buffers,
+    .reuses_buffers =
+        !queue->is_output && v4l2io_queue_policy (queue)->reuses_buffers,
+    .on_demand = queue->on_demand,
+    /* On demand, it is the feeding thread that waits for a free buffer. */
+    .waiter = queue->on_demand ? &queue->node->waiter : queue->waiter,
+    .limit = v4l2io_can_create_bufs (device, queue->config.format.type)
+        ? max_buffers (queue, method->import != NULL)
+        : 0 };
+  g_autoptr (GError) local = NULL;
+
+  if (options->max_buffers && options->min_buffers > options->max_buffers)
+    return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+        _ ("%s: min-buffers is %u, which is more than max-buffers."),
+        device->path, options->min_buffers);
+
+  params.count = MAX (count, options->min_buffers);
+  if (options->max_buffers)
+    params.count = MIN (params.count,
+        MAX (options->max_buffers, v4l2io_queue_driver_minimum (queue)));
+  params.frame_size = queue->config.layout.n_planes
+      ? queue->config.layout.sizes[0]
+      : queue->config.layout.needed[0];
+  apply_cache_hints (&params,
+      options->cache_hints == V4L2IO_CACHE_AUTO ? cache : options->cache_hints);
+
+  queue->method = method;
+  queue->slots =
+      v4l2io_slots_new (device, &queue->config.format, &params, &local);
+  if (!queue->slots && (local->code == EINVAL || local->code == ENOTTY))
+    return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+        _ ("%s does not support io-mode=%s. (%s)"), device->path, method->name,
+        local->message);
+  if (!queue->slots)
+    return v4l2io_propagate (error, &local);
+  if (method->wrap
+          ? !v4l2io_slots_hold (queue->slots, queue->config.layout.needed)
+          : !queue->is_output && !format_holds_picture (&queue->config)) {
+    v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+    return v4l2io_fail (error, V4L2IO_BAD_REPLY,
+        _ ("The buffers of %s are too small for its format."), device->path);
+  }
+
+  guint granted = v4l2io_slots_count (queue->slots).total;
+  GST_INFO_OBJECT (queue->owner,
+      "%s queue: io-mode %s, %u of %u buffers, growing to at most %u, %s",
+      queue->is_output ? "output" : "capture", method->name, granted,
+      params.count, MAX (granted, params.limit),
+      params.memory_flags      ? "cached for the CPU if the driver can"
+          : params.cache_flags ? "without cache maintenance if the driver can"
+                               : "no cache hints");
+  v4l2io_queue_set_state (queue, V4L2IO_QUEUE_ALLOCATED);
+  queue->pool = gst_v4l2io_pool_new (queue->slots);
+  queue->stats.buffers = granted;
+  queue->stats.io_mode = method->name;
+  return TRUE;
+}
+
+/* One to fill, and one to go on with. */
+#define MIN_RESERVE 2
+/* rcar-vin and rzg2l-cru start only with this many queued, and do not say so.
+ */
+#define MIN_BUFFERS 4
+#define DECODER_SLACK 2
+/* GstBaseSink's processing deadline. */
+#define USUAL_SINK_LATENCY (20 * GST_MSECOND)
+
+typedef enum
+{
+  FROM_DRIVER,
+  FROM_PEER,
+  FROM_US,
+  FROM_US_CONTIGUOUS,
+} Source;
+
+typedef struct
+{
+  V4l2IoIoMode mode;
+  Source source;
+} Plan;
+
+/* The ways to get buffers, best first, ended by the AUTO mode. An output starts
+ * with its own memory, and changes to importing when such frames come. */
+static void
+make_plans (V4l2IoQueue *queue, Plan *plan)
+{
+  const V4l2IoAllocationParams *downstream = &queue->capture.downstream;
+  const V4l2IoDevice *device = queue->node->device;
+  V4l2IoIoMode mode = v4l2io_queue_mode (queue);
+  gboolean dmabuf_caps =
+      !queue->is_output && (queue->config.variant & V4L2IO_VARIANT_DMABUF);
+
+  if (mode != V4L2IO_IO_AUTO &&
+      (v4l2io_method (mode)->wrap || queue->is_output)) {
+    *plan++ = (Plan){ mode, FROM_DRIVER };
+  } else if (mode != V4L2IO_IO_AUTO) {
+    *plan++ = (Plan){ mode, FROM_PEER };
+    *plan++ = (Plan){ mode, FROM_US };
+    *plan++ = (Plan){ mode, FROM_US_CONTIGUOUS };
+  } else if (!(device->caps & V4L2_CAP_STREAMING)) {
+    *plan++ = (Plan){ V4L2IO_IO_RW, FROM_US };
+  } else {
+    /* Coded frames and data are read by the CPU, which a dmabuf only slows. */
+    gboolean shareable =
+        queue->config.layout.n_planes > 0 && v4l2io_device_may_share (device);
+
+    if (downstream->pool_preferred)
+      *plan++ = (Plan){ V4L2IO_IO_DMABUF_IMPORT, FROM_PEER };
+    if (shareable)
+      *plan++ = (Plan){ V4L2IO_IO_DMABUF, FROM_DRIVER };
+    if (shareable && downstream->device_reader)
+      *plan++ = (Plan){ V4L2IO_IO_DMABUF_IMPORT, FROM_PEER };
+    if (!dmabuf_caps)
+      *plan++ = (Plan){ V4L2IO_IO_MMAP, FROM_DRIVER };
+    *plan++ = (Plan){ dmabuf_caps ? V4L2IO_IO_DMABUF_IMPORT : V4L2IO_IO_USERPTR,
+      FROM_US };
+  }
+  *plan = (Plan){ V4L2IO_IO_AUTO, FROM_DRIVER };
+}
+
+/* FALSE only if the stream is unusable now. */
+static gboolean
+offer_layout (V4l2IoQueue *queue, const V4l2IoLayout *wanted, gboolean *taken,
+    GError **error)
+{
+  guint memories[V4L2IO_MAX_PLANES];
+  gsize starts[V4L2IO_MAX_PLANES];
+  V4l2IoFormat format;
+  const V4l2IoLayout *own = &queue->config.layout;
+
+  if (!v4l2io_layout_matches (wanted, own, memories, starts) &&
+      v4l2io_video_find_layout (queue, wanted, &format) &&
+      !v4l2io_video_adopt_layout (queue, &format, error))
+    return FALSE;
+  *taken = v4l2io_layout_matches (wanted, own, memories, starts);
+  return TRUE;
+}
+
+static gboolean
+offer_alignment (V4l2IoQueue *queue, GError **error)
+{
+  const V4l2IoConfig *config = &queue->config;
+  GstVideoAlignment alignment = queue->capture.downstream.alignment;
+  static const GstVideoAlignment none;
+  gboolean taken = FALSE;
+
+  if (config->pixels.kind != V4L2IO_KIND_RAW ||
+      config->plain.planes[0].tile_size)
+    return TRUE;
+
+  /* With the lines of padding, and failing that with the stride alone. */
+  while (!taken && memcmp (&alignment, &none, sizeof none) != 0) {
+    GstVideoAlignment scratch = alignment;
+    V4l2IoLayout wanted = config->plain;
+    GstVideoInfo info;
+
+    if (!gst_video_info_set_format (&info, config->picture.format,
+            config->picture.width, config->rows) ||
+        !gst_video_info_align (&info, &scratch))
+      break;
+    for (guint i = 0; i < wanted.n_planes; i++) {
+      wanted.planes[i].stride = info.stride[i];
+      wanted.planes[i].offset = info.offset[i];
+    }
+    if (!offer_layout (queue, &wanted, &taken, error))
+      return FALSE;
+    if (alignment.padding_bottom == 0)
+      break;
+    alignment.padding_bottom = 0;
+  }
+  return TRUE;
+}
+
+/* How many buffers foreign memory may come to. */
+static guint
+spare_bound (V4l2IoQueue *queue, guint count)
+{
+  if (queue->node->options.on_starvation == V4L2IO_STARVATION_DROP)
+    return count;
+  return MAX (count, max_buffers (queue, TRUE));
+}
+
+static gboolean
+adopt_peer_pool (V4l2IoQueue *queue, guint count, GError **error)
+{
+  const V4l2IoConfig *config = &queue->config;
+  gboolean fits = FALSE;
+  V4l2IoLayout layout;
+  gsize size = 0;
+
+  for (guint i = 0; i < config->format.n_planes; i++)
+    size += config->format.planes[i].size;
+  if (!queue->capture.downstream.pool ||
+      !activate_peer_pool (&queue->capture.downstream, config->caps, size,
+          count, spare_bound (queue, count)))
+    return v4l2io_fail (
+        error, ENOENT, "downstream has no pool of %u buffers", count);
+
+  /* The sample goes back before the layout changes, which releases pools. */
+  GstBuffer *sample =
+      v4l2io_spare_pool_get (queue->capture.downstream.pool, NULL);
+  gboolean readable =
+      sample && v4l2io_layout_from_buffer (&layout, &config->plain, sample);
+  gst_clear_buffer (&sample);
+
+  gboolean usable = !readable || offer_layout (queue, &layout, &fits, error);
+  v4l2io_queue_set_spare (queue, queue->capture.downstream.pool);
+  if (!usable)
+    return FALSE;
+  for (guint i = 0; fits && i < layout.n_planes; i++)
+    fits = layout.planes[i].memory == config->layout.planes[i].memory &&
+        layout.planes[i].offset == config->layout.planes[i].offset;
+  return (fits && layout.n_memories == config->format.n_planes) ||
+      v4l2io_fail (error, ENOENT, "downstream's buffers have another layout");
+}
+
+/* Those that the driver needs, and the one that downstream is busy with. */
+static guint
+overhead (V4l2IoQueue *queue)
+{
+  return queue->capture.reserve + 1 +
+      MIN (queue->capture.downstream.min_buffers, 1);
+}
+
+/* A sink that waits for the clock holds up the streaming thread, so frames wait
+ * in the driver for as long as the pipeline's latency. */
+static guint
+count_for_latency (V4l2IoQueue *queue)
+{
+  GstClockTime period =
+      queue->config.period ? queue->config.period : V4L2IO_USUAL_PERIOD;
+
+  return MIN (
+      queue->capture.latency / period + overhead (queue), queue->capture.bound);
+}
+
+static guint
+find_bound (V4l2IoQueue *queue, const V4l2IoMethod *method)
+{
+  const V4l2IoOptions *options = &queue->node->options;
+
+  /* Behind read(), the driver has buffers of its own. */
+  if (method->memory == V4L2IO_MEMORY_READWRITE ||
+      options->on_starvation == V4L2IO_STARVATION_DROP)
+    return 0;
+  return MIN (
+      v4l2io_max_num_buffers (queue->node->device, queue->config.format.type),
+      max_buffers (queue, method->import != NULL));
+}
+
+static void
+note_size (V4l2IoQueue *queue, guint wanted)
+{
+  guint total = v4l2io_slots_count (queue->slots).total;
+
+  if (total < wanted)
+    queue->capture.bound = total;
+  queue->capture.capacity = MAX (total,
+      queue->capture.bound - MIN (queue->capture.bound, overhead (queue)));
+  /* How many frames the driver holds behind read() is unknown. */
+  if (v4l2io_queue_uses_file (queue))
+    queue->capture.capacity = 0;
+}
+
+static V4l2IoCacheHints
+choose_cache_hints (const V4l2IoQueue *queue)
+{
+  return queue->capture.downstream.device_reader ||
+          (queue->config.variant & V4L2IO_VARIANT_DMABUF)
+      ? V4L2IO_CACHE_DEVICE
+      : V4L2IO_CACHE_CPU;
+}
+
+static gboolean
+allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
+{
+  const V4l2IoOptions *options = &queue->node->options;
+  const V4l2IoMethod *method = v4l2io_method (plan->mode);
+  guint count = MAX (MAX (MIN_BUFFERS, options->min_buffers),
+      queue->capture.downstream.min_buffers + queue->capture.reserve + 1);
+
+  /* A decoder waits for its pictures, so a queue after it gets a few to hold.
+   */
+  if ((queue->node->device->caps & V4L2IO_CAP_M2M) &&
+      v4l2io_queue_driver_minimum (queue) > 0)
+    count += DECODER_SLACK;
+  queue->capture.bound = find_bound (queue, method);
+  /* The latency is known only after the first frame, and to start again then
+   * would cost frames. */
+  if (!v4l2io_can_create_bufs (queue->node->device, queue->config.format.type))
+    queue->capture.latency =
+        MAX (queue->capture.latency, queue->config.period + USUAL_SINK_LATENCY);
+  count = MAX (count, count_for_latency (queue));
+
+  if (v4l2io_queue_policy (queue)->capture_count)
+    count = v4l2io_queue_policy (queue)->capture_count;
+  else if (options->max_buffers)
+    count = MIN (
+        count, MAX (options->max_buffers, v4l2io_queue_driver_minimum (queue)));
+
+  GST_DEBUG_OBJECT (queue->owner,
+      "asking for %u buffers: downstream holds %u, the driver needs %u, and "
+      "the latency is %" GST_TIME_FORMAT,
+      count, queue->capture.downstream.min_buffers, queue->capture.reserve,
+      GST_TIME_ARGS (queue->capture.latency));
+  if (plan->source == FROM_PEER && !adopt_peer_pool (queue, count, error))
+    return FALSE;
+  if (plan->source >= FROM_US) {
+    V4l2IoAllocateFunc allocate =
+        method->allocate[plan->source == FROM_US_CONTIGUOUS];
+
+    if (!allocate)
+      return v4l2io_fail (error, ENOENT, "no such memory");
+    v4l2io_queue_make_spare (queue, allocate, spare_bound (queue, count));
+  }
+  if (!v4l2io_queue_allocate (
+          queue, method, count, choose_cache_hints (queue), error))
+    return FALSE;
+
+  queue->capture.initial = v4l2io_slots_count (queue->slots).total;
+  queue->capture.surplus_frames = 0;
+  note_size (queue, count);
+  /* Only queueing shows whether the driver takes foreign memory. */
+  return v4l2io_capture_refill (queue, error);
+}
+
+gboolean
+v4l2io_output_allocate_with (
+    V4l2IoQueue *queue, const V4l2IoMethod *method, GError **error)
+{
+  V4l2IoDevice *device = queue->node->device;
+  guint fixed = v4l2io_queue_policy (queue)->fixed_count;
+  guint count = queue->output.depth + 1;
+
+  if (fixed && method->memory != V4L2IO_MEMORY_READWRITE &&
+      !v4l2io_can_create_bufs (device, queue->config.format.type))
+    count = MAX (count, method->import ? 2 * fixed : fixed);
+  return v4l2io_queue_allocate (queue, method, count, V4L2IO_CACHE_CPU, error);
+}
+
+/* Takes the first plan that works. @count is for a queue that is filled on
+ * demand, which needs the driver's memory. */
+static gboolean
+allocate (V4l2IoQueue *queue, guint count, GError **error)
+{
+  static const gchar *const log_sources[] = { "the driver", "downstream", "us",
+    "a contiguous heap" };
+  g_autoptr (GError) first = NULL;
+  Plan plans[6];
+
+  make_plans (queue, plans);
+  for (const Plan *plan = plans; plan->mode != V4L2IO_IO_AUTO; plan++) {
+    const V4l2IoMethod *method = v4l2io_method (plan->mode);
+    g_autoptr (GError) local = NULL;
+
+    if (queue->on_demand && plan->source != FROM_DRIVER)
+      continue;
+    if (queue->is_output ? v4l2io_output_allocate_with (queue, method, &local)
+            : queue->on_demand ? v4l2io_queue_allocate (queue, method, count,
+                                     choose_cache_hints (queue), &local)
+                               : allocate_for_capture (queue, plan, &local))
+      return TRUE;
+    GST_INFO_OBJECT (queue->owner, "not io-mode %s with memory from %s: %s",
+        method->name, log_sources[plan->source], local->message);
+    v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+
+    /* An output tries user pointers only if the driver has no MMAP at all. */
+    gboolean fatal = local->code == EBUSY || local->code == ENODEV ||
+        (queue->is_output && plan->mode == V4L2IO_IO_MMAP &&
+            local->code != V4L2IO_UNSUPPORTED);
+    /* What is wrong with the peer's pool is not the user's concern. */
+    if (fatal || (!first && plan->source != FROM_PEER)) {
+      g_clear_error (&first);
+      first = g_steal_pointer (&local);
+    }
+    if (fatal)
+      break;
+  }
+  if (first)
+    return v4l2io_propagate (error, &first);
+  return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+      _ ("%s finds its reference pictures in its own buffers. Use "
+         "capture-io-mode=auto, mmap or dmabuf."),
+      queue->node->device->path);
+}
+
+gboolean
+v4l2io_capture_allocate (V4l2IoQueue *queue, GError **error)
+{
+  if (queue->slots)
+    return TRUE;
+  if (!offer_alignment (queue, error))
+    return FALSE;
+  queue->capture.reserve =
+      MAX (MIN_RESERVE, v4l2io_queue_driver_minimum (queue));
+  /* A board's DMA engine drops frames unless each of its slots has a buffer. */
+  if (queue->node->path)
+    queue->capture.reserve = MAX (queue->capture.reserve,
+        MIN (V4L2IO_MAX_MIN_QUEUED,
+            v4l2io_min_queued_buffers (
+                queue->node->device, queue->config.format.type)));
+
+  return allocate (queue, 0, error);
+}
+
+gboolean
+v4l2io_capture_allocate_on_demand (
+    V4l2IoQueue *queue, guint needed, GError **error)
+{
+  queue->on_demand = TRUE;
+  return allocate (queue,
+      needed + MAX (queue->capture.downstream.min_buffers, 1) + DECODER_SLACK,
+      error);
+}
+
+gboolean
+v4l2io_capture_start (V4l2IoQueue *queue, GError **error)
+{
+  if (v4l2io_queue_is_streaming (queue))
+    return TRUE;
+  if (!v4l2io_capture_allocate (queue, error))
+    return FALSE;
+
+  queue->capture.jpeg = (V4l2IoJpegCheck){ 0 };
+
+  g_autoptr (V4l2IoRequests) requests = v4l2io_node_ref_requests (queue->node);
+  if (requests) {
+    /* Buffers in requests cannot join those that were queued without. */
+    v4l2io_queue_step_down (queue, V4L2IO_QUEUE_ALLOCATED);
+    v4l2io_slots_use_requests (queue->slots, requests);
+  }
+  return v4l2io_capture_ensure_queued (
+             queue, MAX (MIN_BUFFERS, queue->capture.reserve), error) &&
+      v4l2io_queue_streamon (queue, error);
+}
+
+gboolean
+v4l2io_capture_hold (V4l2IoQueue *queue, GstClockTime latency)
+{
+  V4l2IoSlots *slots = queue->slots;
+
+  queue->capture.latency = latency;
+  guint wanted = count_for_latency (queue);
+  if (!slots || wanted <= queue->capture.initial)
+    return TRUE;
+
+  V4l2IoSlotCounts counts = v4l2io_slots_count (slots);
+  if (counts.limit < wanted)
+    return FALSE;
+  while (counts.total < wanted && v4l2io_slots_grow (slots))
+    counts.total++;
+  queue->stats.buffers = counts.total;
+  queue->capture.initial = MIN (wanted, counts.total);
+  note_size (queue, wanted);
+  return TRUE;
+}
+
+/* One on screen, one next, and one against jitter. */
+#define DEPTH 3
+
+gboolean
+v4l2io_output_allocate (V4l2IoQueue *queue, GError **error)
+{
+  return allocate (queue, 0, error);
+}
+
+gboolean
+v4l2io_output_configure (V4l2IoQueue *queue, GError **error)
+{
+  v4l2io_output_unstage (queue);
+  queue->output.source = queue->config.plain;
+  queue->output.left = queue->output.top = queue->output.streak = 0;
+  queue->output.refusal.reason = NULL;
+  queue->output.peer_pool.pool = NULL;
+  queue->output.has_sent = v4l2io_queue_is_streaming (queue);
+  gint b_frames = 0;
+
+  /* amphion keeps each frame until it is encoded, in coding order. */
+  if (queue->node->device->caps & V4L2IO_CAP_M2M)
+    v4l2io_control_get_int (
+        queue->node->device, V4L2_CID_MPEG_VIDEO_B_FRAMES, &b_frames);
+  queue->output.depth = MAX (MAX (DEPTH, (guint) CLAMP (b_frames, 0, 16) + 2),
+      v4l2io_queue_driver_minimum (queue) + 1);
+  return queue->slots || v4l2io_output_allocate (queue, error);
+}

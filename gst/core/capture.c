@@ -1,0 +1,432 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "core/capture.h"
+
+#include "core/metas.h"
+#include "core/queue.h"
+#include "video/codecs.h"
+#include "video/field.h"
+
+/* Frames with buffers to spare before the first is given back. */
+#define SHRINK_AFTER_FRAMES 60
+
+static gboolean
+queue_foreign (
+    V4l2IoQueue *queue, GstBuffer *buffer, gboolean *queued, GError **error)
+{
+  const V4l2IoAllocation *allocation = v4l2io_slots_allocation (queue->slots);
+  V4l2IoImport imports[V4L2IO_MAX_PLANES] = { 0 };
+  V4l2IoBuffer empty = { 0 };
+  const gchar *refusal =
+      gst_buffer_n_memory (buffer) == allocation->format.n_planes
+      ? NULL
+      : "it has another number of planes";
+
+  for (guint i = 0; !refusal && i < allocation->format.n_planes; i++)
+    refusal = queue->method->import (
+        allocation, i, gst_buffer_peek_memory (buffer, i), 0, 0, &imports[i]);
+
+  V4l2IoSlot *slot =
+      refusal ? NULL : v4l2io_slots_claim (queue->slots, imports, NULL);
+  v4l2io_imports_clear (imports, allocation->format.n_planes);
+  *queued = slot != NULL;
+  if (refusal)
+    return v4l2io_fail (error, EINVAL,
+        _ ("%s cannot capture into a buffer: %s."), allocation->device->path,
+        refusal);
+
+  gint code = slot ? v4l2io_slot_submit (slot, &empty, buffer) : 0;
+  if (code != 0)
+    v4l2io_slot_unclaim (slot);
+  return v4l2io_device_check (allocation->device, "VIDIOC_QBUF", code, error);
+}
+
+static gboolean
+queue_spares (V4l2IoQueue *queue, guint least, GError **error)
+{
+  gboolean queued = TRUE;
+
+  /* read() fills one buffer at a time; the driver has its own behind it. */
+  guint target = v4l2io_queue_uses_file (queue)
+      ? 1
+      : MAX (MAX (least, queue->capture.reserve + 1),
+            queue->capture.initial -
+                MIN (queue->capture.initial,
+                    queue->capture.downstream.min_buffers));
+  for (guint n = v4l2io_queue_queued (queue); queued && n < target; n++) {
+    g_autoptr (GError) local = NULL;
+    g_autoptr (GstBuffer) buffer = v4l2io_spare_pool_get (queue->spare, &local);
+
+    /* Memory that runs out later is a starvation like any other. */
+    if (!buffer && local && !v4l2io_queue_is_streaming (queue) && n == 0)
+      return v4l2io_propagate (error, &local);
+    if (!buffer)
+      break;
+    if (!queue_foreign (queue, buffer, &queued, error))
+      return FALSE;
+  }
+  return TRUE;
+}
+
+gboolean
+v4l2io_capture_refill (V4l2IoQueue *queue, GError **error)
+{
+  return !queue->spare || queue_spares (queue, 0, error);
+}
+
+gboolean
+v4l2io_capture_ensure_queued (V4l2IoQueue *queue, guint count, GError **error)
+{
+  V4l2IoSlots *slots = queue->slots;
+  V4l2IoSlotCounts counts = v4l2io_slots_count (slots);
+
+  if (queue->spare)
+    return queue_spares (queue, count, error);
+  if (queue->node->options.on_starvation == V4L2IO_STARVATION_DROP ||
+      v4l2io_queue_policy (queue)->capture_count)
+    return TRUE;
+  while (counts.total - counts.outstanding < count && v4l2io_slots_grow (slots))
+    queue->stats.buffers = ++counts.total;
+  return TRUE;
+}
+
+gboolean
+v4l2io_capture_grow (V4l2IoQueue *queue)
+{
+  guint queued = v4l2io_queue_queued (queue);
+
+  if (queued >= V4L2IO_MAX_MIN_QUEUED)
+    return FALSE;
+  v4l2io_capture_ensure_queued (queue, queued + 1, NULL);
+  return v4l2io_queue_queued (queue) > queued;
+}
+
+/* Many drivers finish a buffer only when they have the next. */
+static guint
+fewest_queued (V4l2IoQueue *queue, guint total)
+{
+  return v4l2io_queue_uses_file (queue)
+      ? 1
+      : CLAMP (total - 1, 1, queue->capture.reserve);
+}
+
+gboolean
+v4l2io_capture_is_starved (V4l2IoQueue *queue)
+{
+  V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
+
+  return counts.queued < fewest_queued (queue, counts.total);
+}
+
+gboolean
+v4l2io_capture_resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
+{
+  guint queued = dequeued->queued, total = dequeued->total;
+
+  if (queue->stats.buffers != total)
+    queue->stats.buffers = total;
+
+  if (queued >= queue->capture.reserve) {
+    gboolean spare =
+        total > queue->capture.initial && queued > queue->capture.reserve + 1;
+
+    queue->capture.surplus_frames =
+        spare ? queue->capture.surplus_frames + 1 : 0;
+    if (queue->capture.surplus_frames >= SHRINK_AFTER_FRAMES && !queue->spare)
+      v4l2io_slots_shrink (queue->slots);
+    return FALSE;
+  }
+
+  queue->capture.surplus_frames = 0;
+  if (queue->node->options.on_starvation == V4L2IO_STARVATION_DROP)
+    return FALSE;
+  if (queue->spare) {
+    v4l2io_capture_refill (queue, NULL);
+    queued = v4l2io_queue_queued (queue);
+  }
+  while (!queue->spare && queued < queue->capture.reserve &&
+      v4l2io_slots_grow (queue->slots)) {
+    queued++;
+    queue->stats.buffers = ++total;
+  }
+  return queued < fewest_queued (queue, total);
+}
+
+/* A foreign pool does not say when it has a buffer again. */
+#define REFILL_PERIOD (4 * GST_MSECOND)
+
+#define STARVED "downstream holds all the buffers that the driver grants"
+
+#define FRAME_TYPES \
+  (V4L2_BUF_FLAG_KEYFRAME | V4L2_BUF_FLAG_PFRAME | V4L2_BUF_FLAG_BFRAME)
+
+void
+v4l2io_frame_clear (V4l2IoFrame *frame)
+{
+  gst_clear_buffer (&frame->buffer);
+  g_clear_pointer (&frame->dequeued.controls, g_array_unref);
+}
+
+guint
+v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline)
+{
+  guint events = POLLPRI;
+
+  /* Drivers answer POLLERR at once if they have no buffer to fill. */
+  if (v4l2io_queue_is_streaming (queue) && v4l2io_queue_queued (queue) > 0)
+    events |= POLLIN;
+  else if (queue->spare)
+    deadline = MIN (deadline, v4l2io_now () + REFILL_PERIOD);
+  return v4l2io_waiter_wait (
+      queue->waiter, queue->node->device->fd, events, deadline);
+}
+
+/* Cuts each memory to its payload. A picture keeps its full size even if the
+ * driver says that it is short, so that it can always be mapped. */
+static void
+trim (const V4l2IoConfig *config, V4l2IoFrame *frame)
+{
+  const V4l2IoLayout *layout = &config->layout;
+
+  frame->empty = TRUE;
+  for (guint i = 0; i < config->format.n_planes; i++) {
+    const V4l2IoPlane *plane = &frame->dequeued.vbuf.planes[i];
+    GstMemory *memory = gst_buffer_peek_memory (frame->buffer, i);
+    gsize room = MIN (plane->length, memory->maxsize - memory->offset);
+    gsize offset = plane->data_offset, used = plane->used;
+
+    if (used > room || offset > used || layout->needed[i] > room - offset) {
+      frame->damaged = TRUE;
+      offset = 0;
+      used = MIN (used, room);
+    }
+    frame->damaged |= used - offset < layout->needed[i];
+    frame->empty &= used == offset;
+
+    memory->offset += offset;
+    memory->size = layout->n_planes ? MIN (layout->sizes[i], room - offset)
+                                    : used - offset;
+  }
+}
+
+/* Cuts the frame to its picture. */
+static void
+check_jpeg (V4l2IoQueue *queue, V4l2IoFrame *frame)
+{
+  GstMemory *memory = gst_buffer_peek_memory (frame->buffer, 0);
+  GstMapInfo map;
+
+  if (!gst_memory_map (memory, &map, GST_MAP_READ))
+    return;
+
+  V4l2IoJpegVerdict verdict =
+      v4l2io_jpeg_check (&queue->capture.jpeg, map.data, map.size);
+  gst_memory_unmap (memory, &map);
+  memory->size = verdict.size;
+  frame->damaged = verdict.damaged;
+  frame->needs_end_marker = verdict.needs_marker;
+
+  if (verdict.doubted && !queue->capture.jpeg_doubted)
+    v4l2io_node_warn (queue->node,
+        _ ("None of the first %u JPEG frames of %s is whole, so the rest are "
+           "delivered unchecked. If the picture is damaged, try a smaller size "
+           "or another USB port."),
+        V4L2IO_JPEG_MAX_FAILURES, queue->node->device->path);
+  queue->capture.jpeg_doubted = verdict.doubted;
+}
+
+static void
+add_end_marker (GstBuffer *buffer)
+{
+  static const guint8 marker[] = { 0xff, 0xd9 };
+  GstMemory *memory = gst_buffer_peek_memory (buffer, 0);
+  gsize size = memory->size;
+
+  if (memory->offset + size + sizeof marker <= memory->maxsize) {
+    memory->size += sizeof marker;
+    if (gst_buffer_fill (buffer, size, marker, sizeof marker) == sizeof marker)
+      return;
+    memory->size = size;
+  }
+  gst_buffer_append_memory (buffer,
+      gst_memory_new_wrapped (GST_MEMORY_FLAG_READONLY, (gpointer) marker,
+          sizeof marker, 0, sizeof marker, NULL, NULL));
+}
+
+V4l2IoResult
+v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
+{
+  V4l2IoResult result = v4l2io_queue_dqbuf (queue, &frame->dequeued, error);
+
+  if (result != V4L2IO_OK) {
+    frame->buffer = NULL;
+    frame->dequeued.controls = NULL;
+    return result;
+  }
+
+  frame->buffer = frame->dequeued.slot
+      ? gst_v4l2io_pool_acquire_slot (queue->pool, frame->dequeued.slot)
+      : frame->dequeued.frame;
+  frame->needs_end_marker = FALSE;
+  frame->pooled = !queue->spare_is_peers;
+  frame->damaged = (frame->dequeued.vbuf.flags & V4L2_BUF_FLAG_ERROR) != 0;
+  frame->field = queue->capture.last_field =
+      v4l2io_field_of_buffer (queue->config.format.field,
+          frame->dequeued.vbuf.field, queue->capture.last_field);
+  trim (&queue->config, frame);
+  if (queue->config.pixels.kind == V4L2IO_KIND_JPEG && !frame->damaged)
+    check_jpeg (queue, frame);
+  return V4L2IO_OK;
+}
+
+/* The pool for copies of frames. */
+static GstBufferPool *
+get_copy_pool (V4l2IoQueue *queue)
+{
+  const V4l2IoConfig *config = &queue->config;
+  const V4l2IoMethod *like =
+      v4l2io_method_for_copies (config->variant & V4L2IO_VARIANT_DMABUF);
+
+  if (!queue->copies)
+    queue->copies = v4l2io_spare_pool_new (
+        like->allocate[0], config->plain.sizes, config->plain.n_memories, 0);
+  return queue->copies;
+}
+
+static gboolean
+copy_out (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
+{
+  const V4l2IoConfig *config = &queue->config;
+
+  /* A payload may be larger than the format says, if the buffer is. */
+  gsize size = gst_buffer_get_size (frame->buffer);
+  g_autoptr (GstBuffer) copy =
+      config->plain.n_planes == 0 && size > config->plain.sizes[0]
+      ? gst_buffer_new_allocate (NULL, size, NULL)
+      : v4l2io_spare_pool_get (get_copy_pool (queue), error);
+  if (!copy)
+    return FALSE;
+  if (!v4l2io_copy_frame (copy, &config->plain, frame->buffer, &config->layout,
+          v4l2io_field_lines (frame->field, FALSE)))
+    return v4l2io_fail (error, EIO, _ ("A buffer of %s cannot be read."),
+        queue->node->device->path);
+
+  gst_buffer_replace (&frame->buffer, copy);
+  frame->pooled = TRUE;
+  return TRUE;
+}
+
+static gboolean
+is_delta (const V4l2IoConfig *config, const V4l2IoFrame *frame)
+{
+  guint32 flags = frame->dequeued.vbuf.flags;
+  GstMapInfo map;
+
+  if (config->pixels.kind != V4L2IO_KIND_INTER &&
+      config->pixels.kind != V4L2IO_KIND_SYSTEM)
+    return FALSE;
+  if (flags & FRAME_TYPES)
+    return !(flags & V4L2_BUF_FLAG_KEYFRAME);
+  if (!gst_buffer_map (frame->buffer, &map, GST_MAP_READ))
+    return FALSE;
+
+  gboolean delta =
+      v4l2io_bitstream_is_delta (config->format.fourcc, map.data, map.size);
+  gst_buffer_unmap (frame->buffer, &map);
+  return delta;
+}
+
+/* Without a reason, the frame goes downstream in memory that other programs
+ * read too, so an element that draws on it must make its own copy. */
+static const gchar *
+share_reused_buffer (V4l2IoQueue *queue, const V4l2IoFrame *frame)
+{
+  const gchar *reason = v4l2io_queue_policy (queue)->copy_reason;
+
+  if (!queue->method->wrap)
+    return NULL;
+  if (reason)
+    return reason;
+  /* Parsers keep such frames, and rely on what they have checked. */
+  if (queue->config.layout.n_planes == 0)
+    return "a loopback device's coded frames are not shared";
+  if (!frame->dequeued.slot)
+    return "the loopback device has reused a buffer that downstream holds";
+  /* Whatever on-starvation says: no frame is waited for without a buffer. */
+  if (frame->dequeued.queued == 0)
+    return STARVED;
+
+  for (guint i = 0; i < queue->config.format.n_planes; i++)
+    GST_MINI_OBJECT_FLAG_SET (
+        gst_buffer_peek_memory (frame->buffer, i), GST_MEMORY_FLAG_READONLY);
+  return NULL;
+}
+
+static const gchar *
+reason_to_copy (V4l2IoQueue *queue, const V4l2IoFrame *frame)
+{
+  const V4l2IoConfig *config = &queue->config;
+
+  if (V4L2_FIELD_IS_SEQUENTIAL (frame->field) && config->layout.n_planes)
+    return "sequential fields are woven into a frame";
+  if (!config->is_plain) {
+    if (config->layout.big_endian)
+      return "big-endian RGB555 is converted";
+    if (!queue->capture.downstream.video_meta ||
+        config->picture.format == GST_VIDEO_FORMAT_UNKNOWN)
+      return "downstream cannot take the driver's layout";
+  }
+  return v4l2io_queue_policy (queue)->reuses_buffers
+      ? share_reused_buffer (queue, frame)
+      : NULL;
+}
+
+/* With a @reason, the frame has been copied for it. */
+static void
+describe (V4l2IoQueue *queue, V4l2IoFrame *frame, const gchar *reason)
+{
+  const V4l2IoConfig *config = &queue->config;
+
+  if (reason)
+    v4l2io_stats_count_copy (&queue->stats, queue->owner, reason);
+
+  if (frame->needs_end_marker)
+    add_end_marker (frame->buffer);
+  v4l2io_set_video_meta (frame->buffer, &config->picture,
+      reason ? &config->plain : &config->layout, frame->pooled);
+  GST_BUFFER_FLAGS (frame->buffer) |=
+      v4l2io_field_to_flags (
+          config->format.field, frame->field, config->bottom_first) |
+      (frame->damaged ? GST_BUFFER_FLAG_CORRUPTED : 0) |
+      (is_delta (config, frame) ? GST_BUFFER_FLAG_DELTA_UNIT : 0);
+  if (frame->dequeued.controls)
+    v4l2io_metas_add_controls (frame->buffer, frame->dequeued.controls);
+  queue->stats.frames++;
+}
+
+gboolean
+v4l2io_capture_finish (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
+{
+  const gchar *reason = reason_to_copy (queue, frame);
+
+  if (reason) {
+    if (!copy_out (queue, frame, error))
+      return FALSE;
+  } else if (v4l2io_capture_resize_pool (queue, &frame->dequeued) &&
+      copy_out (queue, frame, NULL)) {
+    reason = STARVED;
+  }
+  describe (queue, frame, reason);
+  return TRUE;
+}
+
+gboolean
+v4l2io_capture_finish_on_demand (
+    V4l2IoQueue *queue, V4l2IoFrame *frame, gboolean is_starved, GError **error)
+{
+  const gchar *reason = is_starved ? STARVED : reason_to_copy (queue, frame);
+
+  if (reason && !copy_out (queue, frame, error))
+    return FALSE;
+  describe (queue, frame, reason);
+  return TRUE;
+}

@@ -1,0 +1,58 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Keeps a capture queue's buffers queued, and makes GstBuffers of the frames.
+ */
+#pragma once
+
+#include "core/queue.h"
+
+/* The most that a silent driver is given. */
+#define V4L2IO_MAX_MIN_QUEUED 8
+
+/* Has the driver get @count buffers, now or at its start, within the limits. */
+gboolean v4l2io_capture_ensure_queued (
+    V4l2IoQueue *queue, guint count, GError **error);
+
+/* Queues foreign memory, which no release brings back by itself. */
+gboolean v4l2io_capture_refill (V4l2IoQueue *queue, GError **error);
+
+/* Gives a silent driver one more buffer. FALSE if it has all that it can get.
+ */
+gboolean v4l2io_capture_grow (V4l2IoQueue *queue);
+
+/* After a dequeue: grows or shrinks the allocation. Returns whether the driver
+ * is starving even so, and must have this frame's buffer back. */
+gboolean v4l2io_capture_resize_pool (
+    V4l2IoQueue *queue, const V4l2IoDequeued *dequeued);
+
+/* Whether the driver is short of buffers because downstream has them. */
+gboolean v4l2io_capture_is_starved (V4l2IoQueue *queue);
+
+typedef struct
+{
+  V4l2IoDequeued dequeued;
+  GstBuffer *buffer;
+  guint32 field;
+  gboolean empty;
+  gboolean damaged; /* flagged, short, empty, or with impossible sizes */
+  gboolean needs_end_marker; /* a JPEG picture that is whole without it */
+  gboolean pooled; /* the buffer is of a pool of ours */
+} V4l2IoFrame;
+
+void v4l2io_frame_clear (V4l2IoFrame *frame);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (V4l2IoFrame, v4l2io_frame_clear)
+
+/* Waits for a frame or an event, and returns the poll() events. */
+guint v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline);
+
+/* OK, AGAIN, END or FAILED. It initializes the frame in any case, and clearing
+ * that gives it back. */
+V4l2IoResult v4l2io_capture_dqbuf (
+    V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error);
+
+/* Readies a frame for downstream, as a copy if it must be. */
+gboolean v4l2io_capture_finish (
+    V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error);
+
+/* The same for an allocation on demand, whose owner knows if it @is_starved. */
+gboolean v4l2io_capture_finish_on_demand (V4l2IoQueue *queue,
+    V4l2IoFrame *frame, gboolean is_starved, GError **error);

@@ -1,0 +1,331 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "m2m/basedec.h"
+
+#include "core/allocation-query.h"
+#include "core/caps.h"
+#include "core/element.h"
+#include "m2m/codec.h"
+#include "m2m/limits.h"
+#include "video/codecs.h"
+
+#define SELF(object) ((GstV4l2IoBaseDec *) (object))
+#define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
+
+static gpointer parent_class;
+
+/* What a container says of the stream goes before what the driver assumes. */
+static GstCaps *
+make_output_caps (GstV4l2IoBaseDec *self, const GstVideoCodecState *state)
+{
+  V4l2IoConfig *config = &self->capture_queue->config;
+  const GstVideoInfo *info = &state->info;
+  const GstStructure *input = gst_caps_get_structure (state->caps, 0);
+  GstVideoColorimetry colorimetry = info->colorimetry;
+
+  config->rate = (V4l2IoRate){ info->fps_n, info->fps_d };
+  GstCaps *caps = v4l2io_video_to_caps (config);
+  gboolean own_par = self->par_n > 0 && self->par_d > 0 &&
+      !gst_structure_has_field (input, "pixel-aspect-ratio");
+  gst_caps_set_simple (caps, "pixel-aspect-ratio", GST_TYPE_FRACTION,
+      own_par ? self->par_n : MAX (info->par_n, 1),
+      own_par ? self->par_d : MAX (info->par_d, 1), NULL);
+  if (self->is_mixed)
+    gst_caps_set_simple (caps, "interlace-mode", G_TYPE_STRING, "mixed", NULL);
+
+  gboolean rgb = GST_VIDEO_FORMAT_INFO_IS_RGB (gst_video_format_get_info (
+      v4l2io_format_info_video_format (&config->pixels)));
+  const gchar *name = gst_structure_get_string (input, "colorimetry");
+  if (name && gst_video_colorimetry_from_string (&colorimetry, name) &&
+      colorimetry.matrix &&
+      rgb == (colorimetry.matrix == GST_VIDEO_COLOR_MATRIX_RGB))
+    gst_caps_set_simple (caps, "colorimetry", G_TYPE_STRING, name, NULL);
+  return caps;
+}
+
+static void
+replace_state (GstVideoCodecState **place, GstVideoCodecState *state)
+{
+  GstVideoCodecState *old = *place;
+
+  *place = gst_video_codec_state_ref (state);
+  g_clear_pointer (&old, gst_video_codec_state_unref);
+}
+
+static void
+report_latency (GstV4l2IoBaseDec *self)
+{
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  const GstVideoInfo *info = &self->described->info;
+  GstClockTime latency = self->delay *
+      v4l2io_rate_period ((V4l2IoRate){ info->fps_n, info->fps_d });
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  gst_video_decoder_set_latency (&self->parent, latency, latency);
+}
+
+/* Gives the base class the caps to send before @frame's picture. Without a
+ * frame, they follow the latest input. */
+static gboolean
+describe_output (GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame)
+{
+  V4l2IoQueue *queue = self->capture_queue;
+  V4l2IoConfig *config = &queue->config;
+
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  replace_state (&self->described,
+      frame ? gst_video_codec_frame_get_user_data (frame) : self->input_state);
+  gst_caps_take (&config->caps, make_output_caps (self, self->described));
+
+  GstVideoCodecState *state =
+      gst_video_decoder_set_output_state (&self->parent, config->picture.format,
+          config->picture.width, config->picture.height, self->described);
+  if (state) {
+    state->caps = gst_caps_copy (config->caps);
+    gst_video_codec_state_unref (state);
+  }
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  report_latency (self);
+  return state != NULL;
+}
+
+void
+gst_v4l2io_base_dec_set_input (
+    GstV4l2IoBaseDec *self, GstVideoCodecState *state)
+{
+  replace_state (&self->input_state, state);
+}
+
+void
+gst_v4l2io_base_dec_begin (GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame)
+{
+  gst_video_codec_frame_set_user_data (frame,
+      gst_video_codec_state_ref (self->input_state),
+      (GDestroyNotify) gst_video_codec_state_unref);
+}
+
+void
+gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay)
+{
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  self->delay = delay;
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  report_latency (self);
+}
+
+gboolean
+gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error)
+{
+  V4l2IoQueue *queue = self->capture_queue;
+  g_autoptr (GstVideoCodecFrame) next =
+      gst_video_decoder_get_oldest_frame (&self->parent);
+
+  if (describe_output (self, next) &&
+      gst_video_decoder_negotiate (&self->parent))
+    return TRUE;
+
+  g_autofree gchar *text = gst_caps_to_string (queue->config.caps);
+  return !GST_PAD_IS_FLUSHING (self->parent.srcpad) &&
+      !(queue->node->pending & V4L2IO_FLUSHING) &&
+      v4l2io_codec_refuse_decoded (queue, text, error);
+}
+
+GstFlowReturn
+gst_v4l2io_base_dec_finish (
+    GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame, GstBuffer *picture)
+{
+  if (gst_video_codec_frame_get_user_data (frame) != self->described)
+    describe_output (self, frame);
+  frame->output_buffer = picture;
+  return gst_video_decoder_finish_frame (&self->parent, frame);
+}
+
+/* New buffers would cost the reference frames, so a later answer only changes
+ * how the present ones are handed over. The base class insists on a pool, and
+ * gets one that is never used. */
+static gboolean
+decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
+{
+  g_autoptr (GstBufferPool) unused = gst_buffer_pool_new ();
+
+  v4l2io_capture_decide_allocation (
+      SELF (decoder)->capture_queue, query, FALSE);
+  gst_buffer_pool_set_config (unused, gst_buffer_pool_get_config (unused));
+  gst_query_add_allocation_pool (query, unused, 0, 0, 0);
+  return TRUE;
+}
+
+/* FWHT has no parser element, so frames of a byte stream are found here. */
+static GstFlowReturn
+parse (GstVideoDecoder *decoder, GstVideoCodecFrame *frame, GstAdapter *adapter,
+    G_GNUC_UNUSED gboolean at_eos)
+{
+  guint8 header[V4L2IO_FWHT_HEADER_SIZE];
+
+  for (; gst_adapter_available (adapter) >= sizeof header;
+       gst_adapter_flush (adapter, 1)) {
+    gst_adapter_copy (adapter, header, 0, sizeof header);
+
+    gsize size = v4l2io_fwht_frame_size (header);
+    if (size > gst_adapter_available (adapter))
+      break;
+    if (size > 0) {
+      if (!v4l2io_bitstream_is_delta (V4L2_PIX_FMT_FWHT, header, sizeof header))
+        GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
+      gst_video_decoder_add_to_frame (decoder, (gint) size);
+
+      /* This takes the lock itself, and a feed lets go of only one hold. */
+      GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
+      GstFlowReturn flow = gst_video_decoder_have_frame (decoder);
+      GST_VIDEO_DECODER_STREAM_LOCK (decoder);
+      return flow;
+    }
+  }
+  return GST_VIDEO_DECODER_FLOW_NEED_DATA;
+}
+
+/* NULL while there is no device. */
+static GstCaps *
+ref_limits (GstV4l2IoBaseDec *self)
+{
+  V4L2IO_NODE_USED (v4l2io_element_node (self));
+  V4l2IoDevice *device = v4l2io_element_node (self)->device;
+
+  if (!device)
+    return NULL;
+  GST_OBJECT_LOCK (self);
+  if (!self->limits || self->limits_instance != device->instance)
+    gst_caps_take (&self->limits, v4l2io_decoder_limits (device, self->codec));
+  self->limits_instance = device->instance;
+  GstCaps *limits = gst_caps_ref (self->limits);
+  GST_OBJECT_UNLOCK (self);
+  return limits;
+}
+
+static GstCaps *
+getcaps (GstVideoDecoder *decoder, GstCaps *filter)
+{
+  g_autoptr (GstCaps) limits = ref_limits (SELF (decoder));
+
+  /* A caps filter after filesrc needs fixed caps, and knows no size. */
+  if (limits && filter && gst_caps_is_fixed (filter) &&
+      gst_caps_can_intersect (filter, limits))
+    gst_clear_caps (&limits);
+  if (limits && filter)
+    gst_caps_take (&limits,
+        gst_caps_intersect_full (filter, limits, GST_CAPS_INTERSECT_FIRST));
+  return v4l2io_caps_or_template (
+      g_steal_pointer (&limits), decoder->sinkpad, filter);
+}
+
+static gchar *
+dup_device_path (V4l2IoNode *node)
+{
+  V4L2IO_NODE_USED (node);
+
+  return node->device ? g_strdup (node->device->path) : NULL;
+}
+
+/* decodebin asks in READY, and goes on to the next decoder. Once upstream has
+ * settled on the caps, a refusal ends the stream. */
+static void
+explain_refusal (GstVideoDecoder *decoder, GstCaps *caps, GstCaps *limits)
+{
+  g_autofree gchar *path = dup_device_path (v4l2io_element_node (decoder));
+
+  if (!path || !gst_pad_is_active (decoder->sinkpad) ||
+      !v4l2io_peer_has_settled (decoder->sinkpad, caps))
+    return;
+
+  g_autofree gchar *queue = gst_caps_to_string (caps);
+  g_autofree gchar *taken = gst_caps_to_string (limits);
+  g_autofree gchar *text = g_strdup_printf (
+      _ ("%s cannot decode %s. It takes %s."), path, queue, taken);
+  v4l2io_post_warning (decoder, text);
+}
+
+/* A stream need not tell its size or profile, and may tell much else. */
+static gboolean
+sink_query (GstVideoDecoder *decoder, GstQuery *query)
+{
+  GstCaps *caps;
+
+  if (GST_QUERY_TYPE (query) != GST_QUERY_ACCEPT_CAPS)
+    return PARENT->sink_query (decoder, query);
+
+  g_autoptr (GstCaps) template =
+      gst_pad_get_pad_template_caps (decoder->sinkpad);
+  g_autoptr (GstCaps) limits = getcaps (decoder, NULL);
+  gst_query_parse_accept_caps (query, &caps);
+
+  gboolean accepted = gst_caps_is_subset (caps, template) &&
+      gst_caps_can_intersect (caps, limits);
+  if (!accepted)
+    explain_refusal (decoder, caps, limits);
+  gst_query_set_accept_caps_result (query, accepted);
+  return TRUE;
+}
+
+static gboolean
+sink_event (GstVideoDecoder *decoder, GstEvent *event)
+{
+  const GstSegment *segment;
+
+  if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT &&
+      g_str_equal (SELF (decoder)->codec->name, "fwht")) {
+    gst_event_parse_segment (event, &segment);
+    gst_video_decoder_set_packetized (
+        decoder, segment->format != GST_FORMAT_BYTES);
+  }
+  return PARENT->sink_event (decoder, event);
+}
+
+static GstFlowReturn
+finish (GstVideoDecoder *decoder)
+{
+  GstFlowReturn flow = GST_VIDEO_DECODER_GET_CLASS (decoder)->drain (decoder);
+
+  /* Upstream has finished, and will not report it. */
+  if (flow == GST_FLOW_NOT_NEGOTIATED)
+    GST_ELEMENT_FLOW_ERROR (decoder, flow);
+  return flow;
+}
+
+static gboolean
+stop (GstVideoDecoder *decoder)
+{
+  g_clear_pointer (&SELF (decoder)->input_state, gst_video_codec_state_unref);
+  g_clear_pointer (&SELF (decoder)->described, gst_video_codec_state_unref);
+  return TRUE;
+}
+
+static void
+finalize (GObject *object)
+{
+  gst_clear_caps (&SELF (object)->limits);
+  G_OBJECT_CLASS (parent_class)->finalize (object);
+}
+
+static void
+instance_init (GTypeInstance *instance, G_GNUC_UNUSED gpointer klass)
+{
+  gst_video_decoder_set_packetized (&SELF (instance)->parent, TRUE);
+  gst_video_decoder_set_needs_format (&SELF (instance)->parent, TRUE);
+}
+
+static void
+class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
+{
+  GstVideoDecoderClass *decoder_class = klass;
+
+  parent_class = g_type_class_peek_parent (klass);
+  G_OBJECT_CLASS (klass)->finalize = finalize;
+  decoder_class->parse = parse;
+  decoder_class->finish = finish;
+  decoder_class->stop = stop;
+  decoder_class->getcaps = getcaps;
+  decoder_class->sink_query = sink_query;
+  decoder_class->sink_event = sink_event;
+  decoder_class->decide_allocation = decide_allocation;
+}
+
+V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoBaseDec, GstVideoDecoderClass,
+    gst_v4l2io_base_dec_get_type, GST_TYPE_VIDEO_DECODER)

@@ -1,0 +1,48 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* What stateful and stateless decoders share: the caps on both pads, and the
+ * framing of FWHT. */
+#pragma once
+
+#include "core/queue.h"
+#include "video/codecs.h"
+
+typedef struct
+{
+  GstVideoDecoder parent;
+
+  /* A subclass sets these as it is initialized. */
+  V4l2IoQueue *capture_queue;
+  const V4l2IoCodec *codec;
+
+  /* With the stream lock. */
+  GstVideoCodecState *input_state;
+  guint delay; /* frames that a picture is held back for */
+  gboolean is_mixed; /* each picture says whether it is interlaced */
+  gint par_n, par_d; /* for caps that have none; 0 if unknown */
+
+  /*< private >*/
+  GstVideoCodecState *described; /* the input that the output caps follow */
+  GstCaps *limits; /* with the object lock */
+  guint64 limits_instance; /* of the device that has them */
+} GstV4l2IoBaseDec;
+
+GType gst_v4l2io_base_dec_get_type (void);
+
+void gst_v4l2io_base_dec_set_input (
+    GstV4l2IoBaseDec *self, GstVideoCodecState *state);
+
+/* Comes first in handle_frame. A picture goes out with the rate, aspect and
+ * colours that its frame came in with, however long it is held back. */
+void gst_v4l2io_base_dec_begin (
+    GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame);
+
+/* For a change after negotiation. */
+void gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay);
+
+/* Agrees with downstream on the format that the result stream has. FALSE with
+ * no error if it is flushing. */
+gboolean gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error);
+
+/* Takes both. */
+GstFlowReturn gst_v4l2io_base_dec_finish (
+    GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame, GstBuffer *picture);

@@ -1,0 +1,17 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* A sensor's frame rate, by its frame interval or by its blanking, and its
+ * field of view. All are those of the mode that is set. */
+#pragma once
+
+#include "mc/subdev.h"
+
+gboolean v4l2io_sensor_get_interval (
+    const V4l2IoPad *sensor, struct v4l2_fract *interval);
+/* Comes as near as it can. */
+void v4l2io_sensor_set_interval (
+    const V4l2IoPad *sensor, struct v4l2_fract interval);
+/* TRUE also if the sensor does not say. */
+gboolean v4l2io_sensor_reaches (const V4l2IoPad *sensor, gdouble rate);
+
+/* FALSE if the mode is a window that spans neither side of the pixel array. */
+gboolean v4l2io_sensor_shows_all (const V4l2IoPad *sensor);

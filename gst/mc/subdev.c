@@ -1,0 +1,339 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "mc/subdev.h"
+
+#include <string.h>
+
+/* Streams came with Linux 6.3, in the first reserved field. */
+#ifdef VIDIOC_SUBDEV_G_ROUTING
+#define STREAM stream
+#else
+#define STREAM reserved[0]
+#endif
+
+#define CLIENT_KNOWS_STREAMS 1
+#define ROUTE_IS_ACTIVE 1
+
+#define ACTIVE V4L2_SUBDEV_FORMAT_ACTIVE
+#define TRIED V4L2_SUBDEV_FORMAT_TRY
+
+static gboolean
+call (const V4l2IoPad *pad, gulong request, gpointer arg)
+{
+  return pad->subdev && v4l2io_device_try (pad->subdev, request, arg);
+}
+
+static gboolean
+is_size (guint32 width, guint32 height)
+{
+  return MIN (width, height) > 0 && MAX (width, height) <= V4L2IO_MAX_DIMENSION;
+}
+
+static gboolean
+exchange_format (const V4l2IoPad *pad, gulong request, guint32 which,
+    V4l2IoBusFormat *format)
+{
+  struct v4l2_subdev_format arg = {
+    .which = which, .pad = pad->index, .format = *format, .STREAM = pad->stream
+  };
+
+  if (!call (pad, request, &arg) ||
+      MAX (arg.format.width, arg.format.height) > V4L2IO_MAX_DIMENSION)
+    return FALSE;
+  *format = arg.format;
+  return TRUE;
+}
+
+gboolean
+v4l2io_pad_get_format (const V4l2IoPad *pad, V4l2IoBusFormat *format)
+{
+  *format = (V4l2IoBusFormat){ 0 };
+  return exchange_format (pad, VIDIOC_SUBDEV_G_FMT, ACTIVE, format);
+}
+
+gboolean
+v4l2io_pad_set_format (const V4l2IoPad *pad, V4l2IoBusFormat *format)
+{
+  return exchange_format (pad, VIDIOC_SUBDEV_S_FMT, ACTIVE, format);
+}
+
+gboolean
+v4l2io_pad_try_format (const V4l2IoPad *pad, V4l2IoBusFormat *format)
+{
+  return exchange_format (pad, VIDIOC_SUBDEV_S_FMT, TRIED, format);
+}
+
+static gboolean
+exchange_selection (const V4l2IoPad *pad, gulong request, guint32 target,
+    struct v4l2_rect *rect)
+{
+  struct v4l2_subdev_selection arg = { .which = ACTIVE,
+    .pad = pad->index,
+    .target = target,
+    .r = *rect,
+    .STREAM = pad->stream };
+
+  if (!call (pad, request, &arg) || !is_size (arg.r.width, arg.r.height))
+    return FALSE;
+  *rect = arg.r;
+  return TRUE;
+}
+
+gboolean
+v4l2io_pad_get_selection (
+    const V4l2IoPad *pad, guint32 target, struct v4l2_rect *rect)
+{
+  *rect = (struct v4l2_rect){ 0 };
+  return exchange_selection (pad, VIDIOC_SUBDEV_G_SELECTION, target, rect);
+}
+
+gboolean
+v4l2io_pad_set_selection (
+    const V4l2IoPad *pad, guint32 target, struct v4l2_rect *rect)
+{
+  return exchange_selection (pad, VIDIOC_SUBDEV_S_SELECTION, target, rect);
+}
+
+GArray *
+v4l2io_pad_list_codes (const V4l2IoPad *pad, gboolean tried)
+{
+  GArray *codes = g_array_new (FALSE, FALSE, sizeof (guint32));
+
+  for (guint i = 0; i < V4L2IO_MAX_ENUMERATED; i++) {
+    struct v4l2_subdev_mbus_code_enum entry = { .pad = pad->index,
+      .index = i,
+      .which = tried ? TRIED : ACTIVE,
+      .STREAM = pad->stream };
+
+    /* A repeat means a driver that ignores the index. */
+    if (!call (pad, VIDIOC_SUBDEV_ENUM_MBUS_CODE, &entry) ||
+        (i > 0 && entry.code == g_array_index (codes, guint32, i - 1)))
+      break;
+    g_array_append_val (codes, entry.code);
+  }
+  return codes;
+}
+
+GArray *
+v4l2io_pad_list_sizes (const V4l2IoPad *pad, guint32 code)
+{
+  GArray *sizes =
+      g_array_new (FALSE, FALSE, sizeof (struct v4l2_frmsize_stepwise));
+  struct v4l2_frmsize_stepwise last = { 0 };
+
+  for (guint i = 0; i < V4L2IO_MAX_ENUMERATED; i++) {
+    struct v4l2_subdev_frame_size_enum entry = { .index = i,
+      .pad = pad->index,
+      .code = code,
+      .which = ACTIVE,
+      .STREAM = pad->stream };
+
+    if (!call (pad, VIDIOC_SUBDEV_ENUM_FRAME_SIZE, &entry))
+      break;
+
+    struct v4l2_frmsize_stepwise size = { MAX (entry.min_width, 1),
+      MIN (entry.max_width, V4L2IO_MAX_DIMENSION), 1, MAX (entry.min_height, 1),
+      MIN (entry.max_height, V4L2IO_MAX_DIMENSION), 1 };
+    if (size.min_width <= size.max_width &&
+        size.min_height <= size.max_height &&
+        memcmp (&size, &last, sizeof size) != 0)
+      g_array_append_val (sizes, size);
+    last = size;
+  }
+  return sizes;
+}
+
+gboolean
+v4l2io_pad_get_interval (const V4l2IoPad *pad, struct v4l2_fract *interval)
+{
+  struct v4l2_subdev_frame_interval arg = { .pad = pad->index,
+    .STREAM = pad->stream };
+
+  if (!call (pad, VIDIOC_SUBDEV_G_FRAME_INTERVAL, &arg))
+    return FALSE;
+  *interval = arg.interval;
+  return MIN (interval->numerator, interval->denominator) > 0 &&
+      MAX (interval->numerator, interval->denominator) <= G_MAXINT;
+}
+
+gboolean
+v4l2io_pad_set_interval (const V4l2IoPad *pad, struct v4l2_fract interval)
+{
+  struct v4l2_subdev_frame_interval arg = {
+    .pad = pad->index, .interval = interval, .STREAM = pad->stream
+  };
+
+  return call (pad, VIDIOC_SUBDEV_S_FRAME_INTERVAL, &arg);
+}
+
+gdouble
+v4l2io_pad_top_rate (const V4l2IoPad *pad, const V4l2IoBusFormat *format)
+{
+  gdouble top = 0;
+
+  for (guint i = 0; i < V4L2IO_MAX_ENUMERATED; i++) {
+    struct v4l2_subdev_frame_interval_enum entry = { .index = i,
+      .pad = pad->index,
+      .code = format->code,
+      .width = format->width,
+      .height = format->height,
+      .which = ACTIVE,
+      .STREAM = pad->stream };
+
+    if (!call (pad, VIDIOC_SUBDEV_ENUM_FRAME_INTERVAL, &entry))
+      break;
+    if (entry.interval.numerator)
+      top = MAX (
+          top, (gdouble) entry.interval.denominator / entry.interval.numerator);
+  }
+  return top;
+}
+
+GArray *
+v4l2io_subdev_list_routes (V4l2IoDevice *subdev)
+{
+  V4l2IoSubdevRoute table[V4L2IO_MAX_ENUMERATED] = { 0 };
+  V4l2IoSubdevRouting routing = {
+    .which = ACTIVE, .room = G_N_ELEMENTS (table), .routes = (guintptr) table
+  };
+  guint64 client = CLIENT_KNOWS_STREAMS;
+
+  if (!subdev || !v4l2io_device_try (subdev, V4L2IO_SUBDEV_G_ROUTING, &routing))
+    return NULL;
+  /* Otherwise the kernel takes every stream number for 0. */
+  v4l2io_ioctl (subdev, V4L2IO_SUBDEV_S_CLIENT_CAP, &client);
+
+  GArray *routes = g_array_new (FALSE, FALSE, sizeof (V4l2IoRoute));
+  for (guint i = 0; i < MIN (routing.count, G_N_ELEMENTS (table)); i++) {
+    V4l2IoRoute route = { { subdev, table[i].sink_pad, table[i].sink_stream },
+      { subdev, table[i].source_pad, table[i].source_stream } };
+
+    if (table[i].flags & ROUTE_IS_ACTIVE)
+      g_array_append_val (routes, route);
+  }
+  return routes;
+}
+
+gboolean
+v4l2io_subdev_is_read_only (V4l2IoDevice *subdev)
+{
+  struct v4l2_subdev_capability capability = { 0 };
+
+  return v4l2io_device_try (subdev, VIDIOC_SUBDEV_QUERYCAP, &capability) &&
+      (capability.capabilities & V4L2_SUBDEV_CAP_RO_SUBDEV);
+}
+
+#define ROW(order, bits) \
+  { \
+    MEDIA_BUS_FMT_S##order##bits##_1X##bits, V4L2_PIX_FMT_S##order##bits \
+  }
+#define DEPTH(bits) \
+  ROW (BGGR, bits), ROW (GBRG, bits), ROW (GRBG, bits), ROW (RGGB, bits)
+#define N_ORDERS 4
+
+typedef struct
+{
+  guint32 code;
+  guint32 fourcc;
+} Pair;
+
+static const Pair bayer[] = { DEPTH (8), DEPTH (10), DEPTH (12), DEPTH (14),
+  DEPTH (16) };
+
+/* What a receiver that only stores the bus writes. */
+static const Pair plain[] = {
+  { MEDIA_BUS_FMT_YUYV8_2X8, V4L2_PIX_FMT_YUYV },
+  { MEDIA_BUS_FMT_YUYV8_1X16, V4L2_PIX_FMT_YUYV },
+  { MEDIA_BUS_FMT_YVYU8_2X8, V4L2_PIX_FMT_YVYU },
+  { MEDIA_BUS_FMT_YVYU8_1X16, V4L2_PIX_FMT_YVYU },
+  { MEDIA_BUS_FMT_UYVY8_2X8, V4L2_PIX_FMT_UYVY },
+  { MEDIA_BUS_FMT_UYVY8_1X16, V4L2_PIX_FMT_UYVY },
+  { MEDIA_BUS_FMT_VYUY8_2X8, V4L2_PIX_FMT_VYUY },
+  { MEDIA_BUS_FMT_VYUY8_1X16, V4L2_PIX_FMT_VYUY },
+  { MEDIA_BUS_FMT_Y8_1X8, V4L2_PIX_FMT_GREY },
+  { MEDIA_BUS_FMT_Y10_1X10, V4L2_PIX_FMT_Y10 },
+  { MEDIA_BUS_FMT_RGB565_2X8_LE, V4L2_PIX_FMT_RGB565 },
+  { MEDIA_BUS_FMT_RGB565_2X8_BE, V4L2_PIX_FMT_RGB565X },
+  { MEDIA_BUS_FMT_RGB888_1X24, V4L2_PIX_FMT_RGB24 },
+  { MEDIA_BUS_FMT_BGR888_1X24, V4L2_PIX_FMT_BGR24 },
+  { MEDIA_BUS_FMT_JPEG_1X8, V4L2_PIX_FMT_JPEG },
+};
+
+/* The codes of a kind share their second byte. */
+#define IS_YUV(code) ((code) >> 8 == MEDIA_BUS_FMT_YUYV8_2X8 >> 8)
+#define IS_BAYER(code) ((code) >> 8 == MEDIA_BUS_FMT_SBGGR8_1X8 >> 8)
+
+/* Codes are small numbers and fourccs are letters, so a key is one or the
+ * other. Returns an index, or -1. */
+static gint
+find (const Pair *table, guint count, guint32 key)
+{
+  for (guint i = 0; i < count; i++) {
+    if (table[i].code == key || table[i].fourcc == key)
+      return (gint) i;
+  }
+  return -1;
+}
+
+#define FIND(table, key) find (table, G_N_ELEMENTS (table), key)
+
+guint32
+v4l2io_bus_unpacked (guint32 code)
+{
+  gint raw = FIND (bayer, code);
+
+  return raw < 0 ? code
+                 : bayer[G_N_ELEMENTS (bayer) - N_ORDERS + raw % N_ORDERS].code;
+}
+
+gboolean
+v4l2io_bus_may_convert (guint32 from, guint32 to)
+{
+  return from == to || !IS_BAYER (to) || to == v4l2io_bus_unpacked (from);
+}
+
+gboolean
+v4l2io_bus_is_same_kind (guint32 a, guint32 b)
+{
+  return a >> 8 == b >> 8;
+}
+
+/* For a node without V4L2_CAP_IO_MC, which lists the same for any code. */
+static gboolean
+is_likely (guint32 code, guint32 fourcc)
+{
+  gint raw = FIND (bayer, code), stored = FIND (plain, code);
+
+  if (raw >= 0)
+    return fourcc == bayer[raw].fourcc;
+  if (stored < 0 || fourcc == plain[stored].fourcc)
+    return TRUE;
+  /* Most can split 4:2:2 into planes. */
+  return IS_YUV (code) && code != MEDIA_BUS_FMT_Y8_1X8 &&
+      code != MEDIA_BUS_FMT_Y10_1X10 && FIND (plain, fourcc) < 0;
+}
+
+GArray *
+v4l2io_bus_list_formats (V4l2IoDevice *node, guint32 code)
+{
+  GArray *formats =
+      v4l2io_list_formats (node, v4l2io_device_video_type (node, FALSE), code);
+
+  for (guint i = formats->len; i-- > 0;) {
+    guint32 fourcc =
+        g_array_index (formats, struct v4l2_fmtdesc, i).pixelformat;
+
+    /* rcar-vin lists its Bayer formats for YUV too. */
+    if ((FIND (bayer, fourcc) >= 0 && !IS_BAYER (code)) ||
+        (!(node->caps & V4L2_CAP_IO_MC) && !is_likely (code, fourcc)))
+      g_array_remove_index (formats, i);
+  }
+  return formats;
+}
+
+gboolean
+v4l2io_bus_feeds (V4l2IoDevice *node, guint32 code, guint32 fourcc)
+{
+  g_autoptr (GArray) formats = v4l2io_bus_list_formats (node, code);
+
+  return v4l2io_formats_find (formats, fourcc) != NULL;
+}

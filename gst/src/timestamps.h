@@ -1,0 +1,53 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Gives each dequeued frame its capture time and its place in the sequence. */
+#pragma once
+
+#include "core/capture.h"
+#include "core/queue.h"
+#include "video/timestamp.h"
+
+typedef struct
+{
+  /*< private >*/
+  V4l2IoQueue *queue;
+  V4l2IoRateMeter meter;
+  gboolean reported;
+} V4l2IoRateCheck;
+
+typedef struct
+{
+  /*< private >*/
+  V4l2IoQueue *queue;
+  V4l2IoClock clock;
+  V4l2IoSequence sequence;
+  V4l2IoEstimate estimate;
+  V4l2IoSmoother smoother;
+  V4l2IoRateCheck rate;
+  gboolean had_timestamp;
+  GstClockTime frame_time;
+} V4l2IoFrameTiming;
+
+typedef struct
+{
+  GstClockTime time; /* on the monotonic clock */
+  /* What PTS is made of. Both alternate fields bear the time of their frame, as
+   * GStreamer has it: deinterlace adds a field's duration to the second. */
+  GstClockTime frame_time;
+  V4l2IoTimestampClock clock; /* that the driver's stamp is on */
+  guint64 offset;
+  guint64 lost; /* just before this frame */
+} V4l2IoFrameTime;
+
+void v4l2io_frame_timing_init (V4l2IoFrameTiming *timing, V4l2IoQueue *queue);
+
+/* For each STREAMON. With @count_pause, the time since the last frame is loss.
+ */
+void v4l2io_frame_timing_start (
+    V4l2IoFrameTiming *timing, GstClockTime now, gboolean count_pause);
+
+/* Whether the next frame's time may depend on its being @waited for. */
+gboolean v4l2io_frame_timing_estimates (const V4l2IoFrameTiming *timing);
+
+/* For every frame, whether it is delivered or not. */
+V4l2IoFrameTime v4l2io_frame_timing_step (V4l2IoFrameTiming *timing,
+    const V4l2IoFrame *frame, GstClockTime now, gboolean waited);

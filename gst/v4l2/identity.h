@@ -1,0 +1,26 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Knows a device again after an unplug, and does not mistake another for it.
+ *
+ * Nothing that a camera says of itself is unique: cheap ones share a serial
+ * number or have none, and the functions of one device share everything. So the
+ * other nodes are watched too. One that was there beside ours is not ours. */
+#pragma once
+
+#include "v4l2/device.h"
+
+typedef struct _V4l2IoIdentity V4l2IoIdentity;
+
+/* The identity of @device, which has one of the @caps. It takes over what
+ * @before, if given, knows of devices that look the same. */
+V4l2IoIdentity *v4l2io_identity_new (
+    V4l2IoDevice *device, guint32 caps, const V4l2IoIdentity *before);
+void v4l2io_identity_free (V4l2IoIdentity *identity);
+
+/* Before the lost device is closed. */
+void v4l2io_identity_note_loss (V4l2IoIdentity *identity, V4l2IoDevice *device);
+
+/* Opens the device if it is back. If @spec names a device and not just a node,
+ * it may also be a new one of another model. The error is ENOTUNIQ if there is
+ * a device that may or may not be the right one. */
+V4l2IoDevice *v4l2io_identity_find (
+    V4l2IoIdentity *identity, const gchar *spec, GError **error);

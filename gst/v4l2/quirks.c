@@ -1,0 +1,60 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "v4l2/quirks.h"
+
+#include <string.h>
+
+#define GST_CAT_DEFAULT v4l2io_device_debug
+
+/* In the order of V4l2IoQuirk. */
+static const gchar *const names[] = { "FAKE_CONNECTORS", "NO_DMABUF",
+  "POLL_NEEDS_STREAMON", "HAS_WRITER", "SHARED_RING", "DECODES_ONCE",
+  "IGNORES_DATA_OFFSET", "STRIDES_IN_WORDS", "JPEG_START_CRASHES",
+  "FORCES_NO_KEY_FRAME" };
+
+/* Each row gives the source in which its traits can be read. */
+static const struct
+{
+  const gchar *driver;
+  guint quirks;
+  const gchar *card; /* NULL for any */
+} drivers[] = {
+  /* v4l2loopback.c, 0.12 to 0.15: vidioc_enum_input(), vidioc_querycap(),
+   * v4l2_loopback_poll(), vidioc_qbuf() and vidioc_dqbuf(). */
+  { "v4l2 loopback",
+      V4L2IO_QUIRK_FAKE_CONNECTORS | V4L2IO_QUIRK_NO_DMABUF |
+          V4L2IO_QUIRK_POLL_NEEDS_STREAMON | V4L2IO_QUIRK_HAS_WRITER |
+          V4L2IO_QUIRK_SHARED_RING,
+      NULL },
+  /* wave5-vpu-dec.c: wave5_prepare_fb() takes the first buffers for all. */
+  { "wave5-dec", V4L2IO_QUIRK_DECODES_ONCE, NULL },
+  /* s5p_mfc_dec.c: s5p_mfc_buf_queue() leaves MFC_BUF_FLAG_EOS set.
+     s5p_mfc_enc.c: nothing reads force_frame_type. */
+  { "s5p-mfc", V4L2IO_QUIRK_DECODES_ONCE | V4L2IO_QUIRK_FORCES_NO_KEY_FRAME,
+      NULL },
+  /* mtk_vcodec_enc.c: mtk_venc_worker(). */
+  { "mtk-vcodec-enc", V4L2IO_QUIRK_IGNORES_DATA_OFFSET, NULL },
+  /* rga-hw.c: rga_cmd_set_trans_info(). */
+  { "rockchip-rga", V4L2IO_QUIRK_STRIDES_IN_WORDS, NULL },
+  /* coda-common.c: coda_start_streaming(). */
+  { "coda", V4L2IO_QUIRK_JPEG_START_CRASHES, "CODA7541" },
+};
+
+guint
+v4l2io_quirks_find (GstObject *owner, const struct v4l2_capability *capability)
+{
+  for (guint i = 0; i < G_N_ELEMENTS (drivers); i++) {
+    if (strncmp ((const gchar *) capability->driver, drivers[i].driver,
+            sizeof capability->driver) == 0 &&
+        (!drivers[i].card ||
+            strncmp ((const gchar *) capability->card, drivers[i].card,
+                sizeof capability->card) == 0)) {
+      for (guint bit = 0; bit < G_N_ELEMENTS (names); bit++) {
+        if (drivers[i].quirks >> bit & 1)
+          GST_DEBUG_OBJECT (owner, "driver %s has the quirk %s",
+              drivers[i].driver, names[bit]);
+      }
+      return drivers[i].quirks;
+    }
+  }
+  return 0;
+}

@@ -1,0 +1,23 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* What /sys and /proc say about a node. */
+#pragma once
+
+#include <glib.h>
+#include <sys/stat.h>
+
+/* An attribute below the node's sysfs folder, or NULL. */
+gchar *v4l2io_sysfs_text (dev_t number, const gchar *attribute);
+
+/* An attribute of the USB device that the node belongs to, or NULL. */
+gchar *v4l2io_usb_text (dev_t number, const gchar *attribute);
+
+/* Orders the nodes of one device, the same each time that it is plugged in. The
+ * index that V4L2 gives a node starts anew in each USB interface. */
+guint v4l2io_sysfs_position (dev_t number);
+
+/* Tells a node from all others, also from an earlier one that had its number.
+ */
+guint64 v4l2io_sysfs_instance (const struct stat *node);
+
+/* The programs that have the node behind @fd open besides, or NULL. */
+gchar *v4l2io_find_holders (gint fd);

@@ -1,0 +1,155 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "v4l2/waiter.h"
+
+#include <sys/epoll.h>
+#include <sys/timerfd.h>
+#include <time.h>
+
+#include "v4l2/ioctl.h"
+
+#define NS_PER_SECOND 1000000000
+
+guint64
+v4l2io_now (void)
+{
+  struct timespec now;
+
+  clock_gettime (CLOCK_MONOTONIC, &now);
+  return (guint64) now.tv_sec * NS_PER_SECOND + now.tv_nsec;
+}
+
+void
+v4l2io_waiter_init (V4l2IoWaiter *waiter)
+{
+  *waiter = (V4l2IoWaiter){
+    .timer = -1, .armed = V4L2IO_FOREVER, .epoll = -1, .events_fd = -1
+  };
+  g_mutex_init (&waiter->lock);
+}
+
+void
+v4l2io_waiter_clear (V4l2IoWaiter *waiter)
+{
+  v4l2io_close_fd (&waiter->epoll);
+  v4l2io_close_fd (&waiter->timer);
+  g_mutex_clear (&waiter->lock);
+}
+
+gboolean
+v4l2io_waiter_open (V4l2IoWaiter *waiter, GError **error)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&waiter->lock);
+
+  if (waiter->timer < 0)
+    waiter->timer =
+        timerfd_create (CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+
+  gint code = errno;
+  return waiter->timer >= 0 ||
+      v4l2io_fail (
+          error, code, _ ("Cannot create a timer: %s."), g_strerror (code));
+}
+
+/* A time of 0 stops the timer and forgets that it has fired. */
+static void
+set_timer (V4l2IoWaiter *waiter, guint64 when)
+{
+  struct itimerspec spec = { 0 };
+
+  spec.it_value.tv_sec = (time_t) MIN (when / NS_PER_SECOND, G_MAXINT32);
+  spec.it_value.tv_nsec = (glong) (when % NS_PER_SECOND);
+  timerfd_settime (waiter->timer, TFD_TIMER_ABSTIME, &spec, NULL);
+}
+
+void
+v4l2io_waiter_expect (V4l2IoWaiter *waiter, gint fd, guint events)
+{
+  struct epoll_event device = { events, { .u32 = 0 } },
+                     timer = { EPOLLIN, { .u32 = 1 } };
+
+  v4l2io_close_fd (&waiter->epoll);
+  waiter->events_fd = -1;
+  if (fd < 0)
+    return;
+  waiter->epoll = epoll_create1 (EPOLL_CLOEXEC);
+  waiter->usual_fd = fd;
+  waiter->usual_events = events;
+  if (epoll_ctl (waiter->epoll, EPOLL_CTL_ADD, fd, &device) != 0 ||
+      epoll_ctl (waiter->epoll, EPOLL_CTL_ADD, waiter->timer, &timer) != 0)
+    v4l2io_close_fd (&waiter->epoll);
+}
+
+void
+v4l2io_waiter_add_events (V4l2IoWaiter *waiter, gint fd)
+{
+  struct epoll_event events = { EPOLLPRI, { .u32 = 0 } };
+
+  waiter->events_fd = fd;
+  if (epoll_ctl (waiter->epoll, EPOLL_CTL_ADD, fd, &events) != 0)
+    v4l2io_close_fd (&waiter->epoll);
+}
+
+static void
+wait_unprepared (V4l2IoWaiter *waiter, struct pollfd fds[2])
+{
+  struct pollfd all[] = { fds[0], fds[1], { waiter->events_fd, POLLPRI, 0 } };
+
+  poll (all, fds[0].fd >= 0 && waiter->events_fd >= 0 ? 3 : 2, -1);
+  fds[0].revents = (gshort) (all[0].revents | all[2].revents);
+  fds[1].revents = all[1].revents;
+}
+
+static void
+wait_for (V4l2IoWaiter *waiter, struct pollfd fds[2])
+{
+  struct epoll_event ready[3];
+
+  if (waiter->epoll < 0 || fds[0].fd != waiter->usual_fd ||
+      (guint) fds[0].events != waiter->usual_events) {
+    wait_unprepared (waiter, fds);
+    return;
+  }
+  for (gint n = epoll_wait (waiter->epoll, ready, 3, -1); n > 0; n--) {
+    struct pollfd *fd = &fds[ready[n - 1].data.u32];
+
+    fd->revents = (gshort) (fd->revents | ready[n - 1].events);
+  }
+}
+
+guint
+v4l2io_waiter_wait (
+    V4l2IoWaiter *waiter, gint fd, guint events, guint64 deadline)
+{
+  struct pollfd fds[] = { { fd, (gshort) events, 0 },
+    { waiter->timer, POLLIN, 0 } };
+
+  if (deadline < waiter->armed) {
+    g_mutex_lock (&waiter->lock);
+    waiter->armed = deadline;
+    if (!waiter->woken)
+      set_timer (waiter, MAX (deadline, 1));
+    g_mutex_unlock (&waiter->lock);
+  }
+
+  wait_for (waiter, fds);
+
+  if (fds[1].revents) {
+    g_mutex_lock (&waiter->lock);
+    waiter->armed = V4L2IO_FOREVER;
+    waiter->woken = FALSE;
+    set_timer (waiter, 0);
+    g_mutex_unlock (&waiter->lock);
+  }
+  return (gushort) fds[0].revents;
+}
+
+void
+v4l2io_waiter_wake (V4l2IoWaiter *waiter)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&waiter->lock);
+
+  if (waiter->timer >= 0 && !waiter->woken) {
+    waiter->woken = TRUE;
+    set_timer (waiter, 1);
+  }
+}

@@ -1,0 +1,50 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+/* Frame rates: matching those that devices round, and decimating to a lower
+ * one. */
+#pragma once
+
+#include <glib.h>
+#include <gst/gst.h>
+
+#include "v4l2/format.h"
+
+typedef struct
+{
+  gint n;
+  gint d;
+} V4l2IoRate;
+
+/* 0/1 for an interval of 0/0. */
+V4l2IoRate v4l2io_rate_from_interval (struct v4l2_fract interval);
+
+/* 7013/117 and 60000/1001 are the same rate; 30 and 30000/1001 are not. */
+gboolean v4l2io_rates_match (V4l2IoRate a, V4l2IoRate b);
+
+/* 0 for a rate of 0. */
+GstClockTime v4l2io_rate_period (V4l2IoRate rate);
+
+/* The caps value for an array of V4l2IoIntervals: any rate if it is empty. */
+void v4l2io_rates_from_intervals (GValue *rates, GArray *intervals);
+
+/* Adds to @rates those of @peer that match one of them. */
+void v4l2io_rates_add_matches (GValue *rates, const GValue *peer);
+
+/* The rate among @rates that matches @rate, or else @rate. */
+V4l2IoRate v4l2io_rates_find_match (const GValue *rates, V4l2IoRate rate);
+
+/* Of single rates, the fastest up to 60 a second; of a range, the one nearest
+ * to @usual. */
+V4l2IoRate v4l2io_rates_pick (const GValue *rates, V4l2IoRate usual);
+
+typedef struct
+{
+  gboolean started;
+  guint64 first; /* the number that counting began with */
+  guint64 last; /* of the frame that was kept last */
+} V4l2IoDecimator;
+
+/* Whether to keep the frame with @number, for a @share below 1. Both fields of
+ * a frame have its number. If the frame that is due is lost, the next is kept.
+ */
+gboolean v4l2io_decimator_keeps (
+    V4l2IoDecimator *decimator, guint64 number, gdouble share);

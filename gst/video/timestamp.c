@@ -1,0 +1,322 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "video/timestamp.h"
+
+/* A first frame may have been exposed before the stream was started. */
+#define START_SLACK GST_SECOND
+#define UNKNOWN_PERIOD (100 * GST_MSECOND)
+/* An end-of-frame stamp can be a prediction, up to a period ahead. */
+#define FUTURE_SLACK (10 * GST_MSECOND)
+
+void
+v4l2io_clock_start (V4l2IoClock *clock, GstClockTime period, GstClockTime now)
+{
+  clock->period = period;
+  clock->not_before = now > START_SLACK ? now - START_SLACK : 0;
+  clock->last_was_stamped = FALSE;
+}
+
+static gboolean
+is_believable (const V4l2IoClock *clock, GstClockTime time, GstClockTime now)
+{
+  return time > clock->not_before &&
+      time <=
+      now + (clock->period ? clock->period : UNKNOWN_PERIOD) + FUTURE_SLACK;
+}
+
+GstClockTime
+v4l2io_clock_step (V4l2IoClock *clock, GstClockTime stamp, GstClockTime now,
+    GstClockTimeDiff (*realtime_offset) (void), V4l2IoTimestampClock *found)
+{
+  GstClockTime time = stamp;
+
+  *found = V4L2IO_TIMESTAMP_MONOTONIC;
+  if (!is_believable (clock, time, now)) {
+    time = stamp ? stamp - realtime_offset () : 0;
+    *found = is_believable (clock, time, now) ? V4L2IO_TIMESTAMP_REALTIME
+                                              : V4L2IO_TIMESTAMP_UNUSABLE;
+  }
+
+  if (*found != V4L2IO_TIMESTAMP_UNUSABLE) {
+    /* A stamp from the future must not discredit the true ones after it, but
+     * a stamp that stands still discredits itself once its time has passed. */
+    clock->not_before = MAX (clock->not_before, MIN (time, now));
+  } else if (clock->last_was_stamped && clock->period) {
+    /* The arrival time could lie beyond the next good stamp. */
+    time = MIN (now, clock->last + clock->period);
+  } else {
+    time = now;
+  }
+
+  clock->last_was_stamped = *found != V4L2IO_TIMESTAMP_UNUSABLE;
+  clock->last = MAX (time, clock->last + GST_USECOND);
+  return clock->last;
+}
+
+GstClockTime
+v4l2io_rate_meter_step (
+    V4l2IoRateMeter *meter, GstClockTime time, guint64 periods)
+{
+  GstClockTime mean = 0;
+
+  if (meter->since != 0) {
+    meter->periods += periods;
+    if (time - meter->since < 2 * GST_SECOND || meter->periods < 10)
+      return 0;
+    mean = (time - meter->since) / meter->periods;
+  }
+  *meter = (V4l2IoRateMeter){ time, 0 };
+  return mean;
+}
+
+/* The pace is measured over this many periods at least, and anew after that. */
+#define MIN_PERIODS 8
+#define MAX_PERIODS 120
+/* After this many frames without a wait, a slow pace is put to the test. */
+#define MAX_UNCONFIRMED 30
+
+void
+v4l2io_estimate_start (V4l2IoEstimate *estimate, GstClockTime period)
+{
+  *estimate = (V4l2IoEstimate){ .nominal = period, .pace = period };
+}
+
+GstClockTime
+v4l2io_estimate_step (V4l2IoEstimate *estimate, GstClockTime now,
+    gboolean waited, guint64 periods, guint depth)
+{
+  if (estimate->last == 0)
+    return estimate->last = estimate->anchor = now;
+
+  /* This frame was complete by now, so the true period is no longer. */
+  estimate->periods += periods;
+  GstClockTime mean = (now - estimate->anchor) / estimate->periods;
+
+  if (waited) {
+    if (estimate->periods >= MIN_PERIODS)
+      estimate->pace = mean;
+    if (estimate->periods >= MAX_PERIODS) {
+      estimate->anchor = now;
+      estimate->periods = 0;
+    }
+    estimate->unconfirmed = 0;
+    return estimate->last = now;
+  }
+
+  /* A pace from a stall or a long exposure would hold a syncing sink back for
+   * good, since no frame would be waited for again. */
+  if (++estimate->unconfirmed > MAX_UNCONFIRMED ||
+      estimate->last + estimate->pace > now)
+    estimate->pace = MIN (estimate->pace, estimate->nominal);
+
+  GstClockTime step = MIN (estimate->pace, mean);
+  GstClockTime time = CLAMP (
+      estimate->last + periods * step, now - MIN (now, depth * step), now);
+  return estimate->last = MAX (time, estimate->last + GST_USECOND);
+}
+
+/* The nominal period counts for as much as this many stamps. */
+#define NOMINAL_POINTS 8
+/* From here on, results keep to the pace and no longer to the line. */
+#define SETTLED_POINTS 32
+#define MAX_POINTS 256
+/* The most that a settled result leans toward the line, in periods. */
+#define SLEW (1.0 / 500)
+/* Off the line by more than this many periods, a stamp is a miss. */
+#define TOLERANCE 0.4
+
+void
+v4l2io_smoother_start (V4l2IoSmoother *smoother, GstClockTime period)
+{
+  *smoother = (V4l2IoSmoother){ .period = (gdouble) period,
+    .points = period ? NOMINAL_POINTS : 0 };
+}
+
+/* One late stamp is the transport's. Two in a row, or three of eight, are a new
+ * pace. */
+static gboolean
+has_new_pace (guint misses)
+{
+  return (misses & 3) == 3 || __builtin_popcount (misses & 0xff) >= 3;
+}
+
+/* Starts a line through the last stamp and this one. */
+static void
+learn_anew (V4l2IoSmoother *smoother, gdouble period)
+{
+  *smoother = (V4l2IoSmoother){
+    .stamp = smoother->stamp, .period = period, .points = 2
+  };
+}
+
+/* Adds a point that is @error off the line. */
+static void
+fit (V4l2IoSmoother *smoother, gdouble error, gdouble periods)
+{
+  gdouble n = smoother->points = MIN (smoother->points + 1, MAX_POINTS);
+
+  smoother->line += error * 2 * (2 * n - 1) / (n * (n + 1));
+  smoother->period += error * 6 / (n * (n + 1)) / periods;
+}
+
+static void
+lean (V4l2IoSmoother *smoother, gdouble tolerance)
+{
+  gdouble distance = smoother->line - smoother->result;
+  gdouble step = distance * 2 / MIN (smoother->points, 2 * SETTLED_POINTS);
+  gdouble slew = smoother->period * SLEW;
+
+  smoother->result +=
+      smoother->points < SETTLED_POINTS || ABS (distance) > tolerance / 2
+      ? step
+      : CLAMP (step, -slew, slew);
+}
+
+GstClockTime
+v4l2io_smoother_step (
+    V4l2IoSmoother *smoother, GstClockTime stamp, guint64 periods)
+{
+  gdouble elapsed = (gdouble) (stamp - smoother->stamp),
+          counted = (gdouble) periods;
+  gboolean first = smoother->stamp == 0 || stamp <= smoother->stamp;
+
+  smoother->stamp = stamp;
+  if (first)
+    return stamp;
+  if (smoother->period == 0) {
+    learn_anew (smoother, elapsed / counted);
+    return stamp;
+  }
+
+  /* A camera that skips a frame, or exposes for two periods, counts no loss. */
+  gdouble tolerance = MIN (
+      smoother->period * TOLERANCE, (gdouble) V4L2IO_SMOOTHER_MAX_DISTANCE);
+  gdouble span = elapsed - smoother->line;
+  gdouble steps =
+      MAX (counted, (gdouble) (gint64) ((span + tolerance) / smoother->period));
+  gdouble error = span - steps * smoother->period;
+
+  smoother->line = -error;
+  smoother->result += steps * smoother->period - elapsed;
+  smoother->misses = smoother->misses << 1 | (ABS (error) > tolerance);
+  if (has_new_pace (smoother->misses)) {
+    learn_anew (smoother, elapsed / counted);
+  } else if (!(smoother->misses & 1)) {
+    fit (smoother, error, steps);
+    lean (smoother, tolerance);
+  }
+  return stamp +
+      (GstClockTimeDiff) CLAMP (smoother->result, -tolerance, tolerance);
+}
+
+/* Without a known rate, a buffer is taken to last at least this long. */
+#define SHORTEST_PERIOD GST_MSECOND
+
+void
+v4l2io_sequence_start (V4l2IoSequence *sequence, GstClockTime period,
+    gboolean alternate, gboolean bottom_first, gboolean count_by_time)
+{
+  if (!alternate != !sequence->alternate)
+    sequence->position =
+        alternate ? sequence->position * 2 + 1 : sequence->position / 2;
+  sequence->period = period;
+  sequence->alternate = alternate;
+  sequence->bottom_first = bottom_first;
+  /* The true order of the fields is found out anew. */
+  if (alternate)
+    sequence->trusted = FALSE;
+  sequence->repeats = 0;
+  sequence->rebase = TRUE;
+  sequence->count_by_time = count_by_time && period;
+}
+
+static guint64
+periods_since (const V4l2IoSequence *sequence, GstClockTime time)
+{
+  GstClockTime period = sequence->period ? sequence->period : SHORTEST_PERIOD;
+
+  return time > sequence->time ? (time - sequence->time + period / 2) / period
+                               : 0;
+}
+
+/* Holds the driver's count against the clock. Stamps jitter, so a counter that
+ * has proved itself is overruled only when it is far out. */
+static guint64
+believe (const V4l2IoSequence *sequence, gint64 claimed, GstClockTime time)
+{
+  if (claimed <= 1)
+    return 1;
+
+  guint64 elapsed = periods_since (sequence, time);
+  if ((guint64) claimed <= (sequence->trusted ? 2 * elapsed + 2 : elapsed))
+    return claimed;
+  return sequence->period ? MAX (elapsed, 1) : 1;
+}
+
+static guint
+is_second (const V4l2IoSequence *sequence, gboolean is_bottom)
+{
+  return !is_bottom != !sequence->bottom_first;
+}
+
+/* Two fields with one number are a frame, and show the driver's order, which
+ * may not be the standard's. A third takes that back: the number stands still.
+ */
+static void
+learn_order (V4l2IoSequence *sequence, gint64 claimed, gboolean is_bottom)
+{
+  guint after_second = sequence->position % 2;
+  guint second = is_second (sequence, is_bottom);
+
+  sequence->repeats = claimed ? 0 : sequence->repeats + 1;
+  if (sequence->repeats == 1) {
+    sequence->swapped = after_second && !second && !sequence->trusted;
+    sequence->trusted |= after_second != second;
+    if (sequence->swapped) {
+      sequence->bottom_first = !sequence->bottom_first;
+      sequence->position--;
+    }
+  } else if (sequence->repeats == 2 && sequence->swapped) {
+    sequence->bottom_first = !sequence->bottom_first;
+    sequence->position++;
+    sequence->trusted = FALSE;
+  }
+}
+
+guint64
+v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
+    gboolean is_bottom, GstClockTime time)
+{
+  gint64 claimed = (gint32) (number - sequence->number);
+  gboolean counted =
+      sequence->started && (!sequence->rebase || sequence->count_by_time);
+  guint64 steps = 1;
+
+  if (sequence->rebase) {
+    if (counted)
+      steps = MAX (periods_since (sequence, time), 1);
+    if (!sequence->started)
+      sequence->position =
+          ((guint64) number << (sequence->alternate ? 1 : 0)) - 1;
+  } else if (!sequence->alternate) {
+    sequence->trusted |= claimed == 1;
+    steps = believe (sequence, claimed, time);
+  } else {
+    learn_order (sequence, claimed, is_bottom);
+    steps = believe (sequence,
+        2 * claimed + is_second (sequence, is_bottom) -
+            (gint64) (sequence->position % 2),
+        time);
+  }
+
+  /* The first field of a frame has an even position. */
+  if (sequence->alternate &&
+      (sequence->position + steps) % 2 != is_second (sequence, is_bottom))
+    steps++;
+
+  sequence->position += steps;
+  sequence->started = TRUE;
+  sequence->rebase = FALSE;
+  sequence->number = number;
+  sequence->time = time;
+  return counted ? steps - 1 : 0;
+}
