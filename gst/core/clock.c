@@ -3,6 +3,8 @@
 
 #include "v4l2/waiter.h"
 
+#define GST_CAT_DEFAULT v4l2io_debug
+
 #define MAX_SAMPLES 3
 #define GOOD_SAMPLE (20 * GST_USECOND)
 
@@ -46,12 +48,6 @@ measure_offset (GstClock *clock)
 gboolean
 v4l2io_timebase_sample (V4l2IoTimebase *timebase, GstElement *element)
 {
-  /* Without the lock, a value that is being written reads as old or as changed.
-   */
-  if (timebase->is_monotonic && element->clock == timebase->clock &&
-      (GstClockTime) element->base_time == timebase->base_time)
-    return TRUE;
-
   GST_OBJECT_LOCK (element);
   gboolean changed = element->clock != timebase->clock;
   if (changed)
@@ -60,8 +56,13 @@ v4l2io_timebase_sample (V4l2IoTimebase *timebase, GstElement *element)
   timebase->base_time = element->base_time;
   GST_OBJECT_UNLOCK (element);
 
-  if (changed)
+  if (changed) {
     timebase->is_monotonic = timebase->clock && is_monotonic (timebase->clock);
+    GST_INFO_OBJECT (element, "clock %" GST_PTR_FORMAT " %s", timebase->clock,
+        timebase->is_monotonic
+            ? "is the kernel's monotonic clock"
+            : "is measured against the monotonic clock for each frame");
+  }
   if (!timebase->clock)
     return FALSE;
   timebase->offset =

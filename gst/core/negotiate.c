@@ -17,17 +17,11 @@
 
 #define GST_CAT_DEFAULT v4l2io_debug
 
-static V4l2IoPath *
-get_path (V4l2IoQueue *queue)
-{
-  return queue->node->path;
-}
-
 /* Prefers what a working set-up feeds. The caller frees @preference->fed. */
 static void
 prefer_graph_format (V4l2IoQueue *queue, V4l2IoPreference *preference)
 {
-  V4l2IoPath *path = get_path (queue);
+  V4l2IoPath *path = queue->node->path;
   V4l2IoBusFormat bus;
 
   if (!path || !v4l2io_validate_path (path, &bus))
@@ -41,7 +35,7 @@ prefer_graph_format (V4l2IoQueue *queue, V4l2IoPreference *preference)
 static void
 save_node_format (V4l2IoQueue *queue)
 {
-  if (get_path (queue))
+  if (queue->node->path)
     v4l2io_snapshot_save_node (
         v4l2io_queue_snapshot (queue), queue->node->device);
 }
@@ -62,7 +56,7 @@ static gboolean
 configure (V4l2IoQueue *queue, const V4l2IoPathConfig *config, gboolean insist,
     GError **error)
 {
-  V4l2IoPath *path = get_path (queue);
+  V4l2IoPath *path = queue->node->path;
   V4l2IoSnapshot *snapshot = v4l2io_queue_snapshot (queue);
 
   if (!v4l2io_path_enable_links (path, snapshot, error))
@@ -84,7 +78,7 @@ static gboolean
 configure_graph (V4l2IoQueue *queue, const V4l2IoCandidate *candidate,
     const struct v4l2_rect *crop, gboolean insist, GError **error)
 {
-  V4l2IoPath *path = get_path (queue);
+  V4l2IoPath *path = queue->node->path;
   V4l2IoFormat *format = &queue->config.format;
   const GValue *rates =
       gst_structure_get_value (candidate->wanted, "framerate");
@@ -219,6 +213,9 @@ substitute_framerate (
     config->kept = ABS (kept * step - 1) <= TOLERANCE ? 1 / step : kept;
     config->duration = (GstClockTime) ((gdouble) config->period / config->kept);
   }
+  GST_INFO_OBJECT (queue->owner,
+      "the device sends %d/%d frames a second, and the caps say %d/%d",
+      device_rate.n, device_rate.d, wanted.n, wanted.d);
   config->rate = wanted;
   return TRUE;
 }
@@ -474,6 +471,10 @@ attempt (const Negotiation *n, const V4l2IoCandidate *c, GError **error)
   V4l2IoConfig *config = &queue->config;
   struct v4l2_rect visible;
 
+  GST_DEBUG_OBJECT (queue->owner,
+      "trying %s %dx%d at %d/%d, for %" GST_PTR_FORMAT,
+      v4l2io_fourcc_name (c->pixels.fourcc).text, c->width, c->height,
+      c->rate.n, c->rate.d, c->wanted);
   if (!set_format (n, c, &visible, error) ||
       !configure_graph (queue, c, &n->crop, n->insist, error))
     return FALSE;
@@ -614,6 +615,8 @@ try_candidates (const Negotiation *n, GArray *candidates, GError **error)
   if (first->code == EPIPE && n->queue->node->path) {
     Negotiation last = *n;
 
+    GST_INFO_OBJECT (n->queue->owner,
+        "no format passes our link validation: STREAMON decides");
     last.insist = TRUE;
     if (attempt (&last, &g_array_index (candidates, V4l2IoCandidate, 0), NULL))
       return TRUE;
@@ -643,8 +646,11 @@ v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
   V4l2IoConfig *config = &queue->config;
   Negotiation n = { queue, node->device, peer, .is_camera = node->is_camera };
 
-  if (can_keep (queue, peer))
+  if (can_keep (queue, peer)) {
+    GST_DEBUG_OBJECT (
+        queue->owner, "the present caps are still among the best");
     return TRUE;
+  }
 
   v4l2io_queue_step_down (queue, V4L2IO_QUEUE_ALLOCATED);
   if (!v4l2io_node_update_path (node, error))
@@ -657,6 +663,11 @@ v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
 
   V4l2IoPreference preference = prefer (&n);
   g_autoptr (GArray) candidates = choose (queue, peer, &preference);
+  GST_DEBUG_OBJECT (queue->owner,
+      "%u modes suit the peer, ranked by its order and then by nearness to "
+      "%ux%u at %d/%d",
+      candidates->len, preference.width, preference.height, preference.rate.n,
+      preference.rate.d);
   g_clear_pointer (&preference.fed, g_array_unref);
   gst_clear_caps (&config->caps);
   if (!try_candidates (&n, candidates, error))

@@ -77,6 +77,7 @@ struct _V4l2IoNode
   /* Any thread's. */
   V4l2IoWaiter waiter;
   atomic_uint pending; /* V4l2IoPending */
+  _Atomic GstClockTime latency; /* the pipeline's, for V4L2IO_NEW_LATENCY */
   atomic_uint generation; /* rises when the device's formats may have changed */
 
   /* The holder's. It changes the first two only while there are no users. */

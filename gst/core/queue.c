@@ -284,6 +284,8 @@ v4l2io_queue_apply_changes (V4l2IoQueue *queue, GError **error)
 
   if (!changes || !node->device)
     return TRUE;
+  GST_INFO_OBJECT (
+      queue->owner, "stopping for changed properties (0x%x)", changes);
   if (changes == V4L2IO_CHANGED_REQUESTS) {
     v4l2io_queue_step_down (queue, V4L2IO_QUEUE_ALLOCATED);
     return TRUE;

@@ -9,6 +9,8 @@
 #include "core/properties.h"
 #include "core/queue.h"
 
+#define GST_CAT_DEFAULT v4l2io_src_debug
+
 static void
 fixate_picture (GstStructure *s)
 {
@@ -46,11 +48,11 @@ fallback_caps (GstPad *pad)
   return gst_caps_fixate (caps);
 }
 
-/* @peer with @guess as its first choice. */
+/* @peer with @fallback as its first choice. */
 static GstCaps *
-prefer_caps (GstPad *pad, GstCaps *guess, GstCaps *peer)
+prefer_caps (GstPad *pad, GstCaps *fallback, GstCaps *peer)
 {
-  GstCaps *caps = gst_caps_make_writable (gst_caps_intersect (guess, peer));
+  GstCaps *caps = gst_caps_make_writable (gst_caps_intersect (fallback, peer));
 
   /* ANY would swallow the first choice. */
   gst_caps_append (caps,
@@ -105,14 +107,16 @@ set_fallback_caps (GstBaseSrc *src)
   gst_structure_get_fraction (
       gst_caps_get_structure (caps, 0), "framerate", &rate.n, &rate.d);
   set_latency (SELF (src), v4l2io_rate_period (rate), FALSE);
-  SELF (src)->has_guessed = TRUE;
+  GST_INFO_OBJECT (
+      src, "no device or signal yet: falling back on %" GST_PTR_FORMAT, caps);
+  SELF (src)->has_fallback_caps = TRUE;
   return gst_base_src_set_caps (src, caps);
 }
 
 static gboolean
 set_caps (GstBaseSrc *src, GstCaps *caps)
 {
-  v4l2io_loop_set_caps (SELF (src)->loop, caps);
+  v4l2io_filler_set_caps (&SELF (src)->loop.filler, caps);
   return TRUE;
 }
 
@@ -133,15 +137,16 @@ negotiate (GstBaseSrc *src)
 
   /* A muxer that has begun with filler frames takes no other caps, not even the
    * same with a colorimetry added. */
-  g_autoptr (GstCaps) guess = self->has_guessed && queue->stats.filled > 0
+  g_autoptr (GstCaps) fallback =
+      self->has_fallback_caps && queue->stats.filled > 0
       ? gst_pad_get_current_caps (src->srcpad)
       : NULL;
-  if (guess && gst_caps_can_intersect (guess, peer))
-    gst_caps_take (&peer, prefer_caps (src->srcpad, guess, peer));
+  if (fallback && gst_caps_can_intersect (fallback, peer))
+    gst_caps_take (&peer, prefer_caps (src->srcpad, fallback, peer));
   else
-    gst_clear_caps (&guess);
+    gst_clear_caps (&fallback);
 
-  if (v4l2io_loop_lacks_signal (self->loop)) {
+  if (v4l2io_loop_lacks_signal (&self->loop)) {
     queue->stale = TRUE;
     return queue->node->options.filler == V4L2IO_FILLER_NONE ||
         set_fallback_caps (src);
@@ -151,17 +156,19 @@ negotiate (GstBaseSrc *src)
   while (self->node->device &&
       !(v4l2io_queue_apply_changes (queue, &error) &&
           CLASS (src)->negotiate (queue, peer, &error))) {
-    if (v4l2io_loop_recover (self->loop, &error) == V4L2IO_FAILED)
+    if (v4l2io_recovery_handle (&self->loop.recovery, &error) == V4L2IO_FAILED)
       return v4l2io_post_error (src, error);
   }
   if (!self->node->device)
     return set_fallback_caps (src);
 
   const V4l2IoConfig *config = &queue->config;
-  self->has_guessed = guess && gst_caps_is_subset (config->caps, guess);
+  self->has_fallback_caps =
+      fallback && gst_caps_is_subset (config->caps, fallback);
   set_latency (
       self, config->period, config->format.field == V4L2_FIELD_ALTERNATE);
-  return gst_base_src_set_caps (src, self->has_guessed ? guess : config->caps);
+  return gst_base_src_set_caps (
+      src, self->has_fallback_caps ? fallback : config->caps);
 }
 
 /* The base class is left without a pool, since it could not replace ours while
@@ -173,48 +180,55 @@ decide_allocation (GstBaseSrc *src, GstQuery *query)
   V4l2IoQueue *queue = QUEUE (src);
   g_autoptr (GError) error = NULL;
 
-  v4l2io_capture_decide_allocation (
-      v4l2io_loop_capture (self->loop), query, TRUE);
+  v4l2io_capture_decide_allocation (self->queue, query, TRUE);
   if (!self->node->device || queue->stale ||
-      v4l2io_capture_allocate (v4l2io_loop_capture (self->loop), &error))
+      v4l2io_capture_allocate (self->queue, &error))
     return TRUE;
-  return v4l2io_loop_recover (self->loop, &error) != V4L2IO_FAILED ||
+  return v4l2io_recovery_handle (&self->loop.recovery, &error) !=
+      V4L2IO_FAILED ||
       v4l2io_post_error (src, error);
 }
 
 static gboolean
 query (GstBaseSrc *src, GstQuery *query)
 {
-  /* As the base class would, by a shorter way. */
-  if (GST_QUERY_TYPE (query) == GST_QUERY_CAPS) {
-    GstCaps *filter;
-
-    gst_query_parse_caps (query, &filter);
-
-    g_autoptr (GstCaps) result = get_caps (src, filter);
-    gst_query_set_caps_result (query, result);
-    return TRUE;
-  }
   if (GST_QUERY_TYPE (query) != GST_QUERY_LATENCY)
     return GST_BASE_SRC_CLASS (parent_class)->query (src, query);
 
   /* A frame is complete a period after its time, and can then wait in the
    * driver for as long as there are buffers, which are added if need be. */
-  guint frames = v4l2io_loop_capture (SELF (src)->loop)->capture.capacity;
+  guint frames = SELF (src)->queue->capture.capacity;
   gst_query_set_latency (query, TRUE, SELF (src)->latency,
       frames ? SELF (src)->period * frames : GST_CLOCK_TIME_NONE);
   return TRUE;
 }
 
+/* A FLUSH_STOP event need not come from the thread that sent FLUSH_START. */
+static void
+note_flush_stop (gpointer src, GstEvent *event)
+{
+  if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP)
+    SELF (src)->flushing = g_thread_self ();
+}
+
+static gboolean
+send_event (GstElement *element, GstEvent *event)
+{
+  note_flush_stop (element, event);
+  return GST_ELEMENT_CLASS (parent_class)->send_event (element, event);
+}
+
 static gboolean
 event (GstBaseSrc *src, GstEvent *event)
 {
-  GstClockTime latency;
+  GstClockTime latency = GST_CLOCK_TIME_NONE;
 
-  if (GST_EVENT_TYPE (event) == GST_EVENT_LATENCY) {
+  note_flush_stop (src, event);
+  if (GST_EVENT_TYPE (event) == GST_EVENT_LATENCY)
     gst_event_parse_latency (event, &latency);
-    if (GST_CLOCK_TIME_IS_VALID (latency))
-      v4l2io_loop_set_latency (SELF (src)->loop, latency);
+  if (GST_CLOCK_TIME_IS_VALID (latency)) {
+    SELF (src)->node->latency = latency;
+    v4l2io_node_set_pending (SELF (src)->node, V4L2IO_NEW_LATENCY);
   }
   return GST_BASE_SRC_CLASS (parent_class)->event (src, event);
 }
@@ -302,7 +316,7 @@ create (GstBaseSrc *src, G_GNUC_UNUSED guint64 offset, G_GNUC_UNUSED guint size,
   V4l2IoTimedFrame frame;
 
   while (flow == GST_FLOW_OK) {
-    switch (v4l2io_loop_next (self->loop, &frame, &error)) {
+    switch (v4l2io_loop_next (&self->loop, &frame, &error)) {
       case V4L2IO_OK:
         *buffer = finish_frame (self, &frame);
         return GST_FLOW_OK;
@@ -331,20 +345,26 @@ create (GstBaseSrc *src, G_GNUC_UNUSED guint64 offset, G_GNUC_UNUSED guint size,
   return flow;
 }
 
-/* Newer base classes, such as 1.26's, call this for a pause too. To answer that
- * with FLUSHING would stop the task for good if the pause were already over. */
+/* Since 1.24 the base class calls this for a pause too. To answer that with
+ * FLUSHING would stop the task for good if the pause were already over. */
 static gboolean
 unlock (GstBaseSrc *src)
 {
-  if (SELF (src)->pausing != g_thread_self ())
+  if (SELF (src)->pausing != g_thread_self ()) {
+    SELF (src)->flushing = g_thread_self ();
     v4l2io_node_set_pending (SELF (src)->node, V4L2IO_FLUSHING);
+  }
   return TRUE;
 }
 
+/* It also calls this for the end of a pause, later and on the streaming thread.
+ * That call must not end the flush that an EOS or a seek has begun meanwhile.
+ */
 static gboolean
 unlock_stop (GstBaseSrc *src)
 {
-  v4l2io_node_clear_pending (SELF (src)->node, V4L2IO_FLUSHING);
+  if (SELF (src)->flushing == g_thread_self ())
+    v4l2io_node_clear_pending (SELF (src)->node, V4L2IO_FLUSHING);
   return TRUE;
 }
 
@@ -353,9 +373,10 @@ start (GstBaseSrc *src)
 {
   GstV4l2IoBaseSrc *self = SELF (src);
 
+  v4l2io_loop_init (&self->loop, self->queue);
   self->next_pts = 0;
   self->first_time = GST_CLOCK_TIME_NONE;
-  self->has_guessed = FALSE;
+  self->has_fallback_caps = FALSE;
   v4l2io_stats_reset (&QUEUE (src)->stats);
   v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_STREAM);
   gst_object_sync_values (GST_OBJECT (src), 0);
@@ -367,7 +388,8 @@ stop (GstBaseSrc *src)
 {
   GstV4l2IoBaseSrc *self = SELF (src);
 
-  v4l2io_loop_reset (self->loop);
+  v4l2io_filler_clear (&self->loop.filler);
+  v4l2io_queue_reset (self->queue, TRUE);
   v4l2io_timebase_clear (&self->timebase);
   v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_NONE);
   return TRUE;
@@ -406,7 +428,7 @@ get_stats (gpointer element)
 static void
 clear (gpointer element)
 {
-  v4l2io_loop_free (SELF (element)->loop);
+  v4l2io_queue_free (QUEUE (element));
 }
 
 static void
@@ -419,8 +441,7 @@ instance_init (GTypeInstance *instance, gpointer klass)
       ((GstV4l2IoBaseSrcClass *) klass)->device_caps, &ops, self);
   v4l2io_properties_set_defaults (klass, self->node);
   self->latency = V4L2IO_USUAL_PERIOD;
-  self->loop = v4l2io_loop_new (self->node);
-  self->queue = v4l2io_loop_capture (self->loop);
+  self->queue = v4l2io_capture_new (self->node, &self->node->waiter);
   gst_base_src_set_format (GST_BASE_SRC (self), GST_FORMAT_TIME);
   gst_base_src_set_live (GST_BASE_SRC (self), TRUE);
 }
@@ -432,6 +453,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
 
   parent_class = g_type_class_peek_parent (klass);
   GST_ELEMENT_CLASS (klass)->change_state = change_state;
+  GST_ELEMENT_CLASS (klass)->send_event = send_event;
   src_class->get_caps = get_caps;
   src_class->negotiate = negotiate;
   src_class->decide_allocation = decide_allocation;
@@ -442,7 +464,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   src_class->unlock_stop = unlock_stop;
   src_class->start = start;
   src_class->stop = stop;
-  GST_BASE_SRC_CLASS (klass)->create = create;
+  src_class->create = create;
 }
 
 V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoBaseSrc, GstV4l2IoBaseSrcClass,

@@ -11,17 +11,22 @@
 typedef struct
 {
   GstPushSrc parent;
+  /* Constant. */
   V4l2IoNode *node;
-  V4l2IoLoop *loop;
-  V4l2IoQueue *queue; /* the loop's */
+  V4l2IoQueue *queue;
+
+  /* The streaming thread's. */
+  V4l2IoLoop loop;
   V4l2IoTimebase timebase;
-  gboolean has_guessed; /* the caps were chosen without a device */
+  gboolean has_fallback_caps; /* the caps were chosen without a device */
   GstClockTime next_pts; /* the earliest that the next buffer or gap may have */
   GstClockTime first_time; /* stands in for the base time without a clock */
 
+  /* Any thread's. */
   _Atomic GstClockTime latency;
   _Atomic GstClockTime period; /* of a buffer, which may be a field */
   GThread *_Atomic pausing; /* the thread that takes it from PLAYING */
+  GThread *_Atomic flushing; /* the one whose unlock_stop() ends the flush */
 } GstV4l2IoBaseSrc;
 
 typedef struct

@@ -4,6 +4,8 @@
 #include "core/pool.h"
 #include "core/queue.h"
 
+#define GST_CAT_DEFAULT v4l2io_src_debug
+
 static const V4l2IoFormatInfo *
 find_pixels (GstCaps *caps, guint *variant)
 {
@@ -108,12 +110,6 @@ v4l2io_black_frame_new (GstCaps *caps)
 #define FIELD_FLAGS \
   (GST_VIDEO_BUFFER_FLAG_INTERLACED | GST_VIDEO_BUFFER_FLAG_TFF | \
       GST_VIDEO_BUFFER_FLAG_ONEFIELD)
-
-void
-v4l2io_filler_init (V4l2IoFiller *filler, V4l2IoQueue *queue)
-{
-  *filler = (V4l2IoFiller){ .queue = queue };
-}
 
 void
 v4l2io_filler_clear (V4l2IoFiller *filler)
@@ -322,6 +318,9 @@ v4l2io_filler_make (V4l2IoFiller *filler, GstClockTime now, GstClockTime *time)
   }
   GST_BUFFER_DURATION (buffer) = filler->period;
   *time = filler->next - (filler->was_second ? filler->period : 0);
+  if (filler->begin_at || filler->queue->stats.filled == 0)
+    GST_INFO_OBJECT (filler->queue->owner, "no frames come: sending %s",
+        picture == filler->last ? "the last one again" : "black ones");
   filler->next += filler->period;
   filler->begin_at = 0;
   filler->queue->stats.filled++;

@@ -13,7 +13,6 @@ GstBuffer *v4l2io_black_frame_new (GstCaps *caps);
 
 typedef struct
 {
-  /*< private >*/
   V4l2IoQueue *queue;
   GstCaps *caps;
   GstClockTime period; /* of a buffer with those */
@@ -32,7 +31,6 @@ typedef struct
   gboolean was_second; /* it was the second field of a frame */
 } V4l2IoFiller;
 
-void v4l2io_filler_init (V4l2IoFiller *filler, V4l2IoQueue *queue);
 void v4l2io_filler_clear (V4l2IoFiller *filler);
 
 void v4l2io_filler_set_caps (V4l2IoFiller *filler, GstCaps *caps);

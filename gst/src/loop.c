@@ -2,90 +2,19 @@
 #include "src/loop.h"
 
 #include "core/allocation.h"
-#include "core/capture.h"
 #include "core/metas.h"
-#include "core/queue.h"
-#include "src/filler.h"
-#include "src/signal.h"
-#include "src/stall.h"
-#include "src/timestamps.h"
-#include "video/framerate.h"
 
-struct _V4l2IoLoop
+#define GST_CAT_DEFAULT v4l2io_src_debug
+
+void
+v4l2io_loop_init (V4l2IoLoop *loop, V4l2IoQueue *queue)
 {
-  V4l2IoNode *node;
-  V4l2IoQueue *capture;
-  V4l2IoQueue *queue; /* the capture's */
-  const V4l2IoConfig *config; /* the queue's */
-  V4l2IoStats *stats; /* the queue's */
-
-  V4l2IoRecovery recovery;
-  V4l2IoSignalWatch signal;
-  V4l2IoStallWatch stall;
-  V4l2IoFrameTiming timing;
-  V4l2IoFiller filler;
-  V4l2IoDecimator decimator;
-  _Atomic GstClockTime latency;
-  GstClockTime now; /* as of the last wait's end */
-  gboolean discont;
-  gboolean is_odd; /* the number of fields from the last DISCONT on */
-  gboolean has_timecodes;
-  gboolean ended; /* the driver has flagged its last buffer */
-  gboolean is_behind; /* the last frame was passed over for a newer one */
-  GstClockTime least_age; /* what the driver takes to deliver a frame */
-  /* Frames that the driver had no buffer for, because we let it run dry, are
-   * skipped and not dropped. This many more frames may show such a gap. */
-  guint expected_gaps;
-  guint stale; /* frames from before a pause that the driver may still have */
-  guint64 lost; /* since the last frame that was delivered */
-};
-
-static void
-init (V4l2IoLoop *loop, V4l2IoQueue *capture)
-{
-  V4l2IoQueue *queue = capture;
-
-  *loop = (V4l2IoLoop){ .node = queue->node,
-    .capture = capture,
-    .queue = queue,
-    .config = &queue->config,
-    .stats = &queue->stats };
+  *loop = (V4l2IoLoop){ .queue = queue,
+    .signal = { .queue = queue, .recovery = &loop->recovery },
+    .timing = { .queue = queue },
+    .filler = { .queue = queue } };
   v4l2io_recovery_init (&loop->recovery, queue);
-  v4l2io_signal_watch_init (&loop->signal, queue, &loop->recovery);
-  v4l2io_stall_watch_init (&loop->stall, capture, &loop->recovery);
-  v4l2io_frame_timing_init (&loop->timing, queue);
-  v4l2io_filler_init (&loop->filler, queue);
-}
-
-V4l2IoLoop *
-v4l2io_loop_new (V4l2IoNode *node)
-{
-  V4l2IoLoop *loop = g_new (V4l2IoLoop, 1);
-
-  init (loop, v4l2io_capture_new (node, &node->waiter));
-  return loop;
-}
-
-void
-v4l2io_loop_free (V4l2IoLoop *loop)
-{
-  v4l2io_filler_clear (&loop->filler);
-  v4l2io_queue_free (loop->capture);
-  g_free (loop);
-}
-
-V4l2IoQueue *
-v4l2io_loop_capture (const V4l2IoLoop *loop)
-{
-  return loop->capture;
-}
-
-void
-v4l2io_loop_reset (V4l2IoLoop *loop)
-{
-  v4l2io_filler_clear (&loop->filler);
-  v4l2io_queue_reset (loop->capture, TRUE);
-  init (loop, loop->capture);
+  v4l2io_stall_watch_init (&loop->stall, queue, &loop->recovery);
 }
 
 static gboolean
@@ -115,10 +44,10 @@ start (V4l2IoLoop *loop, GError **error)
           queue, MIN (due, v4l2io_filler_deadline (&loop->filler))))
     return V4L2IO_INTERRUPTED;
 
-  GstClockTime now = loop->now = v4l2io_now ();
+  GstClockTime now = v4l2io_now ();
   if (now < due || !v4l2io_signal_watch_start (&loop->signal, now))
     return V4L2IO_AGAIN;
-  if (!v4l2io_capture_start (loop->capture, error))
+  if (!v4l2io_capture_start (queue, error))
     return V4L2IO_FAILED;
 
   v4l2io_stall_watch_start (&loop->stall);
@@ -129,24 +58,30 @@ start (V4l2IoLoop *loop, GError **error)
   loop->decimator = (V4l2IoDecimator){ 0 };
   loop->is_behind = FALSE;
   loop->least_age = GST_CLOCK_TIME_NONE;
-  /* Leftovers may end in the remains of older frames, which must not reach a
-   * decoder. */
+  /* The frames that v4l2loopback has from before STREAMON may end in the
+   * remains of older ones, which must not reach a decoder. */
   if (v4l2io_queue_policy (queue)->has_leftovers &&
-      loop->config->pixels.kind >= V4L2IO_KIND_INTER)
+      queue->config.pixels.kind >= V4L2IO_KIND_INTER)
     pass_over_ready_frames (loop);
   return V4L2IO_OK;
 }
 
-/* Every frame passes here, whether it is delivered or not. */
+/* For every frame, whether it is delivered or not. */
 static void
 account (V4l2IoLoop *loop, const V4l2IoFrame *frame, guint64 lost)
 {
   if (lost) {
+    GST_CAT_LEVEL_LOG (GST_CAT_DEFAULT,
+        loop->expected_gaps ? GST_LEVEL_LOG : GST_LEVEL_INFO,
+        loop->queue->owner,
+        "%" G_GUINT64_FORMAT
+        " frames are missing before sequence %u, with %u buffers queued",
+        lost, frame->dequeued.vbuf.sequence, frame->dequeued.queued);
     loop->discont = TRUE;
     if (loop->expected_gaps) {
-      loop->stats->skipped += lost;
+      loop->queue->stats.skipped += lost;
     } else {
-      loop->stats->dropped += lost;
+      loop->queue->stats.dropped += lost;
       loop->lost += lost;
     }
   }
@@ -154,7 +89,7 @@ account (V4l2IoLoop *loop, const V4l2IoFrame *frame, guint64 lost)
     loop->expected_gaps--;
   if (frame->dequeued.vbuf.empty_before) {
     loop->discont = TRUE;
-    loop->stats->corrupted += frame->dequeued.vbuf.empty_before;
+    loop->queue->stats.corrupted += frame->dequeued.vbuf.empty_before;
   }
   if (!frame->damaged)
     v4l2io_recovery_good_frame (&loop->recovery);
@@ -164,14 +99,14 @@ account (V4l2IoLoop *loop, const V4l2IoFrame *frame, guint64 lost)
 static gboolean
 wants_filler (const V4l2IoLoop *loop)
 {
-  return loop->node->options.filler != V4L2IO_FILLER_NONE;
+  return loop->queue->node->options.filler != V4L2IO_FILLER_NONE;
 }
 
 /* Some receivers go on delivering noise without a signal. */
 static gboolean
 is_replaced (V4l2IoLoop *loop)
 {
-  return v4l2io_signal_watch_is_lost (&loop->signal) &&
+  return loop->signal.lost &&
       v4l2io_filler_deadline (&loop->filler) != V4L2IO_FOREVER;
 }
 
@@ -184,7 +119,7 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
   V4l2IoQueue *queue = loop->queue;
 
   if (queue->node->options.delivery != V4L2IO_DELIVERY_LATEST ||
-      loop->config->pixels.kind >= V4L2IO_KIND_INTER)
+      queue->config.pixels.kind >= V4L2IO_KIND_INTER)
     return FALSE;
 
   loop->least_age = MIN (loop->least_age, age);
@@ -194,8 +129,8 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
     return TRUE;
   if (waited)
     return FALSE;
-  return GST_CLOCK_TIME_IS_VALID (age) && loop->config->period
-      ? age - loop->least_age > loop->config->period
+  return GST_CLOCK_TIME_IS_VALID (age) && queue->config.period
+      ? age - loop->least_age > queue->config.period
       : loop->is_behind;
 }
 
@@ -204,7 +139,7 @@ should_skip (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
     gboolean waited)
 {
   if (wants_filler (loop) && is_replaced (loop)) {
-    v4l2io_stall_watch_reset (&loop->stall);
+    v4l2io_watchdog_restart (&loop->stall.no_frame);
     return TRUE;
   }
   if (loop->stale == 0) {
@@ -233,12 +168,13 @@ pair_field (V4l2IoLoop *loop, GstBuffer *field, gboolean is_second)
 
 static V4l2IoResult
 deliver (V4l2IoLoop *loop, V4l2IoFrame *frame,
-    const V4l2IoFrameTime *frame_time, V4l2IoTimedFrame *out, GError **error)
+    const V4l2IoFrameTime *frame_time, GstClockTime now, V4l2IoTimedFrame *out,
+    GError **error)
 {
-  const V4l2IoConfig *config = loop->config;
+  const V4l2IoConfig *config = &loop->queue->config;
 
-  if (!v4l2io_capture_finish (loop->capture, frame, error)) {
-    loop->stats->corrupted += !frame->damaged;
+  if (!v4l2io_capture_finish (loop->queue, frame, error)) {
+    loop->queue->stats.corrupted += !frame->damaged;
     return V4L2IO_FAILED;
   }
 
@@ -264,9 +200,9 @@ deliver (V4l2IoLoop *loop, V4l2IoFrame *frame,
   out->lost = loop->lost;
   loop->lost = 0;
   loop->discont = FALSE;
-  v4l2io_stall_watch_delivered (&loop->stall, loop->now);
+  v4l2io_stall_watch_delivered (&loop->stall, now);
   if (wants_filler (loop))
-    v4l2io_filler_note_frame (&loop->filler, buffer, frame_time, loop->now);
+    v4l2io_filler_note_frame (&loop->filler, buffer, frame_time, now);
   return V4L2IO_OK;
 }
 
@@ -276,7 +212,7 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
 {
   V4l2IoQueue *queue = loop->queue;
   g_auto (V4l2IoFrame) frame;
-  V4l2IoResult result = v4l2io_capture_dqbuf (loop->capture, &frame, error);
+  V4l2IoResult result = v4l2io_capture_dqbuf (queue, &frame, error);
 
   if (result == V4L2IO_AGAIN && revents)
     v4l2io_queue_back_off (queue);
@@ -284,12 +220,14 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
     return result;
 
   loop->ended = (frame.dequeued.vbuf.flags & V4L2_BUF_FLAG_LAST) != 0;
+  if (loop->ended)
+    GST_INFO_OBJECT (queue->owner, "the driver has flagged its last buffer");
   if (loop->ended && frame.empty)
     return V4L2IO_END;
 
-  GstClockTime now = loop->now = v4l2io_now ();
+  GstClockTime now = v4l2io_now ();
   gboolean waited =
-      now - wait_began > MAX (loop->config->period / 8, GST_MSECOND);
+      now - wait_began > MAX (queue->config.period / 8, GST_MSECOND);
   V4l2IoFrameTime frame_time =
       v4l2io_frame_timing_step (&loop->timing, &frame, now, waited);
   account (loop, &frame, frame_time.lost);
@@ -298,20 +236,26 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
       ? GST_CLOCK_TIME_NONE
       : now - MIN (now, frame_time.time);
   if (should_skip (loop, &frame, age, waited)) {
-    loop->stats->skipped++;
-  } else if (loop->config->kept > 0 && !frame.damaged &&
+    GST_LOG_OBJECT (queue->owner, "skipping the frame: %s",
+        loop->is_behind ? "a newer one is due"
+                        : "it is from before a pause, or has no signal");
+    queue->stats.skipped++;
+  } else if (queue->config.kept > 0 && !frame.damaged &&
       !v4l2io_decimator_keeps (
-          &loop->decimator, frame_time.offset, loop->config->kept)) {
+          &loop->decimator, frame_time.offset, queue->config.kept)) {
     /* The stream at the caps' rate has no gap here. */
-    loop->stats->skipped++;
-    v4l2io_stall_watch_reset (&loop->stall);
+    queue->stats.skipped++;
+    v4l2io_watchdog_restart (&loop->stall.no_frame);
     return V4L2IO_AGAIN;
   } else {
-    if (frame.damaged)
-      loop->stats->corrupted++;
+    if (frame.damaged && queue->stats.corrupted++ == 0)
+      GST_INFO_OBJECT (queue->owner,
+          "first damaged frame: flags 0x%x, %u bytes of %zu",
+          frame.dequeued.vbuf.flags, frame.dequeued.vbuf.planes[0].used,
+          queue->config.layout.needed[0]);
     if (!frame.damaged ||
         queue->node->options.on_corrupt == V4L2IO_CORRUPT_FLAG)
-      return deliver (loop, &frame, &frame_time, out, error);
+      return deliver (loop, &frame, &frame_time, now, out, error);
   }
   loop->discont = TRUE;
   return V4L2IO_AGAIN;
@@ -328,46 +272,32 @@ capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
       return result;
   }
 
-  /* Right after a frame, its time will do. If downstream has kept us since,
-   * another frame is ready, and is taken before any deadline is looked at. */
-  if (v4l2io_stall_watch_is_waiting (&loop->stall) ||
-      v4l2io_frame_timing_estimates (&loop->timing) ||
-      queue->node->options.delivery == V4L2IO_DELIVERY_LATEST)
-    loop->now = v4l2io_now ();
-
-  GstClockTime now = loop->now;
-  GstClockTime deadline = v4l2io_signal_watch_tick (&loop->signal, now);
-  if (deadline == 0)
+  GstClockTime now = v4l2io_now (), deadline = V4L2IO_FOREVER;
+  if (!v4l2io_signal_watch_check (&loop->signal, now, &deadline))
     return V4L2IO_AGAIN;
-
-  if (!v4l2io_capture_refill (loop->capture, error))
+  if (!v4l2io_capture_refill (queue, error))
     return V4L2IO_FAILED;
-
-  GstClockTime stall = v4l2io_stall_watch_tick (&loop->stall, now);
-  if (stall == 0)
+  if (!v4l2io_stall_watch_check (&loop->stall, now, &deadline))
     return V4L2IO_AGAIN;
 
-  if (wants_filler (loop))
-    stall = MIN (stall, v4l2io_filler_deadline (&loop->filler));
-
-  guint revents = v4l2io_capture_wait (loop->capture, MIN (deadline, stall));
-  if (loop->node->pending)
+  GstClockTime fill_at = v4l2io_filler_deadline (&loop->filler);
+  guint revents = v4l2io_capture_wait (queue, MIN (deadline, fill_at));
+  if (queue->node->pending)
     return V4L2IO_AGAIN;
   if ((revents & POLLPRI) && v4l2io_signal_watch_events (&loop->signal))
     return V4L2IO_AGAIN;
   return receive (loop, revents, now, out, error);
 }
 
-/* What the driver captured during a pause is of no use to anyone. */
+/* Frames that the driver captured during the pause are skipped. */
 static void
 resume (V4l2IoLoop *loop)
 {
   V4l2IoQueue *queue = loop->queue;
 
-  v4l2io_stall_watch_reset (&loop->stall);
+  v4l2io_watchdog_restart (&loop->stall.no_frame);
   v4l2io_recovery_settle (&loop->recovery);
-  loop->now = v4l2io_now ();
-  v4l2io_filler_resume (&loop->filler, loop->now);
+  v4l2io_filler_resume (&loop->filler, v4l2io_now ());
   if (!v4l2io_queue_is_streaming (queue))
     return;
   /* read() has buffers behind it that cannot be counted. */
@@ -382,12 +312,14 @@ handle_pending (V4l2IoLoop *loop, GError **error)
 {
   V4l2IoQueue *queue = loop->queue;
 
-  if (loop->node->pending & (V4L2IO_FLUSHING | V4L2IO_PAUSED))
+  if (queue->node->pending & (V4L2IO_FLUSHING | V4L2IO_PAUSED))
     return V4L2IO_INTERRUPTED;
-  if (v4l2io_node_clear_pending (loop->node, V4L2IO_RESUMED))
+  if (v4l2io_node_clear_pending (queue->node, V4L2IO_RESUMED))
     resume (loop);
-  if (v4l2io_node_clear_pending (loop->node, V4L2IO_NEW_LATENCY) &&
-      !v4l2io_capture_hold (loop->capture, loop->latency)) {
+  if (v4l2io_node_clear_pending (queue->node, V4L2IO_NEW_LATENCY) &&
+      !v4l2io_capture_hold (queue, queue->node->latency)) {
+    GST_INFO_OBJECT (
+        queue->owner, "restarting with more buffers for the latency");
     v4l2io_recovery_restart (&loop->recovery, 0);
     v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
   }
@@ -406,7 +338,7 @@ await_device (V4l2IoLoop *loop, GError **error)
   V4l2IoResult result = v4l2io_recovery_reconnect (&loop->recovery, error);
 
   /* The time without a device is no stall. */
-  v4l2io_stall_watch_reset (&loop->stall);
+  v4l2io_watchdog_restart (&loop->stall.no_frame);
   if (result != V4L2IO_ABSENT)
     return result == V4L2IO_OK ? V4L2IO_AGAIN : result;
   v4l2io_filler_begin (&loop->filler);
@@ -420,7 +352,7 @@ await_device (V4l2IoLoop *loop, GError **error)
 gboolean
 v4l2io_loop_lacks_signal (V4l2IoLoop *loop)
 {
-  return (loop->queue->stale || !loop->config->caps) &&
+  return (loop->queue->stale || !loop->queue->config.caps) &&
       v4l2io_signal_watch_is_pending (&loop->signal);
 }
 
@@ -436,17 +368,11 @@ await_signal (V4l2IoLoop *loop)
       : V4L2IO_INTERRUPTED;
 }
 
-V4l2IoResult
-v4l2io_loop_recover (V4l2IoLoop *loop, GError **error)
-{
-  return v4l2io_recovery_handle (&loop->recovery, error);
-}
-
 static V4l2IoResult
 recover (V4l2IoLoop *loop, GError **error)
 {
   if (!v4l2io_signal_watch_handle_error (&loop->signal, (*error)->code))
-    return v4l2io_loop_recover (loop, error);
+    return v4l2io_recovery_handle (&loop->recovery, error);
   g_clear_error (error);
   return V4L2IO_AGAIN;
 }
@@ -460,9 +386,10 @@ fill (V4l2IoLoop *loop, V4l2IoTimedFrame *out)
 
   if (no_signal)
     v4l2io_filler_begin (&loop->filler);
-  if (loop->node->pending || now < v4l2io_filler_deadline (&loop->filler))
+  if (loop->queue->node->pending ||
+      now < v4l2io_filler_deadline (&loop->filler))
     return V4L2IO_AGAIN;
-  /* It is downstream that has kept the frames waiting. */
+  /* The camera has a frame, so the delay was downstream's. */
   if (!no_signal && v4l2io_queue_is_streaming (loop->queue) &&
       has_frame_ready (loop->queue))
     return V4L2IO_AGAIN;
@@ -475,19 +402,6 @@ fill (V4l2IoLoop *loop, V4l2IoTimedFrame *out)
   return out->buffer ? V4L2IO_OK : V4L2IO_AGAIN;
 }
 
-void
-v4l2io_loop_set_caps (V4l2IoLoop *loop, GstCaps *caps)
-{
-  v4l2io_filler_set_caps (&loop->filler, caps);
-}
-
-void
-v4l2io_loop_set_latency (V4l2IoLoop *loop, GstClockTime latency)
-{
-  loop->latency = latency;
-  v4l2io_node_set_pending (loop->node, V4L2IO_NEW_LATENCY);
-}
-
 V4l2IoResult
 v4l2io_loop_next (V4l2IoLoop *loop, V4l2IoTimedFrame *frame, GError **error)
 {
@@ -495,13 +409,13 @@ v4l2io_loop_next (V4l2IoLoop *loop, V4l2IoTimedFrame *frame, GError **error)
   V4l2IoResult result = V4L2IO_AGAIN;
 
   while (result == V4L2IO_AGAIN) {
-    if (loop->node->pending)
+    if (queue->node->pending)
       result = handle_pending (loop, error);
     else if (loop->ended)
       result = V4L2IO_END;
     else if (!queue->node->device)
       result = await_device (loop, error);
-    else if (queue->stale || !loop->config->caps)
+    else if (queue->stale || !queue->config.caps)
       result = await_signal (loop);
     else
       result = capture (loop, frame, error);

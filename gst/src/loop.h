@@ -3,9 +3,32 @@
  * place in the sequence, through pauses, errors and unplugging. */
 #pragma once
 
-#include "core/queue.h"
+#include "src/filler.h"
+#include "src/signal.h"
+#include "src/stall.h"
 
-typedef struct _V4l2IoLoop V4l2IoLoop;
+/* All of it is the streaming thread's. */
+typedef struct
+{
+  V4l2IoQueue *queue;
+  V4l2IoRecovery recovery;
+  V4l2IoSignalWatch signal;
+  V4l2IoStallWatch stall;
+  V4l2IoFrameTiming timing;
+  V4l2IoFiller filler;
+  V4l2IoDecimator decimator;
+  gboolean discont;
+  gboolean is_odd; /* the number of fields from the last DISCONT on */
+  gboolean has_timecodes;
+  gboolean ended; /* the driver has flagged its last buffer */
+  gboolean is_behind; /* the last frame was passed over for a newer one */
+  GstClockTime least_age; /* what the driver takes to deliver a frame */
+  /* Frames that the driver had no buffer for, because we let it run dry, are
+   * skipped and not dropped. This many more frames may show such a gap. */
+  guint expected_gaps;
+  guint stale; /* frames from before a pause that the driver may still have */
+  guint64 lost; /* since the last frame that was delivered */
+} V4l2IoLoop;
 
 typedef struct
 {
@@ -14,17 +37,8 @@ typedef struct
   guint64 lost; /* by the driver, just before it */
 } V4l2IoTimedFrame;
 
-V4l2IoLoop *v4l2io_loop_new (V4l2IoNode *node);
-void v4l2io_loop_free (V4l2IoLoop *loop);
-V4l2IoQueue *v4l2io_loop_capture (const V4l2IoLoop *loop);
-
-/* Forgets all about an earlier run. */
-void v4l2io_loop_reset (V4l2IoLoop *loop);
-
-/* The caps that downstream has, which are those of filler frames. */
-void v4l2io_loop_set_caps (V4l2IoLoop *loop, GstCaps *caps);
-/* From any thread: how long after its time downstream may take a frame. */
-void v4l2io_loop_set_latency (V4l2IoLoop *loop, GstClockTime latency);
+/* For each start. The filler must be cleared after a stop. */
+void v4l2io_loop_init (V4l2IoLoop *loop, V4l2IoQueue *queue);
 
 /* Whether a negotiation must wait for a receiver's signal, which has the size.
  * v4l2io_loop_next() then waits, and asks for one. */
@@ -34,6 +48,3 @@ gboolean v4l2io_loop_lacks_signal (V4l2IoLoop *loop);
  * there is neither a device nor filler. */
 V4l2IoResult v4l2io_loop_next (
     V4l2IoLoop *loop, V4l2IoTimedFrame *frame, GError **error);
-
-/* v4l2io_recovery_handle() for an error of the element's own calls. */
-V4l2IoResult v4l2io_loop_recover (V4l2IoLoop *loop, GError **error);

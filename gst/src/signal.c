@@ -4,18 +4,13 @@
 #include "core/node.h"
 #include "v4l2/connector.h"
 
+#define GST_CAT_DEFAULT v4l2io_src_debug
+
 /* Not every driver sends an event when the signal comes or goes. */
 #define SIGNAL_PERIOD GST_SECOND
 #define SIGNAL_RETRY_PERIOD (250 * GST_MSECOND)
 /* What a source takes to read a new EDID and to send again. */
 #define EDID_TIMEOUT (3 * GST_SECOND)
-
-void
-v4l2io_signal_watch_init (
-    V4l2IoSignalWatch *watch, V4l2IoQueue *queue, V4l2IoRecovery *recovery)
-{
-  *watch = (V4l2IoSignalWatch){ .queue = queue, .recovery = recovery };
-}
 
 static void
 report (V4l2IoSignalWatch *watch, guint32 faults)
@@ -62,10 +57,13 @@ get_receiver (V4l2IoSignalWatch *watch)
 }
 
 static void
-lock_on (V4l2IoSignalWatch *watch, const V4l2IoSignal *signal)
+set_timings (V4l2IoSignalWatch *watch, const V4l2IoSignal *signal)
 {
   g_autoptr (GError) error = NULL;
 
+  GST_INFO_OBJECT (watch->queue->owner,
+      "the signal differs from the timings or the standard that are set: "
+      "renegotiating");
   watch->differed = TRUE;
   v4l2io_queue_step_down (watch->queue, V4L2IO_QUEUE_FORMAT_SET);
   v4l2io_queue_invalidate (watch->queue);
@@ -90,35 +88,40 @@ take_events (V4l2IoSignalWatch *watch)
 
 /* Returns whether the stream goes on as it is. */
 static gboolean
-check_source (V4l2IoSignalWatch *watch, gboolean announced)
+check_source (V4l2IoSignalWatch *watch, gboolean has_event)
 {
   V4l2IoQueue *queue = watch->queue;
   V4l2IoDevice *device = get_receiver (watch);
   gboolean was_lost = watch->lost;
   V4l2IoSignal signal = v4l2io_signal_detect (
-      device, (announced || was_lost) && !queue->node->options.norm);
+      device, (has_event || was_lost) && !queue->node->options.norm);
 
   report (watch, signal.faults);
   if (signal.faults)
     return TRUE;
 
   /* Timings that the device refused once are not tried again each second. */
-  if (signal.differs && (announced || was_lost || !watch->differed)) {
-    lock_on (watch, &signal);
+  if (signal.differs && (has_event || was_lost || !watch->differed)) {
+    set_timings (watch, &signal);
     return FALSE;
   }
   watch->differed = signal.differs;
 
-  if ((announced || was_lost) && format_has_changed (queue)) {
+  if ((has_event || was_lost) && format_has_changed (queue)) {
+    GST_INFO_OBJECT (
+        queue->owner, "the driver has changed its format: renegotiating");
     v4l2io_queue_invalidate (queue);
     return FALSE;
   }
   /* A receiver may have stopped for the change, and stays so until a restart.
    */
   gboolean restart =
-      was_lost || (announced && v4l2io_queue_is_streaming (queue));
-  if (restart)
+      was_lost || (has_event && v4l2io_queue_is_streaming (queue));
+  if (restart) {
+    GST_INFO_OBJECT (queue->owner, "restarting after %s",
+        was_lost ? "a loss of the signal" : "a source change event");
     v4l2io_recovery_restart (watch->recovery, 0);
+  }
   return !restart;
 }
 
@@ -134,14 +137,14 @@ v4l2io_signal_watch_start (V4l2IoSignalWatch *watch, GstClockTime now)
 
   v4l2io_events_subscribe (device);
   /* What came before this start needs no other. */
-  gboolean announced = take_events (watch);
+  gboolean has_event = take_events (watch);
   if (!v4l2io_input_get (device, &input) ||
-      !(announced || watch->lost || input.status ||
+      !(has_event || watch->lost || input.status ||
           (input.capabilities & (V4L2_IN_CAP_STD | V4L2_IN_CAP_DV_TIMINGS))))
     return TRUE;
   /* A receiver may refuse to start with other timings than the signal's. */
   watch->check_at = now + SIGNAL_PERIOD;
-  return check_source (watch, announced);
+  return check_source (watch, has_event);
 }
 
 gboolean
@@ -160,7 +163,7 @@ v4l2io_signal_watch_is_pending (V4l2IoSignalWatch *watch)
     report (watch, signal.faults);
   if (!signal.faults && signal.differs &&
       (watch->was_pending || !watch->differed))
-    lock_on (watch, &signal);
+    set_timings (watch, &signal);
   watch->was_pending = signal.faults != 0;
   return watch->was_pending;
 }
@@ -190,21 +193,16 @@ v4l2io_signal_watch_events (V4l2IoSignalWatch *watch)
   return TRUE;
 }
 
-GstClockTime
-v4l2io_signal_watch_tick (V4l2IoSignalWatch *watch, GstClockTime now)
+gboolean
+v4l2io_signal_watch_check (
+    V4l2IoSignalWatch *watch, GstClockTime now, GstClockTime *deadline)
 {
   if (!watch->check_at)
-    return V4L2IO_FOREVER;
-  if (now >= watch->check_at) {
-    watch->check_at = now + SIGNAL_PERIOD;
-    if (!check_source (watch, FALSE))
-      return 0;
-  }
-  return watch->check_at;
-}
+    return TRUE;
 
-gboolean
-v4l2io_signal_watch_is_lost (const V4l2IoSignalWatch *watch)
-{
-  return watch->lost;
+  gboolean is_due = now >= watch->check_at;
+  if (is_due)
+    watch->check_at = now + SIGNAL_PERIOD;
+  *deadline = MIN (*deadline, watch->check_at);
+  return !is_due || check_source (watch, FALSE);
 }

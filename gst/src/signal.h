@@ -7,7 +7,6 @@
 
 typedef struct
 {
-  /*< private >*/
   V4l2IoQueue *queue;
   V4l2IoRecovery *recovery;
   GstClockTime check_at; /* when to look at the signal; 0 for never */
@@ -15,9 +14,6 @@ typedef struct
   gboolean was_pending;
   gboolean differed; /* the signal was not the one that is set, at last sight */
 } V4l2IoSignalWatch;
-
-void v4l2io_signal_watch_init (
-    V4l2IoSignalWatch *watch, V4l2IoQueue *queue, V4l2IoRecovery *recovery);
 
 /* Before a negotiation. TRUE while there is no signal to take the size from. */
 gboolean v4l2io_signal_watch_is_pending (V4l2IoSignalWatch *watch);
@@ -29,12 +25,10 @@ gboolean v4l2io_signal_watch_start (V4l2IoSignalWatch *watch, GstClockTime now);
  * tried again for as long as that lasts. */
 gboolean v4l2io_signal_watch_handle_error (V4l2IoSignalWatch *watch, gint code);
 
-/* Before each wait. Returns its deadline, or 0 if the stream has been stopped
+/* Before each wait: lowers its @deadline. FALSE if the stream has been stopped
  * because the source has changed. */
-GstClockTime v4l2io_signal_watch_tick (
-    V4l2IoSignalWatch *watch, GstClockTime now);
+gboolean v4l2io_signal_watch_check (
+    V4l2IoSignalWatch *watch, GstClockTime now, GstClockTime *deadline);
 
 /* After POLLPRI. FALSE if there was no event of interest. */
 gboolean v4l2io_signal_watch_events (V4l2IoSignalWatch *watch);
-
-gboolean v4l2io_signal_watch_is_lost (const V4l2IoSignalWatch *watch);

@@ -4,12 +4,14 @@
 #include "core/capture.h"
 #include "v4l2/connector.h"
 
+#define GST_CAT_DEFAULT v4l2io_src_debug
+
 /* Many cameras take a second to their first frame. */
 #define MIN_START_TIMEOUT (2 * GST_SECOND)
 #define MIN_PERIODS 3
 #define MAX_DOUBLINGS 6
 /* A stream has run well after this many frames. A long exposure gives fewer
- * between two stalls, and so gets more patience each time. */
+ * between two stalls, and so gets a longer timeout each time. */
 #define GOOD_FRAMES 3
 /* A driver that has not started may be waiting for more buffers. */
 #define FIRST_GROW_TIMEOUT GST_SECOND
@@ -17,20 +19,29 @@
 
 void
 v4l2io_stall_watch_init (
-    V4l2IoStallWatch *watch, V4l2IoQueue *capture, V4l2IoRecovery *recovery)
+    V4l2IoStallWatch *watch, V4l2IoQueue *queue, V4l2IoRecovery *recovery)
 {
-  *watch = (V4l2IoStallWatch){
-    .capture = capture, .queue = capture, .recovery = recovery
-  };
+  *watch = (V4l2IoStallWatch){ .queue = queue,
+    .recovery = recovery,
+    .no_frame = V4L2IO_WATCHDOG (queue->owner, "a frame"),
+    .restart = V4L2IO_WATCHDOG (queue->owner, "a frame before a restart"),
+    .grow = V4L2IO_WATCHDOG (queue->owner, "a frame with this many buffers") };
+}
+
+static void
+grow_after (V4l2IoStallWatch *watch, GstClockTime timeout)
+{
+  v4l2io_watchdog_reset (&watch->grow);
+  watch->grow_timeout = timeout;
 }
 
 void
 v4l2io_stall_watch_start (V4l2IoStallWatch *watch)
 {
   watch->starting = TRUE;
-  watch->silent_since = v4l2io_now ();
-  watch->grow_at = watch->silent_since + FIRST_GROW_TIMEOUT;
-  watch->starved = FALSE;
+  watch->was_starved = FALSE;
+  v4l2io_watchdog_reset (&watch->restart);
+  grow_after (watch, FIRST_GROW_TIMEOUT);
 }
 
 static guint32
@@ -46,7 +57,7 @@ find_cause (V4l2IoStallWatch *watch, gboolean *at_fault)
 {
   guint damaged = watch->queue->stats.corrupted - watch->corrupted_before;
   g_autofree gchar *fault = v4l2io_input_describe_fault (find_faults (watch));
-  gboolean starved = v4l2io_capture_is_starved (watch->capture);
+  gboolean starved = v4l2io_capture_is_starved (watch->queue);
 
   *at_fault = !fault && !starved;
   if (fault)
@@ -77,11 +88,11 @@ report (V4l2IoStallWatch *watch, GstClockTime duration, const gchar *action)
       _ ("%s has delivered no frame for %.1f s. %s %s"),
       queue->node->device->path, (gdouble) duration / GST_SECOND, cause,
       action);
-  watch->stalled = TRUE;
+  watch->no_frame.expired = TRUE;
 }
 
 static GstClockTime
-time_limit (const V4l2IoStallWatch *watch, GstClockTime timeout)
+restart_timeout (const V4l2IoStallWatch *watch, GstClockTime timeout)
 {
   GstClockTime time = MAX (timeout, MIN_PERIODS * watch->queue->config.period);
 
@@ -91,109 +102,83 @@ time_limit (const V4l2IoStallWatch *watch, GstClockTime timeout)
       << MIN (watch->restarts, MAX_DOUBLINGS);
 }
 
-/* Returns when to look again, or 0 if it has stopped the stream. */
-static GstClockTime
-consider_restart (
-    V4l2IoStallWatch *watch, GstClockTime now, GstClockTime timeout)
+/* FALSE if it has stopped the stream. */
+static gboolean
+check_restart (V4l2IoStallWatch *watch, GstClockTime now, GstClockTime timeout,
+    GstClockTime *deadline)
 {
-  GstClockTime wait = time_limit (watch, timeout);
+  watch->was_starved |= v4l2io_capture_is_starved (watch->queue);
+  if (!v4l2io_watchdog_check (&watch->restart, now, timeout, deadline))
+    return TRUE;
 
-  watch->starved |= v4l2io_capture_is_starved (watch->capture);
-  if (now < watch->silent_since + wait)
-    return watch->silent_since + wait;
-  if (watch->starved || find_faults (watch)) {
-    watch->starved = v4l2io_capture_is_starved (watch->capture);
-    watch->silent_since = now;
-    return now + wait;
+  if (watch->was_starved || find_faults (watch)) {
+    GST_DEBUG_OBJECT (watch->queue->owner, "no restart: the device lacked %s",
+        watch->was_starved ? "buffers" : "a signal");
+    watch->was_starved = v4l2io_capture_is_starved (watch->queue);
+    v4l2io_watchdog_reset (&watch->restart);
+    v4l2io_watchdog_check (&watch->restart, now, timeout, deadline);
+    return TRUE;
   }
 
-  report (watch, now - watch->waiting_since,
+  report (watch, now - watch->no_frame.since,
       watch->restarts ? _ ("Reopening the device, as on-stall=restart asks.")
                       : _ ("Restarting the stream, as on-stall=restart asks."));
   v4l2io_recovery_restart (watch->recovery, 0);
   if (watch->restarts++)
     v4l2io_queue_reopen (watch->queue);
   watch->good_frames = 0;
-  return 0;
-}
-
-static GstClockTime
-check_timeout (V4l2IoStallWatch *watch, GstClockTime now)
-{
-  const V4l2IoOptions *options = &watch->queue->node->options;
-  gboolean restarts = options->on_stall == V4L2IO_STALL_RESTART;
-  GstClockTime timeout = options->timeout, deadline = V4L2IO_FOREVER;
-
-  if (watch->waiting_since == 0) {
-    /* @now may be from before a long push, which is not the device's doing. */
-    if (restarts)
-      now = v4l2io_now ();
-    watch->waiting_since = watch->silent_since = now;
-    watch->starved = FALSE;
-    watch->corrupted_before = watch->queue->stats.corrupted;
-  }
-  if (timeout == 0 || timeout > G_MAXINT64)
-    return deadline;
-  if (restarts)
-    deadline = consider_restart (watch, now, timeout);
-  if (watch->stalled)
-    return deadline;
-  if (now < watch->waiting_since + timeout)
-    return MIN (deadline, watch->waiting_since + timeout);
-  report (watch, timeout, NULL);
-  watch->grow_at = now;
-  return deadline;
-}
-
-GstClockTime
-v4l2io_stall_watch_tick (V4l2IoStallWatch *watch, GstClockTime now)
-{
-  GstClockTime deadline = check_timeout (watch, now);
-
-  if (!watch->grow_at || deadline == 0)
-    return deadline;
-  if (now >= watch->grow_at)
-    watch->grow_at =
-        !find_faults (watch) && v4l2io_capture_grow (watch->capture)
-        ? now + GROW_TIMEOUT
-        : 0;
-  return watch->grow_at ? MIN (deadline, watch->grow_at) : deadline;
+  return FALSE;
 }
 
 gboolean
-v4l2io_stall_watch_is_waiting (const V4l2IoStallWatch *watch)
+v4l2io_stall_watch_check (
+    V4l2IoStallWatch *watch, GstClockTime now, GstClockTime *deadline)
 {
-  return watch->waiting_since != 0;
-}
+  const V4l2IoOptions *options = &watch->queue->node->options;
+  GstClockTime timeout = options->timeout <= G_MAXINT64 ? options->timeout : 0;
 
-static void
-note_progress (V4l2IoStallWatch *watch, GstClockTime now)
-{
-  if (watch->stalled)
-    v4l2io_node_notify (watch->queue->node, V4L2IO_NOTICE_INFO,
-        _ ("%s delivers frames again."), watch->queue->node->device->path);
-  /* Time without a signal or without buffers is not in this. */
-  if (watch->starting)
-    watch->slowest_start =
-        MAX (watch->slowest_start, now - MIN (now, watch->silent_since));
-  watch->good_frames = watch->stalled ? 0 : watch->good_frames + 1;
-  if (watch->good_frames >= GOOD_FRAMES)
-    watch->restarts = 0;
-  watch->stalled = FALSE;
-  watch->starting = FALSE;
-  watch->grow_at = 0;
+  if (watch->no_frame.since == 0) {
+    v4l2io_watchdog_reset (&watch->restart);
+    watch->no_frame.since = watch->restart.since = now;
+    watch->was_starved = FALSE;
+    watch->corrupted_before = watch->queue->stats.corrupted;
+  }
+  if (timeout && options->on_stall == V4L2IO_STALL_RESTART &&
+      !check_restart (watch, now, restart_timeout (watch, timeout), deadline))
+    return FALSE;
+
+  gboolean stalled =
+      v4l2io_watchdog_check (&watch->no_frame, now, timeout, deadline);
+  if (stalled)
+    report (watch, timeout, NULL);
+  if (stalled ||
+      v4l2io_watchdog_check (
+          &watch->grow, now, watch->grow_timeout, deadline)) {
+    grow_after (watch,
+        !find_faults (watch) && v4l2io_capture_grow (watch->queue)
+            ? GROW_TIMEOUT
+            : 0);
+    v4l2io_watchdog_check (&watch->grow, now, watch->grow_timeout, deadline);
+  }
+  return TRUE;
 }
 
 void
 v4l2io_stall_watch_delivered (V4l2IoStallWatch *watch, GstClockTime now)
 {
-  if (watch->stalled || watch->starting || watch->restarts)
-    note_progress (watch, now);
-  watch->waiting_since = 0;
-}
+  V4l2IoNode *node = watch->queue->node;
+  gboolean stalled = watch->no_frame.expired;
 
-void
-v4l2io_stall_watch_reset (V4l2IoStallWatch *watch)
-{
-  watch->waiting_since = 0;
+  if (stalled)
+    v4l2io_node_notify (node, V4L2IO_NOTICE_INFO,
+        _ ("%s delivers frames again."), node->device->path);
+  if (watch->starting && watch->restart.since)
+    watch->slowest_start =
+        MAX (watch->slowest_start, now - watch->restart.since);
+  watch->good_frames = stalled ? 0 : MIN (watch->good_frames + 1, GOOD_FRAMES);
+  if (watch->good_frames == GOOD_FRAMES)
+    watch->restarts = 0;
+  watch->starting = FALSE;
+  watch->grow_timeout = 0;
+  v4l2io_watchdog_reset (&watch->no_frame);
 }

@@ -3,23 +3,18 @@
  * restarts it if on-stall asks for that. */
 #pragma once
 
-#include "core/queue.h"
 #include "core/reconnect.h"
 
 typedef struct
 {
-  /*< private >*/
-  V4l2IoQueue *capture;
   V4l2IoQueue *queue;
   V4l2IoRecovery *recovery;
-  GstClockTime waiting_since; /* 0 when a frame has just been delivered */
-  gboolean stalled;
+  V4l2IoWatchdog no_frame; /* for the warning */
+  V4l2IoWatchdog restart; /* counts only the time that the device is at fault */
+  V4l2IoWatchdog grow; /* a driver may need more buffers to start */
+  GstClockTime grow_timeout; /* 0 for never */
   guint64 corrupted_before; /* the count when the wait began */
-
-  GstClockTime silent_since; /* as far as the device is to blame */
-  GstClockTime
-      grow_at; /* when to give the driver another buffer; 0 for never */
-  gboolean starved; /* at some time since then */
+  gboolean was_starved; /* at some time since @restart started */
   gboolean starting; /* no frame has followed STREAMON yet */
   GstClockTime slowest_start;
   guint restarts; /* since the stream last ran well */
@@ -27,18 +22,11 @@ typedef struct
 } V4l2IoStallWatch;
 
 void v4l2io_stall_watch_init (
-    V4l2IoStallWatch *watch, V4l2IoQueue *capture, V4l2IoRecovery *recovery);
-
+    V4l2IoStallWatch *watch, V4l2IoQueue *queue, V4l2IoRecovery *recovery);
 /* After STREAMON. */
 void v4l2io_stall_watch_start (V4l2IoStallWatch *watch);
-
-/* Before each wait for a frame. Returns its deadline, or 0 if the stream has
+/* Before each wait for a frame: lowers its @deadline. FALSE if the stream has
  * been stopped for a restart. */
-GstClockTime v4l2io_stall_watch_tick (
-    V4l2IoStallWatch *watch, GstClockTime now);
-/* Whether there was a tick since the last frame. */
-gboolean v4l2io_stall_watch_is_waiting (const V4l2IoStallWatch *watch);
-
+gboolean v4l2io_stall_watch_check (
+    V4l2IoStallWatch *watch, GstClockTime now, GstClockTime *deadline);
 void v4l2io_stall_watch_delivered (V4l2IoStallWatch *watch, GstClockTime now);
-/* The time up to now does not count. */
-void v4l2io_stall_watch_reset (V4l2IoStallWatch *watch);

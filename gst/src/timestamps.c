@@ -1,48 +1,30 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "src/timestamps.h"
 
+#define GST_CAT_DEFAULT v4l2io_src_debug
+
 #define TOLERANCE 0.1
 
+/* Warns once of a camera that does not keep the frame rate it has accepted. */
 static void
-v4l2io_rate_check_init (V4l2IoRateCheck *check, V4l2IoQueue *queue)
+check_rate (V4l2IoFrameTiming *timing, GstClockTime time)
 {
-  *check = (V4l2IoRateCheck){ .queue = queue };
-}
-
-/* After any other, and at a start. */
-static void
-v4l2io_rate_check_restart (V4l2IoRateCheck *check)
-{
-  check->meter = (V4l2IoRateMeter){ 0 };
-}
-
-/* For each frame with a true stamp that follows on the one before. */
-static void
-v4l2io_rate_check_frame (V4l2IoRateCheck *check, GstClockTime time)
-{
-  V4l2IoQueue *queue = check->queue;
+  V4l2IoQueue *queue = timing->queue;
   const V4l2IoConfig *config = &queue->config;
-  GstClockTime mean = v4l2io_rate_meter_step (&check->meter, time, 1);
+  GstClockTime mean = v4l2io_rate_meter_step (&timing->meter, time, 1);
 
-  if (mean == 0 || check->reported || config->rate.n == 0 ||
+  if (mean == 0 || timing->has_warned || config->rate.n == 0 ||
       config->period == 0 || !v4l2io_queue_policy (queue)->has_frame_rate)
     return;
 
   gdouble ratio = (gdouble) config->period / (gdouble) mean;
   gdouble nominal = (gdouble) config->rate.n / config->rate.d;
-  check->reported = ABS (ratio - 1) > TOLERANCE;
-  if (check->reported)
+  timing->has_warned = ABS (ratio - 1) > TOLERANCE;
+  if (timing->has_warned)
     v4l2io_node_warn (queue->node,
         _ ("%s accepted a frame rate of %.2f but delivers %.2f frames a "
            "second. A long exposure can cause this; videorate evens it out."),
         queue->node->device->path, nominal, nominal * ratio);
-}
-
-void
-v4l2io_frame_timing_init (V4l2IoFrameTiming *timing, V4l2IoQueue *queue)
-{
-  *timing = (V4l2IoFrameTiming){ .queue = queue };
-  v4l2io_rate_check_init (&timing->rate, queue);
 }
 
 /* Without a rate, the period is the one that the reported latency assumes. */
@@ -67,15 +49,9 @@ v4l2io_frame_timing_start (
       count_pause);
   start_estimate (timing);
   v4l2io_smoother_start (&timing->smoother, config->period);
-  v4l2io_rate_check_restart (&timing->rate);
+  timing->meter = (V4l2IoRateMeter){ 0 };
   timing->had_timestamp = FALSE;
   timing->frame_time = 0;
-}
-
-gboolean
-v4l2io_frame_timing_estimates (const V4l2IoFrameTiming *timing)
-{
-  return !timing->had_timestamp;
 }
 
 static GstClockTimeDiff
@@ -98,14 +74,25 @@ v4l2io_frame_timing_step (V4l2IoFrameTiming *timing, const V4l2IoFrame *frame,
       frame->field == V4L2_FIELD_BOTTOM, frame_time.time);
   frame_time.offset = v4l2io_sequence_offset (&timing->sequence);
 
+  if (!(timing->logged_clocks >> frame_time.clock & 1))
+    GST_INFO_OBJECT (timing->queue->owner,
+        "timestamp %" GST_TIME_FORMAT " with flags 0x%x is %s",
+        GST_TIME_ARGS (vbuf->timestamp), vbuf->flags,
+        frame_time.clock == V4L2IO_TIMESTAMP_UNUSABLE
+            ? "on no known clock: times are estimated"
+            : frame_time.clock == V4L2IO_TIMESTAMP_REALTIME
+            ? "on the real-time clock"
+            : "on the monotonic clock");
+  timing->logged_clocks |= 1u << frame_time.clock;
+
   gboolean has_timestamp = frame_time.clock != V4L2IO_TIMESTAMP_UNUSABLE;
   guint64 periods = 1 + frame_time.lost + vbuf->empty_before;
   if (has_timestamp && !frame_time.lost)
-    v4l2io_rate_check_frame (&timing->rate, frame_time.time);
+    check_rate (timing, frame_time.time);
   else
-    v4l2io_rate_check_restart (&timing->rate);
+    timing->meter = (V4l2IoRateMeter){ 0 };
 
-  /* For one bad stamp among good ones, the clock has a better guess. */
+  /* For one bad timestamp among good ones, the clock has a better guess. */
   if (!has_timestamp && timing->had_timestamp)
     start_estimate (timing);
   else if (!has_timestamp)

@@ -8,22 +8,15 @@
 
 typedef struct
 {
-  /*< private >*/
-  V4l2IoQueue *queue;
-  V4l2IoRateMeter meter;
-  gboolean reported;
-} V4l2IoRateCheck;
-
-typedef struct
-{
-  /*< private >*/
   V4l2IoQueue *queue;
   V4l2IoClock clock;
   V4l2IoSequence sequence;
   V4l2IoEstimate estimate;
   V4l2IoSmoother smoother;
-  V4l2IoRateCheck rate;
+  V4l2IoRateMeter meter;
+  gboolean has_warned; /* of the rate */
   gboolean had_timestamp;
+  guint logged_clocks; /* a bit for each V4l2IoTimestampClock */
   GstClockTime frame_time;
 } V4l2IoFrameTiming;
 
@@ -38,15 +31,10 @@ typedef struct
   guint64 lost; /* just before this frame */
 } V4l2IoFrameTime;
 
-void v4l2io_frame_timing_init (V4l2IoFrameTiming *timing, V4l2IoQueue *queue);
-
 /* For each STREAMON. With @count_pause, the time since the last frame is loss.
  */
 void v4l2io_frame_timing_start (
     V4l2IoFrameTiming *timing, GstClockTime now, gboolean count_pause);
-
-/* Whether the next frame's time may depend on its being @waited for. */
-gboolean v4l2io_frame_timing_estimates (const V4l2IoFrameTiming *timing);
 
 /* For every frame, whether it is delivered or not. */
 V4l2IoFrameTime v4l2io_frame_timing_step (V4l2IoFrameTiming *timing,
