@@ -142,7 +142,7 @@ v4l2io_video_describe (V4l2IoQueue *queue, const V4l2IoFormatInfo *pixels,
     config->is_plain = TRUE;
   } else {
     config->layout.big_endian =
-        v4l2io_format_info_are_big_endian (pixels, variant);
+        v4l2io_format_info_is_big_endian (pixels, variant);
     config->is_plain = !config->layout.big_endian &&
         v4l2io_layout_is_plain (&config->layout, &config->plain);
   }

@@ -218,20 +218,20 @@ check_jpeg (V4l2IoQueue *queue, V4l2IoFrame *frame)
   if (!gst_memory_map (memory, &map, GST_MAP_READ))
     return;
 
-  V4l2IoJpegVerdict verdict =
+  V4l2IoJpegResult result =
       v4l2io_jpeg_check (&queue->capture.jpeg, map.data, map.size);
   gst_memory_unmap (memory, &map);
-  memory->size = verdict.size;
-  frame->damaged = verdict.damaged;
-  frame->needs_end_marker = verdict.needs_marker;
+  memory->size = result.size;
+  frame->damaged = result.damaged;
+  frame->needs_end_marker = result.needs_marker;
 
-  if (verdict.doubted && !queue->capture.jpeg_doubted)
+  if (result.bypassed && !queue->capture.jpeg_doubted)
     v4l2io_node_warn (queue->node,
         _ ("None of the first %u JPEG frames of %s is whole, so the rest are "
            "delivered unchecked. If the picture is damaged, try a smaller size "
            "or another USB port."),
         V4L2IO_JPEG_MAX_FAILURES, queue->node->device->path);
-  queue->capture.jpeg_doubted = verdict.doubted;
+  queue->capture.jpeg_doubted = result.bypassed;
 }
 
 static void

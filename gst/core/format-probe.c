@@ -170,7 +170,7 @@ add_format (V4l2IoFormatProbe *probe, guint32 fourcc, gboolean compressed,
                               fourcc, compressed) };
 
   if ((params->only_fourcc && fourcc != params->only_fourcc) ||
-      (params->uncompressed && v4l2io_format_info_are_coded (&probed.pixels)))
+      (params->uncompressed && v4l2io_format_info_is_coded (&probed.pixels)))
     return;
 
   for (guint variant = 0; variant < V4L2IO_N_VARIANTS; variant++) {
@@ -490,7 +490,7 @@ short_name (const ProbedFormat *probed, V4l2IoFourccName *scratch)
   *scratch = v4l2io_fourcc_name (probed->pixels.fourcc);
   if (probed->pixels.kind == V4L2IO_KIND_OPAQUE || !probed->pixels.name)
     return scratch->text;
-  return v4l2io_format_info_are_coded (&probed->pixels)
+  return v4l2io_format_info_is_coded (&probed->pixels)
       ? gst_structure_get_name (gst_caps_get_structure (probed->caps[0], 0))
       : probed->pixels.name;
 }

@@ -17,7 +17,8 @@
 
 #define GST_CAT_DEFAULT v4l2io_debug
 
-/* Prefers what a working set-up feeds. The caller frees @preference->fed. */
+/* Prefers what a working set-up feeds. The caller frees
+ * @preference->graph_formats. */
 static void
 prefer_graph_format (V4l2IoQueue *queue, V4l2IoPreference *preference)
 {
@@ -28,7 +29,8 @@ prefer_graph_format (V4l2IoQueue *queue, V4l2IoPreference *preference)
     return;
   preference->width = bus.width;
   preference->height = bus.height << (bus.field == V4L2_FIELD_ALTERNATE);
-  preference->fed = v4l2io_bus_list_formats (path->pipeline.node, bus.code);
+  preference->graph_formats =
+      v4l2io_bus_list_formats (path->pipeline.node, bus.code);
 }
 
 /* Before the node's format is set. */
@@ -265,7 +267,7 @@ make_request (const Negotiation *n, const V4l2IoCandidate *c)
 {
   V4l2IoQueue *queue = n->queue;
   V4l2IoFormat format = { .type = n->type,
-    .fourcc = c->pixels.fourcc,
+    .fourcc = c->info.fourcc,
     .width = c->width,
     .height = c->height };
   GstVideoColorimetry colorimetry;
@@ -281,7 +283,7 @@ make_request (const Negotiation *n, const V4l2IoCandidate *c)
     format.flags = queue->is_output ? 0 : V4L2_PIX_FMT_FLAG_SET_CSC;
   }
   /* Room for a frame that does not compress. */
-  if (queue->is_output && v4l2io_format_info_are_coded (&c->pixels) &&
+  if (queue->is_output && v4l2io_format_info_is_coded (&c->info) &&
       v4l2io_queue_policy (queue)->takes_sizes) {
     format.n_planes = 1;
     format.planes[0].size =
@@ -296,8 +298,7 @@ prepare_format (const Negotiation *n, const V4l2IoCandidate *c)
   if (!n->is_camera)
     return;
 
-  g_autoptr (GstCaps) caps =
-      v4l2io_format_info_to_caps (&c->pixels, c->variant);
+  g_autoptr (GstCaps) caps = v4l2io_format_info_to_caps (&c->info, c->variant);
   gst_caps_set_simple (caps, "width", G_TYPE_INT, c->width, "height",
       G_TYPE_INT, c->height, "framerate", GST_TYPE_FRACTION, c->rate.n,
       c->rate.d, NULL);
@@ -456,10 +457,10 @@ output_fits (const V4l2IoConfig *config, const V4l2IoCandidate *c)
 {
   gboolean alternate = config->format.field == V4L2_FIELD_ALTERNATE;
 
-  if (config->format.fourcc != c->pixels.fourcc ||
+  if (config->format.fourcc != c->info.fourcc ||
       ((c->variant & V4L2IO_VARIANT_ALTERNATE) && !alternate))
     return FALSE;
-  return v4l2io_format_info_are_coded (&c->pixels) ||
+  return v4l2io_format_info_is_coded (&c->info) ||
       ((gint) config->picture.width == c->width &&
           (gint) config->rows == (alternate ? (c->height + 1) / 2 : c->height));
 }
@@ -473,14 +474,14 @@ attempt (const Negotiation *n, const V4l2IoCandidate *c, GError **error)
 
   GST_DEBUG_OBJECT (queue->owner,
       "trying %s %dx%d at %d/%d, for %" GST_PTR_FORMAT,
-      v4l2io_fourcc_name (c->pixels.fourcc).text, c->width, c->height,
-      c->rate.n, c->rate.d, c->wanted);
+      v4l2io_fourcc_name (c->info.fourcc).text, c->width, c->height, c->rate.n,
+      c->rate.d, c->wanted);
   if (!set_format (n, c, &visible, error) ||
       !configure_graph (queue, c, &n->crop, n->insist, error))
     return FALSE;
 
-  V4l2IoFormatInfo pixels = config->format.fourcc == c->pixels.fourcc
-      ? c->pixels
+  V4l2IoFormatInfo pixels = config->format.fourcc == c->info.fourcc
+      ? c->info
       : v4l2io_format_info_describe (config->format.fourcc, FALSE);
   gboolean alternate = config->format.field == V4L2_FIELD_ALTERNATE;
   guint variant = (c->variant & V4L2IO_VARIANT_DMABUF) |
@@ -668,7 +669,7 @@ v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
       "%ux%u at %d/%d",
       candidates->len, preference.width, preference.height, preference.rate.n,
       preference.rate.d);
-  g_clear_pointer (&preference.fed, g_array_unref);
+  g_clear_pointer (&preference.graph_formats, g_array_unref);
   gst_clear_caps (&config->caps);
   if (!try_candidates (&n, candidates, error))
     return FALSE;

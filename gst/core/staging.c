@@ -280,7 +280,7 @@ describe (V4l2IoQueue *queue, GstBuffer *buffer, V4l2IoLines lines)
     b->field = v4l2io_field_from_flags (config->format.field,
         GST_BUFFER_FLAGS (buffer), queue->output.last_field);
   /* GStreamer does not say which kind of predicted frame it is. */
-  if (v4l2io_format_info_are_coded (&config->pixels))
+  if (v4l2io_format_info_is_coded (&config->pixels))
     b->flags |= GST_BUFFER_FLAG_IS_SET (buffer, GST_BUFFER_FLAG_DELTA_UNIT)
         ? V4L2_BUF_FLAG_PFRAME
         : V4L2_BUF_FLAG_KEYFRAME;

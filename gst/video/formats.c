@@ -80,7 +80,7 @@ static const V4l2IoFormatInfo table[] = {
   RAW (XRGB555, "RGB15", "XR15"),
   RAW (RGB555, "RGB15", "XR15"),
   RAW (XBGR555, "BGR15", "XB15"),
-  /* See v4l2io_format_info_are_big_endian(). */
+  /* See v4l2io_format_info_is_big_endian(). */
   RAW (XRGB555X, "BGR15", "XR15_BE"),
   RAW (RGB555X, "BGR15", "XR15_BE"),
   RAW (YUV411P, "Y41B", "YU11"),
@@ -183,8 +183,7 @@ v4l2io_format_info_video_format (const V4l2IoFormatInfo *pixels)
 }
 
 gboolean
-v4l2io_format_info_are_big_endian (
-    const V4l2IoFormatInfo *pixels, guint variant)
+v4l2io_format_info_is_big_endian (const V4l2IoFormatInfo *pixels, guint variant)
 {
   return (pixels->fourcc == V4L2_PIX_FMT_XRGB555X ||
              pixels->fourcc == V4L2_PIX_FMT_RGB555X) &&
@@ -281,7 +280,7 @@ v4l2io_template_caps (gboolean with_coded)
 
   for (guint variant = 0; variant < V4L2IO_N_VARIANTS; variant++) {
     for (guint i = 0; i < G_N_ELEMENTS (table); i++) {
-      gboolean coded = v4l2io_format_info_are_coded (&table[i]);
+      gboolean coded = v4l2io_format_info_is_coded (&table[i]);
       g_autoptr (GstCaps) one = v4l2io_format_info_to_caps (&table[i], variant);
 
       if (!one || (coded && !with_coded) ||

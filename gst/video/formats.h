@@ -41,7 +41,7 @@ V4l2IoFormatInfo v4l2io_format_info_describe (
     guint32 fourcc, gboolean compressed);
 
 static inline gboolean
-v4l2io_format_info_are_coded (const V4l2IoFormatInfo *pixels)
+v4l2io_format_info_is_coded (const V4l2IoFormatInfo *pixels)
 {
   return pixels->kind >= V4L2IO_KIND_JPEG;
 }
@@ -64,7 +64,7 @@ GstCaps *v4l2io_format_info_to_caps (
 
 /* GStreamer has no name for big-endian RGB555 but in DMA_DRM caps. It goes as
  * BGR15, the name that the stock elements give it, and a copy converts it. */
-gboolean v4l2io_format_info_are_big_endian (
+gboolean v4l2io_format_info_is_big_endian (
     const V4l2IoFormatInfo *pixels, guint variant);
 
 /* DMA_DRM caps exist from GStreamer 1.24. This asks the running library. */

@@ -401,14 +401,14 @@ measure_bare (V4l2IoJpegCheck *check, const V4l2IoJpegHeaders *headers,
   return end - data;
 }
 
-static V4l2IoJpegVerdict
-examine (
-    V4l2IoJpegCheck *check, const guint8 *data, gsize size, gboolean in_doubt)
+static V4l2IoJpegResult
+examine (V4l2IoJpegCheck *check, const guint8 *data, gsize size,
+    gboolean is_bypassed)
 {
   V4l2IoJpegHeaders headers = { 0 };
 
   if (size < 4 || data[0] != 0xff || data[1] != SOI)
-    return (V4l2IoJpegVerdict){ .damaged = TRUE, .size = size };
+    return (V4l2IoJpegResult){ .damaged = TRUE, .size = size };
 
   gsize final = find_final_marker (data, size), marked = final;
   if (!final || check->searches < SEARCHES_TO_TRUST) {
@@ -420,30 +420,30 @@ examine (
     check->has_marker = TRUE;
     check->unmarked = 0;
     check->bare_size = 0;
-    return (V4l2IoJpegVerdict){ .size = marked };
+    return (V4l2IoJpegResult){ .size = marked };
   }
 
-  gsize bare = in_doubt ? 0 : measure_bare (check, &headers, data, size);
+  gsize bare = is_bypassed ? 0 : measure_bare (check, &headers, data, size);
   check->has_marker &= bare == 0;
-  return (V4l2IoJpegVerdict){ .damaged = bare == 0,
-    .needs_marker = bare || in_doubt,
+  return (V4l2IoJpegResult){ .damaged = bare == 0,
+    .needs_marker = bare || is_bypassed,
     .size = bare ? bare : size };
 }
 
-V4l2IoJpegVerdict
+V4l2IoJpegResult
 v4l2io_jpeg_check (V4l2IoJpegCheck *check, const guint8 *data, gsize size)
 {
-  gboolean in_doubt =
+  gboolean is_bypassed =
       !check->was_whole && check->failures == V4L2IO_JPEG_MAX_FAILURES;
-  V4l2IoJpegVerdict verdict = examine (check, data, size, in_doubt);
+  V4l2IoJpegResult result = examine (check, data, size, is_bypassed);
 
-  if (!verdict.damaged) {
+  if (!result.damaged) {
     check->was_whole = TRUE;
-  } else if (in_doubt) {
-    verdict.damaged = FALSE;
-    verdict.doubted = TRUE;
+  } else if (is_bypassed) {
+    result.damaged = FALSE;
+    result.bypassed = TRUE;
   } else if (!check->was_whole) {
     check->failures++;
   }
-  return verdict;
+  return result;
 }

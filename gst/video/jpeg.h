@@ -56,10 +56,10 @@ typedef struct
 {
   gboolean damaged;
   gboolean
-      doubted; /* it has failed, but so have all: it is not called damaged */
+      bypassed; /* it has failed, but so have all: it is not called damaged */
   gboolean needs_marker; /* the end marker must be added */
   gsize size; /* of the picture */
-} V4l2IoJpegVerdict;
+} V4l2IoJpegResult;
 
-V4l2IoJpegVerdict v4l2io_jpeg_check (
+V4l2IoJpegResult v4l2io_jpeg_check (
     V4l2IoJpegCheck *check, const guint8 *data, gsize size);

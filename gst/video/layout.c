@@ -179,7 +179,7 @@ v4l2io_layout_from_format (V4l2IoLayout *layout, const V4l2IoLayout *plain,
     layout->sizes[i] = format->planes[i].size;
   /* All that is known of an opaque picture is the size of its first plane. */
   layout->needed[0] = 1;
-  if (!v4l2io_format_info_are_coded (pixels))
+  if (!v4l2io_format_info_is_coded (pixels))
     layout->needed[0] = MAX (1,
         MIN ((guint64) format->planes[0].stride * format->height,
             layout->sizes[0]));

@@ -21,7 +21,7 @@ typedef struct
   guint n_memories;
   gsize sizes[V4L2IO_MAX_PLANES]; /* of each memory, with padding */
   gsize needed[V4L2IO_MAX_PLANES]; /* up to the last visible byte */
-  gboolean big_endian; /* see v4l2io_format_info_are_big_endian() */
+  gboolean big_endian; /* see v4l2io_format_info_is_big_endian() */
 } V4l2IoLayout;
 
 /* What GStreamer assumes of a buffer without a GstVideoMeta. */

@@ -234,12 +234,12 @@ score (V4l2IoCandidate *c, const GstStructure *wanted, guint peer_index,
   c->score[V4L2IO_SCORE_PEER_ORDER] = peer_index;
   c->score[V4L2IO_SCORE_VARIANT] =
       is_current (c, wanted, current) ? -1 : (gint64) c->variant;
-  c->score[V4L2IO_SCORE_KIND] = c->pixels.kind == V4L2IO_KIND_RAW
+  c->score[V4L2IO_SCORE_KIND] = c->info.kind == V4L2IO_KIND_RAW
       ? 0
-      : (v4l2io_format_info_are_coded (&c->pixels) ? 1 : 2);
+      : (v4l2io_format_info_is_coded (&c->info) ? 1 : 2);
   /* Up to the target, larger is better; anything beyond it comes after. */
   c->score[V4L2IO_SCORE_SIZE] = area <= target_area ? target_area - area : area;
-  c->score[V4L2IO_SCORE_FORMAT] = v4l2io_format_info_rank (&c->pixels);
+  c->score[V4L2IO_SCORE_FORMAT] = v4l2io_format_info_rank (&c->info);
   c->score[V4L2IO_SCORE_RATE] = -millihertz;
 }
 
@@ -256,7 +256,7 @@ v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *pixels,
 
   for (guint i = 0; i < modes->len; i++) {
     const V4l2IoMode *mode = &g_array_index (modes, V4l2IoMode, i);
-    V4l2IoCandidate candidate = { .pixels = *pixels, .variant = variant };
+    V4l2IoCandidate candidate = { .info = *pixels, .variant = variant };
 
     pick_size (&candidate, mode, wanted, width, height);
     if (!candidate.width || !candidate.height ||
@@ -266,9 +266,9 @@ v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *pixels,
 
     score (&candidate, wanted, peer_index, current, (gint64) width * height,
         preference->width == 0);
-    candidate.score[V4L2IO_SCORE_FED] = !(preference->fed &&
+    candidate.score[V4L2IO_SCORE_GRAPH_FORMAT] = !(preference->graph_formats &&
         candidate.width == width && candidate.height == height &&
-        v4l2io_formats_find (preference->fed, pixels->fourcc));
+        v4l2io_formats_find (preference->graph_formats, pixels->fourcc));
     candidate.score[V4L2IO_SCORE_SHAPE] =
         preference->is_square && is_distorted (&candidate, width, height);
     candidate.wanted = gst_structure_copy (wanted);

@@ -32,7 +32,7 @@ typedef struct
   GstCaps *current; /* the caps in use, or NULL */
   /* The struct v4l2_fmtdesc entries that a working media graph feeds at that
    * size, or NULL. */
-  GArray *fed;
+  GArray *graph_formats;
   gboolean is_square; /* the signal's pixels are, and so must stay so */
 } V4l2IoPreference;
 
@@ -40,7 +40,7 @@ typedef struct
 typedef enum
 {
   V4L2IO_SCORE_USABLE_RATE,
-  V4L2IO_SCORE_FED,
+  V4L2IO_SCORE_GRAPH_FORMAT,
   V4L2IO_SCORE_SHAPE,
   V4L2IO_SCORE_PEER_ORDER,
   V4L2IO_SCORE_VARIANT, /* the caps in use, then plain before special caps */
@@ -53,7 +53,7 @@ typedef enum
 
 typedef struct
 {
-  V4l2IoFormatInfo pixels;
+  V4l2IoFormatInfo info;
   guint variant;
   GstStructure *wanted; /* the format, with the peer's demands on it */
   gint width;

@@ -63,7 +63,7 @@ follow_codes (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
   g_byte_array_set_size (jpeg, gst_buffer_get_size (buffer) - 2);
   gst_buffer_extract (buffer, 0, jpeg->data, jpeg->len);
   for (guint pass = 0; pass < 2; pass++) {
-    V4l2IoJpegVerdict whole =
+    V4l2IoJpegResult whole =
         v4l2io_jpeg_check (&(V4l2IoJpegCheck){ 0 }, jpeg->data, jpeg->len);
     guint at = 2;
 

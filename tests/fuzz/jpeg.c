@@ -21,30 +21,30 @@ typedef struct
 } Stream;
 
 /* Asserts what holds for any bytes. */
-static V4l2IoJpegVerdict
+static V4l2IoJpegResult
 judge (Stream *stream, const GByteArray *frame)
 {
   g_autofree guint8 *data = fuzz_block (frame);
-  V4l2IoJpegVerdict verdict =
+  V4l2IoJpegResult result =
       v4l2io_jpeg_check (&stream->check, data, frame->len);
-  gboolean in_doubt =
+  gboolean is_bypassed =
       !stream->was_whole && stream->damaged == V4L2IO_JPEG_MAX_FAILURES;
 
-  if (verdict.damaged || verdict.doubted) {
-    g_assert_cmpint (verdict.doubted, ==, in_doubt);
-    g_assert_cmpint (verdict.damaged, ==, !in_doubt);
-    g_assert_false (verdict.damaged && verdict.needs_marker);
-    g_assert_cmpuint (verdict.size, ==, frame->len);
-    stream->damaged += verdict.damaged;
-    return verdict;
+  if (result.damaged || result.bypassed) {
+    g_assert_cmpint (result.bypassed, ==, is_bypassed);
+    g_assert_cmpint (result.damaged, ==, !is_bypassed);
+    g_assert_false (result.damaged && result.needs_marker);
+    g_assert_cmpuint (result.size, ==, frame->len);
+    stream->damaged += result.damaged;
+    return result;
   }
   stream->was_whole = TRUE;
-  g_assert_cmpuint (verdict.size, >=, 4);
-  g_assert_cmpuint (verdict.size, <=, frame->len);
+  g_assert_cmpuint (result.size, >=, 4);
+  g_assert_cmpuint (result.size, <=, frame->len);
   g_assert_cmpmem (data, 2, "\xff\xd8", 2);
-  if (!verdict.needs_marker)
-    g_assert_cmpmem (data + verdict.size - 2, 2, "\xff\xd9", 2);
-  return verdict;
+  if (!result.needs_marker)
+    g_assert_cmpmem (data + result.size - 2, 2, "\xff\xd9", 2);
+  return result;
 }
 
 /* Nothing, padding, or old data without a marker. */
@@ -74,10 +74,10 @@ fuzz_ends (GRand *random)
     APPEND (frame, 0xff, 0xd9);
   append_trailer (random, frame);
 
-  V4l2IoJpegVerdict verdict = judge (&(Stream){ 0 }, frame);
-  g_assert_false (verdict.damaged);
-  g_assert_cmpint (verdict.needs_marker, ==, !has_marker);
-  g_assert_cmpuint (verdict.size, ==, size);
+  V4l2IoJpegResult result = judge (&(Stream){ 0 }, frame);
+  g_assert_false (result.damaged);
+  g_assert_cmpint (result.needs_marker, ==, !has_marker);
+  g_assert_cmpuint (result.size, ==, size);
 
   g_byte_array_set_size (frame, random_below (random, bare));
   g_assert_true (judge (&(Stream){ 0 }, frame).damaged);
@@ -104,9 +104,9 @@ fuzz_stream (GRand *random)
     judge (&stream, frame);
   }
 
-  V4l2IoJpegVerdict verdict = judge (&stream, APPEND (picture, 0xff, 0xd9));
-  g_assert_false (verdict.damaged || verdict.doubted || verdict.needs_marker);
-  g_assert_cmpuint (verdict.size, ==, picture->len);
+  V4l2IoJpegResult result = judge (&stream, APPEND (picture, 0xff, 0xd9));
+  g_assert_false (result.damaged || result.bypassed || result.needs_marker);
+  g_assert_cmpuint (result.size, ==, picture->len);
 }
 
 void

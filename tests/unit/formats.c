@@ -157,7 +157,7 @@ test_choice (void)
     }
     v4l2io_candidates_sort (candidates);
     g_assert_cmphex (
-        g_array_index (candidates, V4l2IoCandidate, 0).pixels.fourcc, ==,
+        g_array_index (candidates, V4l2IoCandidate, 0).info.fourcc, ==,
         cases[i].fourcc);
     g_assert_cmpint (g_array_index (candidates, V4l2IoCandidate, 0).width, ==,
         cases[i].width);

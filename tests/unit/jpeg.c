@@ -36,7 +36,7 @@ add_trailer (GByteArray *frame, guint size, gint fill)
 }
 
 /* In memory of its own size, so that ASan sees a read beyond it. */
-static V4l2IoJpegVerdict
+static V4l2IoJpegResult
 check_part (V4l2IoJpegCheck *check, GByteArray *frame, gsize size)
 {
   g_autofree guint8 *data = g_memdup2 (frame->data, size);
@@ -62,14 +62,13 @@ test_endings (void)
 
     for (guint n = 0; n < 30; n++) {
       gboolean cut = n % 5 == 0;
-      V4l2IoJpegVerdict verdict =
+      V4l2IoJpegResult result =
           check_part (&check, frame, cut ? size * 3 / 4 : frame->len);
 
-      g_assert_cmpint (verdict.damaged, ==, cut);
-      g_assert_cmpint (verdict.needs_marker, ==, !cut && !has_marker);
+      g_assert_cmpint (result.damaged, ==, cut);
+      g_assert_cmpint (result.needs_marker, ==, !cut && !has_marker);
       g_assert_true (cut ||
-          (verdict.size >= size &&
-              verdict.size <= size + (has_marker ? 0 : 8)));
+          (result.size >= size && result.size <= size + (has_marker ? 0 : 8)));
     }
   }
 }
@@ -103,10 +102,10 @@ test_two_fields (void)
     add_trailer (frame, i < 3 ? 0 : 100, -1);
 
     for (guint n = 0; n < 10; n++) {
-      V4l2IoJpegVerdict verdict = check_part (&check, frame, frame->len);
+      V4l2IoJpegResult result = check_part (&check, frame, frame->len);
 
-      g_assert_false (verdict.damaged);
-      g_assert_cmpuint (verdict.size, ==, size);
+      g_assert_false (result.damaged);
+      g_assert_cmpuint (result.size, ==, size);
       g_assert_true (check_part (&check, frame, size - 20).damaged);
     }
   }
@@ -158,11 +157,11 @@ test_reads_only_the_ends (void)
   g_assert_true (v4l2io_jpeg_check (&check, jpeg, picture - 1).damaged);
 
   for (guint n = 0; n < 10; n++) {
-    V4l2IoJpegVerdict verdict =
+    V4l2IoJpegResult result =
         v4l2io_jpeg_check (&check, jpeg, n % 2 ? size : picture);
 
-    g_assert_false (verdict.damaged);
-    g_assert_cmpuint (verdict.size, ==, picture);
+    g_assert_false (result.damaged);
+    g_assert_cmpuint (result.size, ==, picture);
     /* From now on, reading the middle of the frame would crash. */
     if (n == 2)
       g_assert_cmpint (mprotect (jpeg + quarter, quarter, PROT_NONE), ==, 0);
@@ -181,12 +180,12 @@ test_doubt (void)
 
   ADD (frame, 0xff, 0xd9);
   for (guint n = 0; n < 20; n++) {
-    V4l2IoJpegVerdict verdict = check_part (&check, frame, 300);
+    V4l2IoJpegResult result = check_part (&check, frame, 300);
 
-    g_assert_cmpint (verdict.damaged, ==, n < V4L2IO_JPEG_MAX_FAILURES);
-    g_assert_cmpint (verdict.doubted, ==, !verdict.damaged);
+    g_assert_cmpint (result.damaged, ==, n < V4L2IO_JPEG_MAX_FAILURES);
+    g_assert_cmpint (result.bypassed, ==, !result.damaged);
   }
-  g_assert_false (check_part (&check, frame, frame->len).doubted);
+  g_assert_false (check_part (&check, frame, frame->len).bypassed);
   for (guint n = 0; n < 20; n++)
     g_assert_true (check_part (&check, frame, 300).damaged);
 }
