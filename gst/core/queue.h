@@ -25,17 +25,6 @@ typedef enum
   V4L2IO_QUEUE_STREAMING,
 } V4l2IoQueueState;
 
-typedef enum
-{
-  V4L2IO_OK,
-  V4L2IO_AGAIN, /* nothing yet; call again */
-  V4L2IO_INTERRUPTED, /* by a flush or a pause */
-  V4L2IO_RENEGOTIATE,
-  V4L2IO_ABSENT, /* waiting for the device */
-  V4L2IO_END,
-  V4L2IO_FAILED, /* the error is set */
-} V4l2IoResult;
-
 typedef struct
 {
   GstCaps *caps; /* NULL until negotiated */

@@ -1,9 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "core/reconnect.h"
 
-#include "core/node.h"
 #include "core/open.h"
-#include "v4l2/device.h"
 
 #define GST_CAT_DEFAULT v4l2io_debug
 
@@ -11,49 +9,109 @@
 #define LONGEST_DELAY (2 * GST_SECOND)
 /* A new node is out of reach for a moment, until udev has granted access. */
 #define REFUSALS_TO_WARN 10
+/* For upstream to change its caps, with the frames that it has queued. */
+#define CAPS_TIMEOUT (3 * GST_SECOND)
+
+void
+v4l2io_reconnect_lose (
+    V4l2IoReconnect *reconnect, const gchar *reason, GstClockTime pause)
+{
+  GST_INFO_OBJECT (
+      reconnect->node->owner, "closing the device, to wait for it: %s", reason);
+  reconnect->retry_at = v4l2io_now () + pause;
+  reconnect->awaits_caps = FALSE;
+  reconnect->ops->close (reconnect->data, reason);
+}
+
+V4l2IoResult
+v4l2io_reconnect_try (V4l2IoReconnect *reconnect, GError **error)
+{
+  GstClockTime now = v4l2io_now ();
+  g_autoptr (GError) local = NULL;
+
+  if (now < reconnect->retry_at)
+    return V4L2IO_ABSENT;
+  if (reconnect->ops->open (reconnect->data, &local))
+    return V4L2IO_OK;
+  if (!reconnect->node->options.reconnect) {
+    g_propagate_error (error, g_steal_pointer (&local));
+    return V4L2IO_FAILED;
+  }
+  GST_LOG_OBJECT (reconnect->node->owner, "still absent: %s", local->message);
+  reconnect->retry_at = now + reconnect->ops->retry_period;
+  return V4L2IO_ABSENT;
+}
+
+void
+v4l2io_reconnect_await_caps (V4l2IoReconnect *reconnect)
+{
+  GST_INFO_OBJECT (reconnect->node->owner,
+      "dropping frames until upstream has caps that the device takes");
+  reconnect->awaits_caps = TRUE;
+  reconnect->caps_watchdog =
+      V4L2IO_WATCHDOG (reconnect->node->owner, "other caps");
+  v4l2io_reconnect_awaits_caps (reconnect);
+}
+
+gboolean
+v4l2io_reconnect_awaits_caps (V4l2IoReconnect *reconnect)
+{
+  if (reconnect->awaits_caps &&
+      v4l2io_watchdog_check (&reconnect->caps_watchdog, v4l2io_now (),
+          CAPS_TIMEOUT, &(GstClockTime){ 0 }))
+    reconnect->awaits_caps = FALSE;
+  return reconnect->awaits_caps;
+}
+
+static gboolean
+open_node (gpointer data, GError **error)
+{
+  V4l2IoRecovery *recovery = data;
+  V4l2IoNode *node = recovery->queue->node;
+
+  if (v4l2io_node_find_device (node, error)) {
+    recovery->queue->stale = TRUE;
+    recovery->refusals = 0;
+    v4l2io_node_notify (node, V4L2IO_NOTICE_DEVICE_BACK, _ ("%s is connected."),
+        node->device->path);
+    return TRUE;
+  }
+  if ((*error)->code == ENOENT || (*error)->code == ENODEV)
+    recovery->refusals = 0;
+  else if (node->options.reconnect && ++recovery->refusals == REFUSALS_TO_WARN)
+    v4l2io_node_warn (node, _ ("%s Still waiting."), (*error)->message);
+  return FALSE;
+}
+
+static void
+close_node (gpointer data, const gchar *reason)
+{
+  V4l2IoRecovery *recovery = data;
+  V4l2IoNode *node = recovery->queue->node;
+
+  recovery->interrupted = FALSE;
+  v4l2io_queue_step_down (recovery->queue, V4L2IO_QUEUE_CLOSED);
+  node->notify (node, V4L2IO_NOTICE_DEVICE_LOST, reason);
+}
 
 void
 v4l2io_recovery_init (V4l2IoRecovery *recovery, V4l2IoQueue *queue)
 {
-  *recovery = (V4l2IoRecovery){ .queue = queue };
+  static const V4l2IoReconnectOps ops = { open_node, close_node,
+    V4L2IO_RETRY_PERIOD };
+
+  *recovery = (V4l2IoRecovery){
+    .reconnect = { .node = queue->node, .ops = &ops, .data = recovery },
+    .queue = queue
+  };
 }
 
 void
 v4l2io_recovery_restart (V4l2IoRecovery *recovery, GstClockTime pause)
 {
-  recovery->retry_at = v4l2io_now () + pause;
+  recovery->reconnect.retry_at = v4l2io_now () + pause;
   v4l2io_queue_step_down (recovery->queue, V4L2IO_QUEUE_ALLOCATED);
   recovery->interrupted = TRUE;
-}
-
-GstClockTime
-v4l2io_recovery_restart_time (const V4l2IoRecovery *recovery)
-{
-  return recovery->retry_at;
-}
-
-gboolean
-v4l2io_recovery_is_failing (const V4l2IoRecovery *recovery)
-{
-  return recovery->failures > 0;
-}
-
-void
-v4l2io_recovery_good_frame (V4l2IoRecovery *recovery)
-{
-  recovery->failures = 0;
-}
-
-gboolean
-v4l2io_recovery_was_interrupted (const V4l2IoRecovery *recovery)
-{
-  return recovery->interrupted;
-}
-
-void
-v4l2io_recovery_settle (V4l2IoRecovery *recovery)
-{
-  recovery->interrupted = FALSE;
 }
 
 /* Errors that say something about the moment, not about the setup. EINVAL is
@@ -106,47 +164,16 @@ v4l2io_recovery_handle (V4l2IoRecovery *recovery, GError **error)
 
   GstClockTime pause = delay (++recovery->failures);
   if (restart) {
+    GST_INFO_OBJECT (node->owner,
+        "restart %u of %u, in %" GST_TIME_FORMAT ": %s", recovery->failures,
+        V4L2IO_MAX_RESTARTS, GST_TIME_ARGS (pause), (*error)->message);
     if (recovery->failures == 1)
       v4l2io_node_warn (
           node, _ ("%s Restarting the stream."), (*error)->message);
     v4l2io_recovery_restart (recovery, pause);
   } else {
-    recovery->retry_at = v4l2io_now () + pause;
-    recovery->interrupted = FALSE;
-    v4l2io_queue_step_down (recovery->queue, V4L2IO_QUEUE_CLOSED);
-    node->notify (node, V4L2IO_NOTICE_DEVICE_LOST, (*error)->message);
+    v4l2io_reconnect_lose (&recovery->reconnect, (*error)->message, pause);
   }
   g_clear_error (error);
   return V4L2IO_AGAIN;
-}
-
-V4l2IoResult
-v4l2io_recovery_reconnect (V4l2IoRecovery *recovery, GError **error)
-{
-  V4l2IoQueue *queue = recovery->queue;
-  V4l2IoNode *node = queue->node;
-  GstClockTime now = v4l2io_now ();
-  g_autoptr (GError) local = NULL;
-
-  if (now < recovery->retry_at)
-    return V4L2IO_ABSENT;
-  if (v4l2io_node_find_device (node, &local)) {
-    queue->stale = TRUE;
-    recovery->refusals = 0;
-    v4l2io_node_notify (node, V4L2IO_NOTICE_DEVICE_BACK, _ ("%s is connected."),
-        queue->node->device->path);
-    return V4L2IO_OK;
-  }
-  if (!node->options.reconnect) {
-    g_propagate_error (error, g_steal_pointer (&local));
-    return V4L2IO_FAILED;
-  }
-
-  GST_LOG_OBJECT (node->owner, "%s", local->message);
-  if (local->code == ENOENT || local->code == ENODEV)
-    recovery->refusals = 0;
-  else if (++recovery->refusals == REFUSALS_TO_WARN)
-    v4l2io_node_warn (node, _ ("%s Still waiting."), local->message);
-  recovery->retry_at = now + V4L2IO_RETRY_PERIOD;
-  return V4L2IO_ABSENT;
 }

@@ -15,8 +15,6 @@
 /* Time enough for a working driver to play out its queue and start anew. */
 #define BRIEF_WAIT (100 * GST_MSECOND)
 #define BRIEF_PERIODS 6
-/* For upstream to change its caps, with the frames that it has queued. */
-#define CAPS_TIMEOUT (3 * GST_SECOND)
 
 struct _V4l2IoPlayout
 {
@@ -30,7 +28,6 @@ struct _V4l2IoPlayout
   V4l2IoNegotiateFunc negotiate;
   GstCaps *caps;
   gboolean has_proposed; /* upstream has asked for an allocation since then */
-  GstClockTime caps_due; /* frames are dropped until then, or until new caps */
   gboolean splits_fields; /* each frame is sent as two buffers */
   guint next_field; /* of those */
   GstBuffer *last; /* the frame that the driver may still be showing */
@@ -64,7 +61,7 @@ returned (gpointer data, const V4l2IoBuffer *vbuf)
   guint64 repeats = v4l2io_sequence_step (&playout->sequence, vbuf->sequence,
       vbuf->field == V4L2_FIELD_BOTTOM, time);
 
-  v4l2io_recovery_good_frame (&playout->recovery);
+  playout->recovery.failures = 0;
   playout->stats->repeated += repeats;
   if (vbuf->flags & V4L2_BUF_FLAG_ERROR)
     playout->stats->corrupted++;
@@ -244,7 +241,7 @@ ask_for_other_caps (V4l2IoPlayout *playout, GError **error)
   v4l2io_node_warn (
       node, _ ("%s Asking upstream for other caps."), (*error)->message);
   g_clear_error (error);
-  playout->caps_due = v4l2io_now () + CAPS_TIMEOUT;
+  v4l2io_reconnect_await_caps (&playout->recovery.reconnect);
   node->notify (node, V4L2IO_NOTICE_NEW_POOL, NULL);
   return V4L2IO_ABSENT;
 }
@@ -268,19 +265,18 @@ get_ready (V4l2IoPlayout *playout, GError **error)
 
   gboolean was_absent = !queue->node->device;
   if (was_absent) {
-    V4l2IoResult result = v4l2io_recovery_reconnect (&playout->recovery, error);
+    V4l2IoResult result =
+        v4l2io_reconnect_try (&playout->recovery.reconnect, error);
 
     if (result != V4L2IO_OK)
       return result;
   }
-  if ((v4l2io_recovery_is_failing (&playout->recovery) &&
-          !v4l2io_queue_is_streaming (queue)) &&
-      !v4l2io_queue_sleep (
-          queue, v4l2io_recovery_restart_time (&playout->recovery)))
+  if ((playout->recovery.failures > 0 && !v4l2io_queue_is_streaming (queue)) &&
+      !v4l2io_queue_sleep (queue, playout->recovery.reconnect.retry_at))
     return V4L2IO_INTERRUPTED;
   if (!queue->stale && playout->config->caps)
     return V4L2IO_OK;
-  if (v4l2io_now () < playout->caps_due)
+  if (v4l2io_reconnect_awaits_caps (&playout->recovery.reconnect))
     return V4L2IO_ABSENT;
   if (!configure (playout, error))
     return was_absent && (*error)->code == V4L2IO_UNSUPPORTED
@@ -328,7 +324,7 @@ v4l2io_playout_set_caps (V4l2IoPlayout *playout, GstCaps *caps, GError **error)
 
   gst_caps_replace (&playout->caps, caps);
   playout->has_proposed = FALSE;
-  playout->caps_due = 0;
+  playout->recovery.reconnect.awaits_caps = FALSE;
   playout->queue->stale = TRUE;
   do {
     result = get_ready (playout, error);
@@ -406,7 +402,7 @@ send (V4l2IoPlayout *playout, GstBuffer *buffer, GstClockTime timestamp,
   /* Nothing comes back from these, so a frame that was taken is a good one. */
   if (!v4l2io_queue_policy (queue)->returns_buffers ||
       v4l2io_queue_uses_file (queue)) {
-    v4l2io_recovery_good_frame (&playout->recovery);
+    playout->recovery.failures = 0;
     return v4l2io_output_reclaim (playout->output, 0, error);
   }
   gst_buffer_replace (&playout->last, must_copy ? NULL : buffer);

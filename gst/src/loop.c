@@ -38,7 +38,7 @@ static V4l2IoResult
 start (V4l2IoLoop *loop, GError **error)
 {
   V4l2IoQueue *queue = loop->queue;
-  GstClockTime due = v4l2io_recovery_restart_time (&loop->recovery);
+  GstClockTime due = loop->recovery.reconnect.retry_at;
 
   if (!v4l2io_queue_sleep (
           queue, MIN (due, v4l2io_filler_deadline (&loop->filler))))
@@ -51,8 +51,7 @@ start (V4l2IoLoop *loop, GError **error)
     return V4L2IO_FAILED;
 
   v4l2io_stall_watch_start (&loop->stall);
-  v4l2io_frame_timing_start (
-      &loop->timing, now, v4l2io_recovery_was_interrupted (&loop->recovery));
+  v4l2io_frame_timing_start (&loop->timing, now, loop->recovery.interrupted);
   loop->discont = TRUE;
   loop->stale = loop->expected_gaps = 0;
   loop->decimator = (V4l2IoDecimator){ 0 };
@@ -92,8 +91,8 @@ account (V4l2IoLoop *loop, const V4l2IoFrame *frame, guint64 lost)
     loop->queue->stats.corrupted += frame->dequeued.vbuf.empty_before;
   }
   if (!frame->damaged)
-    v4l2io_recovery_good_frame (&loop->recovery);
-  v4l2io_recovery_settle (&loop->recovery);
+    loop->recovery.failures = 0;
+  loop->recovery.interrupted = FALSE;
 }
 
 static gboolean
@@ -296,7 +295,7 @@ resume (V4l2IoLoop *loop)
   V4l2IoQueue *queue = loop->queue;
 
   v4l2io_watchdog_restart (&loop->stall.no_frame);
-  v4l2io_recovery_settle (&loop->recovery);
+  loop->recovery.interrupted = FALSE;
   v4l2io_filler_resume (&loop->filler, v4l2io_now ());
   if (!v4l2io_queue_is_streaming (queue))
     return;
@@ -335,7 +334,7 @@ static V4l2IoResult
 await_device (V4l2IoLoop *loop, GError **error)
 {
   V4l2IoQueue *queue = loop->queue;
-  V4l2IoResult result = v4l2io_recovery_reconnect (&loop->recovery, error);
+  V4l2IoResult result = v4l2io_reconnect_try (&loop->recovery.reconnect, error);
 
   /* The time without a device is no stall. */
   v4l2io_watchdog_restart (&loop->stall.no_frame);

@@ -36,3 +36,14 @@ const V4l2IoOrigin *v4l2io_error_origin (const GError *error);
 #define V4L2IO_UNSUPPORTED EDOM
 /* The code for a loopback device that has nothing to read yet. */
 #define V4L2IO_NO_WRITER ENOTCONN
+
+typedef enum
+{
+  V4L2IO_OK,
+  V4L2IO_AGAIN, /* nothing yet; call again */
+  V4L2IO_INTERRUPTED, /* by a flush or a pause */
+  V4L2IO_RENEGOTIATE,
+  V4L2IO_ABSENT, /* waiting for the device */
+  V4L2IO_END,
+  V4L2IO_FAILED, /* the error is set */
+} V4l2IoResult;
