@@ -35,7 +35,6 @@ if codecparsers_dep.found()
     'stateless/h264/lists.c',
     'stateless/h264/marking.c',
     'stateless/h264/order.c',
-    'stateless/h264/prefix.c',
     'stateless/h264/reader.c',
     'stateless/h264/sequence.c',
     'stateless/h264/units.c',

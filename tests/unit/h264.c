@@ -200,9 +200,8 @@ test_whole_frames (void)
   g_assert_cmpstr (model->holds->str, ==, ".h.");
 }
 
-/* By frame, the later slices of a picture are only skimmed. Each script ends
- * with two pictures that differ in the last field that could tell them apart.
- */
+/* Each script ends with two pictures that differ only in the last header field
+ * that 7.4.1.2.4 compares. */
 static void
 test_pictures_in_one_buffer (void)
 {

@@ -11,13 +11,6 @@
 #define BOTTOM V4L2_H264_BOTTOM_FIELD_REF
 #define FRAME V4L2_H264_FRAME_REF
 
-/* The parameter set that something was last worked out from. */
-typedef struct
-{
-  gconstpointer set;
-  guint64 edition;
-} Origin;
-
 struct _V4l2IoH264Reader
 {
   const V4l2IoH264Client *client;
@@ -25,14 +18,12 @@ struct _V4l2IoH264Reader
   V4l2IoH264Units units;
   V4l2IoH264Sequence sequence; /* that was last entered */
   V4l2IoH264Sequence named; /* by the latest picture */
-  Origin named_origin;
   V4l2IoH264Entry entry;
   /* The latest way in. It serves for damage that only the driver finds. */
   V4l2IoH264Entry reentry;
   V4l2IoH264Dpb dpb;
   V4l2IoH264Order order;
   V4l2IoH264Controls controls;
-  Origin controls_origin;
   gboolean per_slice;
   guint64 stamp; /* the last that a frame got */
   guint reference_frame_num; /* PrevRefFrameNum */
@@ -49,16 +40,6 @@ static void
 note_fate (V4l2IoH264Reader *reader, V4l2IoDecodeStatus status)
 {
   reader->status = MAX (reader->status, status);
-}
-
-/* FALSE if @origin was that already. */
-static gboolean
-move_origin (const V4l2IoH264Reader *reader, Origin *origin, gconstpointer set)
-{
-  if (origin->set == set && origin->edition == reader->units.edition)
-    return FALSE;
-  *origin = (Origin){ set, reader->units.edition };
-  return TRUE;
 }
 
 static void
@@ -276,12 +257,8 @@ is_second_field (V4l2IoH264Reader *reader)
 static gboolean
 follow_sequence (V4l2IoH264Reader *reader, const GstH264SPS *sps)
 {
-  if (!move_origin (reader, &reader->named_origin, sps))
-    return TRUE;
-  if (!v4l2io_h264_sequence_read (&reader->named, sps)) {
-    reader->named_origin.set = NULL;
+  if (!v4l2io_h264_sequence_read (&reader->named, sps))
     return FALSE;
-  }
   if (memcmp (&reader->named, &reader->sequence, sizeof reader->named) != 0) {
     leave (reader, FALSE);
     reader->dpb.extra_reorder = 0;
@@ -422,8 +399,7 @@ take_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
   if (!is_decodable (reader, &slice->header, is_first))
     return V4L2IO_FLOW_REFUSED;
 
-  if ((is_first || reader->per_slice) &&
-      move_origin (reader, &reader->controls_origin, slice->header.pps))
+  if (is_first || reader->per_slice)
     v4l2io_h264_describe_parameters (&reader->controls, slice->header.pps);
   if (reader->per_slice)
     v4l2io_h264_describe_slice (&reader->controls, slice, &reader->dpb);
@@ -438,12 +414,11 @@ v4l2io_h264_reader_decode (V4l2IoH264Reader *reader, const guint8 *data,
   GstFlowReturn flow = GST_FLOW_OK;
   V4l2IoH264Found found;
   V4l2IoH264Slice slice;
-  gboolean may_skim = FALSE;
 
   reader->status = V4L2IO_STATUS_EMPTY;
   v4l2io_h264_units_begin (&reader->units, data, size);
   while (flow == GST_FLOW_OK &&
-      (found = v4l2io_h264_units_next (&reader->units, &slice, may_skim)) !=
+      (found = v4l2io_h264_units_next (&reader->units, &slice)) !=
           V4L2IO_H264_END) {
     if (found == V4L2IO_H264_SLICE) {
       flow = absorb (reader, take_slice (reader, &slice));
@@ -455,8 +430,6 @@ v4l2io_h264_reader_decode (V4l2IoH264Reader *reader, const guint8 *data,
     } else {
       suffer_damage (reader, found == V4L2IO_H264_BROKEN_DISPOSABLE);
     }
-    may_skim =
-        found == V4L2IO_H264_SLICE && reader->has_picture && !reader->per_slice;
   }
 
   GstFlowReturn last = end_picture (reader);

@@ -1,8 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "stateless/h264/units.h"
 
-#include "stateless/h264/prefix.h"
-
 #define MAX_RECOVERY_FRAMES 65535
 
 void
@@ -32,7 +30,6 @@ read_parameter_set (V4l2IoH264Units *units, GstH264NalUnit *unit)
       ? gst_h264_parser_parse_sps (units->parser, unit, &set.sps)
       : gst_h264_parser_parse_pps (units->parser, unit, &set.pps);
 
-  units->edition++;
   /* The parser has kept a copy. */
   if (result == GST_H264_PARSER_OK && unit->type == GST_H264_NAL_SPS)
     gst_h264_sps_clear (&set.sps);
@@ -157,20 +154,12 @@ judge (GstH264ParserResult result, const GstH264NalUnit *unit)
 }
 
 V4l2IoH264Found
-v4l2io_h264_units_next (
-    V4l2IoH264Units *units, V4l2IoH264Slice *slice, gboolean may_skim)
+v4l2io_h264_units_next (V4l2IoH264Units *units, V4l2IoH264Slice *slice)
 {
   GstH264NalUnit *unit = &slice->unit;
-  V4l2IoH264Prefix last = { .length = 0 };
   V4l2IoH264Found found;
 
-  if (may_skim && units->offset < units->size)
-    last = v4l2io_h264_prefix_of (unit, &slice->header);
   while ((found = identify (units, unit)) == V4L2IO_H264_SLICE) {
-    if (v4l2io_h264_prefix_matches (
-            &last, unit, &slice->header.first_mb_in_slice))
-      return found;
-    last.length = 0;
     switch (unit->type) {
       case GST_H264_NAL_SLICE:
       case GST_H264_NAL_SLICE_IDR:

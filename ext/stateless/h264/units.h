@@ -22,8 +22,6 @@ typedef struct
   /* From the SEI since v4l2io_h264_units_begin(); -1 if there was none. */
   gint recovery_frames;
   gint pic_struct;
-  /* Changes when any parameter set may have. */
-  guint64 edition;
 
   /*< private >*/
   GstH264NalParser *parser;
@@ -52,8 +50,6 @@ gboolean v4l2io_h264_units_set_record (
 
 void v4l2io_h264_units_begin (
     V4l2IoH264Units *units, const guint8 *data, gsize size);
-/* The slice's parameter sets are valid until the next call. With @may_skim,
- * @slice is what the last call found in this buffer, and another slice of its
- * picture may keep that header, but for first_mb_in_slice. */
+/* The slice's parameter sets are valid until the next call. */
 V4l2IoH264Found v4l2io_h264_units_next (
-    V4l2IoH264Units *units, V4l2IoH264Slice *slice, gboolean may_skim);
+    V4l2IoH264Units *units, V4l2IoH264Slice *slice);
