@@ -51,20 +51,20 @@ typedef struct
 #define TWO_PAIRS "D0:0t P0:1b P1:4t P1:5b"
 
 static const Case cases[] = {
-  { "order/low-bits", COUNTS, PLAIN (2), "D0:0 P1:30 P2:60 P3:20 b4:62 P4:50",
+  { "poc/low-bits", COUNTS, PLAIN (2), "D0:0 P1:30 P2:60 P3:20 b4:62 P4:50",
       "0 30 60 84 62 114" },
-  { "order/only-references-carry", COUNTS, PLAIN (2), "D0:0 p1:30 P1:60",
+  { "poc/only-references-carry", COUNTS, PLAIN (2), "D0:0 p1:30 P1:60",
       "0 30 -4" },
-  { "order/cycle", COUNTS, { .references = 2, .order_type = 1 },
+  { "poc/cycle", COUNTS, { .references = 2, .order_type = 1 },
       "D0 P1 p2 P2 P3:-3 P4", "0 4 3 6 7 12" },
-  { "order/cycle-of-fields", COUNTS,
+  { "poc/cycle-of-fields", COUNTS,
       { .references = 2, .order_type = 1, .is_interlaced = TRUE },
       "D0t P0b P1t P1b", "0 1 4 5" },
-  { "order/frame-numbers", COUNTS, DIRECT (1), TO_FIFTEEN " p0 P0 P1 D0",
+  { "poc/frame-numbers", COUNTS, DIRECT (1), TO_FIFTEEN " p0 P0 P1 D0",
       "0 2 4 6 8 10 12 14 16 18 20 22 24 26 28 30 31 32 34 0" },
-  { "order/restart", COUNTS, PLAIN (2), "D0:0 P1:30 P2:60 P3:20,m=5 P1:4",
+  { "poc/restart", COUNTS, PLAIN (2), "D0:0 P1:30 P2:60 P3:20,m=5 P1:4",
       "0 30 60 84 4" },
-  { "order/across-a-gap", COUNTS, GAPS (2, 2), "D0 P14 P3", "0 28 38" },
+  { "poc/across-a-gap", COUNTS, GAPS (2, 2), "D0 P14 P3", "0 28 38" },
 
   { "marking/window", REFERENCES, DIRECT (3), TO_FIFTEEN " P0 P1 P2",
       "15 16 17" },
@@ -138,10 +138,11 @@ static const Case cases[] = {
   { "output/single-fields", SHOWN, FIELDS (2), "D0:0t P1:4t P2:8b",
       "- 0 1 /2" },
 
-  { "entry/waits", SHOWN, DIRECT (2), "P3 P4 D0 P1", "s s 2 3 /" },
-  { "entry/open-group", SHOWN, STATED (4, 2),
+  { "recovery-point/waits", SHOWN, DIRECT (2), "P3 P4 D0 P1", "s s 2 3 /" },
+  { "recovery-point/open-group", SHOWN, STATED (4, 2),
       "I5:8,r=0 B6:4 b7:2 P7:12,m=1.3 b8:10", "- s s - 0 /4,3" },
-  { "entry/refresh", SHOWN, DIRECT (1), "P3 P4,r=2 P5 P6 P7", "s s s 3 4 /" },
+  { "recovery-point/refresh", SHOWN, DIRECT (1), "P3 P4,r=2 P5 P6 P7",
+      "s s s 3 4 /" },
   { "damage/lost-reference", SHOWN, DIRECT (2), "D0 P1 P3 P4 D0 P1",
       "0 1 d d 4 5 /" },
   { "damage/earlier-frames-come", SHOWN, STATED (2, 2),
@@ -395,5 +396,5 @@ add_h264_tests (void)
   g_test_add_func ("/h264/damage/refused-start", test_refused_start);
   g_test_add_func ("/h264/full-range", test_full_range);
   g_test_add_func ("/h264/padding", test_padding);
-  g_test_add_func ("/h264/entry/seek", test_seek);
+  g_test_add_func ("/h264/recovery-point/seek", test_seek);
 }

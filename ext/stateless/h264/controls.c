@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "stateless/h264/lists.h"
-
 #define PICTURE_FLAG(value, name) \
   ((value) ? V4L2_H264_DECODE_PARAM_FLAG_##name : 0)
 #define PPS_FLAG(value, name) ((value) ? V4L2_H264_PPS_FLAG_##name : 0)
@@ -13,7 +11,7 @@
       V4L2_H264_DECODE_PARAM_FLAG_FIELD_PIC | \
       V4L2_H264_DECODE_PARAM_FLAG_BOTTOM_FIELD)
 
-/* tegra-vde needs the last two. */
+/* tegra-vde needs the PFRAME and BFRAME flags. */
 static guint32
 picture_flags (const V4l2IoH264Slice *slice)
 {
@@ -47,8 +45,8 @@ v4l2io_h264_describe_picture (
   picture->dec_ref_pic_marking_bit_size = header->dec_ref_pic_marking.bit_size;
 }
 
-/* The clause names the picture parameter set too, but the slices of one picture
- * may have several. */
+/* 7.4.1.2.4 compares pic_parameter_set_id too, but the slices of one picture
+ * may use different PPSs. */
 gboolean
 v4l2io_h264_starts_picture (const struct v4l2_ctrl_h264_decode_params *picture,
     const V4l2IoH264Slice *slice)
@@ -72,26 +70,28 @@ describe_reference (struct v4l2_h264_dpb_entry *entry, V4l2IoH264Dpb *dpb,
 {
   gboolean long_term = frame->long_term != 0;
   gint number = v4l2io_h264_dpb_number (dpb, frame, long_term);
-  /* The current field is no part of the reference that its frame is. */
+  /* While a second field is decoded, only the first field of its frame is a
+   * reference. */
   guint own = frame == v4l2io_h264_dpb_current (dpb) ? frame->first_field
                                                      : frame->fields;
 
-  /* There is room for the number of one field: the earlier, or else the bottom
-   * one. */
-  guint numbered = frame->is_field_coded || frame->counts[0] != frame->counts[1]
+  /* The entry has one pic_num for both fields. It is that of the earlier field,
+   * or of the bottom one if their POCs are equal. */
+  guint numbered =
+      frame->is_field_coded || frame->field_poc[0] != frame->field_poc[1]
       ? frame->first_field
       : V4L2_H264_BOTTOM_FIELD_REF;
 
-  entry->reference_ts = frame->stamp;
-  entry->fields = v4l2io_h264_marks (frame);
+  entry->reference_ts = frame->timestamp;
+  entry->fields = v4l2io_h264_reference_fields (frame);
   entry->frame_num = long_term ? frame->long_term_index : frame->frame_num;
   entry->pic_num = fields == V4L2_H264_FRAME_REF
       ? number
       : 2 * number + (numbered == fields);
   entry->top_field_order_cnt =
-      own & V4L2_H264_TOP_FIELD_REF ? frame->counts[0] : 0;
+      own & V4L2_H264_TOP_FIELD_REF ? frame->field_poc[0] : 0;
   entry->bottom_field_order_cnt =
-      own & V4L2_H264_BOTTOM_FIELD_REF ? frame->counts[1] : 0;
+      own & V4L2_H264_BOTTOM_FIELD_REF ? frame->field_poc[1] : 0;
   entry->flags = V4L2_H264_DPB_ENTRY_FLAG_VALID |
       V4L2_H264_DPB_ENTRY_FLAG_ACTIVE |
       (long_term ? V4L2_H264_DPB_ENTRY_FLAG_LONG_TERM : 0) |
@@ -104,13 +104,12 @@ v4l2io_h264_describe_references (
 {
   guint count = 0;
 
-  picture->top_field_order_cnt = v4l2io_h264_dpb_current (dpb)->counts[0];
-  picture->bottom_field_order_cnt = v4l2io_h264_dpb_current (dpb)->counts[1];
-  for (V4l2IoH264Frame *frame = dpb->frames; frame < dpb->frames + dpb->count;
-       frame++) {
-    if (!v4l2io_h264_marks (frame))
+  picture->top_field_order_cnt = v4l2io_h264_dpb_current (dpb)->field_poc[0];
+  picture->bottom_field_order_cnt = v4l2io_h264_dpb_current (dpb)->field_poc[1];
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
+    if (!v4l2io_h264_reference_fields (frame))
       continue;
-    frame->entry = count;
+    frame->dpb_index = count;
     describe_reference (
         &picture->dpb[count++], dpb, frame, v4l2io_h264_fields_of (picture));
   }
@@ -134,7 +133,7 @@ pps_flags (const GstH264PPS *pps)
           SCALING_MATRIX_PRESENT);
 }
 
-/* The parser has applied the rules for lists that are left out. */
+/* codecparsers has applied the fall-back rules of table 7-2 to absent lists. */
 static void
 describe_matrix (struct v4l2_ctrl_h264_scaling_matrix *matrix,
     const GstH264PPS *pps, gboolean is_present)
@@ -222,7 +221,8 @@ v4l2io_h264_describe_slice (V4l2IoH264Controls *controls,
                 : 0),
     .first_mb_in_slice = header->first_mb_in_slice,
     .colour_plane_id = header->colour_plane_id,
-    /* The hardware skips these bits after it has taken the escapes out. */
+    /* Counted with the NAL unit header and without emulation prevention
+     * bytes. */
     .header_bit_size = header->header_size +
         8 * (slice->unit.header_bytes - header->n_emulation_prevention_bytes),
     .num_ref_idx_l0_active_minus1 = header->num_ref_idx_l0_active_minus1,
@@ -234,7 +234,7 @@ v4l2io_h264_describe_slice (V4l2IoH264Controls *controls,
     .slice_alpha_c0_offset_div2 = header->slice_alpha_c0_offset_div2,
     .slice_beta_offset_div2 = header->slice_beta_offset_div2,
   };
-  v4l2io_h264_make_lists (dpb, v4l2io_h264_fields_of (&controls->picture),
+  v4l2io_h264_dpb_make_lists (dpb, v4l2io_h264_fields_of (&controls->picture),
       header, &controls->slice);
   if (V4L2_H264_CTRL_PRED_WEIGHTS_REQUIRED (&controls->pps, &controls->slice))
     describe_weights (&controls->weights, header);

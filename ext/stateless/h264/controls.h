@@ -4,21 +4,22 @@
 
 #include "stateless/h264/dpb.h"
 
-/* One request's. */
+/* The controls of one request. */
 typedef struct
 {
-  /* The first three, since the last request that the driver took. */
+  /* @sps, @pps or @matrix has changed since the driver last accepted a
+   * request. */
   gboolean has_new_parameters;
   struct v4l2_ctrl_h264_sps sps;
   struct v4l2_ctrl_h264_pps pps;
   struct v4l2_ctrl_h264_scaling_matrix matrix;
   struct v4l2_ctrl_h264_decode_params picture;
-  /* For a driver that takes single slices. */
+  /* For V4L2_STATELESS_H264_DECODE_MODE_SLICE_BASED. */
   struct v4l2_ctrl_h264_slice_params slice;
   struct v4l2_ctrl_h264_pred_weights weights; /* if the slice has any */
 } V4l2IoH264Controls;
 
-/* What the header says of its picture. */
+/* Fills in the members that come from the slice header. */
 void v4l2io_h264_describe_picture (
     struct v4l2_ctrl_h264_decode_params *picture, const V4l2IoH264Slice *slice);
 /* Whether @slice is of another picture: 7.4.1.2.4. */
@@ -26,8 +27,8 @@ gboolean v4l2io_h264_starts_picture (
     const struct v4l2_ctrl_h264_decode_params *picture,
     const V4l2IoH264Slice *slice);
 
-/* Adds the current frame's counts and the references, which get their entries.
- */
+/* Fills in the current frame's POCs and the DPB entries, and sets each
+ * reference's dpb_index. */
 void v4l2io_h264_describe_references (
     struct v4l2_ctrl_h264_decode_params *picture, V4l2IoH264Dpb *dpb);
 

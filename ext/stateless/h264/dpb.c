@@ -1,6 +1,18 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "stateless/h264/dpb.h"
 
+#include <string.h>
+
+#define FRAME V4L2_H264_FRAME_REF
+#define MAX_FRAMES (V4L2IO_H264_MAX_FRAMES + 1)
+
+/* A reference frame, or one of its fields. */
+typedef struct
+{
+  V4l2IoH264Frame *frame; /* NULL for none */
+  guint fields;
+} Reference;
+
 V4l2IoH264Frame *
 v4l2io_h264_dpb_begin (V4l2IoH264Dpb *dpb)
 {
@@ -9,33 +21,35 @@ v4l2io_h264_dpb_begin (V4l2IoH264Dpb *dpb)
 }
 
 static gint32
-order_of (const V4l2IoH264Frame *frame)
+frame_poc (const V4l2IoH264Frame *frame)
 {
-  return v4l2io_h264_order_of (frame->fields, frame->counts);
+  return v4l2io_h264_poc (frame->fields, frame->field_poc);
 }
 
-/* Of the first @count frames. FALSE if none waits. */
+/* The bumping process of C.4.5.3, on the first @count frames: outputs the one
+ * with the lowest POC. FALSE if none needs output. */
 static gboolean
-show_next (V4l2IoH264Dpb *dpb, guint count)
+bump (V4l2IoH264Dpb *dpb, guint count)
 {
   V4l2IoH264Frame *next = NULL;
 
   for (V4l2IoH264Frame *frame = dpb->frames; frame < dpb->frames + count;
        frame++) {
-    if (frame->waits && (!next || order_of (frame) < order_of (next)))
+    if (frame->needs_output && (!next || frame_poc (frame) < frame_poc (next)))
       next = frame;
   }
   if (!next)
     return FALSE;
 
-  next->waits = FALSE;
-  dpb->has_shown = TRUE;
-  dpb->last_shown = order_of (next);
+  next->needs_output = FALSE;
+  dpb->has_output = TRUE;
+  dpb->last_output_poc = frame_poc (next);
   dpb->callbacks->output (dpb->data, next->surface, next->buffer_flags);
   return TRUE;
 }
 
-/* Returns how many frames wait. */
+/* Removes the frames that are neither references nor waiting for output.
+ * Returns how many are waiting. */
 static guint
 drop_unused (V4l2IoH264Dpb *dpb)
 {
@@ -44,8 +58,8 @@ drop_unused (V4l2IoH264Dpb *dpb)
   for (guint i = 0; i < dpb->count; i++) {
     const V4l2IoH264Frame *frame = &dpb->frames[i];
 
-    waiting += frame->waits;
-    if (frame->waits || v4l2io_h264_marks (frame))
+    waiting += frame->needs_output;
+    if (frame->needs_output || v4l2io_h264_reference_fields (frame))
       dpb->frames[kept++] = *frame;
     else if (frame->surface)
       dpb->callbacks->release (dpb->data, frame->surface);
@@ -54,29 +68,30 @@ drop_unused (V4l2IoH264Dpb *dpb)
   return waiting;
 }
 
-/* The marking leaves no more references than the buffer holds, so showing
- * frames always makes room. */
+/* The marking leaves no more references than the DPB holds, so bumping always
+ * makes room. */
 void
 v4l2io_h264_dpb_finish (V4l2IoH264Dpb *dpb)
 {
   const V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (dpb);
 
-  if (frame->waits && dpb->has_shown && order_of (frame) < dpb->last_shown &&
+  if (frame->needs_output && dpb->has_output &&
+      frame_poc (frame) < dpb->last_output_poc &&
       dpb->extra_reorder < V4L2IO_H264_MAX_FRAMES)
     dpb->extra_reorder++;
 
   guint reorder = dpb->sequence->reorder + dpb->extra_reorder;
   while ((drop_unused (dpb) > reorder || dpb->count > dpb->sequence->frames) &&
-      show_next (dpb, dpb->count))
+      bump (dpb, dpb->count))
     continue;
 }
 
 void
 v4l2io_h264_dpb_output_all (V4l2IoH264Dpb *dpb, guint except)
 {
-  while (show_next (dpb, dpb->count - except))
+  while (bump (dpb, dpb->count - except))
     continue;
-  dpb->has_shown = FALSE;
+  dpb->has_output = FALSE;
 }
 
 void
@@ -87,7 +102,7 @@ v4l2io_h264_dpb_clear (V4l2IoH264Dpb *dpb)
       dpb->callbacks->release (dpb->data, dpb->frames[i].surface);
   }
   dpb->count = 0;
-  dpb->has_shown = FALSE;
+  dpb->has_output = FALSE;
 }
 
 gint
@@ -102,29 +117,371 @@ v4l2io_h264_dpb_number (
       : (gint) frame->frame_num;
 }
 
-gint
-v4l2io_h264_dpb_current_number (V4l2IoH264Dpb *dpb, guint fields)
+/* CurrPicNum. */
+static gint
+current_pic_num (V4l2IoH264Dpb *dpb, guint fields)
 {
   gint frame_num = (gint) v4l2io_h264_dpb_current (dpb)->frame_num;
 
-  return fields == V4L2_H264_FRAME_REF ? frame_num : 2 * frame_num + 1;
+  return fields == FRAME ? frame_num : 2 * frame_num + 1;
 }
 
-V4l2IoH264Reference
-v4l2io_h264_dpb_find (
+/* The reference with this PicNum or LongTermPicNum, for a current picture that
+ * consists of @fields. */
+static Reference
+find_reference (
     V4l2IoH264Dpb *dpb, guint fields, gint64 number, gboolean long_term)
 {
   /* Fields of the current parity have the odd numbers. */
-  if (fields != V4L2_H264_FRAME_REF) {
-    fields = number & 1 ? fields : fields ^ V4L2_H264_FRAME_REF;
+  if (fields != FRAME) {
+    fields = number & 1 ? fields : fields ^ FRAME;
     number = (number - (number & 1)) / 2;
   }
-  for (V4l2IoH264Frame *frame = dpb->frames; frame < dpb->frames + dpb->count;
-       frame++) {
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
     if (((long_term ? frame->long_term : frame->short_term) & fields) ==
             fields &&
         v4l2io_h264_dpb_number (dpb, frame, long_term) == number)
-      return (V4l2IoH264Reference){ frame, fields };
+      return (Reference){ frame, fields };
   }
-  return (V4l2IoH264Reference){ NULL, 0 };
+  return (Reference){ NULL, 0 };
+}
+
+/* Decoded reference picture marking: 8.2.5. */
+
+enum
+{
+  MMCO_UNMARK_SHORT_TERM = 1,
+  MMCO_UNMARK_LONG_TERM,
+  MMCO_SHORT_TO_LONG_TERM,
+  MMCO_SET_MAX_LONG_TERM_INDEX,
+  MMCO_UNMARK_ALL,
+  MMCO_CURRENT_TO_LONG_TERM,
+};
+
+/* A stream cannot have more long-term frames than references. */
+#define MAX_LONG_TERM_INDEX (V4L2IO_H264_MAX_FRAMES - 1)
+
+static void
+unmark_long_terms (V4l2IoH264Dpb *dpb, guint32 first, guint32 last,
+    const V4l2IoH264Frame *except)
+{
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
+    if (frame != except && frame->long_term_index >= first &&
+        frame->long_term_index <= last)
+      frame->long_term = 0;
+  }
+}
+
+static void
+make_long_term (V4l2IoH264Dpb *dpb, Reference reference, guint32 index)
+{
+  if (!reference.frame || index > MAX_LONG_TERM_INDEX)
+    return;
+  unmark_long_terms (dpb, index, index, reference.frame);
+  reference.frame->short_term &= ~reference.fields;
+  reference.frame->long_term |= reference.fields;
+  reference.frame->long_term_index = index;
+}
+
+static void
+apply_mmco (
+    V4l2IoH264Dpb *dpb, guint fields, const GstH264RefPicMarking *operation)
+{
+  Reference target = find_reference (dpb, fields,
+      current_pic_num (dpb, fields) -
+          (gint64) operation->difference_of_pic_nums_minus1 - 1,
+      FALSE);
+
+  switch (operation->memory_management_control_operation) {
+    case MMCO_UNMARK_SHORT_TERM:
+      if (target.frame)
+        target.frame->short_term &= ~target.fields;
+      break;
+    case MMCO_UNMARK_LONG_TERM:
+      target = find_reference (dpb, fields, operation->long_term_pic_num, TRUE);
+      if (target.frame)
+        target.frame->long_term &= ~target.fields;
+      break;
+    case MMCO_SHORT_TO_LONG_TERM:
+      make_long_term (dpb, target, operation->long_term_frame_idx);
+      break;
+    case MMCO_SET_MAX_LONG_TERM_INDEX:
+      unmark_long_terms (
+          dpb, operation->max_long_term_frame_idx_plus1, G_MAXUINT32, NULL);
+      break;
+    case MMCO_UNMARK_ALL:
+      for (guint i = 0; i < dpb->count; i++)
+        dpb->frames[i].short_term = dpb->frames[i].long_term = 0;
+      break;
+    case MMCO_CURRENT_TO_LONG_TERM:
+      target = (Reference){ v4l2io_h264_dpb_current (dpb), fields };
+      make_long_term (dpb, target, operation->long_term_frame_idx);
+      break;
+    default:
+      break;
+  }
+}
+
+static gboolean
+is_older (
+    V4l2IoH264Dpb *dpb, const V4l2IoH264Frame *a, const V4l2IoH264Frame *b)
+{
+  if (!a->short_term != !b->short_term)
+    return a->short_term != 0;
+  return v4l2io_h264_dpb_number (dpb, a, FALSE) <
+      v4l2io_h264_dpb_number (dpb, b, FALSE);
+}
+
+/* 8.2.5.3. It also runs after adaptive marking, in case a corrupt stream has
+ * left more than max_num_ref_frames references. */
+static void
+apply_sliding_window (V4l2IoH264Dpb *dpb)
+{
+  for (;;) {
+    V4l2IoH264Frame *oldest = NULL;
+    guint others = 0;
+
+    for (V4l2IoH264Frame *frame = dpb->frames;
+         frame < v4l2io_h264_dpb_current (dpb); frame++) {
+      if (!v4l2io_h264_reference_fields (frame))
+        continue;
+      others++;
+      if (!oldest || is_older (dpb, frame, oldest))
+        oldest = frame;
+    }
+    if (!oldest || others < dpb->sequence->sps.max_num_ref_frames)
+      return;
+    oldest->short_term = oldest->long_term = 0;
+  }
+}
+
+gboolean
+v4l2io_h264_dpb_mark (
+    V4l2IoH264Dpb *dpb, guint fields, const GstH264DecRefPicMarking *marking)
+{
+  V4l2IoH264Frame *current = v4l2io_h264_dpb_current (dpb);
+  guint count = marking->adaptive_ref_pic_marking_mode_flag
+      ? MIN (
+            marking->n_ref_pic_marking, G_N_ELEMENTS (marking->ref_pic_marking))
+      : 0;
+  gboolean has_mmco5 = FALSE;
+
+  if (marking->long_term_reference_flag)
+    make_long_term (dpb, (Reference){ current, fields }, 0);
+  for (guint i = 0; i < count; i++) {
+    apply_mmco (dpb, fields, &marking->ref_pic_marking[i]);
+    has_mmco5 |=
+        marking->ref_pic_marking[i].memory_management_control_operation ==
+        MMCO_UNMARK_ALL;
+  }
+  current->short_term |= fields & ~current->long_term;
+  apply_sliding_window (dpb);
+  return has_mmco5;
+}
+
+/* The reference picture lists: 8.2.4. */
+
+typedef struct
+{
+  /* Each field may be there, and a modification needs a place to shift into. */
+  Reference items[2 * MAX_FRAMES + 1];
+  guint count;
+} List;
+
+typedef enum
+{
+  NEWEST_FIRST, /* the short-term frames of a P slice */
+  PAST_FIRST, /* of a B slice's list 0 */
+  FUTURE_FIRST,
+  LONG_TERM,
+} Sorting;
+
+static guint
+eligible_fields (const V4l2IoH264Frame *frame, Sorting sorting)
+{
+  return sorting == LONG_TERM ? frame->long_term : frame->short_term;
+}
+
+/* The frame with the lowest key comes first in the initial list. */
+static gint64
+sort_key (V4l2IoH264Dpb *dpb, guint fields, const V4l2IoH264Frame *frame,
+    Sorting sorting)
+{
+  const V4l2IoH264Frame *current = v4l2io_h264_dpb_current (dpb);
+
+  if (sorting == LONG_TERM)
+    return frame->long_term_index;
+  if (sorting == NEWEST_FIRST)
+    return -v4l2io_h264_dpb_number (dpb, frame, FALSE);
+
+  /* While a second field is decoded, its frame has the POC of the first. */
+  guint own = frame == current ? frame->first_field : frame->fields;
+  gint64 distance = (gint64) v4l2io_h264_poc (own, frame->field_poc) -
+      v4l2io_h264_poc (fields, current->field_poc);
+  gboolean is_second_choice = (distance <= 0) != (sorting == PAST_FIRST);
+
+  return ABS (distance) + ((gint64) is_second_choice << 33);
+}
+
+static guint
+sort_frames (
+    V4l2IoH264Dpb *dpb, guint fields, Sorting sorting, V4l2IoH264Frame **sorted)
+{
+  gint64 keys[MAX_FRAMES];
+  guint count = 0;
+
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
+    guint marks = eligible_fields (frame, sorting), at = count;
+
+    /* A "non-existing" frame of 8.2.5.2 has no POC if pic_order_cnt_type is
+     * 0. */
+    if (!marks || (fields == FRAME && marks != FRAME) ||
+        (!frame->fields && (sorting == PAST_FIRST || sorting == FUTURE_FIRST)))
+      continue;
+
+    gint64 own = sort_key (dpb, fields, frame, sorting);
+    for (count++; at > 0 && keys[at - 1] > own; at--) {
+      keys[at] = keys[at - 1];
+      sorted[at] = sorted[at - 1];
+    }
+    keys[at] = own;
+    sorted[at] = frame;
+  }
+  return count;
+}
+
+/* 8.2.4.2.5: fields alternate in parity, starting with the current parity. */
+static void
+append_sorted (List *list, V4l2IoH264Dpb *dpb, guint fields, Sorting sorting)
+{
+  V4l2IoH264Frame *sorted[MAX_FRAMES];
+  guint count = sort_frames (dpb, fields, sorting, sorted);
+  guint next[] = { 0, fields == FRAME ? count : 0 };
+
+  for (guint turn = 0; next[0] < count || next[1] < count; turn ^= 1) {
+    guint wanted = turn ? fields ^ FRAME : fields;
+
+    while (next[turn] < count &&
+        !(eligible_fields (sorted[next[turn]], sorting) & wanted))
+      next[turn]++;
+    if (next[turn] < count)
+      list->items[list->count++] = (Reference){ sorted[next[turn]++], wanted };
+  }
+}
+
+static gboolean
+is_same (Reference a, Reference b)
+{
+  return a.frame == b.frame && a.fields == b.fields;
+}
+
+/* 8.2.4.2.3: if list 1 has several entries and equals list 0, its first two are
+ * swapped. */
+static void
+swap_if_equal (const List *first, List *second)
+{
+  gboolean same = second->count > 1 && first->count == second->count;
+
+  for (guint i = 0; same && i < second->count; i++)
+    same = is_same (first->items[i], second->items[i]);
+  if (same) {
+    second->items[0] = first->items[1];
+    second->items[1] = first->items[0];
+  }
+}
+
+/* Inserts @picture at index @at, and removes its later duplicate. */
+static void
+insert (List *list, guint at, Reference picture)
+{
+  guint end = at;
+
+  while (end < list->count - 1 &&
+      !(picture.frame && is_same (list->items[end], picture)))
+    end++;
+  memmove (&list->items[at + 1], &list->items[at], (end - at) * sizeof picture);
+  list->items[at] = picture;
+}
+
+/* 8.2.4.3 */
+static void
+apply_modifications (List *list, V4l2IoH264Dpb *dpb, guint fields,
+    const GstH264RefPicListModification *steps, guint n_steps)
+{
+  guint32 mask =
+      (v4l2io_h264_max_frame_num (&dpb->sequence->sps) << (fields != FRAME)) -
+      1;
+  gint64 current = current_pic_num (dpb, fields);
+  guint32 number = current;
+
+  for (guint i = 0; i < MIN (n_steps, list->count); i++) {
+    guint kind = steps[i].modification_of_pic_nums_idc;
+    guint32 difference = steps[i].value.abs_diff_pic_num_minus1 + 1;
+
+    if (kind > 2)
+      return;
+    if (kind == 2) {
+      insert (list, i,
+          find_reference (dpb, fields, steps[i].value.long_term_pic_num, TRUE));
+      continue;
+    }
+    number = (kind == 0 ? number - difference : number + difference) & mask;
+    insert (list, i,
+        find_reference (dpb, fields,
+            number > current ? (gint64) number - mask - 1 : number, FALSE));
+  }
+}
+
+/* Truncates or pads the list to num_ref_idx_lX_active_minus1 + 1 entries. */
+static void
+resize (List *list, guint last)
+{
+  guint count = MIN (last + 1, V4L2_H264_REF_LIST_LEN);
+
+  while (list->count < count)
+    list->items[list->count++] = (Reference){ NULL, 0 };
+  list->count = count;
+}
+
+static void
+store (const List *list, struct v4l2_h264_reference *places)
+{
+  memset (places, 0xff, V4L2_H264_REF_LIST_LEN * sizeof *places);
+  for (guint i = 0; i < list->count; i++) {
+    if (list->items[i].frame)
+      places[i] = (struct v4l2_h264_reference){ list->items[i].fields,
+        list->items[i].frame->dpb_index };
+  }
+}
+
+void
+v4l2io_h264_dpb_make_lists (V4l2IoH264Dpb *dpb, guint fields,
+    const GstH264SliceHdr *header, struct v4l2_ctrl_h264_slice_params *slice)
+{
+  gboolean is_b = GST_H264_IS_B_SLICE (header);
+  guint n_lists =
+      is_b ? 2 : GST_H264_IS_P_SLICE (header) || GST_H264_IS_SP_SLICE (header);
+  List lists[2];
+
+  lists[0].count = lists[1].count = 0;
+  for (guint i = 0; i < n_lists; i++) {
+    append_sorted (
+        &lists[i], dpb, fields, is_b ? PAST_FIRST + i : NEWEST_FIRST);
+    append_sorted (&lists[i], dpb, fields, LONG_TERM);
+  }
+  if (is_b) {
+    swap_if_equal (&lists[0], &lists[1]);
+    resize (&lists[1], header->num_ref_idx_l1_active_minus1);
+    apply_modifications (&lists[1], dpb, fields,
+        header->ref_pic_list_modification_l1,
+        header->n_ref_pic_list_modification_l1);
+  }
+  if (n_lists > 0) {
+    resize (&lists[0], header->num_ref_idx_l0_active_minus1);
+    apply_modifications (&lists[0], dpb, fields,
+        header->ref_pic_list_modification_l0,
+        header->n_ref_pic_list_modification_l0);
+  }
+  store (&lists[0], slice->ref_pic_list0);
+  store (&lists[1], slice->ref_pic_list1);
 }

@@ -1,27 +1,27 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* The decoded picture buffer: which frames it holds, and when each is shown
- * (C.4). marking.h and lists.h work on it. */
+/* The decoded picture buffer: reference marking (8.2.5), the reference picture
+ * lists (8.2.4) and the output order (C.4). */
 #pragma once
 
-#include "stateless/h264/order.h"
+#include "stateless/h264/poc.h"
 #include "stateless/types.h"
 
 /* A set of fields is made of V4L2_H264_TOP_FIELD_REF and BOTTOM_FIELD_REF. */
 typedef struct
 {
   V4l2IoSurface *surface; /* NULL if it was not decoded */
-  guint64 stamp;
+  guint64 timestamp;
   guint frame_num;
   guint long_term_index;
-  gint32 counts[2];
-  guint fields; /* those that it has; none if it only fills a gap */
+  gint32 field_poc[2];
+  guint fields; /* those that it has; 0 for a gap frame without a POC */
   guint first_field;
-  guint short_term; /* the fields that are marked so */
+  guint short_term; /* the fields that have this marking */
   guint long_term;
   gboolean is_field_coded;
-  gboolean waits; /* to be shown */
+  gboolean needs_output;
   guint buffer_flags;
-  guint entry; /* its place in the current request, if it is a reference */
+  guint dpb_index; /* in the current DECODE_PARAMS, if it is a reference */
 } V4l2IoH264Frame;
 
 typedef struct
@@ -39,22 +39,26 @@ typedef struct
   /* In the order of decoding. While a frame is decoded, it is the last. */
   V4l2IoH264Frame frames[V4L2IO_H264_MAX_FRAMES + 1];
   guint count;
-  guint extra_reorder; /* that the sequence has proved to need */
+  guint extra_reorder; /* how far the SPS has understated the reordering */
 
   /*< private >*/
-  gboolean has_shown;
-  gint32 last_shown;
+  gboolean has_output;
+  gint32 last_output_poc;
 } V4l2IoH264Dpb;
+
+#define V4L2IO_H264_FOR_EACH_FRAME(frame, dpb) \
+  for (V4l2IoH264Frame *frame = (dpb)->frames; \
+       frame < (dpb)->frames + (dpb)->count; frame++)
 
 /* Adds an empty frame as the current one. */
 V4l2IoH264Frame *v4l2io_h264_dpb_begin (V4l2IoH264Dpb *dpb);
-/* It is complete: shows what is due, and drops what is of no more use. */
+/* The current frame is complete: outputs the frames that are due, and releases
+ * those that are no longer needed. */
 void v4l2io_h264_dpb_finish (V4l2IoH264Dpb *dpb);
 
-/* Shows all that wait, but for the last @except frames. The counts of later
- * frames are not compared with theirs. */
+/* Outputs all waiting frames but the last @except, before the POC is reset. */
 void v4l2io_h264_dpb_output_all (V4l2IoH264Dpb *dpb, guint except);
-/* Drops every frame, whether it was shown or not. */
+/* Releases every frame, without output. */
 void v4l2io_h264_dpb_clear (V4l2IoH264Dpb *dpb);
 
 static inline V4l2IoH264Frame *
@@ -63,8 +67,9 @@ v4l2io_h264_dpb_current (V4l2IoH264Dpb *dpb)
   return &dpb->frames[dpb->count - 1];
 }
 
+/* The fields that are marked as used for reference. */
 static inline guint
-v4l2io_h264_marks (const V4l2IoH264Frame *frame)
+v4l2io_h264_reference_fields (const V4l2IoH264Frame *frame)
 {
   return frame->short_term | frame->long_term;
 }
@@ -73,15 +78,14 @@ v4l2io_h264_marks (const V4l2IoH264Frame *frame)
 gint v4l2io_h264_dpb_number (
     V4l2IoH264Dpb *dpb, const V4l2IoH264Frame *frame, gboolean long_term);
 
-typedef struct
-{
-  V4l2IoH264Frame *frame; /* NULL for none */
-  guint fields;
-} V4l2IoH264Reference;
+/* Marks these @fields of the current frame as a reference, and the other frames
+ * as @marking says. An operation on a missing picture does nothing, since
+ * decoding may have begun after that picture. Returns whether there was a
+ * memory_management_control_operation 5. */
+gboolean v4l2io_h264_dpb_mark (
+    V4l2IoH264Dpb *dpb, guint fields, const GstH264DecRefPicMarking *marking);
 
-/* The reference with this PicNum or LongTermPicNum, as a picture of @fields
- * sees it. */
-V4l2IoH264Reference v4l2io_h264_dpb_find (
-    V4l2IoH264Dpb *dpb, guint fields, gint64 number, gboolean long_term);
-/* CurrPicNum. */
-gint v4l2io_h264_dpb_current_number (V4l2IoH264Dpb *dpb, guint fields);
+/* Fills in both lists of @slice, for these @fields of the current frame. An
+ * entry without a picture gets the index 255. */
+void v4l2io_h264_dpb_make_lists (V4l2IoH264Dpb *dpb, guint fields,
+    const GstH264SliceHdr *header, struct v4l2_ctrl_h264_slice_params *slice);

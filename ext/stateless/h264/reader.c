@@ -4,8 +4,7 @@
 #include <gst/video/video.h>
 #include <string.h>
 
-#include "stateless/h264/entry.h"
-#include "stateless/h264/marking.h"
+#include "stateless/h264/recovery-point.h"
 
 #define TOP V4L2_H264_TOP_FIELD_REF
 #define BOTTOM V4L2_H264_BOTTOM_FIELD_REF
@@ -15,31 +14,41 @@ struct _V4l2IoH264Reader
 {
   const V4l2IoH264Client *client;
   gpointer data;
-  V4l2IoH264Units units;
-  V4l2IoH264Sequence sequence; /* that was last entered */
-  V4l2IoH264Sequence named; /* by the latest picture */
-  V4l2IoH264Entry entry;
-  /* The latest way in. It serves for damage that only the driver finds. */
-  V4l2IoH264Entry reentry;
+  V4l2IoH264Parser parser;
+  V4l2IoH264Sequence sequence; /* the active one */
+  V4l2IoH264Sequence next_sequence; /* from the SPS of the latest picture */
+  V4l2IoH264Recovery recovery;
+  /* As if decoding had restarted at the latest recovery point. It gives the
+   * surfaces their flags, for damage that only the driver reports. */
+  V4l2IoH264Recovery latest_recovery;
   V4l2IoH264Dpb dpb;
-  V4l2IoH264Order order;
+  V4l2IoH264PocState poc;
   V4l2IoH264Controls controls;
   gboolean per_slice;
-  guint64 stamp; /* the last that a frame got */
+  guint64 timestamp; /* of the newest frame */
   guint reference_frame_num; /* PrevRefFrameNum */
 
   gboolean has_frame; /* the current one is not complete */
   gboolean has_picture; /* slices may follow */
-  gboolean is_passed_over; /* those are not decoded */
+  gboolean is_skipping; /* the slices of that picture */
   GstH264DecRefPicMarking marking; /* of that picture */
-  V4l2IoDecodeStatus frame_fate;
+  V4l2IoDecodeStatus frame_status;
   V4l2IoDecodeStatus status; /* of the access unit */
 };
 
 static void
-note_fate (V4l2IoH264Reader *reader, V4l2IoDecodeStatus status)
+raise_status (V4l2IoH264Reader *reader, V4l2IoDecodeStatus status)
 {
   reader->status = MAX (reader->status, status);
+}
+
+/* The status of a frame that is not output because its references are missing.
+ */
+static V4l2IoDecodeStatus
+status_without_references (const V4l2IoH264Reader *reader)
+{
+  return reader->recovery.is_after_damage ? V4L2IO_STATUS_DAMAGED
+                                          : V4L2IO_STATUS_SKIPPED;
 }
 
 static void
@@ -58,29 +67,29 @@ finish_frame (V4l2IoH264Reader *reader, gboolean is_damaged)
 }
 
 static void
-leave (V4l2IoH264Reader *reader, gboolean is_damaged)
+end_sequence (V4l2IoH264Reader *reader, gboolean is_damaged)
 {
   finish_frame (reader, is_damaged);
   v4l2io_h264_dpb_output_all (&reader->dpb, 0);
   v4l2io_h264_dpb_clear (&reader->dpb);
-  reader->entry.has_entered = FALSE;
-  reader->entry.is_after_damage |= is_damaged;
+  reader->recovery.has_started = FALSE;
+  reader->recovery.is_after_damage |= is_damaged;
 }
 
-/* The frame that is being decoded is lost, and unless nothing refers to the
- * damage, so are those up to the next way in. */
+/* Drops the current frame. Unless the damage is in a non-reference picture,
+ * frames are then dropped up to the next recovery point. */
 static void
-suffer_damage (V4l2IoH264Reader *reader, gboolean is_disposable)
+handle_damage (V4l2IoH264Reader *reader, gboolean is_non_reference)
 {
-  if (reader->has_picture && !reader->is_passed_over &&
+  if (reader->has_picture && !reader->is_skipping &&
       reader->controls.picture.nal_ref_idc)
-    is_disposable = FALSE;
-  note_fate (reader, V4L2IO_STATUS_DAMAGED);
-  reader->is_passed_over = TRUE;
-  if (is_disposable)
+    is_non_reference = FALSE;
+  raise_status (reader, V4L2IO_STATUS_DAMAGED);
+  reader->is_skipping = TRUE;
+  if (is_non_reference)
     finish_frame (reader, TRUE);
   else
-    leave (reader, TRUE);
+    end_sequence (reader, TRUE);
 }
 
 static V4l2IoH264Frame *
@@ -88,7 +97,7 @@ begin_frame (V4l2IoH264Reader *reader, guint frame_num)
 {
   V4l2IoH264Frame *frame = v4l2io_h264_dpb_begin (&reader->dpb);
 
-  frame->stamp = reader->stamp += GST_USECOND;
+  frame->timestamp = reader->timestamp += GST_USECOND;
   frame->frame_num = frame_num;
   frame->first_field = TOP;
   return frame;
@@ -107,18 +116,19 @@ fill_gap (V4l2IoH264Reader *reader, guint frame_num, guint missing)
     V4l2IoH264Frame *frame = begin_frame (reader, picture.frame_num);
 
     if (sps->pic_order_cnt_type != 0) {
-      v4l2io_h264_order_derive (&reader->order, sps, &picture, frame->counts);
+      v4l2io_h264_poc_derive (&reader->poc, sps, &picture, frame->field_poc);
       frame->fields = FRAME;
     }
-    v4l2io_h264_mark (&reader->dpb, FRAME, &sliding);
+    v4l2io_h264_dpb_mark (&reader->dpb, FRAME, &sliding);
     v4l2io_h264_dpb_finish (&reader->dpb);
     reader->reference_frame_num = picture.frame_num;
   }
 }
 
-/* A gap that the sequence does not allow is a loss. */
+/* A gap in frame_num that the SPS does not allow means lost reference
+ * frames. */
 static void
-follow_frame_num (V4l2IoH264Reader *reader, guint frame_num)
+check_frame_num (V4l2IoH264Reader *reader, guint frame_num)
 {
   const struct v4l2_ctrl_h264_sps *sps = &reader->sequence.sps;
   guint step = (frame_num - reader->reference_frame_num) %
@@ -128,33 +138,34 @@ follow_frame_num (V4l2IoH264Reader *reader, guint frame_num)
       (sps->flags & V4L2_H264_SPS_FLAG_GAPS_IN_FRAME_NUM_VALUE_ALLOWED))
     fill_gap (reader, frame_num, step - 1);
   else if (step > 1)
-    leave (reader, TRUE);
+    end_sequence (reader, TRUE);
 }
 
 static GstFlowReturn
-enter (V4l2IoH264Reader *reader, guint frame_num)
+start_sequence (V4l2IoH264Reader *reader, guint frame_num)
 {
-  const V4l2IoH264Sequence *sequence = &reader->named;
+  const V4l2IoH264Sequence *sequence = &reader->next_sequence;
 
   reader->sequence = *sequence;
   reader->controls.sps = sequence->sps;
   reader->controls.has_new_parameters = TRUE;
-  reader->order = (V4l2IoH264Order){ 0 };
+  reader->poc = (V4l2IoH264PocState){ 0 };
   reader->reference_frame_num = frame_num;
 
   GstFlowReturn flow =
       reader->client->start (reader->data, sequence, &reader->per_slice);
-  /* There are no buffers then, however disposable this picture is. */
-  reader->entry.has_entered = flow == GST_FLOW_OK;
-  reader->entry.is_after_damage |= flow != GST_FLOW_OK;
+  /* After a failure there are no capture buffers, so the next recovery point
+   * must start again, even if this is a non-reference picture. */
+  reader->recovery.has_started = flow == GST_FLOW_OK;
+  reader->recovery.is_after_damage |= flow != GST_FLOW_OK;
   return flow;
 }
 
-/* Table D-1, or else the counts. */
+/* From pic_struct (table D-1), or without it from the POCs of the fields. */
 static guint
 interlace_flags (const V4l2IoH264Reader *reader, const V4l2IoH264Frame *frame)
 {
-  gint structure = reader->units.pic_struct;
+  gint structure = reader->parser.pic_struct;
   gboolean has_order = structure >= GST_H264_SEI_PIC_STRUCT_TOP_BOTTOM &&
       structure <= GST_H264_SEI_PIC_STRUCT_BOTTOM_TOP_BOTTOM;
   gboolean top_first = has_order && !frame->is_field_coded
@@ -166,7 +177,7 @@ interlace_flags (const V4l2IoH264Reader *reader, const V4l2IoH264Frame *frame)
   if (!v4l2io_h264_is_interlaced (&reader->sequence) ||
       !(frame->is_field_coded || has_order ||
           (structure < 0 &&
-              (is_adaptive || frame->counts[0] != frame->counts[1]))))
+              (is_adaptive || frame->field_poc[0] != frame->field_poc[1]))))
     return 0;
   return GST_VIDEO_BUFFER_FLAG_INTERLACED |
       (top_first ? GST_VIDEO_BUFFER_FLAG_TFF : 0) |
@@ -185,26 +196,26 @@ begin_first_picture (V4l2IoH264Reader *reader, V4l2IoSurfaceFlags flags)
   reader->has_frame = TRUE;
   frame->fields = v4l2io_h264_fields_of (picture);
   frame->is_field_coded = frame->fields != FRAME;
-  v4l2io_h264_order_derive (
-      &reader->order, &reader->sequence.sps, picture, frame->counts);
+  v4l2io_h264_poc_derive (
+      &reader->poc, &reader->sequence.sps, picture, frame->field_poc);
   if (frame->is_field_coded ? frame->fields == BOTTOM
-                            : frame->counts[1] < frame->counts[0])
+                            : frame->field_poc[1] < frame->field_poc[0])
     frame->first_field = BOTTOM;
   frame->buffer_flags = interlace_flags (reader, frame);
 
-  gint32 order = v4l2io_h264_order_of (frame->fields, frame->counts);
-  if (v4l2io_h264_entry_judge (&reader->reentry, picture->frame_num, order) !=
-      V4L2IO_H264_WHOLE)
+  gint32 poc = v4l2io_h264_poc (frame->fields, frame->field_poc);
+  if (v4l2io_h264_recovery_classify (&reader->latest_recovery,
+          picture->frame_num, poc) != V4L2IO_H264_RECOVERED)
     flags |= V4L2IO_SURFACE_EXPOSED;
 
-  V4l2IoH264Standing standing =
-      v4l2io_h264_entry_judge (&reader->entry, picture->frame_num, order);
-  reader->frame_fate = standing == V4L2IO_H264_WHOLE
+  V4l2IoH264FrameState state = v4l2io_h264_recovery_classify (
+      &reader->recovery, picture->frame_num, poc);
+  reader->frame_status = state == V4L2IO_H264_RECOVERED
       ? V4L2IO_STATUS_DECODED
-      : v4l2io_h264_entry_fate (&reader->entry);
-  if (standing == V4L2IO_H264_LEADING)
+      : status_without_references (reader);
+  if (state == V4L2IO_H264_LEADING)
     return GST_FLOW_OK;
-  return reader->client->new_surface (reader->data, frame->stamp,
+  return reader->client->new_surface (reader->data, frame->timestamp,
       flags | (picture->nal_ref_idc ? V4L2IO_SURFACE_REFERENCE : 0),
       &frame->surface);
 }
@@ -212,31 +223,33 @@ begin_first_picture (V4l2IoH264Reader *reader, V4l2IoSurfaceFlags flags)
 static GstFlowReturn
 begin_new_frame (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
 {
-  gint recovery_frames = reader->units.recovery_frames;
+  gint recovery_frames = reader->parser.recovery_frames;
   V4l2IoSurfaceFlags flags = 0;
 
-  if (v4l2io_h264_entry_try (&reader->reentry, slice, recovery_frames))
+  if (v4l2io_h264_recovery_try_start (
+          &reader->latest_recovery, slice, recovery_frames))
     flags = recovery_frames >= 0 ? V4L2IO_SURFACE_KEY : V4L2IO_SURFACE_INTRA;
   finish_frame (reader, FALSE);
   if (slice->unit.idr_pic_flag)
-    leave (reader, FALSE);
-  if (reader->entry.has_entered)
-    follow_frame_num (reader, slice->header.frame_num);
-  if (reader->entry.has_entered)
+    end_sequence (reader, FALSE);
+  if (reader->recovery.has_started)
+    check_frame_num (reader, slice->header.frame_num);
+  if (reader->recovery.has_started)
     return begin_first_picture (reader, flags);
 
-  if (!v4l2io_h264_entry_try (&reader->entry, slice, recovery_frames)) {
-    note_fate (reader, v4l2io_h264_entry_fate (&reader->entry));
-    reader->is_passed_over = TRUE;
+  if (!v4l2io_h264_recovery_try_start (
+          &reader->recovery, slice, recovery_frames)) {
+    raise_status (reader, status_without_references (reader));
+    reader->is_skipping = TRUE;
     return GST_FLOW_OK;
   }
-  GstFlowReturn flow = enter (reader, slice->header.frame_num);
+  GstFlowReturn flow = start_sequence (reader, slice->header.frame_num);
   return flow == GST_FLOW_OK ? begin_first_picture (reader, V4L2IO_SURFACE_KEY)
                              : flow;
 }
 
-/* Clause 3: the other parity and the same number, and a reference only after
- * one. */
+/* Clause 3: a second field has the opposite parity and the same frame_num, and
+ * is a reference only if the first is. */
 static gboolean
 is_second_field (V4l2IoH264Reader *reader)
 {
@@ -249,18 +262,18 @@ is_second_field (V4l2IoH264Reader *reader)
   const V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
   return (frame->fields ^ FRAME) == v4l2io_h264_fields_of (picture) &&
       frame->frame_num == picture->frame_num &&
-      (!picture->nal_ref_idc || v4l2io_h264_marks (frame));
+      (!picture->nal_ref_idc || v4l2io_h264_reference_fields (frame));
 }
 
-/* Leaves the sequence if @sps is of another. FALSE if that has no valid size.
- */
+/* Ends the active sequence if @sps differs. FALSE if @sps is invalid. */
 static gboolean
-follow_sequence (V4l2IoH264Reader *reader, const GstH264SPS *sps)
+check_sequence (V4l2IoH264Reader *reader, const GstH264SPS *sps)
 {
-  if (!v4l2io_h264_sequence_read (&reader->named, sps))
+  if (!v4l2io_h264_sequence_read (&reader->next_sequence, sps))
     return FALSE;
-  if (memcmp (&reader->named, &reader->sequence, sizeof reader->named) != 0) {
-    leave (reader, FALSE);
+  if (memcmp (&reader->next_sequence, &reader->sequence,
+          sizeof reader->next_sequence) != 0) {
+    end_sequence (reader, FALSE);
     reader->dpb.extra_reorder = 0;
   }
   return TRUE;
@@ -275,28 +288,29 @@ begin_picture (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
   v4l2io_h264_describe_picture (picture, slice);
   reader->marking = slice->header.dec_ref_pic_marking;
   reader->has_picture = TRUE;
-  reader->is_passed_over = FALSE;
-  if (!follow_sequence (reader, slice->header.pps->sequence))
+  reader->is_skipping = FALSE;
+  if (!check_sequence (reader, slice->header.pps->sequence))
     return V4L2IO_FLOW_REFUSED;
 
   if (is_second_field (reader)) {
-    v4l2io_h264_order_derive (&reader->order, &reader->sequence.sps, picture,
-        v4l2io_h264_dpb_current (dpb)->counts);
+    v4l2io_h264_poc_derive (&reader->poc, &reader->sequence.sps, picture,
+        v4l2io_h264_dpb_current (dpb)->field_poc);
     v4l2io_h264_dpb_current (dpb)->fields = FRAME;
-    reader->frame_fate = V4L2IO_STATUS_EMPTY;
+    reader->frame_status = V4L2IO_STATUS_EMPTY;
     if (v4l2io_h264_dpb_current (dpb)->surface)
       reader->client->add_field (reader->data);
   } else {
     GstFlowReturn flow = begin_new_frame (reader, slice);
 
-    if (flow != GST_FLOW_OK || reader->is_passed_over)
+    if (flow != GST_FLOW_OK || reader->is_skipping)
       return flow;
   }
 
   v4l2io_h264_describe_references (picture, dpb);
   V4l2IoSurface *surface = v4l2io_h264_dpb_current (dpb)->surface;
   for (guint i = 0; surface && i < dpb->count - 1; i++) {
-    if (dpb->frames[i].surface && v4l2io_h264_marks (&dpb->frames[i]))
+    if (dpb->frames[i].surface &&
+        v4l2io_h264_reference_fields (&dpb->frames[i]))
       reader->client->refer (reader->data, surface, dpb->frames[i].surface);
   }
   return GST_FLOW_OK;
@@ -321,22 +335,22 @@ mark_picture (V4l2IoH264Reader *reader)
   V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
   guint fields = v4l2io_h264_fields_of (&reader->controls.picture);
 
-  if (v4l2io_h264_mark (&reader->dpb, fields, &reader->marking)) {
+  if (v4l2io_h264_dpb_mark (&reader->dpb, fields, &reader->marking)) {
     v4l2io_h264_dpb_output_all (&reader->dpb, 1);
-    v4l2io_h264_order_restart (&reader->order, fields, frame->counts);
-    v4l2io_h264_entry_restart (&reader->entry);
-    v4l2io_h264_entry_restart (&reader->reentry);
+    v4l2io_h264_poc_reset (&reader->poc, fields, frame->field_poc);
+    reader->recovery.may_have_leading = FALSE;
+    reader->latest_recovery.may_have_leading = FALSE;
     frame->frame_num = 0;
   }
   reader->reference_frame_num = frame->frame_num;
 }
 
-/* Takes damage that shows as a flow. */
+/* Treats a client's failure as damage. Decoding goes on after FLOW_REFUSED. */
 static GstFlowReturn
-absorb (V4l2IoH264Reader *reader, GstFlowReturn flow)
+handle_flow (V4l2IoH264Reader *reader, GstFlowReturn flow)
 {
   if (flow != GST_FLOW_OK)
-    suffer_damage (reader, flow == V4L2IO_FLOW_REFUSED);
+    handle_damage (reader, flow == V4L2IO_FLOW_REFUSED);
   return flow == V4L2IO_FLOW_REFUSED ? GST_FLOW_OK : flow;
 }
 
@@ -345,15 +359,15 @@ end_picture (V4l2IoH264Reader *reader)
 {
   GstFlowReturn flow = GST_FLOW_OK;
 
-  if (reader->has_picture && !reader->is_passed_over)
-    flow = absorb (reader,
+  if (reader->has_picture && !reader->is_skipping)
+    flow = handle_flow (reader,
         submit (
             reader, v4l2io_h264_dpb_current (&reader->dpb)->fields != FRAME));
-  if (reader->has_picture && !reader->is_passed_over) {
+  if (reader->has_picture && !reader->is_skipping) {
     V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (&reader->dpb);
 
-    frame->waits |= reader->frame_fate == V4L2IO_STATUS_DECODED;
-    note_fate (reader, reader->frame_fate);
+    frame->needs_output |= reader->frame_status == V4L2IO_STATUS_DECODED;
+    raise_status (reader, reader->frame_status);
     if (reader->controls.picture.nal_ref_idc)
       mark_picture (reader);
     if (frame->fields == FRAME)
@@ -363,8 +377,8 @@ end_picture (V4l2IoH264Reader *reader)
   return flow;
 }
 
-/* Only Baseline has slices out of order. V4L2 cannot describe its slice groups.
- */
+/* Only Baseline allows arbitrary slice order. Slice groups are refused, since
+ * the V4L2 controls cannot describe them. */
 static gboolean
 is_decodable (const V4l2IoH264Reader *reader, const GstH264SliceHdr *header,
     gboolean is_first)
@@ -381,9 +395,10 @@ is_decodable (const V4l2IoH264Reader *reader, const GstH264SliceHdr *header,
       !(is_first && is_ordered && header->first_mb_in_slice != 0);
 }
 
-/* A slice's request is queued when it is known whether another follows. */
+/* A slice's request is queued with the next slice or at the end of the picture,
+ * when it is known whether it needs M2M_HOLD_CAPTURE_BUF. */
 static GstFlowReturn
-take_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
+decode_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
 {
   gboolean is_first = !reader->has_picture ||
       v4l2io_h264_starts_picture (&reader->controls.picture, slice);
@@ -391,9 +406,9 @@ take_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
 
   if (flow == GST_FLOW_OK && is_first)
     flow = begin_picture (reader, slice);
-  else if (flow == GST_FLOW_OK && reader->per_slice && !reader->is_passed_over)
+  else if (flow == GST_FLOW_OK && reader->per_slice && !reader->is_skipping)
     flow = submit (reader, TRUE);
-  if (flow != GST_FLOW_OK || reader->is_passed_over ||
+  if (flow != GST_FLOW_OK || reader->is_skipping ||
       !v4l2io_h264_dpb_current (&reader->dpb)->surface)
     return flow;
   if (!is_decodable (reader, &slice->header, is_first))
@@ -412,23 +427,24 @@ v4l2io_h264_reader_decode (V4l2IoH264Reader *reader, const guint8 *data,
     gsize size, V4l2IoDecodeStatus *status)
 {
   GstFlowReturn flow = GST_FLOW_OK;
-  V4l2IoH264Found found;
+  V4l2IoH264ParseResult found;
   V4l2IoH264Slice slice;
 
   reader->status = V4L2IO_STATUS_EMPTY;
-  v4l2io_h264_units_begin (&reader->units, data, size);
+  v4l2io_h264_parser_begin (&reader->parser, data, size);
   while (flow == GST_FLOW_OK &&
-      (found = v4l2io_h264_units_next (&reader->units, &slice)) !=
+      (found = v4l2io_h264_parser_next (&reader->parser, &slice)) !=
           V4L2IO_H264_END) {
     if (found == V4L2IO_H264_SLICE) {
-      flow = absorb (reader, take_slice (reader, &slice));
+      flow = handle_flow (reader, decode_slice (reader, &slice));
     } else if (found == V4L2IO_H264_END_OF_SEQUENCE) {
       flow = end_picture (reader);
-      leave (reader, FALSE);
-    } else if (found == V4L2IO_H264_UNLINKED && !reader->entry.has_entered) {
-      note_fate (reader, v4l2io_h264_entry_fate (&reader->entry));
+      end_sequence (reader, FALSE);
+    } else if (found == V4L2IO_H264_NO_PARAMETER_SET &&
+        !reader->recovery.has_started) {
+      raise_status (reader, status_without_references (reader));
     } else {
-      suffer_damage (reader, found == V4L2IO_H264_BROKEN_DISPOSABLE);
+      handle_damage (reader, found == V4L2IO_H264_BROKEN_NON_REFERENCE);
     }
   }
 
@@ -456,14 +472,14 @@ v4l2io_h264_reader_flush (V4l2IoH264Reader *reader)
 {
   v4l2io_h264_dpb_clear (&reader->dpb);
   reader->has_frame = FALSE;
-  reader->entry = (V4l2IoH264Entry){ .has_entered = FALSE };
+  reader->recovery = (V4l2IoH264Recovery){ .has_started = FALSE };
 }
 
 gboolean
 v4l2io_h264_reader_set_record (
     V4l2IoH264Reader *reader, const guint8 *record, gsize size)
 {
-  return v4l2io_h264_units_set_record (&reader->units, record, size);
+  return v4l2io_h264_parser_set_record (&reader->parser, record, size);
 }
 
 V4l2IoH264Reader *
@@ -475,7 +491,7 @@ v4l2io_h264_reader_new (const V4l2IoH264Client *client, gpointer data)
   reader->data = reader->dpb.data = data;
   reader->dpb.callbacks = &client->callbacks;
   reader->dpb.sequence = &reader->sequence;
-  v4l2io_h264_units_init (&reader->units);
+  v4l2io_h264_parser_init (&reader->parser);
   return reader;
 }
 
@@ -483,6 +499,6 @@ void
 v4l2io_h264_reader_free (V4l2IoH264Reader *reader)
 {
   v4l2io_h264_reader_flush (reader);
-  v4l2io_h264_units_clear (&reader->units);
+  v4l2io_h264_parser_clear (&reader->parser);
   g_free (reader);
 }

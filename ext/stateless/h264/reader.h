@@ -1,21 +1,22 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Turns H.264 access units into requests, and says when each frame is shown. */
+/* Turns H.264 access units into requests, and decides the output order. */
 #pragma once
 
 #include "stateless/h264/controls.h"
 
 typedef struct _V4l2IoH264Reader V4l2IoH264Reader;
 
-/* Most are those of the engine. A flow may be V4L2IO_FLOW_REFUSED. */
+/* What the reader needs from the decoder. A function may return
+ * V4L2IO_FLOW_REFUSED. */
 typedef struct
 {
   V4l2IoH264DpbCallbacks callbacks;
-  /* At each way into the stream, when the reader has no surfaces. It will keep
-   * up to the sequence's frames, beside the one that it decodes. Sets whether
-   * each slice is a request. */
+  /* Called wherever decoding starts or restarts. The reader then has no
+   * surfaces, and will keep up to @sequence->frames beside the one that it
+   * decodes. Sets whether the driver takes one request for each slice. */
   GstFlowReturn (*start) (
       gpointer data, const V4l2IoH264Sequence *sequence, gboolean *per_slice);
-  GstFlowReturn (*new_surface) (gpointer data, guint64 stamp,
+  GstFlowReturn (*new_surface) (gpointer data, guint64 timestamp,
       V4l2IoSurfaceFlags flags, V4l2IoSurface **surface);
   /* This access unit has the second field of the newest surface. */
   void (*add_field) (gpointer data);
@@ -33,19 +34,20 @@ V4l2IoH264Reader *v4l2io_h264_reader_new (
     const V4l2IoH264Client *client, gpointer data);
 void v4l2io_h264_reader_free (V4l2IoH264Reader *reader);
 
-/* See v4l2io_h264_units_set_record(). */
+/* See v4l2io_h264_parser_set_record(). */
 gboolean v4l2io_h264_reader_set_record (
     V4l2IoH264Reader *reader, const guint8 *record, gsize size);
 
-/* Takes a frame, a field or a pair of fields. Damage is a fate, and no flow. */
+/* Takes a frame, a field or a pair of fields. A corrupt stream is reported in
+ * @status; the return value stays GST_FLOW_OK. */
 GstFlowReturn v4l2io_h264_reader_decode (V4l2IoH264Reader *reader,
     const guint8 *data, gsize size, V4l2IoDecodeStatus *status);
 
-/* How many frames are held back. It grows if the sequence has understated it.
- */
+/* The reordering delay in frames. It grows if the SPS has understated it. */
 guint v4l2io_h264_reader_delay (const V4l2IoH264Reader *reader);
 
-/* Shows the frames that are held back. The references stay. */
+/* Outputs all waiting frames. The references stay. */
 void v4l2io_h264_reader_output_all (V4l2IoH264Reader *reader);
-/* Lets go of all surfaces, and waits for a way in. The parameter sets stay. */
+/* Releases all surfaces. Decoding restarts at the next recovery point, with the
+ * same parameter sets. */
 void v4l2io_h264_reader_flush (V4l2IoH264Reader *reader);

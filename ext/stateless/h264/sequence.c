@@ -8,7 +8,7 @@
 #define MB 16
 #define MAX_MBS (V4L2IO_MAX_DIMENSION / MB)
 #define MAX_SD_HEIGHT 576
-/* Room for a stream that is reordered although it was not expected to be. */
+/* Spare DPB frames, in case such a Baseline stream is reordered after all. */
 #define UNEXPECTED_REORDER 2
 
 #define FLAG(value, name) ((value) ? V4L2_H264_SPS_FLAG_##name : 0)
@@ -57,10 +57,10 @@ fill_control (struct v4l2_ctrl_h264_sps *control, const GstH264SPS *sps)
           QPPRIME_Y_ZERO_TRANSFORM_BYPASS);
 }
 
-/* MaxDpbMbs of table A-1. Level 1b is told as 9, or as 11 with a flag, which
- * only gives it more room than it needs. */
+/* MaxDpbMbs of table A-1. Level 1b is coded as level_idc 9, or as 11 with
+ * constraint_set3_flag. The second gets the larger DPB of level 1.1. */
 static guint
-level_macroblocks (guint level)
+max_dpb_mbs (guint level)
 {
   static const guint table[][2] = { { 10, 396 }, { 11, 900 }, { 20, 2376 },
     { 21, 4752 }, { 30, 8100 }, { 31, 18000 }, { 32, 20480 }, { 41, 32768 },
@@ -73,14 +73,15 @@ level_macroblocks (guint level)
   return 696320;
 }
 
-/* E.2.1. A Baseline stream may be reordered, but without B slices none has a
- * reason to be, and cameras do not say so. */
+/* E.2.1. A Baseline stream without bitstream restrictions may be reordered, but
+ * it has no B slices, and so is taken not to be: cameras omit the restrictions,
+ * and would be delayed by a whole DPB. */
 static void
-size_picture_buffer (V4l2IoH264Sequence *sequence, const GstH264SPS *sps)
+derive_dpb_size (V4l2IoH264Sequence *sequence, const GstH264SPS *sps)
 {
   const GstH264VUIParams *vui = &sps->vui_parameters;
   guint macroblocks = sequence->size.width / MB * (sequence->size.height / MB);
-  guint frames = level_macroblocks (sps->level_idc) / macroblocks,
+  guint frames = max_dpb_mbs (sps->level_idc) / macroblocks,
         reorder = G_MAXUINT;
   gboolean is_intra = sps->constraint_set3_flag &&
       (sps->profile_idc >= GST_H264_PROFILE_HIGH || sps->profile_idc == 44);
@@ -114,7 +115,7 @@ visible_part (const struct v4l2_area *size, const GstH264SPS *sps)
 }
 
 static void
-read_appearance (V4l2IoH264Sequence *sequence, const GstH264VUIParams *vui)
+read_vui (V4l2IoH264Sequence *sequence, const GstH264VUIParams *vui)
 {
   GstVideoColorimetry colorimetry = {
     vui->video_full_range_flag ? GST_VIDEO_COLOR_RANGE_0_255
@@ -127,7 +128,7 @@ read_appearance (V4l2IoH264Sequence *sequence, const GstH264VUIParams *vui)
   if (vui->video_signal_type_present_flag &&
       vui->colour_description_present_flag)
     sequence->color = v4l2io_color_from_colorimetry (&colorimetry);
-  /* Caps cannot tell the range alone, so the rest is GStreamer's default. */
+  /* Caps cannot give the range alone, so the rest is GStreamer's default. */
   if (vui->video_signal_type_present_flag && vui->video_full_range_flag &&
       !sequence->color.colorspace) {
     sequence->color.colorspace = sequence->visible.height > MAX_SD_HEIGHT
@@ -155,8 +156,8 @@ v4l2io_h264_sequence_read (V4l2IoH264Sequence *sequence, const GstH264SPS *sps)
   sequence->size.height =
       (sps->pic_height_in_map_units_minus1 + 1) * MB * fields;
   sequence->visible = visible_part (&sequence->size, sps);
-  size_picture_buffer (sequence, sps);
+  derive_dpb_size (sequence, sps);
   if (sps->vui_parameters_present_flag)
-    read_appearance (sequence, &sps->vui_parameters);
+    read_vui (sequence, &sps->vui_parameters);
   return TRUE;
 }

@@ -2,20 +2,19 @@
 /* What follows from a sequence parameter set. */
 #pragma once
 
-#include "stateless/h264/units.h"
+#include "stateless/h264/parser.h"
 #include "v4l2/format.h"
 
 #define V4L2IO_H264_MAX_FRAMES V4L2_H264_NUM_DPB_ENTRIES
 
-/* Two of them can be compared as bytes. */
+/* Its padding is zeroed, so memcmp() can compare two. */
 typedef struct
 {
   struct v4l2_ctrl_h264_sps sps;
   struct v4l2_area size;
   struct v4l2_rect visible;
-  guint frames; /* that the picture buffer holds; at least 1 */
-  guint reorder; /* the most frames that are decoded before one and shown after
-                    it */
+  guint frames; /* the size of the DPB; at least 1 */
+  guint reorder; /* max_num_reorder_frames */
   V4l2IoColor color;
   gint par_n, par_d; /* 0 if unknown */
 } V4l2IoH264Sequence;

@@ -4,23 +4,24 @@
 
 #include "stateless/h264/sequence.h"
 
-/* What earlier pictures leave behind. It is all zero at an IDR picture. */
+/* prevPicOrderCntMsb and the like. All are zero at an IDR picture. */
 typedef struct
 {
   guint32 msb;
   guint32 lsb;
   guint32 frame_num;
   guint32 frame_num_offset;
-} V4l2IoH264Order;
+} V4l2IoH264PocState;
 
-/* Sets the counts of the fields that @picture has, top first, and moves on. */
-void v4l2io_h264_order_derive (V4l2IoH264Order *state,
+/* Sets the POC of each field that @picture has, top first, and updates
+ * @state. */
+void v4l2io_h264_poc_derive (V4l2IoH264PocState *state,
     const struct v4l2_ctrl_h264_sps *sps,
-    const struct v4l2_ctrl_h264_decode_params *picture, gint32 counts[2]);
+    const struct v4l2_ctrl_h264_decode_params *picture, gint32 field_poc[2]);
 
-/* After memory management operation 5: the picture's counts start anew. */
-void v4l2io_h264_order_restart (
-    V4l2IoH264Order *state, guint fields, gint32 counts[2]);
+/* After memory_management_control_operation 5: subtracts tempPicOrderCnt. */
+void v4l2io_h264_poc_reset (
+    V4l2IoH264PocState *state, guint fields, gint32 field_poc[2]);
 
 /* V4L2_H264_TOP_FIELD_REF, BOTTOM_FIELD_REF or FRAME_REF. */
 static inline guint
@@ -35,9 +36,9 @@ v4l2io_h264_fields_of (const struct v4l2_ctrl_h264_decode_params *picture)
 
 /* PicOrderCnt() of those @fields. */
 static inline gint32
-v4l2io_h264_order_of (guint fields, const gint32 counts[2])
+v4l2io_h264_poc (guint fields, const gint32 field_poc[2])
 {
   return fields == V4L2_H264_FRAME_REF
-      ? MIN (counts[0], counts[1])
-      : counts[fields == V4L2_H264_BOTTOM_FIELD_REF];
+      ? MIN (field_poc[0], field_poc[1])
+      : field_poc[fields == V4L2_H264_BOTTOM_FIELD_REF];
 }
