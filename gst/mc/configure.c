@@ -2,16 +2,27 @@
 #include "mc/configure.h"
 
 #include "mc/sensor.h"
-#include "mc/subdev.h"
 #include "mc/validate.h"
 #include "v4l2/connector.h"
+
+#define GST_CAT_DEFAULT v4l2io_mc_debug
+#define OWNER(path) ((path)->pipeline.node->owner)
 
 #define NO_SCALER G_MAXUINT
 /* Chroma and Bayer cells are two pixels a side. */
 #define EVEN(n) ((n) & ~1u)
 
+/* What a pipeline is to deliver on the link into its node. */
+typedef struct
+{
+  guint width;
+  guint height;
+  gboolean keep_aspect; /* crop the picture rather than stretch it */
+  const V4l2IoCodes *codes; /* NULL keeps each entity's code, if possible */
+} Goal;
+
 static struct v4l2_rect
-centre (guint width, guint height, guint in_width, guint in_height)
+center_rect (guint width, guint height, guint in_width, guint in_height)
 {
   width = CLAMP (width, 1, in_width);
   height = CLAMP (height, 1, in_height);
@@ -19,32 +30,34 @@ centre (guint width, guint height, guint in_width, guint in_height)
     (gint) EVEN ((in_height - height) / 2), width, height };
 }
 
+/* @side * @to / @from, rounded up to an even number. */
 static guint
-scale (guint side, guint to, guint from)
+scale_side (guint side, guint to, guint from)
 {
   return EVEN ((side * to + from - 1) / MAX (from, 1) + 1);
 }
 
-struct v4l2_rect
-v4l2io_fit_cut (guint width, guint height, const V4l2IoGoal *goal)
+/* The largest centered rectangle that has the goal's aspect ratio. */
+static struct v4l2_rect
+crop_to_aspect (guint width, guint height, const Goal *goal)
 {
-  if (!goal->keep_shape)
-    return centre (width, height, width, height);
-  return centre (scale (height, goal->width, goal->height),
-      scale (width, goal->height, goal->width), width, height);
+  if (!goal->keep_aspect)
+    return center_rect (width, height, width, height);
+  return center_rect (scale_side (height, goal->width, goal->height),
+      scale_side (width, goal->height, goal->width), width, height);
 }
 
-/* The least size of the picture's shape that covers the goal. */
+/* The smallest size with the picture's aspect ratio that covers the goal. */
 static struct v4l2_rect
-cover (const struct v4l2_rect *picture, const V4l2IoGoal *goal)
+size_to_cover (const struct v4l2_rect *picture, const Goal *goal)
 {
   struct v4l2_rect size = { 0, 0, goal->width, goal->height };
 
-  if (goal->keep_shape) {
-    size.width =
-        MAX (size.width, scale (goal->height, picture->width, picture->height));
-    size.height =
-        MAX (size.height, scale (goal->width, picture->height, picture->width));
+  if (goal->keep_aspect) {
+    size.width = MAX (
+        size.width, scale_side (goal->height, picture->width, picture->height));
+    size.height = MAX (
+        size.height, scale_side (goal->width, picture->height, picture->width));
   }
   return size;
 }
@@ -57,69 +70,83 @@ has_selection (const V4l2IoPad *pad, guint32 target)
   return v4l2io_pad_get_selection (pad, target, &rect);
 }
 
-/* Sets a selection if the pad has it. @picture becomes what is passed on. */
+/* Sets a selection if the pad has it. @picture becomes the resulting size. */
 static gboolean
-select_rect (const V4l2IoPad *pad, guint32 target, struct v4l2_rect rect,
-    struct v4l2_rect *picture)
+set_selection (const V4l2IoPad *pad, guint32 target, struct v4l2_rect rect,
+    const gchar *reason, struct v4l2_rect *picture)
 {
   if (!has_selection (pad, target) ||
       !v4l2io_pad_set_selection (pad, target, &rect))
     return FALSE;
+  GST_DEBUG_OBJECT (pad->subdev->owner,
+      "%s: pad %u %s %ux%u to (%d,%d)/%ux%u, %s", pad->subdev->label,
+      pad->index, target == V4L2_SEL_TGT_CROP ? "crops" : "scales",
+      picture->width, picture->height, rect.left, rect.top, rect.width,
+      rect.height, reason);
   *picture = (struct v4l2_rect){ 0, 0, rect.width, rect.height };
   return TRUE;
 }
 
-/* Every selection is set, since an old one survives a new format on some
- * drivers. With a @goal, the picture is cut once, before the scaler if it can
- * be and else after it. */
+/* Sets every selection, since some drivers keep an old one across S_FMT. With a
+ * @goal, the picture is cropped once: on the sink pad, before the scaler, or
+ * else on the source pad. */
 static void
-set_selections (const V4l2IoEntity *stage, const V4l2IoGoal *goal,
-    struct v4l2_rect *picture)
+set_selections (
+    const V4l2IoEntity *entity, const Goal *goal, struct v4l2_rect *picture)
 {
   const guint32 crop = V4L2_SEL_TGT_CROP, compose = V4L2_SEL_TGT_COMPOSE;
 
   if (!goal) {
-    select_rect (&stage->sink, crop, *picture, picture);
-    select_rect (&stage->sink, compose, *picture, picture);
-    select_rect (&stage->source, crop, *picture, picture);
+    const gchar *reason = "to pass the whole picture";
+
+    set_selection (&entity->sink, crop, *picture, reason, picture);
+    set_selection (&entity->sink, compose, *picture, reason, picture);
+    set_selection (&entity->source, crop, *picture, reason, picture);
     return;
   }
 
   struct v4l2_rect size = { 0, 0, goal->width, goal->height };
-  gboolean is_cut = select_rect (&stage->sink, crop,
-      v4l2io_fit_cut (picture->width, picture->height, goal), picture);
-  gboolean is_scaled = select_rect (&stage->sink, compose,
-      !is_cut && has_selection (&stage->source, crop) ? cover (picture, goal)
-                                                      : size,
-      picture);
-  struct v4l2_rect rest = is_cut
+  gboolean is_cropped = set_selection (&entity->sink, crop,
+      crop_to_aspect (picture->width, picture->height, goal),
+      "for the aspect ratio", picture);
+  gboolean is_scaled = set_selection (&entity->sink, compose,
+      !is_cropped && has_selection (&entity->source, crop)
+          ? size_to_cover (picture, goal)
+          : size,
+      "for the size", picture);
+  struct v4l2_rect rest = is_cropped
       ? *picture
-      : v4l2io_fit_cut (picture->width, picture->height, goal);
+      : crop_to_aspect (picture->width, picture->height, goal);
 
-  /* A scaler that has reached its limit must not be helped by zooming in. */
+  /* Crop off up to 2 % of rounding. If the scaler has hit its limit and left
+   * more, cropping would narrow the field of view. */
   if (is_scaled && rest.width <= size.width + size.width / 50 + 2)
-    rest = centre (size.width, size.height, picture->width, picture->height);
-  select_rect (&stage->source, crop, rest, picture);
+    rest =
+        center_rect (size.width, size.height, picture->width, picture->height);
+  set_selection (
+      &entity->source, crop, rest, "for the size and aspect ratio", picture);
 }
 
+/* Sets the sink format to @bus, then the selections, then the source format,
+ * which it returns in @bus. A @code of 0 keeps the source pad's code. */
 static void
-fit_stage (const V4l2IoEntity *stage, guint32 code, const V4l2IoGoal *goal,
+configure_entity (const V4l2IoEntity *entity, guint32 code, const Goal *goal,
     V4l2IoBusFormat *bus)
 {
   V4l2IoBusFormat sink = *bus, source;
 
-  if (code == 0 && v4l2io_pad_get_format (&stage->source, &source))
+  if (code == 0 && v4l2io_pad_get_format (&entity->source, &source))
     code = source.code;
-  if (!v4l2io_pad_set_format (&stage->sink, &sink))
+  if (!v4l2io_pad_set_format (&entity->sink, &sink))
     return;
 
   struct v4l2_rect picture = { 0, 0, MAX (sink.width, 1),
     MAX (sink.height, 1) };
-  set_selections (stage, goal, &picture);
-  if (!v4l2io_pad_get_format (&stage->source, bus))
+  set_selections (entity, goal, &picture);
+  if (!v4l2io_pad_get_format (&entity->source, bus))
     return;
 
-  if (v4l2io_entity_is_passthrough (stage))
+  if (v4l2io_entity_is_passthrough (entity))
     goal = NULL;
   source = *bus;
   source.code = code;
@@ -127,46 +154,44 @@ fit_stage (const V4l2IoEntity *stage, guint32 code, const V4l2IoGoal *goal,
   source.height = goal ? goal->height : picture.height;
   if ((source.code != bus->code || source.width != bus->width ||
           source.height != bus->height) &&
-      v4l2io_pad_set_format (&stage->source, &source))
+      v4l2io_pad_set_format (&entity->source, &source))
     *bus = source;
 }
 
+/* Propagates the format through the entities from @first on, of which @scaler
+ * makes the goal's size. FALSE if a link is then invalid. @bus is what reaches
+ * the node. */
 static gboolean
-fit (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *pipeline, guint first,
-    const V4l2IoGoal *goal, guint scaler, V4l2IoBusFormat *bus)
+propagate (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *pipeline,
+    guint first, const Goal *goal, guint scaler, V4l2IoBusFormat *bus)
 {
   if (!v4l2io_pad_get_format (&pipeline->entities[first - 1].source, bus))
     return FALSE;
   for (guint i = first; i < pipeline->length; i++) {
     v4l2io_snapshot_save_entity (snapshot, &pipeline->entities[i]);
-    fit_stage (&pipeline->entities[i], goal->codes ? goal->codes->at[i] : 0,
-        i == scaler ? goal : NULL, bus);
+    configure_entity (&pipeline->entities[i],
+        goal->codes ? goal->codes->at[i] : 0, i == scaler ? goal : NULL, bus);
   }
   return v4l2io_validate_entities (pipeline, first - 1, bus);
 }
 
-gboolean
-v4l2io_fit_whole (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *pipeline,
-    guint first, const V4l2IoGoal *goal, V4l2IoBusFormat *bus)
+/* The same with each entity as the scaler, until one makes the goal's size. */
+static gboolean
+propagate_scaled (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *pipeline,
+    guint first, const Goal *goal, V4l2IoBusFormat *bus)
 {
-  return fit (snapshot, pipeline, first, goal, NO_SCALER, bus);
-}
-
-gboolean
-v4l2io_fit_scaled (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *pipeline,
-    guint first, const V4l2IoGoal *goal, V4l2IoBusFormat *bus)
-{
-  /* The later the stage, the fewer branches share it. */
+  /* The last is tried first, since the fewest branches share it. */
   for (guint scaler = pipeline->length; scaler-- > first;) {
-    if (fit (snapshot, pipeline, first, goal, scaler, bus) &&
+    if (propagate (snapshot, pipeline, first, goal, scaler, bus) &&
         bus->width == goal->width && bus->height == goal->height)
       return TRUE;
   }
   return FALSE;
 }
 
-/* Not every sub-device refuses a change while it streams. But a queue that has
- * an owner refuses this call, which does nothing to one that has none. */
+/* Not every sub-device refuses S_FMT while it streams, so ask the node: REQBUFS
+ * of 0 buffers fails with EBUSY if another file owns the queue, and otherwise
+ * does nothing. */
 static gboolean
 is_busy (V4l2IoDevice *node)
 {
@@ -187,14 +212,18 @@ v4l2io_path_busy_entities (V4l2IoPath *path)
   for (guint i = 0; i < branches->len; i++) {
     const V4l2IoPipeline *branch = V4L2IO_PIPELINE (branches, i);
 
-    if (branch->node && is_busy (branch->node))
+    if (branch->node && is_busy (branch->node)) {
+      GST_INFO_OBJECT (OWNER (path),
+          "%s is in use, so the entities up to %s stay as they are",
+          branch->node->path, branch->entities[branch->shared - 1].name);
       entities = MAX (entities, branch->shared);
+    }
   }
   return entities;
 }
 
 static void
-follow_with_node (
+configure_branch_node (
     V4l2IoSnapshot *snapshot, V4l2IoDevice *node, const V4l2IoBusFormat *bus)
 {
   g_autoptr (GArray) formats = v4l2io_bus_list_formats (node, bus->code);
@@ -216,9 +245,9 @@ follow_with_node (
   v4l2io_format_set (node, &format, NULL);
 }
 
-/* A branch goes on delivering what it did, unless that means scaling up. */
+/* A branch keeps its output size, unless that means scaling up. */
 static gboolean
-follow (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *branch)
+configure_branch (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *branch)
 {
   V4l2IoBusFormat in, old, bus;
 
@@ -227,20 +256,22 @@ follow (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *branch)
     return TRUE;
   v4l2io_pad_get_format (&branch->entities[branch->length - 1].source, &old);
 
-  V4l2IoGoal goal = { old.width, old.height, TRUE, NULL };
+  Goal goal = { old.width, old.height, TRUE, NULL };
   gboolean keeps_size = old.width && old.height && old.width <= in.width &&
       old.height <= in.height &&
-      v4l2io_fit_scaled (snapshot, branch, branch->shared, &goal, &bus);
+      propagate_scaled (snapshot, branch, branch->shared, &goal, &bus);
   if (!keeps_size &&
-      !v4l2io_fit_whole (snapshot, branch, branch->shared, &goal, &bus))
+      !propagate (snapshot, branch, branch->shared, &goal, NO_SCALER, &bus))
     return FALSE;
   if (branch->node)
-    follow_with_node (snapshot, branch->node, &bus);
+    configure_branch_node (snapshot, branch->node, &bus);
   return TRUE;
 }
 
-void
-v4l2io_branches_follow (V4l2IoPath *path, V4l2IoSnapshot *snapshot)
+/* STREAMON validates every enabled link, so each branch must take what the path
+ * now feeds it. A branch that is valid or in use is left alone. */
+static void
+configure_branches (V4l2IoPath *path, V4l2IoSnapshot *snapshot)
 {
   g_autoptr (GArray) branches =
       v4l2io_pipeline_branches (path->media, &path->pipeline);
@@ -250,11 +281,16 @@ v4l2io_branches_follow (V4l2IoPath *path, V4l2IoSnapshot *snapshot)
     const V4l2IoLink *fork = &branch->entities[branch->shared - 1].out;
 
     if (v4l2io_validate_pipeline (branch, branch->shared - 1) ||
-        (branch->node && is_busy (branch->node)) || follow (snapshot, branch))
+        (branch->node && is_busy (branch->node)))
+      continue;
+    GST_INFO_OBJECT (OWNER (path), "adapting a branch to the new format of %s",
+        branch->entities[branch->shared - 1].name);
+    if (configure_branch (snapshot, branch))
       continue;
     /* Such as rkisp1's self path, which takes no Bayer data. */
     v4l2io_snapshot_save_link (snapshot, fork);
-    v4l2io_link_enable (path->media, fork, FALSE);
+    v4l2io_link_enable (
+        path->media, fork, FALSE, "its branch cannot take the format");
   }
 }
 
@@ -264,7 +300,8 @@ set_link (V4l2IoPath *path, V4l2IoSnapshot *snapshot, const V4l2IoLink *link,
 {
   v4l2io_snapshot_save_link (snapshot, link);
 
-  gint code = v4l2io_link_enable (path->media, link, enable);
+  gint code = v4l2io_link_enable (path->media, link, enable,
+      enable ? "the pipeline needs it" : "it competes with the named input");
   g_autofree gchar *name = v4l2io_link_describe (path->media, link);
   return code == 0 ||
       v4l2io_fail (error, code == EBUSY ? EBUSY : V4L2IO_UNSUPPORTED,
@@ -273,26 +310,23 @@ set_link (V4l2IoPath *path, V4l2IoSnapshot *snapshot, const V4l2IoLink *link,
 }
 
 static gboolean
-explain_use (V4l2IoPath *path, const V4l2IoLink *other, GError **error)
+explain_link_in_use (V4l2IoPath *path, const V4l2IoLink *other, GError **error)
 {
   g_autofree gchar *name = v4l2io_link_describe (path->media, other);
-  g_autofree gchar *sensor =
-      v4l2io_media_entity_name (path->media, path->pipeline.entities[0].entity);
 
   return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
       _ ("No enabled link leads to %s, and the way is taken by %s. Disable "
-         "that "
-         "with media-ctl, or set input=\"%s\"."),
-      path->pipeline.node->path, name, sensor);
+         "that with media-ctl, or set input=\"%s\"."),
+      path->pipeline.node->path, name, path->pipeline.entities[0].name);
 }
 
-/* A multiplexer has a pad for each input, and takes one at a time. */
+/* Whether @other ends on the same pad as the link out of entity @index, or on
+ * another input of the same multiplexer. */
 static gboolean
-is_rival_input (V4l2IoPath *path, guint stage, const V4l2IoLink *other)
+is_competing_input (V4l2IoPath *path, guint index, const V4l2IoLink *other)
 {
-  const V4l2IoLink *own = &path->pipeline.entities[stage].out;
+  const V4l2IoLink *own = &path->pipeline.entities[index].out;
   guint32 entity = own->sink->entity_id;
-  guint outputs = 0;
 
   if (other->sink == own->sink)
     return TRUE;
@@ -300,17 +334,15 @@ is_rival_input (V4l2IoPath *path, guint stage, const V4l2IoLink *other)
       other->source->entity_id == own->source->entity_id ||
       v4l2io_media_is_video_node (path->media, other->source->entity_id))
     return FALSE;
-  for (guint i = 0; i < path->media->counts.num_pads; i++)
-    outputs += path->media->pads[i].entity_id == entity &&
-        (path->media->pads[i].flags & MEDIA_PAD_FL_SOURCE);
-  return outputs == 1;
+  return v4l2io_media_count_pads (
+             path->media, entity, MEDIA_PAD_FL_SOURCE, G_MAXUINT32) == 1;
 }
 
 static gboolean
-clear_way (
-    V4l2IoPath *path, V4l2IoSnapshot *snapshot, guint stage, GError **error)
+disable_competing_links (
+    V4l2IoPath *path, V4l2IoSnapshot *snapshot, guint index, GError **error)
 {
-  const V4l2IoLink *own = &path->pipeline.entities[stage].out;
+  const V4l2IoLink *own = &path->pipeline.entities[index].out;
 
   for (guint i = 0; i < path->media->counts.num_links; i++) {
     V4l2IoLink other;
@@ -319,10 +351,10 @@ clear_way (
         !v4l2io_link_is_enabled (path->media, &other))
       continue;
 
-    gboolean is_rival = is_rival_input (path, stage, &other);
-    if (!path->is_named && (is_rival || other.source == own->source))
-      return explain_use (path, &other, error);
-    if (is_rival && !set_link (path, snapshot, &other, FALSE, error))
+    gboolean competes = is_competing_input (path, index, &other);
+    if (!path->is_named && (competes || other.source == own->source))
+      return explain_link_in_use (path, &other, error);
+    if (competes && !set_link (path, snapshot, &other, FALSE, error))
       return FALSE;
   }
   return TRUE;
@@ -336,7 +368,7 @@ v4l2io_path_enable_links (
     const V4l2IoLink *link = &path->pipeline.entities[i].out;
 
     if (!v4l2io_link_is_enabled (path->media, link) &&
-        !(clear_way (path, snapshot, i, error) &&
+        !(disable_competing_links (path, snapshot, i, error) &&
             set_link (path, snapshot, link, TRUE, error)))
       return FALSE;
   }
@@ -347,32 +379,28 @@ v4l2io_path_enable_links (
 #define USUAL_RATE 29
 #define MAX_MODES_TRIED 16
 
-/* Of a mode, in rising weight. */
-#define SHOWS_ALL 1
+/* The bits of a sensor mode's score, in rising weight. */
+#define HAS_FULL_VIEW 1
 #define IS_FAST 2
-#define FITS 4
-#define PERFECT (SHOWS_ALL | IS_FAST | FITS)
+#define HAS_FORMAT 4
+#define PERFECT (HAS_FULL_VIEW | IS_FAST | HAS_FORMAT)
 
 typedef struct
 {
   V4l2IoPath *path;
   V4l2IoSnapshot *snapshot;
   const V4l2IoPathConfig *config;
-  V4l2IoGoal goal;
-  guint fixed; /* stages that another program relies on */
+  Goal goal;
+  guint fixed; /* see v4l2io_path_busy_entities() */
 } Setup;
 
-typedef struct
-{
-  guint width;
-  guint height;
-} Mode;
+typedef struct v4l2_area Mode;
 
 static gboolean
 is_fast_enough (V4l2IoPath *path, const V4l2IoPathConfig *config)
 {
   return config->rate == 0 ||
-      v4l2io_sensor_reaches (v4l2io_path_sensor (path), config->rate);
+      v4l2io_sensor_can_run_at (v4l2io_path_sensor (path), config->rate);
 }
 
 static gboolean
@@ -384,7 +412,7 @@ has_format (
 }
 
 static gboolean
-delivers (V4l2IoPath *path, const V4l2IoPathConfig *config)
+has_format_and_rate (V4l2IoPath *path, const V4l2IoPathConfig *config)
 {
   V4l2IoBusFormat bus;
 
@@ -401,10 +429,14 @@ v4l2io_path_is_configured (V4l2IoPath *path, const V4l2IoPathConfig *config)
     if (!v4l2io_validate_pipeline (V4L2IO_PIPELINE (branches, i), 0))
       return FALSE;
   }
-  return delivers (path, config);
+  if (!has_format_and_rate (path, config))
+    return FALSE;
+  GST_INFO_OBJECT (OWNER (path), "the graph gives the format and rate already");
+  return TRUE;
 }
 
-/* A set-up that lacks only another pixel format keeps its mode and crops. */
+/* If only the pixel format is wrong, changes the code on the last source pad,
+ * and so keeps the sensor's mode and the selections. */
 static gboolean
 change_last_code (Setup *setup)
 {
@@ -427,55 +459,66 @@ change_last_code (Setup *setup)
       continue;
     v4l2io_snapshot_save_entity (setup->snapshot, last);
     if (v4l2io_pad_set_format (&last->source, &other) &&
-        delivers (setup->path, setup->config))
+        has_format_and_rate (setup->path, setup->config)) {
+      GST_INFO_OBJECT (OWNER (setup->path),
+          "only the code of %s had to change: " V4L2IO_BUS_FORMAT, last->name,
+          V4L2IO_BUS_ARGS (other));
       return TRUE;
+    }
   }
-  v4l2io_snapshot_restore_entities (setup->snapshot);
+  v4l2io_snapshot_restore_entities (
+      setup->snapshot, "no code on the last pad gives the format");
   return FALSE;
 }
 
-/* rcar-vin scales in the node, from its crop to its format. */
+/* rcar-vin scales in the video node, from its crop rectangle to its format.
+ * FALSE if the node does not. */
 static gboolean
 crop_on_node (Setup *setup, const V4l2IoBusFormat *bus)
 {
   V4l2IoDevice *node = setup->path->pipeline.node;
   const V4l2IoFormat *format = setup->config->format;
   guint fields = format->height / setup->goal.height;
-  struct v4l2_rect cut = v4l2io_fit_cut (bus->width, bus->height, &setup->goal);
+  struct v4l2_rect crop =
+      crop_to_aspect (bus->width, bus->height, &setup->goal);
   V4l2IoFormat after;
 
-  cut.top *= (gint) fields;
-  cut.height *= fields;
+  crop.top *= (gint) fields;
+  crop.height *= fields;
 
-  struct v4l2_rect reply = cut;
+  struct v4l2_rect reply = crop;
   if (!v4l2io_selection_set (
           node, format->type, V4L2_SEL_TGT_CROP, &reply, NULL))
     return FALSE;
   if (v4l2io_format_get (node, format->type, &after, NULL) &&
       v4l2io_format_equal (&after, format) &&
-      reply.width >= cut.width - cut.width / 50)
+      reply.width >= crop.width - crop.width / 50) {
+    GST_DEBUG_OBJECT (node->owner, "%s scales from its crop of %ux%u",
+        node->path, reply.width, reply.height);
     return TRUE;
-  /* It only crops. */
+  }
+  /* The node has cropped without scaling, which may have changed its format. */
   after = *format;
   v4l2io_format_set (node, &after, NULL);
   return FALSE;
 }
 
-/* Brings what the sensor sends to the goal. */
+/* Configures the entities after the sensor, or after the busy ones, for the
+ * goal. */
 static gboolean
-fit_rest (Setup *setup)
+configure_downstream (Setup *setup)
 {
   const V4l2IoPipeline *pipeline = &setup->path->pipeline;
-  const V4l2IoGoal *goal = &setup->goal;
+  const Goal *goal = &setup->goal;
   guint first = MAX (setup->fixed, 1);
   V4l2IoBusFormat bus;
 
   if (v4l2io_pad_get_format (&pipeline->entities[first - 1].source, &bus) &&
       (bus.width != goal->width || bus.height != goal->height) &&
-      v4l2io_fit_scaled (setup->snapshot, pipeline, first, goal, &bus))
+      propagate_scaled (setup->snapshot, pipeline, first, goal, &bus))
     return v4l2io_validate_node (pipeline->node, &bus, setup->config->format);
 
-  return v4l2io_fit_whole (setup->snapshot, pipeline, first, goal, &bus) &&
+  return propagate (setup->snapshot, pipeline, first, goal, NO_SCALER, &bus) &&
       bus.width && bus.height &&
       v4l2io_bus_feeds (
           pipeline->node, bus.code, setup->config->format->fourcc) &&
@@ -483,36 +526,43 @@ fit_rest (Setup *setup)
           v4l2io_validate_node (pipeline->node, &bus, setup->config->format));
 }
 
+/* Sets the mode and all that follows it. Returns its score, 0 if it is no
+ * use. */
 static guint
 try_mode (Setup *setup, const Mode *mode)
 {
-  const V4l2IoEntity *stage = &setup->path->pipeline.entities[0];
-  const V4l2IoPad *sensor = &stage->source;
+  const V4l2IoEntity *entity = &setup->path->pipeline.entities[0];
+  const V4l2IoPad *sensor = &entity->source;
   guint32 code = setup->goal.codes->at[0];
   V4l2IoBusFormat format;
   struct v4l2_fract interval;
 
-  v4l2io_snapshot_save_entity (setup->snapshot, stage);
+  v4l2io_snapshot_save_entity (setup->snapshot, entity);
   v4l2io_pad_get_format (sensor, &format);
-  /* A receiver stops its output for any new format. */
+  /* An HDMI or TV receiver stops its output for any S_FMT. */
   if (!setup->path->receiver || format.code != code) {
     format.code = code;
     format.width = mode->width;
     format.height = mode->height;
     v4l2io_pad_set_format (sensor, &format);
   }
-  /* A new mode resets the ov5640's rate, but not the interval that it states.
-   */
+  /* S_FMT resets the ov5640's rate, but not what G_FRAME_INTERVAL returns. */
   if (!setup->path->receiver && v4l2io_pad_get_interval (sensor, &interval))
     v4l2io_pad_set_interval (sensor, interval);
 
-  if (!fit_rest (setup))
-    return 0;
-  return FITS | (v4l2io_sensor_shows_all (sensor) ? SHOWS_ALL : 0) |
-      (v4l2io_sensor_reaches (
-           sensor, setup->config->rate ? setup->config->rate : USUAL_RATE)
-              ? IS_FAST
-              : 0);
+  guint score = configure_downstream (setup) ? HAS_FORMAT : 0;
+  gdouble rate = setup->config->rate ? setup->config->rate : USUAL_RATE;
+  if (score && v4l2io_sensor_has_full_view (sensor))
+    score |= HAS_FULL_VIEW;
+  if (score && v4l2io_sensor_can_run_at (sensor, rate))
+    score |= IS_FAST;
+  GST_DEBUG_OBJECT (OWNER (setup->path),
+      "%s in mode " V4L2IO_BUS_FORMAT
+      ": gives the format %d, reaches %.2f frames a second %d, has the full "
+      "view %d",
+      entity->name, V4L2IO_BUS_ARGS (format), score != 0, rate,
+      (score & IS_FAST) != 0, (score & HAS_FULL_VIEW) != 0);
+  return score;
 }
 
 static gint
@@ -524,11 +574,11 @@ compare_modes (gconstpointer a, gconstpointer b)
       (gint) (right->width * right->height);
 }
 
-/* Those that are not smaller than the goal, the smallest first. */
+/* The sensor's modes that are not smaller than the goal, the smallest first. */
 static GArray *
 list_modes (Setup *setup)
 {
-  const V4l2IoGoal *goal = &setup->goal;
+  const Goal *goal = &setup->goal;
   g_autoptr (GArray) sizes =
       v4l2io_pipeline_sensor_modes (setup->path, goal->codes->at[0]);
   GArray *modes = g_array_new (FALSE, FALSE, sizeof (Mode));
@@ -550,31 +600,55 @@ list_modes (Setup *setup)
   return modes;
 }
 
-/* A mode's rate and view show only once it is set. */
+/* A sensor reports a mode's blanking and crop only while it is active, so each
+ * is set in turn. */
 static gboolean
 choose_mode (Setup *setup)
 {
   g_autoptr (GArray) modes = list_modes (setup);
-  guint best = 0, best_merit = 0;
+  const Mode *best = NULL;
+  guint best_score = 0;
 
-  for (guint i = 0; i < modes->len; i++) {
-    guint merit = try_mode (setup, &g_array_index (modes, Mode, i));
+  for (guint i = 0; i < modes->len && best_score != PERFECT; i++) {
+    const Mode *mode = &g_array_index (modes, Mode, i);
+    guint score = try_mode (setup, mode);
 
-    if (merit == PERFECT)
-      return TRUE;
-    if (merit > best_merit) {
-      best = i;
-      best_merit = merit;
+    if (!best || score > best_score) {
+      best = mode;
+      best_score = score;
     }
   }
-  return modes->len && try_mode (setup, &g_array_index (modes, Mode, best));
+  if (!best || (best_score != PERFECT && !try_mode (setup, best)))
+    return FALSE;
+  GST_INFO_OBJECT (OWNER (setup->path),
+      "%s uses mode %ux%u, the smallest that gives the format%s%s",
+      setup->path->pipeline.entities[0].name, best->width, best->height,
+      best_score & IS_FAST ? ", the rate" : "",
+      best_score & HAS_FULL_VIEW ? ", the full view" : "");
+  return TRUE;
+}
+
+static void
+log_codes (const Setup *setup)
+{
+  const V4l2IoPipeline *pipeline = &setup->path->pipeline;
+
+  for (guint i = MAX (setup->fixed, 1) - 1; i < pipeline->length; i++) {
+    guint32 code = setup->goal.codes->at[i];
+
+    GST_DEBUG_OBJECT (OWNER (setup->path),
+        "trying bus code %s (0x%04x) out of %s, since that can lead to %s",
+        GST_STR_NULL (v4l2io_mbus_code_name (code)), code,
+        pipeline->entities[i].name,
+        v4l2io_fourcc_name (setup->config->format->fourcc).text);
+  }
 }
 
 static gboolean
-set_anew (Setup *setup)
+configure_from_sensor (Setup *setup)
 {
   const V4l2IoPipeline *pipeline = &setup->path->pipeline;
-  g_autoptr (GArray) ways =
+  g_autoptr (GArray) candidates =
       v4l2io_pipeline_mbus_codes (setup->path, setup->fixed);
   V4l2IoBusFormat bus;
   gboolean worked = v4l2io_validate_entities (pipeline, 0, &bus) &&
@@ -582,34 +656,40 @@ set_anew (Setup *setup)
           pipeline->node, bus.code, setup->config->format->fourcc);
   gboolean done = FALSE;
 
-  for (guint i = 0; !done && i < ways->len; i++) {
-    setup->goal.codes = &g_array_index (ways, V4l2IoCodes, i);
-    done = v4l2io_bus_feeds (pipeline->node,
-               setup->goal.codes->at[pipeline->length - 1],
-               setup->config->format->fourcc) &&
-        (setup->fixed ? fit_rest (setup) : choose_mode (setup));
+  for (guint i = 0; !done && i < candidates->len; i++) {
+    setup->goal.codes = &g_array_index (candidates, V4l2IoCodes, i);
+    if (!v4l2io_bus_feeds (pipeline->node,
+            setup->goal.codes->at[pipeline->length - 1],
+            setup->config->format->fourcc))
+      continue;
+    log_codes (setup);
+    done = setup->fixed ? configure_downstream (setup) : choose_mode (setup);
   }
   setup->goal.codes = NULL;
-  /* The node may make the size in a way that cannot be seen. */
+  /* The node may scale without offering a selection, so go back to a set-up
+   * that was valid but for the size. */
   if (!done && worked)
-    v4l2io_snapshot_restore_entities (setup->snapshot);
+    v4l2io_snapshot_restore_entities (
+        setup->snapshot, "no mode gives the size");
   return done;
 }
 
-/* A set-up that lacks only the rate stays, unless another mode has that. */
+/* If only the rate is too low, the set-up stays unless another mode reaches
+ * it. */
 static gboolean
 change_mode (Setup *setup)
 {
   V4l2IoBusFormat bus;
   gboolean was_only_slow = has_format (setup->path, setup->config, &bus);
-  gboolean done = set_anew (setup);
+  gboolean done = configure_from_sensor (setup);
 
   if (!was_only_slow || (done && is_fast_enough (setup->path, setup->config)))
     return done;
-  v4l2io_snapshot_restore_entities (setup->snapshot);
-  /* The journal may go back to before an earlier negotiation. */
+  v4l2io_snapshot_restore_entities (
+      setup->snapshot, "no other mode reaches the rate");
+  /* The snapshot may date from before an earlier negotiation. */
   if (!has_format (setup->path, setup->config, &bus))
-    return set_anew (setup);
+    return configure_from_sensor (setup);
   if (bus.width && bus.height)
     crop_on_node (setup, &bus);
   return TRUE;
@@ -623,14 +703,17 @@ v4l2io_path_configure (
     .fixed = v4l2io_path_busy_entities (path) };
   V4l2IoBusFormat sensor = { .field = v4l2io_pipeline_field (path) };
   setup.goal.width = MAX (config->format->width, 1);
-  setup.goal.height =
-      MAX (v4l2io_check_bus_height (&sensor, config->format), 1);
+  setup.goal.height = MAX (v4l2io_bus_height (&sensor, config->format), 1);
   /* Analogue video has no square pixels. */
-  setup.goal.keep_shape = sensor.field != V4L2_FIELD_ALTERNATE &&
+  setup.goal.keep_aspect = sensor.field != V4L2_FIELD_ALTERNATE &&
       !(path->receiver && v4l2io_timing_get (path->receiver).std);
 
-  gboolean done = delivers (path, config) || change_last_code (&setup) ||
-      change_mode (&setup);
-  v4l2io_branches_follow (path, snapshot);
+  gboolean done = has_format_and_rate (path, config) ||
+      change_last_code (&setup) || change_mode (&setup);
+  configure_branches (path, snapshot);
+  GST_INFO_OBJECT (OWNER (path), "the graph %s %s %ux%u",
+      done ? "now gives" : "cannot be set up for",
+      v4l2io_fourcc_name (config->format->fourcc).text, config->format->width,
+      config->format->height);
   return done;
 }

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "mc/formats.h"
 
-#include "mc/subdev.h"
 #include "mc/validate.h"
+
+#define GST_CAT_DEFAULT v4l2io_mc_debug
 
 typedef struct v4l2_frmsize_stepwise Size;
 
@@ -12,36 +13,39 @@ typedef struct v4l2_frmsize_stepwise Size;
 struct _V4l2IoPipelineFormats
 {
   V4l2IoPath *path;
-  GArray *ways; /* of V4l2IoCodes */
-  GPtrArray *formats; /* the node's for each way */
+  GArray *mbus_codes; /* of V4l2IoCodes */
+  GPtrArray *formats; /* the node's, for each of those */
   gboolean scales;
   guint fields; /* in a frame, on the sensor's bus */
-  V4l2IoBusFormat present; /* what a working set-up delivers, or zero */
+  V4l2IoBusFormat
+      present; /* what reaches the node now; zero if a link is invalid */
 };
 
 static gboolean
-has_code (GArray *ways, guint stage, guint32 code)
+has_code (GArray *mbus_codes, guint index, guint32 code)
 {
-  for (guint i = 0; i < ways->len; i++) {
-    if (CODES (ways, i)->at[stage] == code)
+  for (guint i = 0; i < mbus_codes->len; i++) {
+    if (CODES (mbus_codes, i)->at[index] == code)
       return TRUE;
   }
   return FALSE;
 }
 
 static void
-add_way (GArray *ways, const V4l2IoCodes *start, guint stage, guint32 code)
+add_codes (
+    GArray *mbus_codes, const V4l2IoCodes *start, guint index, guint32 code)
 {
-  V4l2IoCodes way = *start;
+  V4l2IoCodes candidate = *start;
 
-  way.at[stage] = code;
-  if (!has_code (ways, stage, code) && ways->len < V4L2IO_MAX_ENUMERATED)
-    g_array_append_val (ways, way);
+  candidate.at[index] = code;
+  if (!has_code (mbus_codes, index, code) &&
+      mbus_codes->len < V4L2IO_MAX_ENUMERATED)
+    g_array_append_val (mbus_codes, candidate);
 }
 
-/* TRUE also if the pad cannot be asked. */
+/* TRUE also if the pad has no TRY format. */
 static gboolean
-takes (const V4l2IoPad *pad, guint32 code)
+accepts_code (const V4l2IoPad *pad, guint32 code)
 {
   V4l2IoBusFormat format = {
     .width = 640, .height = 480, .code = code, .field = V4L2_FIELD_NONE
@@ -50,10 +54,11 @@ takes (const V4l2IoPad *pad, guint32 code)
   return !v4l2io_pad_try_format (pad, &format) || format.code == code;
 }
 
-/* A bridge may list every code on its source pad and accept each, whatever it
- * gets. stm32-dcmipp's can reorder bytes, and sun6i-csi's changes nothing. */
+/* A bridge may list and accept every code on its source pad, whatever its sink
+ * pad gets. In fact stm32-dcmipp's can only reorder bytes, and sun6i-csi's
+ * converts nothing. */
 static gboolean
-is_credible (
+is_plausible (
     const V4l2IoPipeline *pipeline, guint index, guint32 in, guint32 out)
 {
   return in == out ||
@@ -62,43 +67,44 @@ is_credible (
           v4l2io_bus_is_same_kind (in, out));
 }
 
-/* Adds what stage @index makes of the code before it: that code itself, or with
- * @convert the others. */
+/* Adds to @extended the codes that entity @index can make of the code that
+ * @candidate feeds it: that code itself, or with @convert the others. */
 static void
-pass_stage (const V4l2IoPipeline *pipeline, guint index, const V4l2IoCodes *way,
-    gboolean convert, GArray *longer)
+extend_codes (const V4l2IoPipeline *pipeline, guint index,
+    const V4l2IoCodes *candidate, gboolean convert, GArray *extended)
 {
-  const V4l2IoEntity *stage = &pipeline->entities[index];
-  guint32 in = way->at[index - 1];
+  const V4l2IoEntity *entity = &pipeline->entities[index];
+  guint32 in = candidate->at[index - 1];
 
-  if (!takes (&stage->sink, in))
+  if (!accepts_code (&entity->sink, in))
     return;
-  /* video-mux answers for the input that is linked now, which may be another.
-   */
-  if (stage->function == MEDIA_ENT_F_VID_MUX) {
-    add_way (longer, way, index, in);
+  /* video-mux answers for the input that is linked now, which may not be
+   * ours. */
+  if (entity->function == MEDIA_ENT_F_VID_MUX) {
+    add_codes (extended, candidate, index, in);
     return;
   }
 
-  g_autoptr (GArray) codes = v4l2io_pad_list_codes (&stage->source, TRUE);
+  g_autoptr (GArray) codes = v4l2io_pad_list_codes (&entity->source, TRUE);
   V4l2IoBusFormat own = { .width = 640, .height = 480, .code = in };
-  gboolean is_vague = codes->len > 1;
-  /* Without a list, only tries tell. rp1-cfe unpacks on request. */
+  gboolean lists_several = codes->len > 1;
+  /* Without ENUM_MBUS_CODE, take the reply to a TRY format. rp1-cfe also
+   * unpacks Bayer data to 16 bits on request. */
   if (codes->len == 0) {
     guint32 unpacked = v4l2io_bus_unpacked (in);
 
-    v4l2io_pad_try_format (&stage->source, &own);
+    v4l2io_pad_try_format (&entity->source, &own);
     g_array_append_val (codes, own.code);
-    if (unpacked != in && stage->source.subdev)
+    if (unpacked != in && entity->source.subdev)
       g_array_append_val (codes, unpacked);
   }
   for (guint i = 0; i < codes->len; i++) {
     guint32 out = g_array_index (codes, guint32, i);
 
     if ((out != in) == convert && v4l2io_bus_may_convert (in, out) &&
-        (!is_vague || is_credible (pipeline, index, in, out)) &&
-        !has_code (longer, index, out) && takes (&stage->source, out))
-      add_way (longer, way, index, out);
+        (!lists_several || is_plausible (pipeline, index, in, out)) &&
+        !has_code (extended, index, out) && accepts_code (&entity->source, out))
+      add_codes (extended, candidate, index, out);
   }
 }
 
@@ -108,30 +114,40 @@ v4l2io_pipeline_mbus_codes (V4l2IoPath *path, guint fixed)
   const V4l2IoPipeline *pipeline = &path->pipeline;
   guint first = MAX (fixed, 1) - 1;
   const V4l2IoPad *start = &pipeline->entities[first].source;
-  GArray *ways = g_array_new (FALSE, FALSE, sizeof (V4l2IoCodes));
+  GArray *mbus_codes = g_array_new (FALSE, FALSE, sizeof (V4l2IoCodes));
   g_autoptr (GArray) codes =
       fixed ? NULL : v4l2io_pad_list_codes (start, FALSE);
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->trying);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->try_lock);
   V4l2IoBusFormat present;
 
   for (guint i = 0; codes && i < codes->len; i++)
-    add_way (
-        ways, &(V4l2IoCodes){ 0 }, first, g_array_index (codes, guint32, i));
+    add_codes (mbus_codes, &(V4l2IoCodes){ 0 }, first,
+        g_array_index (codes, guint32, i));
   if (v4l2io_pad_get_format (start, &present) && present.code)
-    add_way (ways, &(V4l2IoCodes){ 0 }, first, present.code);
+    add_codes (mbus_codes, &(V4l2IoCodes){ 0 }, first, present.code);
 
   for (guint index = first + 1; index < pipeline->length; index++) {
-    GArray *longer = g_array_new (FALSE, FALSE, sizeof (V4l2IoCodes));
+    GArray *extended = g_array_new (FALSE, FALSE, sizeof (V4l2IoCodes));
 
-    /* A way without a conversion is the better one to the same code. */
+    /* Of two candidates for one code, that without a conversion is
+     * preferred. */
     for (gboolean convert = FALSE; convert <= TRUE; convert++) {
-      for (guint i = 0; i < ways->len; i++)
-        pass_stage (pipeline, index, CODES (ways, i), convert, longer);
+      for (guint i = 0; i < mbus_codes->len; i++)
+        extend_codes (
+            pipeline, index, CODES (mbus_codes, i), convert, extended);
     }
-    g_array_unref (ways);
-    ways = longer;
+    g_array_unref (mbus_codes);
+    mbus_codes = extended;
   }
-  return ways;
+  return mbus_codes;
+}
+
+static void
+append_size (GArray *sizes, const V4l2IoBusFormat *bus)
+{
+  Size size = { bus->width, bus->width, 1, bus->height, bus->height, 1 };
+
+  g_array_append_val (sizes, size);
 }
 
 GArray *
@@ -145,17 +161,14 @@ v4l2io_pipeline_sensor_modes (V4l2IoPath *path, guint32 code)
   GArray *sizes = g_array_new (FALSE, FALSE, sizeof (Size));
   if (v4l2io_pad_get_format (v4l2io_path_sensor (path), &signal) &&
       signal.width && signal.height)
-    g_array_append_vals (sizes,
-        &(Size){
-            signal.width, signal.width, 1, signal.height, signal.height, 1 },
-        1);
+    append_size (sizes, &signal);
   return sizes;
 }
 
 guint32
 v4l2io_pipeline_field (V4l2IoPath *path)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->trying);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->try_lock);
   V4l2IoBusFormat bus;
 
   v4l2io_pad_get_format (v4l2io_path_sensor (path), &bus);
@@ -169,99 +182,103 @@ v4l2io_pipeline_field (V4l2IoPath *path)
 }
 
 static gboolean
-can_resize (V4l2IoPath *path, const V4l2IoEntity *stage)
+can_resize (V4l2IoPath *path, const V4l2IoEntity *entity)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->trying);
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->try_lock);
   V4l2IoBusFormat in, out;
   struct v4l2_rect rect;
 
-  if (v4l2io_pad_get_selection (&stage->sink, V4L2_SEL_TGT_CROP, &rect) ||
-      v4l2io_pad_get_selection (&stage->sink, V4L2_SEL_TGT_COMPOSE, &rect) ||
-      v4l2io_pad_get_selection (&stage->source, V4L2_SEL_TGT_CROP, &rect))
+  if (v4l2io_pad_get_selection (&entity->sink, V4L2_SEL_TGT_CROP, &rect) ||
+      v4l2io_pad_get_selection (&entity->sink, V4L2_SEL_TGT_COMPOSE, &rect) ||
+      v4l2io_pad_get_selection (&entity->source, V4L2_SEL_TGT_CROP, &rect))
     return TRUE;
-  if (v4l2io_entity_is_passthrough (stage) ||
-      !v4l2io_pad_get_format (&stage->sink, &in) ||
-      !v4l2io_pad_try_format (&stage->sink, &in))
+  if (v4l2io_entity_is_passthrough (entity) ||
+      !v4l2io_pad_get_format (&entity->sink, &in) ||
+      !v4l2io_pad_try_format (&entity->sink, &in))
     return FALSE;
   out = in;
   out.width /= 2;
-  return v4l2io_pad_try_format (&stage->source, &out) && out.width != in.width;
+  return v4l2io_pad_try_format (&entity->source, &out) && out.width != in.width;
 }
 
 V4l2IoPipelineFormats *
 v4l2io_enum_pipeline_formats (V4l2IoPath *path)
 {
   const V4l2IoPipeline *pipeline = &path->pipeline;
-  g_autoptr (GArray) ways = v4l2io_pipeline_mbus_codes (path, 0);
+  g_autoptr (GArray) mbus_codes = v4l2io_pipeline_mbus_codes (path, 0);
   V4l2IoBusFormat sensor;
   struct v4l2_rect crop;
 
-  if (ways->len == 0)
+  if (mbus_codes->len == 0)
     return NULL;
 
-  V4l2IoPipelineFormats *reach = g_new0 (V4l2IoPipelineFormats, 1);
-  reach->path = v4l2io_path_ref (path);
-  reach->ways = g_steal_pointer (&ways);
-  /* What works now is offered, whatever the lists say. */
-  if (!v4l2io_validate_entities (pipeline, 0, &reach->present))
-    reach->present = (V4l2IoBusFormat){ 0 };
+  V4l2IoPipelineFormats *self = g_new0 (V4l2IoPipelineFormats, 1);
+  self->path = v4l2io_path_ref (path);
+  self->mbus_codes = g_steal_pointer (&mbus_codes);
+  /* The active format is offered even if the enumerations lack it. */
+  if (!v4l2io_validate_entities (pipeline, 0, &self->present))
+    self->present = (V4l2IoBusFormat){ 0 };
   v4l2io_pad_get_format (v4l2io_path_sensor (path), &sensor);
-  reach->fields = v4l2io_pipeline_field (path) == V4L2_FIELD_ALTERNATE ? 2 : 1;
-  if (reach->present.code)
-    add_way (reach->ways, &(V4l2IoCodes){ { sensor.code } },
-        pipeline->length - 1, reach->present.code);
+  self->fields = v4l2io_pipeline_field (path) == V4L2_FIELD_ALTERNATE ? 2 : 1;
+  if (self->present.code)
+    add_codes (self->mbus_codes, &(V4l2IoCodes){ { sensor.code } },
+        pipeline->length - 1, self->present.code);
 
-  reach->formats =
+  self->formats =
       g_ptr_array_new_with_free_func ((GDestroyNotify) g_array_unref);
-  for (guint i = 0; i < reach->ways->len; i++)
-    g_ptr_array_add (reach->formats,
-        v4l2io_bus_list_formats (
-            pipeline->node, CODES (reach->ways, i)->at[pipeline->length - 1]));
+  for (guint i = 0; i < self->mbus_codes->len; i++)
+    g_ptr_array_add (self->formats,
+        v4l2io_bus_list_formats (pipeline->node,
+            CODES (self->mbus_codes, i)->at[pipeline->length - 1]));
 
-  reach->scales = v4l2io_selection_get (pipeline->node,
+  self->scales = v4l2io_selection_get (pipeline->node,
       v4l2io_device_video_type (pipeline->node, FALSE), V4L2_SEL_TGT_CROP,
       &crop);
-  for (guint i = 1; !reach->scales && i < pipeline->length; i++)
-    reach->scales = can_resize (path, &pipeline->entities[i]);
-  return reach;
+  for (guint i = 1; !self->scales && i < pipeline->length; i++)
+    self->scales = can_resize (path, &pipeline->entities[i]);
+  GST_DEBUG_OBJECT (pipeline->node->owner, "%u bus codes can reach %s, in %s",
+      self->mbus_codes->len, pipeline->node->path,
+      self->scales ? "any size: the pipeline can crop or scale"
+                   : "the sensor's sizes only");
+  return self;
 }
 
 void
-v4l2io_pipeline_formats_free (V4l2IoPipelineFormats *reach)
+v4l2io_pipeline_formats_free (V4l2IoPipelineFormats *self)
 {
-  g_ptr_array_unref (reach->formats);
-  g_array_unref (reach->ways);
-  v4l2io_path_unref (reach->path);
-  g_free (reach);
+  g_ptr_array_unref (self->formats);
+  g_array_unref (self->mbus_codes);
+  v4l2io_path_unref (self->path);
+  g_free (self);
 }
 
-/* NULL if there is none. */
+/* The first candidate that the node can store as @fourcc, or NULL. */
 static const V4l2IoCodes *
-find_way (V4l2IoPipelineFormats *reach, guint32 fourcc)
+find_codes (V4l2IoPipelineFormats *self, guint32 fourcc)
 {
-  for (guint i = 0; i < reach->ways->len; i++) {
-    if (v4l2io_formats_find (reach->formats->pdata[i], fourcc))
-      return CODES (reach->ways, i);
+  for (guint i = 0; i < self->mbus_codes->len; i++) {
+    if (v4l2io_formats_find (self->formats->pdata[i], fourcc))
+      return CODES (self->mbus_codes, i);
   }
   return NULL;
 }
 
 void
-v4l2io_pipeline_formats_filter (V4l2IoPipelineFormats *reach, GArray *formats)
+v4l2io_pipeline_formats_filter (V4l2IoPipelineFormats *self, GArray *formats)
 {
   guint kept = 0;
 
   for (guint i = 0; i < formats->len; i++) {
     struct v4l2_fmtdesc entry = g_array_index (formats, struct v4l2_fmtdesc, i);
 
-    if (find_way (reach, entry.pixelformat))
+    if (find_codes (self, entry.pixelformat))
       g_array_index (formats, struct v4l2_fmtdesc, kept++) = entry;
   }
   if (kept)
     g_array_set_size (formats, kept);
 }
 
-/* Cuts a side of the node's range to that of the path, on the node's steps. */
+/* Intersects the node's range with @low to @high, on the node's steps. */
 static gboolean
 narrow_side (
     guint32 *min, guint32 *max, guint32 step, guint32 low, guint32 high)
@@ -309,19 +326,21 @@ has_size (GArray *sizes, guint width, guint height)
 
 void
 v4l2io_pipeline_formats_filter_sizes (
-    V4l2IoPipelineFormats *reach, guint32 fourcc, GArray *sizes)
+    V4l2IoPipelineFormats *self, guint32 fourcc, GArray *sizes)
 {
-  const V4l2IoCodes *way = find_way (reach, fourcc);
-  const V4l2IoBusFormat *present = &reach->present;
-  g_autoptr (GArray) modes =
-      way ? v4l2io_pipeline_sensor_modes (reach->path, way->at[0]) : NULL;
+  const V4l2IoCodes *candidate = find_codes (self, fourcc);
+  const V4l2IoBusFormat *present = &self->present;
+  g_autoptr (GArray) modes = candidate
+      ? v4l2io_pipeline_sensor_modes (self->path, candidate->at[0])
+      : NULL;
   g_autoptr (GArray) common = g_array_new (FALSE, FALSE, sizeof (Size));
 
-  /* A signal has no larger mode, so it may be scaled up. */
-  if (!modes || modes->len == 0 || (reach->scales && reach->path->receiver))
+  /* A receiver has no larger mode to choose, so its picture may be scaled
+   * up. */
+  if (!modes || modes->len == 0 || (self->scales && self->path->receiver))
     return;
 
-  if (reach->scales) {
+  if (self->scales) {
     Size all = { .min_width = 1, .min_height = 1 };
 
     for (guint i = 0; i < modes->len; i++) {
@@ -332,13 +351,10 @@ v4l2io_pipeline_formats_filter_sizes (
     *SIZE (modes, 0) = all;
   }
   if (present->width && !has_size (modes, present->width, present->height))
-    g_array_append_vals (modes,
-        &(Size){ present->width, present->width, 1, present->height,
-            present->height, 1 },
-        1);
+    append_size (modes, present);
 
   for (guint i = 0; i < modes->len; i++)
-    append_common (common, sizes, SIZE (modes, i), reach->fields);
+    append_common (common, sizes, SIZE (modes, i), self->fields);
   if (common->len) {
     g_array_set_size (sizes, 0);
     g_array_append_vals (sizes, common->data, common->len);

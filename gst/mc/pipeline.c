@@ -5,7 +5,9 @@
 
 #include "v4l2/connector.h"
 
-/* Links that a search follows, so that a tangled graph cannot hold it up. */
+#define GST_CAT_DEFAULT v4l2io_mc_debug
+
+/* The most links that a search follows, which bounds its time in any graph. */
 #define MAX_STEPS 1024
 
 typedef struct
@@ -15,58 +17,57 @@ typedef struct
   guint steps;
 } Search;
 
-/* How many of an entity's pads have @flag, of those before @index. */
-static guint
-count_pads (V4l2IoMedia *media, guint32 entity, guint32 flag, guint32 index)
+static V4l2IoEntity
+make_entity (V4l2IoMedia *media, guint32 id)
 {
-  guint count = 0;
-
-  for (guint i = 0; i < media->counts.num_pads; i++) {
-    const struct media_v2_pad *pad = &media->pads[i];
-
-    count +=
-        pad->entity_id == entity && (pad->flags & flag) && pad->index < index;
-  }
-  return count;
+  return (V4l2IoEntity){ .id = id,
+    .name = v4l2io_media_entity_name (media, id),
+    .function = v4l2io_media_entity_function (media, id),
+    .source.subdev = v4l2io_media_entity_device (media, id) };
 }
 
-/* Most kernels hide the routing table, and then nobody can change it. A switch
- * starts with each input on the output of the same rank: imx8-isi's crossbar,
- * rp1-cfe's csi2, the ds90ub960. In anything else, all pads are connected. */
+/* For a sub-device without G_ROUTING, which most kernels disable along with
+ * S_ROUTING. A crossbar then keeps its default routes, from the nth sink pad to
+ * the nth source pad: imx8-isi's, rp1-cfe's csi2, the ds90ub960. In any other
+ * entity, all pads are connected. */
 static gboolean
-is_routed_by_default (V4l2IoMedia *media, const V4l2IoEntity *stage)
+is_routed_by_default (V4l2IoMedia *media, const V4l2IoEntity *entity)
 {
-  guint32 entity = stage->entity;
-  guint sources = count_pads (media, entity, MEDIA_PAD_FL_SOURCE, G_MAXUINT32);
+  guint32 id = entity->id;
+  guint sources =
+      v4l2io_media_count_pads (media, id, MEDIA_PAD_FL_SOURCE, G_MAXUINT32);
 
-  if (!v4l2io_entity_is_passthrough (stage) || sources < 2 ||
-      count_pads (media, entity, MEDIA_PAD_FL_SINK, G_MAXUINT32) < sources)
+  if (!v4l2io_entity_is_passthrough (entity) || sources < 2 ||
+      v4l2io_media_count_pads (media, id, MEDIA_PAD_FL_SINK, G_MAXUINT32) <
+          sources)
     return TRUE;
-  return count_pads (media, entity, MEDIA_PAD_FL_SINK, stage->sink.index) ==
-      count_pads (media, entity, MEDIA_PAD_FL_SOURCE, stage->source.index);
+  return v4l2io_media_count_pads (
+             media, id, MEDIA_PAD_FL_SINK, entity->sink.index) ==
+      v4l2io_media_count_pads (
+          media, id, MEDIA_PAD_FL_SOURCE, entity->source.index);
 }
 
-/* Whether the stream on one pad of @stage reaches the other. If so, sets its
- * number there. */
+/* Whether a route joins the two pads of @entity. If so, sets the stream number
+ * of the sink pad when going @upstream, and else of the source pad. */
 static gboolean
-follow_route (V4l2IoMedia *media, V4l2IoEntity *stage, gboolean upstream)
+follow_route (V4l2IoMedia *media, V4l2IoEntity *entity, gboolean upstream)
 {
-  g_autoptr (GArray) routes = v4l2io_subdev_list_routes (stage->source.subdev);
+  g_autoptr (GArray) routes = v4l2io_subdev_list_routes (entity->source.subdev);
 
   if (!routes) {
-    stage->sink.stream = stage->source.stream =
-        upstream ? stage->source.stream : stage->sink.stream;
-    return is_routed_by_default (media, stage);
+    entity->sink.stream = entity->source.stream =
+        upstream ? entity->source.stream : entity->sink.stream;
+    return is_routed_by_default (media, entity);
   }
   for (guint i = 0; i < routes->len; i++) {
     const V4l2IoRoute *route = &g_array_index (routes, V4l2IoRoute, i);
 
-    if (route->sink.index == stage->sink.index &&
-        route->source.index == stage->source.index &&
-        (upstream ? route->source.stream == stage->source.stream
-                  : route->sink.stream == stage->sink.stream)) {
-      stage->sink = route->sink;
-      stage->source = route->source;
+    if (route->sink.index == entity->sink.index &&
+        route->source.index == entity->source.index &&
+        (upstream ? route->source.stream == entity->source.stream
+                  : route->sink.stream == entity->sink.stream)) {
+      entity->sink = route->sink;
+      entity->source = route->source;
       return TRUE;
     }
   }
@@ -74,43 +75,46 @@ follow_route (V4l2IoMedia *media, V4l2IoEntity *stage, gboolean upstream)
 }
 
 static gboolean
-may_extend (Search *search, const V4l2IoPipeline *pipeline, guint32 entity)
+may_extend (Search *search, const V4l2IoPipeline *pipeline, guint32 id)
 {
   for (guint i = 0; i < pipeline->length; i++) {
-    if (pipeline->entities[i].entity == entity)
+    if (pipeline->entities[i].id == id)
       return FALSE;
   }
   return pipeline->length < V4L2IO_MAX_ENTITIES &&
       search->found->len < V4L2IO_MAX_PIPELINES && search->steps++ < MAX_STEPS;
 }
 
-/* Parameters come from a video node, and a decoder's inputs from connectors. */
+/* Excludes video nodes, which feed an ISP its parameters, and the connectors
+ * before a TV decoder. */
 static gboolean
-can_be_stage (V4l2IoMedia *media, guint32 entity)
+can_be_in_pipeline (V4l2IoMedia *media, guint32 id)
 {
-  guint32 function = v4l2io_media_entity_function (media, entity);
+  guint32 function = v4l2io_media_entity_function (media, id);
 
-  /* The kernel keeps the numbers of connectors to itself. */
-  return !v4l2io_media_is_video_node (media, entity) &&
+  /* MEDIA_ENT_F_CONN_* are defined only inside the kernel. */
+  return !v4l2io_media_is_video_node (media, id) &&
       function >> 16 != (MEDIA_ENT_F_BASE + 0x30001) >> 16;
 }
 
-/* As against a receiver that has nothing attached. */
+/* For an entity without incoming links: FALSE if it is a CSI receiver or the
+ * like that has no sensor attached. */
 static gboolean
-makes_pictures (V4l2IoMedia *media, guint32 entity)
+is_video_source (V4l2IoMedia *media, guint32 id)
 {
-  guint32 function = v4l2io_media_entity_function (media, entity);
+  guint32 function = v4l2io_media_entity_function (media, id);
 
   return function == MEDIA_ENT_F_CAM_SENSOR ||
       function == MEDIA_ENT_F_ATV_DECODER ||
       function == MEDIA_ENT_F_DV_DECODER || function == MEDIA_ENT_F_IO_DTV ||
-      count_pads (media, entity, MEDIA_PAD_FL_SINK, G_MAXUINT32) == 0;
+      v4l2io_media_count_pads (media, id, MEDIA_PAD_FL_SINK, G_MAXUINT32) == 0;
 }
 
-/* @pipeline runs from the node to @entity here. */
+/* Adds each pipeline that leads to entity @id, with enabled links or not.
+ * @pipeline has the entities from the node to there, in reverse order. */
 static void
 /* NOLINTNEXTLINE(misc-no-recursion): V4L2IO_MAX_ENTITIES bounds it */
-climb (Search *search, const V4l2IoPipeline *pipeline, guint32 entity)
+walk_upstream (Search *search, const V4l2IoPipeline *pipeline, guint32 id)
 {
   V4l2IoMedia *media = search->media;
   gboolean has_input = FALSE;
@@ -118,33 +122,33 @@ climb (Search *search, const V4l2IoPipeline *pipeline, guint32 entity)
   for (guint i = 0; i < media->counts.num_links; i++) {
     V4l2IoLink link;
 
-    if (!v4l2io_media_link (media, i, &link) ||
-        link.sink->entity_id != entity ||
-        !can_be_stage (media, link.source->entity_id))
+    if (!v4l2io_media_link (media, i, &link) || link.sink->entity_id != id ||
+        !can_be_in_pipeline (media, link.source->entity_id))
       continue;
     has_input = TRUE;
 
     V4l2IoPipeline longer = *pipeline;
     guint32 next = link.source->entity_id, stream = 0;
     if (pipeline->length) {
-      V4l2IoEntity *stage = &longer.entities[pipeline->length - 1];
+      V4l2IoEntity *entity = &longer.entities[pipeline->length - 1];
 
-      stage->sink = (V4l2IoPad){ stage->source.subdev, link.sink->index, 0 };
-      if (!follow_route (media, stage, TRUE))
+      entity->sink = (V4l2IoPad){ entity->source.subdev, link.sink->index, 0 };
+      if (!follow_route (media, entity, TRUE))
         continue;
-      stream = stage->sink.stream;
+      stream = entity->sink.stream;
     }
     if (!may_extend (search, pipeline, next))
       continue;
-    longer.entities[longer.length++] = (V4l2IoEntity){ .entity = next,
-      .function = v4l2io_media_entity_function (media, next),
-      .source = { v4l2io_media_entity_device (media, next), link.source->index,
-          stream },
-      .out = link };
-    climb (search, &longer, next);
+
+    V4l2IoEntity *added = &longer.entities[longer.length++];
+    *added = make_entity (media, next);
+    added->source =
+        (V4l2IoPad){ added->source.subdev, link.source->index, stream };
+    added->out = link;
+    walk_upstream (search, &longer, next);
   }
 
-  if (!has_input && pipeline->length && makes_pictures (media, entity)) {
+  if (!has_input && pipeline->length && is_video_source (media, id)) {
     V4l2IoPipeline downstream = *pipeline;
 
     for (guint i = 0; i < pipeline->length; i++)
@@ -153,30 +157,11 @@ climb (Search *search, const V4l2IoPipeline *pipeline, guint32 entity)
   }
 }
 
-GArray *
-v4l2io_pipelines_to (V4l2IoMedia *media, V4l2IoDevice *node)
-{
-  Search search = { media, g_array_new (FALSE, FALSE, sizeof (V4l2IoPipeline)),
-    0 };
-
-  climb (&search, &(V4l2IoPipeline){ .node = node }, media->node_entity);
-  return search.found;
-}
-
-/* Statistics and embedded data go to nodes too. */
-static V4l2IoDevice *
-open_capture_node (V4l2IoMedia *media, guint32 entity)
-{
-  V4l2IoDevice *node = v4l2io_media_entity_device (media, entity);
-
-  return node && (node->caps & V4L2IO_CAP_CAPTURE) ? node : NULL;
-}
-
-/* Follows the enabled links out of the last stage of @pipeline but for @trunk.
- */
+/* Follows the enabled links out of the last entity of @pipeline, except
+ * @trunk. */
 static void
 /* NOLINTNEXTLINE(misc-no-recursion): V4L2IO_MAX_ENTITIES bounds it */
-descend (
+walk_downstream (
     Search *search, const V4l2IoPipeline *pipeline, const V4l2IoLink *trunk)
 {
   V4l2IoMedia *media = search->media;
@@ -187,32 +172,34 @@ descend (
     V4l2IoLink link;
 
     if (!v4l2io_media_link (media, i, &link) ||
-        link.source->entity_id != last->entity ||
+        link.source->entity_id != last->id ||
         !v4l2io_link_is_enabled (media, &link) || (trunk && trunk->index == i))
       continue;
 
     V4l2IoPipeline longer = *pipeline;
-    V4l2IoEntity *stage = &longer.entities[pipeline->length - 1];
+    V4l2IoEntity *entity = &longer.entities[pipeline->length - 1];
     guint32 next = link.sink->entity_id;
-    stage->out = link;
-    stage->source.index = link.source->index;
+    entity->out = link;
+    entity->source.index = link.source->index;
     /* A sensor's other pad has its embedded data. */
     if ((pipeline->length == 1 ? link.source != last->out.source
-                               : !follow_route (media, stage, FALSE)) ||
+                               : !follow_route (media, entity, FALSE)) ||
         !may_extend (search, pipeline, next))
       continue;
 
     if (!v4l2io_media_is_video_node (media, next)) {
-      V4l2IoDevice *subdev = v4l2io_media_entity_device (media, next);
+      V4l2IoEntity *added = &longer.entities[longer.length++];
 
-      longer.entities[longer.length++] = (V4l2IoEntity){ .entity = next,
-        .function = v4l2io_media_entity_function (media, next),
-        .sink = { subdev, link.sink->index, stage->source.stream },
-        .source = { .subdev = subdev } };
-      descend (search, &longer, NULL);
-    } else if ((longer.node = open_capture_node (media, next))) {
-      g_array_append_val (search->found, longer);
+      *added = make_entity (media, next);
+      added->sink = (V4l2IoPad){ added->source.subdev, link.sink->index,
+        entity->source.stream };
+      walk_downstream (search, &longer, NULL);
+      continue;
     }
+    /* Statistics and embedded data go to metadata nodes. */
+    longer.node = v4l2io_media_entity_device (media, next);
+    if (longer.node && (longer.node->caps & V4L2IO_CAP_CAPTURE))
+      g_array_append_val (search->found, longer);
   }
 
   if (!trunk && search->found->len == before) {
@@ -233,7 +220,7 @@ v4l2io_pipeline_branches (V4l2IoMedia *media, const V4l2IoPipeline *trunk)
   start.node = NULL;
   for (guint i = 0; i < trunk->length; i++) {
     start.length = start.shared = i + 1;
-    descend (&search, &start, &trunk->entities[i].out);
+    walk_downstream (&search, &start, &trunk->entities[i].out);
   }
   return search.found;
 }
@@ -256,7 +243,7 @@ path_clear (gpointer data)
 
   v4l2io_device_unref (path->pipeline.node);
   v4l2io_media_free (path->media);
-  g_mutex_clear (&path->trying);
+  g_mutex_clear (&path->try_lock);
 }
 
 V4l2IoPath *
@@ -272,10 +259,10 @@ v4l2io_path_unref (V4l2IoPath *path)
 }
 
 /* sun6i-csi, sun4i-csi and older qcom-camss leave the graph to the application
- * without saying so. A driver that does the work passes the sensor's rate or
- * the receiver's timings on to its node. */
+ * without setting V4L2_CAP_IO_MC. A driver that configures its sub-devices
+ * itself answers G_PARM, G_DV_TIMINGS or G_STD on its video node. */
 static gboolean
-may_need_setup (V4l2IoDevice *node)
+may_be_mc_centric (V4l2IoDevice *node)
 {
   struct v4l2_streamparm parm = { .type =
                                       v4l2io_device_video_type (node, FALSE) };
@@ -286,27 +273,18 @@ may_need_setup (V4l2IoDevice *node)
 }
 
 static gchar *
-sensor_name (V4l2IoMedia *media, GArray *pipelines, guint index)
-{
-  return v4l2io_media_entity_name (
-      media, V4L2IO_PIPELINE (pipelines, index)->entities[0].entity);
-}
-
-static gchar *
-list_sensors (V4l2IoMedia *media, GArray *pipelines)
+list_sensors (GArray *pipelines)
 {
   GString *text = g_string_new (NULL);
 
-  for (guint i = 0; i < pipelines->len; i++) {
-    g_autofree gchar *name = sensor_name (media, pipelines, i);
-
-    g_string_append_printf (text, "%s%u \"%s\"", i ? ", " : "", i, name);
-  }
+  for (guint i = 0; i < pipelines->len; i++)
+    g_string_append_printf (text, "%s%u \"%s\"", i ? ", " : "", i,
+        V4L2IO_PIPELINE (pipelines, i)->entities[0].name);
   return g_string_free (text, FALSE);
 }
 
-/* Returns an index, or -1. A whole name goes before a part, and of several ways
- * to a sensor the enabled one. */
+/* Returns an index, or -1. A whole name is preferred to a part of one, and then
+ * an enabled pipeline to a disabled one. */
 static gint
 find_named (V4l2IoMedia *media, GArray *pipelines, const gchar *input)
 {
@@ -319,14 +297,13 @@ find_named (V4l2IoMedia *media, GArray *pipelines, const gchar *input)
     return number < pipelines->len ? (gint) number : -1;
 
   for (guint i = 0; i < pipelines->len; i++) {
-    g_autofree gchar *name = sensor_name (media, pipelines, i);
-    g_autofree gchar *folded = g_utf8_casefold (name, -1);
-    guint merit = 1 + 2 * g_str_equal (folded, part) +
-        !v4l2io_pipeline_find_disabled_link (
-            media, V4L2IO_PIPELINE (pipelines, i));
+    const V4l2IoPipeline *pipeline = V4L2IO_PIPELINE (pipelines, i);
+    g_autofree gchar *folded = g_utf8_casefold (pipeline->entities[0].name, -1);
+    guint score = 1 + 2 * g_str_equal (folded, part) +
+        !v4l2io_pipeline_find_disabled_link (media, pipeline);
 
-    if (strstr (folded, part) && merit > best) {
-      best = merit;
+    if (strstr (folded, part) && score > best) {
+      best = score;
       found = (gint) i;
     }
   }
@@ -339,7 +316,7 @@ choose (V4l2IoMedia *media, GArray *pipelines, const gchar *input,
     gboolean *is_named, GError **error)
 {
   V4l2IoDevice *node = V4L2IO_PIPELINE (pipelines, 0)->node;
-  g_autofree gchar *choices = list_sensors (media, pipelines);
+  g_autofree gchar *choices = list_sensors (pipelines);
   guint n_enabled = 0;
   gint enabled = -1;
 
@@ -351,7 +328,11 @@ choose (V4l2IoMedia *media, GArray *pipelines, const gchar *input,
     }
   }
 
-  /* The node itself has an input 0, which stands for whatever is linked. */
+  GST_DEBUG_OBJECT (node->owner,
+      "%s has %u enabled pipelines, among those from %s", node->path, n_enabled,
+      choices);
+
+  /* A V4L2_CAP_IO_MC node has one input, number 0, for whatever is linked. */
   if (input && !(n_enabled && g_str_equal (input, "0"))) {
     gint named = find_named (media, pipelines, input);
 
@@ -375,35 +356,65 @@ choose (V4l2IoMedia *media, GArray *pipelines, const gchar *input,
   return pipelines->len == 1 ? 0 : -1;
 }
 
+static void
+log_path (const V4l2IoPath *path, guint n_pipelines)
+{
+  const V4l2IoPipeline *pipeline = &path->pipeline;
+  g_autoptr (GString) text = g_string_new (NULL);
+
+  for (guint i = 0; i < pipeline->length; i++)
+    g_string_append_printf (text, "\"%s\":%u -> ", pipeline->entities[i].name,
+        pipeline->entities[i].source.index);
+  GST_INFO_OBJECT (pipeline->node->owner, "using %s%s, since %s", text->str,
+      pipeline->node->path,
+      path->is_named        ? "the input property names its sensor"
+          : n_pipelines > 1 ? "its links are enabled"
+                            : "it is the only pipeline");
+}
+
+static V4l2IoPath *
+no_path (V4l2IoDevice *node, const gchar *reason)
+{
+  GST_DEBUG_OBJECT (
+      node->owner, "leaving the graph of %s alone: %s", node->path, reason);
+  return NULL;
+}
+
 V4l2IoPath *
 v4l2io_path_find (V4l2IoDevice *node, const gchar *input, GError **error)
 {
-  g_autoptr (V4l2IoMedia) media =
-      may_need_setup (node) ? v4l2io_media_open (node, NULL) : NULL;
-  g_autoptr (GArray) pipelines =
-      media ? v4l2io_pipelines_to (media, node) : NULL;
-  gboolean is_named = FALSE;
+  if (!may_be_mc_centric (node))
+    return no_path (node, "the node has no IO_MC, and has G_PARM or timings");
 
-  if (!pipelines || pipelines->len == 0)
-    return NULL;
+  g_autoptr (V4l2IoMedia) media = v4l2io_media_open (node, NULL);
+  if (!media)
+    return no_path (node, "no readable media device has the node");
+
+  g_autoptr (GArray) pipelines =
+      g_array_new (FALSE, FALSE, sizeof (V4l2IoPipeline));
+  walk_upstream (&(Search){ media, pipelines, 0 },
+      &(V4l2IoPipeline){ .node = node }, media->node_entity);
+  if (pipelines->len == 0)
+    return no_path (node, "no links lead from a sensor to the node");
 
   V4l2IoDevice *sensor =
       V4L2IO_PIPELINE (pipelines, 0)->entities[0].source.subdev;
   if (!(node->caps & V4L2_CAP_IO_MC) &&
       (!sensor || v4l2io_subdev_is_read_only (sensor)))
-    return NULL;
+    return no_path (node, "the sensor has no writable sub-device");
 
+  gboolean is_named = FALSE;
   gint index = choose (
       media, pipelines, input && *input ? input : NULL, &is_named, error);
   if (index < 0)
-    return NULL;
+    return no_path (node, "neither input nor the links select one pipeline");
 
   V4l2IoPath *path = g_atomic_rc_box_new0 (V4l2IoPath);
   path->media = g_steal_pointer (&media);
   path->pipeline = *V4L2IO_PIPELINE (pipelines, index);
   path->is_named = is_named;
   v4l2io_device_ref (node);
-  g_mutex_init (&path->trying);
+  g_mutex_init (&path->try_lock);
   for (guint i = 0; !path->receiver && i < path->pipeline.length; i++) {
     V4l2IoDevice *subdev = path->pipeline.entities[i].source.subdev;
     struct v4l2_input signal;
@@ -411,5 +422,6 @@ v4l2io_path_find (V4l2IoDevice *node, const gchar *input, GError **error)
     if (subdev && v4l2io_input_get (subdev, &signal))
       path->receiver = subdev;
   }
+  log_path (path, pipelines->len);
   return path;
 }

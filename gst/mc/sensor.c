@@ -3,16 +3,19 @@
 
 #include "v4l2/controls.h"
 
+#define GST_CAT_DEFAULT v4l2io_mc_debug
+
 /* A frame is a whole number of lines, so a rate is met only this nearly. */
 #define TOLERANCE 0.002
-/* Full modes leave a border of the array out. */
-#define MOST 0.9
-/* A stated interval is a round figure for what the blanking makes. */
-#define NOMINAL 0.05
+/* The share of the pixel array that counts as all: modes leave out a border. */
+#define FULL_VIEW 0.9
+/* G_FRAME_INTERVAL gives a round figure for the rate that the blanking
+ * makes. */
+#define INTERVAL_TOLERANCE 0.05
 
 typedef struct
 {
-  gdouble lines_a_second;
+  gdouble line_rate;
   gint64 height;
   V4l2IoControl vblank;
 } Blanking;
@@ -38,7 +41,7 @@ read_blanking (const V4l2IoPad *sensor, Blanking *blanking)
       !read_control (sensor->subdev, V4L2_CID_HBLANK, &hblank) ||
       !read_control (sensor->subdev, V4L2_CID_VBLANK, &blanking->vblank))
     return FALSE;
-  blanking->lines_a_second =
+  blanking->line_rate =
       (gdouble) clock.number / (format.width + (gdouble) hblank.number);
   blanking->height = format.height;
   return clock.number > 0;
@@ -47,7 +50,7 @@ read_blanking (const V4l2IoPad *sensor, Blanking *blanking)
 static gdouble
 rate_at (const Blanking *blanking, gint64 vblank)
 {
-  return blanking->lines_a_second /
+  return blanking->line_rate /
       ((gdouble) blanking->height + (gdouble) MAX (vblank, 0));
 }
 
@@ -79,7 +82,8 @@ top_listed_rate (const V4l2IoPad *sensor)
       : 0;
 }
 
-/* The ov5640 goes on stating an interval that its new mode cannot have. */
+/* After S_FMT, the ov5640 may return an interval from G_FRAME_INTERVAL that the
+ * new mode cannot reach. */
 static gboolean
 read_interval (const V4l2IoPad *sensor, struct v4l2_fract *interval)
 {
@@ -87,22 +91,23 @@ read_interval (const V4l2IoPad *sensor, struct v4l2_fract *interval)
     return FALSE;
 
   gdouble top = top_listed_rate (sensor);
-  if (top > 0 && to_rate (*interval) > top * (1 + NOMINAL))
+  if (top > 0 && to_rate (*interval) > top * (1 + INTERVAL_TOLERANCE))
     *interval = to_interval (top);
   return TRUE;
 }
 
-/* Whether a sensor that states @interval has a blanking that accounts for it.
- * On CSI-2 the ov5640 obeys only its blanking, and on a parallel bus it reports
- * that of another mode. */
+/* Whether the default or the current VBLANK gives the @interval that the sensor
+ * reports. On CSI-2 the ov5640 obeys only VBLANK, and on a parallel bus it
+ * reports the blanking of another mode. */
 static gboolean
-accounts_for (const Blanking *blanking, struct v4l2_fract interval)
+blanking_matches (const Blanking *blanking, struct v4l2_fract interval)
 {
   gdouble stated = to_rate (interval);
   gdouble usual = rate_at (blanking, blanking->vblank.info.default_value);
   gdouble now = rate_at (blanking, blanking->vblank.number);
 
-  return MIN (ABS (usual - stated), ABS (now - stated)) <= stated * NOMINAL;
+  return MIN (ABS (usual - stated), ABS (now - stated)) <=
+      stated * INTERVAL_TOLERANCE;
 }
 
 gboolean
@@ -116,9 +121,17 @@ v4l2io_sensor_get_interval (
     return is_stated;
   if (!is_stated ||
       (blanking.vblank.number != blanking.vblank.info.default_value &&
-          accounts_for (&blanking, *interval)))
+          blanking_matches (&blanking, *interval)))
     *interval = to_interval (rate_at (&blanking, blanking.vblank.number));
   return TRUE;
+}
+
+static void
+log_rate (const V4l2IoPad *sensor, struct v4l2_fract interval, const gchar *how)
+{
+  GST_INFO_OBJECT (sensor->subdev->owner,
+      "%s: asked for %.3f frames a second with %s", sensor->subdev->label,
+      to_rate (interval), how);
 }
 
 void
@@ -128,27 +141,34 @@ v4l2io_sensor_set_interval (const V4l2IoPad *sensor, struct v4l2_fract interval)
   Blanking blanking;
 
   if (!read_blanking (sensor, &blanking)) {
-    v4l2io_pad_set_interval (sensor, interval);
+    if (v4l2io_pad_set_interval (sensor, interval))
+      log_rate (
+          sensor, interval, "S_FRAME_INTERVAL: there are no blanking controls");
     return;
   }
 
-  gboolean is_accounted =
-      read_interval (sensor, &stated) && accounts_for (&blanking, stated);
+  gboolean is_consistent =
+      read_interval (sensor, &stated) && blanking_matches (&blanking, stated);
   const struct v4l2_query_ext_ctrl *range = &blanking.vblank.info;
   gdouble lines =
-      blanking.lines_a_second * interval.numerator / interval.denominator;
+      blanking.line_rate * interval.numerator / interval.denominator;
   gint64 vblank = (gint64) (MIN (lines, G_MAXINT) + 0.5) - blanking.height;
   blanking.vblank.number = CLAMP (vblank, range->minimum, range->maximum);
 
   gboolean blanking_decides = blanking.vblank.number == vblank &&
-      !(range->flags & V4L2_CTRL_FLAG_READ_ONLY) && is_accounted;
-  if (blanking_decides || !v4l2io_pad_set_interval (sensor, interval))
-    v4l2io_control_write (
-        sensor->subdev, &blanking.vblank, V4L2IO_NO_REQUEST, NULL);
+      !(range->flags & V4L2_CTRL_FLAG_READ_ONLY) && is_consistent;
+  if (!blanking_decides && v4l2io_pad_set_interval (sensor, interval))
+    log_rate (
+        sensor, interval, "S_FRAME_INTERVAL: VBLANK cannot give the rate");
+  else if (v4l2io_control_write (
+               sensor->subdev, &blanking.vblank, V4L2IO_NO_REQUEST, NULL))
+    log_rate (sensor, interval,
+        blanking_decides ? "VBLANK, which determines the rate"
+                         : "VBLANK: S_FRAME_INTERVAL has failed");
 }
 
 gboolean
-v4l2io_sensor_reaches (const V4l2IoPad *sensor, gdouble rate)
+v4l2io_sensor_can_run_at (const V4l2IoPad *sensor, gdouble rate)
 {
   Blanking blanking;
   gdouble top = top_listed_rate (sensor);
@@ -159,11 +179,12 @@ v4l2io_sensor_reaches (const V4l2IoPad *sensor, gdouble rate)
 }
 
 gboolean
-v4l2io_sensor_shows_all (const V4l2IoPad *sensor)
+v4l2io_sensor_has_full_view (const V4l2IoPad *sensor)
 {
   struct v4l2_rect used, array;
 
   return !v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP, &used) ||
       !v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP_DEFAULT, &array) ||
-      used.width >= MOST * array.width || used.height >= MOST * array.height;
+      used.width >= FULL_VIEW * array.width ||
+      used.height >= FULL_VIEW * array.height;
 }

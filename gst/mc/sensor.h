@@ -7,11 +7,11 @@
 
 gboolean v4l2io_sensor_get_interval (
     const V4l2IoPad *sensor, struct v4l2_fract *interval);
-/* Comes as near as it can. */
+/* Sets the nearest interval that the mode allows. */
 void v4l2io_sensor_set_interval (
     const V4l2IoPad *sensor, struct v4l2_fract interval);
-/* TRUE also if the sensor does not say. */
-gboolean v4l2io_sensor_reaches (const V4l2IoPad *sensor, gdouble rate);
+/* TRUE also if the sensor reports neither intervals nor blanking. */
+gboolean v4l2io_sensor_can_run_at (const V4l2IoPad *sensor, gdouble rate);
 
-/* FALSE if the mode is a window that spans neither side of the pixel array. */
-gboolean v4l2io_sensor_shows_all (const V4l2IoPad *sensor);
+/* FALSE if the mode's crop spans neither side of the pixel array. */
+gboolean v4l2io_sensor_has_full_view (const V4l2IoPad *sensor);

@@ -5,6 +5,8 @@
 
 #include "v4l2/controls.h"
 
+#define GST_CAT_DEFAULT v4l2io_mc_debug
+
 /* In the order in which the kernel propagates them. */
 static const struct
 {
@@ -13,33 +15,34 @@ static const struct
 } selections[] = { { FALSE, V4L2_SEL_TGT_CROP },
   { FALSE, V4L2_SEL_TGT_COMPOSE }, { TRUE, V4L2_SEL_TGT_CROP } };
 
-/* What a new mode resets. The blanking limits the exposure. */
+/* The sensor's controls that S_FMT resets. VBLANK limits the range of EXPOSURE,
+ * so it comes first. */
 static const guint32 controls[] = { V4L2_CID_HBLANK, V4L2_CID_VBLANK,
   V4L2_CID_EXPOSURE };
 
 /* What could not be read is zero, or negative for a control. */
 typedef struct
 {
-  V4l2IoEntity stage;
+  V4l2IoEntity entity;
   V4l2IoBusFormat sink;
   V4l2IoBusFormat source;
   struct v4l2_rect selections[G_N_ELEMENTS (selections)];
   struct v4l2_fract interval;
   gint controls[G_N_ELEMENTS (controls)];
-} StageNote;
+} SavedEntity;
 
 typedef struct
 {
   V4l2IoDevice *node;
   V4l2IoFormat format;
   struct v4l2_rect crop;
-} NodeNote;
+} SavedNode;
 
 typedef struct
 {
   V4l2IoLink link;
   gboolean enabled;
-} LinkNote;
+} SavedLink;
 
 struct _V4l2IoSnapshot
 {
@@ -55,9 +58,9 @@ v4l2io_snapshot_new (V4l2IoPath *path)
   V4l2IoSnapshot *snapshot = g_new (V4l2IoSnapshot, 1);
 
   snapshot->path = v4l2io_path_ref (path);
-  snapshot->entities = g_array_new (FALSE, FALSE, sizeof (StageNote));
-  snapshot->nodes = g_array_new (FALSE, FALSE, sizeof (NodeNote));
-  snapshot->links = g_array_new (FALSE, FALSE, sizeof (LinkNote));
+  snapshot->entities = g_array_new (FALSE, FALSE, sizeof (SavedEntity));
+  snapshot->nodes = g_array_new (FALSE, FALSE, sizeof (SavedNode));
+  snapshot->links = g_array_new (FALSE, FALSE, sizeof (SavedLink));
   return snapshot;
 }
 
@@ -72,69 +75,68 @@ v4l2io_snapshot_free (V4l2IoSnapshot *snapshot)
 }
 
 static const V4l2IoPad *
-selection_pad (const V4l2IoEntity *stage, guint i)
+selection_pad (const V4l2IoEntity *entity, guint i)
 {
-  return selections[i].on_source ? &stage->source : &stage->sink;
+  return selections[i].on_source ? &entity->source : &entity->sink;
 }
 
 static gint
-read_control (const V4l2IoEntity *stage, guint i)
+read_control (const V4l2IoEntity *entity, guint i)
 {
   gint value = -1;
 
-  if (!stage->sink.subdev && stage->source.subdev)
-    v4l2io_control_get_int (stage->source.subdev, controls[i], &value);
+  if (!entity->sink.subdev && entity->source.subdev)
+    v4l2io_control_get_int (entity->source.subdev, controls[i], &value);
   return value;
 }
 
 void
 v4l2io_snapshot_save_entity (
-    V4l2IoSnapshot *snapshot, const V4l2IoEntity *stage)
+    V4l2IoSnapshot *snapshot, const V4l2IoEntity *entity)
 {
-  StageNote note = { .stage = *stage };
+  SavedEntity saved = { .entity = *entity };
 
   for (guint i = 0; i < snapshot->entities->len; i++) {
-    const V4l2IoEntity *noted =
-        &g_array_index (snapshot->entities, StageNote, i).stage;
+    const V4l2IoEntity *other =
+        &g_array_index (snapshot->entities, SavedEntity, i).entity;
 
-    if (noted->entity == stage->entity &&
-        noted->out.source == stage->out.source)
+    if (other->id == entity->id && other->out.source == entity->out.source)
       return;
   }
-  v4l2io_pad_get_format (&stage->sink, &note.sink);
-  v4l2io_pad_get_format (&stage->source, &note.source);
+  v4l2io_pad_get_format (&entity->sink, &saved.sink);
+  v4l2io_pad_get_format (&entity->source, &saved.source);
   for (guint i = 0; i < G_N_ELEMENTS (selections); i++)
     v4l2io_pad_get_selection (
-        selection_pad (stage, i), selections[i].target, &note.selections[i]);
-  if (!v4l2io_pad_get_interval (&stage->source, &note.interval))
-    note.interval.numerator = 0;
+        selection_pad (entity, i), selections[i].target, &saved.selections[i]);
+  if (!v4l2io_pad_get_interval (&entity->source, &saved.interval))
+    saved.interval.numerator = 0;
   for (guint i = 0; i < G_N_ELEMENTS (controls); i++)
-    note.controls[i] = read_control (stage, i);
-  g_array_append_val (snapshot->entities, note);
+    saved.controls[i] = read_control (entity, i);
+  g_array_append_val (snapshot->entities, saved);
 }
 
 void
 v4l2io_snapshot_save_node (V4l2IoSnapshot *snapshot, V4l2IoDevice *node)
 {
-  NodeNote note = { .node = node };
+  SavedNode saved = { .node = node };
   guint32 type = v4l2io_device_video_type (node, FALSE);
 
   for (guint i = 0; i < snapshot->nodes->len; i++) {
-    if (g_array_index (snapshot->nodes, NodeNote, i).node == node)
+    if (g_array_index (snapshot->nodes, SavedNode, i).node == node)
       return;
   }
-  v4l2io_selection_get (node, type, V4L2_SEL_TGT_CROP, &note.crop);
-  if (v4l2io_format_get (node, type, &note.format, NULL))
-    g_array_append_val (snapshot->nodes, note);
+  v4l2io_selection_get (node, type, V4L2_SEL_TGT_CROP, &saved.crop);
+  if (v4l2io_format_get (node, type, &saved.format, NULL))
+    g_array_append_val (snapshot->nodes, saved);
 }
 
 void
 v4l2io_snapshot_save_link (V4l2IoSnapshot *snapshot, const V4l2IoLink *link)
 {
-  LinkNote note = { *link,
+  SavedLink saved = { *link,
     v4l2io_link_is_enabled (snapshot->path->media, link) };
 
-  g_array_append_val (snapshot->links, note);
+  g_array_append_val (snapshot->links, saved);
 }
 
 static gboolean
@@ -146,7 +148,8 @@ has_format (const V4l2IoPad *pad, const V4l2IoBusFormat *format)
       memcmp (&now, format, sizeof now) == 0;
 }
 
-/* Writes only what differs, since any write may disturb a receiver. */
+/* Calls S_FMT only for a format that differs: an HDMI receiver stops its output
+ * for any S_FMT. */
 static void
 restore_format (const V4l2IoPad *pad, const V4l2IoBusFormat *old)
 {
@@ -157,66 +160,81 @@ restore_format (const V4l2IoPad *pad, const V4l2IoBusFormat *old)
   v4l2io_pad_set_format (pad, &format);
   if (has_format (pad, old))
     return;
-  /* A source pad takes a colorimetry only on request. */
+  /* A source pad takes a colorimetry only with V4L2_MBUS_FRAMEFMT_SET_CSC. */
   format = *old;
   format.flags |= V4L2_MBUS_FRAMEFMT_SET_CSC;
   v4l2io_pad_set_format (pad, &format);
 }
 
 static void
-restore_stage (const StageNote *note)
+restore_entity (const SavedEntity *saved)
 {
-  const V4l2IoEntity *stage = &note->stage;
+  const V4l2IoEntity *entity = &saved->entity;
   struct v4l2_fract interval;
 
-  /* A sensor's crop goes with its mode. */
-  if (stage->sink.subdev)
-    restore_format (&stage->sink, &note->sink);
+  /* S_FMT on a sensor selects a mode and resets the crop, so it comes first. */
+  if (entity->sink.subdev)
+    restore_format (&entity->sink, &saved->sink);
   else
-    restore_format (&stage->source, &note->source);
+    restore_format (&entity->source, &saved->source);
   for (guint i = 0; i < G_N_ELEMENTS (selections); i++) {
-    const V4l2IoPad *pad = selection_pad (stage, i);
-    struct v4l2_rect old = note->selections[i], now;
+    const V4l2IoPad *pad = selection_pad (entity, i);
+    struct v4l2_rect old = saved->selections[i], now;
 
     if (old.width &&
         v4l2io_pad_get_selection (pad, selections[i].target, &now) &&
         memcmp (&old, &now, sizeof old) != 0)
       v4l2io_pad_set_selection (pad, selections[i].target, &old);
   }
-  restore_format (&stage->source, &note->source);
+  restore_format (&entity->source, &saved->source);
 
-  if (note->interval.numerator &&
-      v4l2io_pad_get_interval (&stage->source, &interval) &&
-      memcmp (&interval, &note->interval, sizeof interval) != 0)
-    v4l2io_pad_set_interval (&stage->source, note->interval);
+  if (saved->interval.numerator &&
+      v4l2io_pad_get_interval (&entity->source, &interval) &&
+      memcmp (&interval, &saved->interval, sizeof interval) != 0)
+    v4l2io_pad_set_interval (&entity->source, saved->interval);
   for (guint i = 0; i < G_N_ELEMENTS (controls); i++) {
-    if (note->controls[i] >= 0 && note->controls[i] != read_control (stage, i))
+    if (saved->controls[i] >= 0 &&
+        saved->controls[i] != read_control (entity, i))
       v4l2io_control_set_int (
-          stage->source.subdev, controls[i], note->controls[i]);
+          entity->source.subdev, controls[i], saved->controls[i]);
   }
 }
 
 void
-v4l2io_snapshot_restore_entities (V4l2IoSnapshot *snapshot)
+v4l2io_snapshot_restore_entities (V4l2IoSnapshot *snapshot, const gchar *reason)
 {
-  for (guint i = 0; i < snapshot->entities->len; i++)
-    restore_stage (&g_array_index (snapshot->entities, StageNote, i));
+  for (guint i = 0; i < snapshot->entities->len; i++) {
+    const SavedEntity *saved =
+        &g_array_index (snapshot->entities, SavedEntity, i);
+
+    GST_DEBUG_OBJECT (snapshot->path->pipeline.node->owner,
+        "undo, since %s: %s goes back to " V4L2IO_BUS_FORMAT, reason,
+        saved->entity.name, V4L2IO_BUS_ARGS (saved->source));
+    restore_entity (saved);
+  }
 }
 
 void
 v4l2io_snapshot_restore (V4l2IoSnapshot *snapshot)
 {
-  v4l2io_snapshot_restore_entities (snapshot);
-  for (guint i = 0; i < snapshot->nodes->len; i++) {
-    NodeNote note = g_array_index (snapshot->nodes, NodeNote, i);
+  const gchar *reason = "the stream has not started";
 
-    if (v4l2io_format_set (note.node, &note.format, NULL) && note.crop.width)
+  v4l2io_snapshot_restore_entities (snapshot, reason);
+  for (guint i = 0; i < snapshot->nodes->len; i++) {
+    SavedNode saved = g_array_index (snapshot->nodes, SavedNode, i);
+
+    GST_DEBUG_OBJECT (saved.node->owner,
+        "undo, since %s: %s goes back to %s %ux%u", reason, saved.node->path,
+        v4l2io_fourcc_name (saved.format.fourcc).text, saved.format.width,
+        saved.format.height);
+    if (v4l2io_format_set (saved.node, &saved.format, NULL) && saved.crop.width)
       v4l2io_selection_set (
-          note.node, note.format.type, V4L2_SEL_TGT_CROP, &note.crop, NULL);
+          saved.node, saved.format.type, V4L2_SEL_TGT_CROP, &saved.crop, NULL);
   }
   for (guint i = snapshot->links->len; i-- > 0;) {
-    const LinkNote *note = &g_array_index (snapshot->links, LinkNote, i);
+    const SavedLink *saved = &g_array_index (snapshot->links, SavedLink, i);
 
-    v4l2io_link_enable (snapshot->path->media, &note->link, note->enabled);
+    v4l2io_link_enable (
+        snapshot->path->media, &saved->link, saved->enabled, reason);
   }
 }

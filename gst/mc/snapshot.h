@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* What a media graph was like before it was changed, so that a failure can
- * leave it that way. Each part is noted before its first change. */
+/* The state of a media graph before it was changed, to restore after a failure.
+ * Each part is saved before its first change. */
 #pragma once
 
 #include "mc/pipeline.h"
@@ -12,13 +12,14 @@ V4l2IoSnapshot *v4l2io_snapshot_new (V4l2IoPath *path);
 void v4l2io_snapshot_free (V4l2IoSnapshot *snapshot);
 
 void v4l2io_snapshot_save_entity (
-    V4l2IoSnapshot *snapshot, const V4l2IoEntity *stage);
+    V4l2IoSnapshot *snapshot, const V4l2IoEntity *entity);
 void v4l2io_snapshot_save_node (V4l2IoSnapshot *snapshot, V4l2IoDevice *node);
 void v4l2io_snapshot_save_link (
     V4l2IoSnapshot *snapshot, const V4l2IoLink *link);
 
-/* Puts the pads back, and keeps the notes. Both need a queue without buffers.
- */
-void v4l2io_snapshot_restore_entities (V4l2IoSnapshot *snapshot);
-/* Puts everything back. */
+/* Restores the entities' formats, selections, intervals and sensor controls.
+ * The snapshot stays valid. The node must have no buffers. */
+void v4l2io_snapshot_restore_entities (
+    V4l2IoSnapshot *snapshot, const gchar *reason);
+/* The same, and then the nodes' formats and the links. */
 void v4l2io_snapshot_restore (V4l2IoSnapshot *snapshot);

@@ -14,18 +14,12 @@
 #define ROUTE_IS_ACTIVE 1
 
 #define ACTIVE V4L2_SUBDEV_FORMAT_ACTIVE
-#define TRIED V4L2_SUBDEV_FORMAT_TRY
+#define TRY V4L2_SUBDEV_FORMAT_TRY
 
 static gboolean
 call (const V4l2IoPad *pad, gulong request, gpointer arg)
 {
   return pad->subdev && v4l2io_device_try (pad->subdev, request, arg);
-}
-
-static gboolean
-is_size (guint32 width, guint32 height)
-{
-  return MIN (width, height) > 0 && MAX (width, height) <= V4L2IO_MAX_DIMENSION;
 }
 
 static gboolean
@@ -59,7 +53,7 @@ v4l2io_pad_set_format (const V4l2IoPad *pad, V4l2IoBusFormat *format)
 gboolean
 v4l2io_pad_try_format (const V4l2IoPad *pad, V4l2IoBusFormat *format)
 {
-  return exchange_format (pad, VIDIOC_SUBDEV_S_FMT, TRIED, format);
+  return exchange_format (pad, VIDIOC_SUBDEV_S_FMT, TRY, format);
 }
 
 static gboolean
@@ -72,7 +66,8 @@ exchange_selection (const V4l2IoPad *pad, gulong request, guint32 target,
     .r = *rect,
     .STREAM = pad->stream };
 
-  if (!call (pad, request, &arg) || !is_size (arg.r.width, arg.r.height))
+  if (!call (pad, request, &arg) || !arg.r.width || !arg.r.height ||
+      MAX (arg.r.width, arg.r.height) > V4L2IO_MAX_DIMENSION)
     return FALSE;
   *rect = arg.r;
   return TRUE;
@@ -101,7 +96,7 @@ v4l2io_pad_list_codes (const V4l2IoPad *pad, gboolean tried)
   for (guint i = 0; i < V4L2IO_MAX_ENUMERATED; i++) {
     struct v4l2_subdev_mbus_code_enum entry = { .pad = pad->index,
       .index = i,
-      .which = tried ? TRIED : ACTIVE,
+      .which = tried ? TRY : ACTIVE,
       .STREAM = pad->stream };
 
     /* A repeat means a driver that ignores the index. */
@@ -151,8 +146,7 @@ v4l2io_pad_get_interval (const V4l2IoPad *pad, struct v4l2_fract *interval)
   if (!call (pad, VIDIOC_SUBDEV_G_FRAME_INTERVAL, &arg))
     return FALSE;
   *interval = arg.interval;
-  return MIN (interval->numerator, interval->denominator) > 0 &&
-      MAX (interval->numerator, interval->denominator) <= G_MAXINT;
+  return v4l2io_fract_is_valid (*interval);
 }
 
 gboolean
@@ -239,8 +233,8 @@ typedef struct
 static const Pair bayer[] = { DEPTH (8), DEPTH (10), DEPTH (12), DEPTH (14),
   DEPTH (16) };
 
-/* What a receiver that only stores the bus writes. */
-static const Pair plain[] = {
+/* The pixel format that results when the bus data is stored unchanged. */
+static const Pair unconverted[] = {
   { MEDIA_BUS_FMT_YUYV8_2X8, V4L2_PIX_FMT_YUYV },
   { MEDIA_BUS_FMT_YUYV8_1X16, V4L2_PIX_FMT_YUYV },
   { MEDIA_BUS_FMT_YVYU8_2X8, V4L2_PIX_FMT_YVYU },
@@ -258,7 +252,7 @@ static const Pair plain[] = {
   { MEDIA_BUS_FMT_JPEG_1X8, V4L2_PIX_FMT_JPEG },
 };
 
-/* The codes of a kind share their second byte. */
+/* media-bus-format.h numbers RGB codes 0x10xx, YUV 0x20xx and Bayer 0x30xx. */
 #define IS_YUV(code) ((code) >> 8 == MEDIA_BUS_FMT_YUYV8_2X8 >> 8)
 #define IS_BAYER(code) ((code) >> 8 == MEDIA_BUS_FMT_SBGGR8_1X8 >> 8)
 
@@ -297,19 +291,20 @@ v4l2io_bus_is_same_kind (guint32 a, guint32 b)
   return a >> 8 == b >> 8;
 }
 
-/* For a node without V4L2_CAP_IO_MC, which lists the same for any code. */
+/* A guess for a node without V4L2_CAP_IO_MC, whose ENUM_FMT ignores
+ * mbus_code. */
 static gboolean
-is_likely (guint32 code, guint32 fourcc)
+can_probably_store (guint32 code, guint32 fourcc)
 {
-  gint raw = FIND (bayer, code), stored = FIND (plain, code);
+  gint raw = FIND (bayer, code), stored = FIND (unconverted, code);
 
   if (raw >= 0)
     return fourcc == bayer[raw].fourcc;
-  if (stored < 0 || fourcc == plain[stored].fourcc)
+  if (stored < 0 || fourcc == unconverted[stored].fourcc)
     return TRUE;
-  /* Most can split 4:2:2 into planes. */
+  /* Most such nodes can also store YUV 4:2:2 in planes. */
   return IS_YUV (code) && code != MEDIA_BUS_FMT_Y8_1X8 &&
-      code != MEDIA_BUS_FMT_Y10_1X10 && FIND (plain, fourcc) < 0;
+      code != MEDIA_BUS_FMT_Y10_1X10 && FIND (unconverted, fourcc) < 0;
 }
 
 GArray *
@@ -324,7 +319,7 @@ v4l2io_bus_list_formats (V4l2IoDevice *node, guint32 code)
 
     /* rcar-vin lists its Bayer formats for YUV too. */
     if ((FIND (bayer, fourcc) >= 0 && !IS_BAYER (code)) ||
-        (!(node->caps & V4L2_CAP_IO_MC) && !is_likely (code, fourcc)))
+        (!(node->caps & V4L2_CAP_IO_MC) && !can_probably_store (code, fourcc)))
       g_array_remove_index (formats, i);
   }
   return formats;

@@ -2,9 +2,16 @@
 /* The ioctls on the pads of a sub-device, and media bus codes. */
 #pragma once
 
+#include "v4l2/describe.h"
 #include "v4l2/format.h"
 
 typedef struct v4l2_mbus_framefmt V4l2IoBusFormat;
+
+/* For the log. */
+#define V4L2IO_BUS_FORMAT "%s (0x%04x) %ux%u"
+#define V4L2IO_BUS_ARGS(bus) \
+  GST_STR_NULL (v4l2io_mbus_code_name ((bus).code)), (bus).code, (bus).width, \
+      (bus).height
 
 /* One stream on a pad. Without a sub-device, every call fails. */
 typedef struct
@@ -14,8 +21,8 @@ typedef struct
   guint32 stream;
 } V4l2IoPad;
 
-/* Setting leaves the driver's reply. Trying changes only what this open file
- * sees in later tries. */
+/* Each leaves the driver's reply in @format. Trying is S_FMT with
+ * V4L2_SUBDEV_FORMAT_TRY, whose state belongs to this open file. */
 gboolean v4l2io_pad_get_format (const V4l2IoPad *pad, V4l2IoBusFormat *format);
 gboolean v4l2io_pad_set_format (const V4l2IoPad *pad, V4l2IoBusFormat *format);
 gboolean v4l2io_pad_try_format (const V4l2IoPad *pad, V4l2IoBusFormat *format);
@@ -25,7 +32,7 @@ gboolean v4l2io_pad_get_selection (
 gboolean v4l2io_pad_set_selection (
     const V4l2IoPad *pad, guint32 target, struct v4l2_rect *rect);
 
-/* Of guint32. With @tried, those that the last tries allow. */
+/* An array of guint32. With @tried, the codes that the TRY state allows. */
 GArray *v4l2io_pad_list_codes (const V4l2IoPad *pad, gboolean tried);
 /* Of struct v4l2_frmsize_stepwise. */
 GArray *v4l2io_pad_list_sizes (const V4l2IoPad *pad, guint32 code);
@@ -48,13 +55,15 @@ typedef struct
 GArray *v4l2io_subdev_list_routes (V4l2IoDevice *subdev);
 gboolean v4l2io_subdev_is_read_only (V4l2IoDevice *subdev);
 
-/* The 16-bit code that a receiver may make of Bayer data; else @code. */
+/* The 16-bit Bayer code that a receiver may unpack @code to, or else @code. */
 guint32 v4l2io_bus_unpacked (guint32 code);
-/* Image processors list every Bayer code, and pass only the one they get. */
+/* Whether an entity can turn @from into @to. An ISP such as rkisp1 lists every
+ * Bayer code on its source pad, but passes on only the one that it gets. */
 gboolean v4l2io_bus_may_convert (guint32 from, guint32 to);
 /* Whether both are RGB, or YUV, or Bayer data. */
 gboolean v4l2io_bus_is_same_kind (guint32 a, guint32 b);
 
-/* The struct v4l2_fmtdesc entries that a capture node makes of @code. */
+/* The struct v4l2_fmtdesc entries in which a capture node can store @code, and
+ * whether @fourcc is among them. */
 GArray *v4l2io_bus_list_formats (V4l2IoDevice *node, guint32 code);
 gboolean v4l2io_bus_feeds (V4l2IoDevice *node, guint32 code, guint32 fourcc);

@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "mc/validate.h"
 
-#include "mc/subdev.h"
-#include "v4l2/format.h"
+#define GST_CAT_DEFAULT v4l2io_mc_debug
 
 guint
-v4l2io_check_bus_height (const V4l2IoBusFormat *bus, const V4l2IoFormat *format)
+v4l2io_bus_height (const V4l2IoBusFormat *bus, const V4l2IoFormat *format)
 {
   return bus->field == V4L2_FIELD_ALTERNATE &&
           V4L2_FIELD_HAS_BOTH (format->field)
@@ -13,7 +12,8 @@ v4l2io_check_bus_height (const V4l2IoBusFormat *bus, const V4l2IoFormat *format)
       : format->height;
 }
 
-/* As the kernel validates a link: a progressive sink takes any field order. */
+/* As v4l2_subdev_link_validate_default(): a sink with V4L2_FIELD_NONE takes any
+ * field order. */
 static gboolean
 ends_agree (const V4l2IoBusFormat *source, const V4l2IoBusFormat *sink)
 {
@@ -22,19 +22,26 @@ ends_agree (const V4l2IoBusFormat *source, const V4l2IoBusFormat *sink)
       (source->field == sink->field || sink->field == V4L2_FIELD_NONE);
 }
 
-/* Returns the stage whose link into the next differs, or else the last. */
+/* Returns the first entity whose source format differs from the sink format of
+ * the next, or else the last entity. */
 static guint
-find_difference (const V4l2IoPipeline *pipeline, guint first,
+find_mismatch (const V4l2IoPipeline *pipeline, guint first,
     V4l2IoBusFormat *bus, V4l2IoBusFormat *sink)
 {
   for (guint i = first;; i++) {
     gboolean known = v4l2io_pad_get_format (&pipeline->entities[i].source, bus);
 
-    if (i + 1 == pipeline->length ||
-        (known &&
-            v4l2io_pad_get_format (&pipeline->entities[i + 1].sink, sink) &&
-            !ends_agree (bus, sink)))
+    if (i + 1 == pipeline->length)
       return i;
+
+    const V4l2IoEntity *next = &pipeline->entities[i + 1];
+    if (known && v4l2io_pad_get_format (&next->sink, sink) &&
+        !ends_agree (bus, sink)) {
+      GST_DEBUG_OBJECT (next->sink.subdev->owner,
+          "%s expects " V4L2IO_BUS_FORMAT ", and gets " V4L2IO_BUS_FORMAT,
+          next->name, V4L2IO_BUS_ARGS (*sink), V4L2IO_BUS_ARGS (*bus));
+      return i;
+    }
   }
 }
 
@@ -44,7 +51,7 @@ v4l2io_validate_entities (
 {
   V4l2IoBusFormat sink;
 
-  return find_difference (pipeline, first, bus, &sink) + 1 == pipeline->length;
+  return find_mismatch (pipeline, first, bus, &sink) + 1 == pipeline->length;
 }
 
 gboolean
@@ -53,7 +60,7 @@ v4l2io_validate_node (
 {
   return bus->code == 0 ||
       (bus->width == format->width &&
-          bus->height == v4l2io_check_bus_height (bus, format) &&
+          bus->height == v4l2io_bus_height (bus, format) &&
           v4l2io_bus_feeds (node, bus->code, format->fourcc));
 }
 
@@ -100,11 +107,12 @@ describe_bus (const V4l2IoBusFormat *bus)
 }
 
 static gboolean
-explain_chain (V4l2IoPath *path, const V4l2IoPipeline *pipeline, GError **error)
+explain_pipeline (
+    V4l2IoPath *path, const V4l2IoPipeline *pipeline, GError **error)
 {
   V4l2IoBusFormat bus, sink;
   V4l2IoFormat format;
-  guint at = find_difference (pipeline, 0, &bus, &sink);
+  guint at = find_mismatch (pipeline, 0, &bus, &sink);
   gboolean at_node = at + 1 == pipeline->length;
 
   if (at_node && node_agrees (pipeline, &bus, &format))
@@ -142,7 +150,7 @@ v4l2io_validate_explain (V4l2IoPath *path, GError **error)
       v4l2io_pipeline_branches (path->media, &path->pipeline);
   g_array_prepend_val (pipelines, path->pipeline);
   for (guint i = 0; i < pipelines->len; i++) {
-    if (!explain_chain (path, V4L2IO_PIPELINE (pipelines, i), error))
+    if (!explain_pipeline (path, V4L2IO_PIPELINE (pipelines, i), error))
       return FALSE;
   }
   return TRUE;

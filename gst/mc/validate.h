@@ -1,16 +1,18 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Whether the formats along a chain agree. Drivers differ in what they mind, so
- * this guides the set-up and explains a failure, and STREAMON decides. */
+/* Link validation, as the kernel does it at STREAMON. Drivers differ in what
+ * they check, so the result only guides the set-up and explains a failure. */
 #pragma once
 
 #include "mc/pipeline.h"
 
-/* The lines on @bus that make a picture of @format: a node may weave fields. */
-guint v4l2io_check_bus_height (
+/* The height on @bus for a picture of @format: a node may interleave two
+ * fields. */
+guint v4l2io_bus_height (
     const V4l2IoBusFormat *bus, const V4l2IoFormat *format);
 
-/* Whether the links from stage @first on agree, but for the one into the node.
- * If so, @bus is what that one carries, or zero if it cannot be read. */
+/* Whether the formats at both ends agree on each link after entity @first,
+ * except the link into the node. If so, @bus is the format on that link, or
+ * zero if it cannot be read. */
 gboolean v4l2io_validate_entities (
     const V4l2IoPipeline *pipeline, guint first, V4l2IoBusFormat *bus);
 gboolean v4l2io_validate_node (
@@ -21,6 +23,7 @@ gboolean v4l2io_validate_pipeline (const V4l2IoPipeline *pipeline, guint first);
 /* Whether the path is enabled and delivers a picture, as @bus. */
 gboolean v4l2io_validate_path (V4l2IoPath *path, V4l2IoBusFormat *bus);
 
-/* FALSE, with an error that names it, if a link of the path or of its branches
- * is at fault. */
+/* STREAMON returns only an errno when link validation fails, so this finds the
+ * link, on the path or a branch. FALSE, with an error that names it, if there
+ * is one. */
 gboolean v4l2io_validate_explain (V4l2IoPath *path, GError **error);

@@ -240,7 +240,7 @@ v4l2io_list_formats (V4l2IoDevice *device, guint32 type, guint32 mbus_code)
 
 /* Narrows a range to the limits, keeping it on the driver's steps. */
 static gboolean
-tidy_range (guint32 *min, guint32 *max, guint32 *step)
+clamp_range (guint32 *min, guint32 *max, guint32 *step)
 {
   *step = CLAMP (*step, 1, V4L2IO_MAX_DIMENSION);
   *max = MIN (*max, V4L2IO_MAX_DIMENSION);
@@ -273,8 +273,8 @@ v4l2io_list_sizes (V4l2IoDevice *device, guint32 fourcc)
     else if (entry.type == V4L2_FRMSIZE_TYPE_CONTINUOUS)
       size.step_width = size.step_height = 1;
 
-    if (tidy_range (&size.min_width, &size.max_width, &size.step_width) &&
-        tidy_range (&size.min_height, &size.max_height, &size.step_height))
+    if (clamp_range (&size.min_width, &size.max_width, &size.step_width) &&
+        clamp_range (&size.min_height, &size.max_height, &size.step_height))
       append_once (sizes, &size);
     if (!discrete)
       break;
@@ -282,8 +282,8 @@ v4l2io_list_sizes (V4l2IoDevice *device, guint32 fourcc)
   return sizes;
 }
 
-static gboolean
-is_usable (struct v4l2_fract f)
+gboolean
+v4l2io_fract_is_valid (struct v4l2_fract f)
 {
   return f.numerator > 0 && f.numerator <= G_MAXINT && f.denominator > 0 &&
       f.denominator <= G_MAXINT;
@@ -307,12 +307,12 @@ v4l2io_list_intervals (
     V4l2IoIntervals range = { entry.discrete, entry.discrete };
     if (!discrete) {
       range = (V4l2IoIntervals){ entry.stepwise.min, entry.stepwise.max };
-      if (!is_usable (range.max))
+      if (!v4l2io_fract_is_valid (range.max))
         range.max = (struct v4l2_fract){ G_MAXINT, 1 };
     }
 
     guint before = intervals->len;
-    if (is_usable (range.min))
+    if (v4l2io_fract_is_valid (range.min))
       append_once (intervals, &range);
     /* A repeat means a driver that ignores the index. */
     if (!discrete || (intervals->len == before && i > before + 4))
@@ -331,7 +331,8 @@ exchange_interval (V4l2IoDevice *device, gulong request, guint32 type,
       : &parm.parm.capture.timeperframe;
 
   *field = *interval;
-  if (!v4l2io_device_try (device, request, &parm) || !is_usable (*field))
+  if (!v4l2io_device_try (device, request, &parm) ||
+      !v4l2io_fract_is_valid (*field))
     return FALSE;
   *interval = *field;
   return TRUE;
@@ -353,7 +354,7 @@ v4l2io_interval_set (
 }
 
 static gboolean
-is_sane (const struct v4l2_rect *r)
+rect_is_valid (const struct v4l2_rect *r)
 {
   return r->width > 0 && r->width <= V4L2IO_MAX_DIMENSION && r->height > 0 &&
       r->height <= V4L2IO_MAX_DIMENSION &&
@@ -369,7 +370,7 @@ v4l2io_selection_get (
     .target = target };
 
   if (!v4l2io_device_try (device, VIDIOC_G_SELECTION, &selection) ||
-      !is_sane (&selection.r))
+      !rect_is_valid (&selection.r))
     return FALSE;
   *rect = selection.r;
   return TRUE;
@@ -385,7 +386,7 @@ v4l2io_selection_set (V4l2IoDevice *device, guint32 type, guint32 target,
 
   if (!v4l2io_device_call (device, VIDIOC_S_SELECTION, &selection, error))
     return FALSE;
-  if (is_sane (&selection.r))
+  if (rect_is_valid (&selection.r))
     *rect = selection.r;
   return TRUE;
 }
@@ -407,7 +408,7 @@ v4l2io_pixel_aspect (V4l2IoDevice *device, guint32 type)
   struct v4l2_cropcap cap = { .type = single_planar (type) };
 
   if (!v4l2io_device_try (device, VIDIOC_CROPCAP, &cap) ||
-      !is_usable (cap.pixelaspect))
+      !v4l2io_fract_is_valid (cap.pixelaspect))
     return (struct v4l2_fract){ 0, 0 };
   /* V4L2 gives height to width. */
   return (struct v4l2_fract){ cap.pixelaspect.denominator,

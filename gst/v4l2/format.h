@@ -67,6 +67,9 @@ GArray *v4l2io_list_intervals (
 const struct v4l2_fmtdesc *v4l2io_formats_find (
     GArray *formats, guint32 fourcc);
 
+/* Whether both terms are positive and fit a gint. */
+gboolean v4l2io_fract_is_valid (struct v4l2_fract f);
+
 /* FALSE if the driver has no usable interval. Setting leaves its reply. */
 gboolean v4l2io_interval_get (
     V4l2IoDevice *device, guint32 type, struct v4l2_fract *interval);

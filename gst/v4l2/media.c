@@ -3,6 +3,10 @@
 
 #include <sys/sysmacros.h>
 
+#include "v4l2/sysfs.h"
+
+#define GST_CAT_DEFAULT v4l2io_mc_debug
+
 /* The kernel header's own mask overflows an int. */
 #define LINK_TYPE_MASK 0xf0000000u
 
@@ -11,6 +15,7 @@ v4l2io_media_free (V4l2IoMedia *media)
 {
   g_clear_pointer (&media->device, v4l2io_device_unref);
   g_free (media->entities);
+  g_strfreev (media->names);
   g_free (media->interfaces);
   g_free (media->pads);
   g_free (media->links);
@@ -39,7 +44,14 @@ read_graph (V4l2IoMedia *media)
   fill.ptr_interfaces = (guintptr) media->interfaces;
   fill.ptr_pads = (guintptr) media->pads;
   fill.ptr_links = (guintptr) media->links;
-  return v4l2io_ioctl (media->device, MEDIA_IOC_G_TOPOLOGY, &fill) == 0;
+  if (v4l2io_ioctl (media->device, MEDIA_IOC_G_TOPOLOGY, &fill) != 0)
+    return FALSE;
+
+  media->names = g_new0 (gchar *, n->num_entities + 1);
+  for (guint i = 0; i < n->num_entities; i++)
+    media->names[i] = v4l2io_driver_text (
+        media->entities[i].name, sizeof media->entities[i].name);
+  return TRUE;
 }
 
 /* The interface that the link at @index leads from, or NULL. */
@@ -187,7 +199,8 @@ v4l2io_link_is_enabled (V4l2IoMedia *media, const V4l2IoLink *link)
 }
 
 gint
-v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link, gboolean enable)
+v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link, gboolean enable,
+    const gchar *reason)
 {
   guint32 flags = media->links[link->index].flags;
   struct media_link_desc wanted = {
@@ -198,7 +211,10 @@ v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link, gboolean enable)
         (flags & ~MEDIA_LNK_FL_ENABLED) | (enable ? MEDIA_LNK_FL_ENABLED : 0),
   };
   gint code = v4l2io_ioctl (media->device, MEDIA_IOC_SETUP_LINK, &wanted);
+  g_autofree gchar *name = v4l2io_link_describe (media, link);
 
+  GST_INFO_OBJECT (media->device->owner, "%s the link %s, since %s: %s",
+      enable ? "enabling" : "disabling", name, reason, g_strerror (code));
   if (code == 0)
     media->links[link->index].flags = wanted.flags;
   return code;
@@ -207,39 +223,46 @@ v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link, gboolean enable)
 gchar *
 v4l2io_link_describe (V4l2IoMedia *media, const V4l2IoLink *link)
 {
-  g_autofree gchar *from =
-      v4l2io_media_entity_name (media, link->source->entity_id);
-  g_autofree gchar *to =
-      v4l2io_media_entity_name (media, link->sink->entity_id);
-
-  return g_strdup_printf ("\"%s\":%u -> \"%s\":%u", from, link->source->index,
-      to, link->sink->index);
+  return g_strdup_printf ("\"%s\":%u -> \"%s\":%u",
+      v4l2io_media_entity_name (media, link->source->entity_id),
+      link->source->index,
+      v4l2io_media_entity_name (media, link->sink->entity_id),
+      link->sink->index);
 }
 
-static const struct media_v2_entity *
-find_entity (V4l2IoMedia *media, guint32 id)
-{
-  static const struct media_v2_entity unknown = { .name = "?" };
-
-  for (guint i = 0; i < media->counts.num_entities; i++) {
-    if (media->entities[i].id == id)
-      return &media->entities[i];
-  }
-  return &unknown;
-}
-
-gchar *
+const gchar *
 v4l2io_media_entity_name (V4l2IoMedia *media, guint32 entity)
 {
-  const struct media_v2_entity *found = find_entity (media, entity);
-
-  return v4l2io_driver_text (found->name, sizeof found->name);
+  for (guint i = 0; i < media->counts.num_entities; i++) {
+    if (media->entities[i].id == entity)
+      return media->names[i];
+  }
+  return "?";
 }
 
 guint32
 v4l2io_media_entity_function (V4l2IoMedia *media, guint32 entity)
 {
-  return find_entity (media, entity)->function;
+  for (guint i = 0; i < media->counts.num_entities; i++) {
+    if (media->entities[i].id == entity)
+      return media->entities[i].function;
+  }
+  return MEDIA_ENT_F_UNKNOWN;
+}
+
+guint
+v4l2io_media_count_pads (
+    V4l2IoMedia *media, guint32 entity, guint32 flag, guint32 end)
+{
+  guint count = 0;
+
+  for (guint i = 0; i < media->counts.num_pads; i++) {
+    const struct media_v2_pad *pad = &media->pads[i];
+
+    count +=
+        pad->entity_id == entity && (pad->flags & flag) && pad->index < end;
+  }
+  return count;
 }
 
 static const struct media_v2_interface *
@@ -252,7 +275,8 @@ find_interface (V4l2IoMedia *media, guint32 entity)
   return NULL;
 }
 
-/* The entity's function does not tell: imx8-isi calls its nodes scalers. */
+/* Goes by the interface's type, since imx8-isi gives its video nodes the
+ * function MEDIA_ENT_F_PROC_VIDEO_SCALER. */
 gboolean
 v4l2io_media_is_video_node (V4l2IoMedia *media, guint32 entity)
 {
@@ -265,8 +289,7 @@ static V4l2IoDevice *
 open_interface (V4l2IoMedia *media, guint32 entity,
     const struct media_v2_interface *interface)
 {
-  g_autofree gchar *link = g_strdup_printf ("/sys/dev/char/%u:%u",
-      interface->devnode.major, interface->devnode.minor);
+  g_autofree gchar *link = v4l2io_sysfs_path (interface_node (interface), NULL);
   g_autofree gchar *target = g_file_read_link (link, NULL);
 
   if (!target)
@@ -274,9 +297,9 @@ open_interface (V4l2IoMedia *media, guint32 entity,
 
   g_autofree gchar *name = g_path_get_basename (target);
   g_autofree gchar *path = g_build_filename ("/dev", name, NULL);
-  g_autofree gchar *entity_name = v4l2io_media_entity_name (media, entity);
   return interface->intf_type == MEDIA_INTF_T_V4L_SUBDEV
-      ? v4l2io_device_open_other (media->device->owner, path, entity_name)
+      ? v4l2io_device_open_other (media->device->owner, path,
+            v4l2io_media_entity_name (media, entity))
       : v4l2io_device_open (media->device->owner, path, NULL);
 }
 

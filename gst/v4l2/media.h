@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* The media device that a node belongs to, and a snapshot of its graph. */
+/* The media device that a node belongs to, and its topology. */
 #pragma once
 
 #include "v4l2/device.h"
@@ -12,6 +12,7 @@ typedef struct
   guint32 node_entity; /* the id of the entity behind the node */
   struct media_v2_topology counts;
   struct media_v2_entity *entities;
+  gchar **names; /* of the entities, as UTF-8 */
   struct media_v2_interface *interfaces;
   struct media_v2_pad *pads;
   struct media_v2_link *links;
@@ -29,7 +30,7 @@ GHashTable *v4l2io_media_list_serials (GstObject *owner);
 /* Reads again which links are enabled. */
 void v4l2io_media_refresh (V4l2IoMedia *media);
 
-/* A data link. Its pads last as long as the snapshot. */
+/* A data link. Its pads belong to the V4l2IoMedia. */
 typedef struct
 {
   guint index;
@@ -40,16 +41,19 @@ typedef struct
 /* FALSE if the link at @index is not a data link. */
 gboolean v4l2io_media_link (V4l2IoMedia *media, guint index, V4l2IoLink *link);
 gboolean v4l2io_link_is_enabled (V4l2IoMedia *media, const V4l2IoLink *link);
-/* Returns 0 or an errno. */
-gint v4l2io_link_enable (
-    V4l2IoMedia *media, const V4l2IoLink *link, gboolean enable);
+/* Returns 0 or an errno. @reason is for the log. */
+gint v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link,
+    gboolean enable, const gchar *reason);
 /* As media-ctl writes it. */
 gchar *v4l2io_link_describe (V4l2IoMedia *media, const V4l2IoLink *link);
 
-gchar *v4l2io_media_entity_name (V4l2IoMedia *media, guint32 entity);
+const gchar *v4l2io_media_entity_name (V4l2IoMedia *media, guint32 entity);
 guint32 v4l2io_media_entity_function (V4l2IoMedia *media, guint32 entity);
 gboolean v4l2io_media_is_video_node (V4l2IoMedia *media, guint32 entity);
+/* How many pads of @entity have @flag and an index below @end. */
+guint v4l2io_media_count_pads (
+    V4l2IoMedia *media, guint32 entity, guint32 flag, guint32 end);
 
 /* An entity's video node or sub-device, or NULL if it has none that can be
- * opened. It stays open as long as the snapshot. */
+ * opened. It stays open until @media is freed. */
 V4l2IoDevice *v4l2io_media_entity_device (V4l2IoMedia *media, guint32 entity);

@@ -17,10 +17,16 @@ read_line (const gchar *path)
 }
 
 gchar *
+v4l2io_sysfs_path (dev_t number, const gchar *attribute)
+{
+  return g_strdup_printf ("/sys/dev/char/%u:%u%s%s", major (number),
+      minor (number), attribute ? "/" : "", attribute ? attribute : "");
+}
+
+gchar *
 v4l2io_sysfs_text (dev_t number, const gchar *attribute)
 {
-  g_autofree gchar *path = g_strdup_printf (
-      "/sys/dev/char/%u:%u/%s", major (number), minor (number), attribute);
+  g_autofree gchar *path = v4l2io_sysfs_path (number, attribute);
 
   return read_line (path);
 }
@@ -55,8 +61,7 @@ v4l2io_sysfs_position (dev_t number)
 guint64
 v4l2io_sysfs_instance (const struct stat *node)
 {
-  g_autofree gchar *path = g_strdup_printf (
-      "/sys/dev/char/%u:%u", major (node->st_rdev), minor (node->st_rdev));
+  g_autofree gchar *path = v4l2io_sysfs_path (node->st_rdev, NULL);
   struct stat folder;
 
   /* A container's /dev may be static, and its /sys absent. */

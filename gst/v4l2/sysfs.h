@@ -5,6 +5,9 @@
 #include <glib.h>
 #include <sys/stat.h>
 
+/* The node's sysfs folder, or an @attribute in it if that is not NULL. */
+gchar *v4l2io_sysfs_path (dev_t number, const gchar *attribute);
+
 /* An attribute below the node's sysfs folder, or NULL. */
 gchar *v4l2io_sysfs_text (dev_t number, const gchar *attribute);
 
