@@ -3,7 +3,6 @@
  * The kernel makes the nodes there, so no udev daemon is needed. */
 #include <stdlib.h>
 #include <sys/inotify.h>
-#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "core/element.h"
@@ -30,13 +29,6 @@ struct _GstV4l2IoDevice
 
 G_DEFINE_TYPE (GstV4l2IoDevice, gst_v4l2io_device, GST_TYPE_DEVICE);
 
-static GType
-element_type (GstV4l2IoDevice *self)
-{
-  return self->output ? gst_v4l2io_sink_get_type ()
-                      : gst_v4l2io_src_get_type ();
-}
-
 static GstElement *
 create_element (GstDevice *device, const gchar *name)
 {
@@ -51,9 +43,10 @@ static gboolean
 reconfigure_element (GstDevice *device, GstElement *element)
 {
   GstV4l2IoDevice *self = GST_V4L2IO_DEVICE (device);
+  GType type =
+      self->output ? gst_v4l2io_sink_get_type () : gst_v4l2io_src_get_type ();
 
-  if (G_OBJECT_TYPE (element) != element_type (self) ||
-      GST_STATE (element) != GST_STATE_NULL)
+  if (G_OBJECT_TYPE (element) != type || GST_STATE (element) != GST_STATE_NULL)
     return FALSE;
   g_object_set (element, "device", self->path, NULL);
   return TRUE;
@@ -69,9 +62,7 @@ get_property (GObject *object, G_GNUC_UNUSED guint id, GValue *value,
 static void
 device_finalize (GObject *object)
 {
-  GstV4l2IoDevice *self = GST_V4L2IO_DEVICE (object);
-
-  g_free (self->path);
+  g_free (GST_V4L2IO_DEVICE (object)->path);
   G_OBJECT_CLASS (gst_v4l2io_device_parent_class)->finalize (object);
 }
 
@@ -109,8 +100,7 @@ make_properties (
     const V4l2IoFunction *function, gboolean output, GHashTable **serials)
 {
   V4l2IoDevice *node = function->device;
-  g_autofree gchar *link = g_strdup_printf (
-      "/sys/dev/char/%u:%u", major (node->number), minor (node->number));
+  g_autofree gchar *link = v4l2io_sysfs_path (node->number, NULL);
   GstStructure *s = gst_structure_new ("v4l2deviceprovider", "udev-probed",
       G_TYPE_BOOLEAN, FALSE, "device.path", G_TYPE_STRING, node->path,
       "device.api", G_TYPE_STRING, "v4l2", "device.subsystem", G_TYPE_STRING,
@@ -154,8 +144,11 @@ gst_v4l2io_device_new (
   g_autoptr (V4l2IoFormatProbe) probe = v4l2io_probe_new (node, type, &params);
   g_autoptr (GstCaps) caps = v4l2io_probe_caps (probe, NULL);
 
-  if (gst_caps_is_empty (caps))
+  if (gst_caps_is_empty (caps)) {
+    GST_DEBUG_OBJECT (
+        node->owner, "not listing %s: it has no formats", node->path);
     return NULL;
+  }
 
   g_autoptr (GstStructure) properties =
       make_properties (function, output, serials);
@@ -171,15 +164,6 @@ gst_v4l2io_device_new (
   self->function = function->number;
   self->output = output;
   return GST_DEVICE (self);
-}
-
-static gboolean
-gst_v4l2io_device_is (
-    GstV4l2IoDevice *self, const V4l2IoFunction *function, gboolean output)
-{
-  return self->output == output &&
-      self->instance == function->device->instance &&
-      self->function == function->number;
 }
 
 /* A node appears a moment before it can be opened. */
@@ -205,13 +189,17 @@ static GstDevice *
 find_listed (GList *listed, const V4l2IoFunction *function, gboolean output)
 {
   for (GList *item = listed; item; item = item->next) {
-    if (gst_v4l2io_device_is (item->data, function, output))
-      return gst_object_ref (item->data);
+    GstV4l2IoDevice *device = item->data;
+
+    if (device->output == output &&
+        device->instance == function->device->instance &&
+        device->function == function->number)
+      return gst_object_ref (device);
   }
   return NULL;
 }
 
-/* Those among @listed are taken as they are, without being asked again. */
+/* Reuses the devices in @listed, without probing their formats again. */
 static GList *
 scan (GstDeviceProvider *provider, GList *listed)
 {

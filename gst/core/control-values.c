@@ -169,7 +169,7 @@ parse_payload (V4l2IoControl *control, const GValue *value, GString *choices)
   if (dynamic && numbers && numbers->len < count &&
       numbers->len % per_element == 0)
     count = numbers->len;
-  /* One number stands for all. */
+  /* A single number sets every element. */
   if (!numbers || count == 0 || (numbers->len != count && numbers->len != 1)) {
     g_string_printf (choices, _ ("%u numbers, as <1, 2, 3>"), count);
     return FALSE;

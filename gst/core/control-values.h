@@ -2,8 +2,6 @@
 /* Controls as the fields of a GstStructure. */
 #pragma once
 
-#include <gst/gst.h>
-
 #include "mc/pipeline.h"
 #include "v4l2/controls.h"
 

@@ -189,39 +189,6 @@ propagate_scaled (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *pipeline,
   return FALSE;
 }
 
-/* Not every sub-device refuses S_FMT while it streams, so ask the node: REQBUFS
- * of 0 buffers fails with EBUSY if another file owns the queue, and otherwise
- * does nothing. */
-static gboolean
-is_busy (V4l2IoDevice *node)
-{
-  struct v4l2_requestbuffers none = {
-    .type = v4l2io_device_video_type (node, FALSE), .memory = V4L2_MEMORY_MMAP
-  };
-
-  return v4l2io_ioctl (node, VIDIOC_REQBUFS, &none) == EBUSY;
-}
-
-guint
-v4l2io_path_busy_entities (V4l2IoPath *path)
-{
-  g_autoptr (GArray) branches =
-      v4l2io_pipeline_branches (path->media, &path->pipeline);
-  guint entities = 0;
-
-  for (guint i = 0; i < branches->len; i++) {
-    const V4l2IoPipeline *branch = V4L2IO_PIPELINE (branches, i);
-
-    if (branch->node && is_busy (branch->node)) {
-      GST_INFO_OBJECT (OWNER (path),
-          "%s is in use, so the entities up to %s stay as they are",
-          branch->node->path, branch->entities[branch->shared - 1].name);
-      entities = MAX (entities, branch->shared);
-    }
-  }
-  return entities;
-}
-
 static void
 configure_branch_node (
     V4l2IoSnapshot *snapshot, V4l2IoDevice *node, const V4l2IoBusFormat *bus)
@@ -281,7 +248,7 @@ configure_branches (V4l2IoPath *path, V4l2IoSnapshot *snapshot)
     const V4l2IoLink *fork = &branch->entities[branch->shared - 1].out;
 
     if (v4l2io_validate_pipeline (branch, branch->shared - 1) ||
-        (branch->node && is_busy (branch->node)))
+        v4l2io_pipeline_is_busy (branch))
       continue;
     GST_INFO_OBJECT (OWNER (path), "adapting a branch to the new format of %s",
         branch->entities[branch->shared - 1].name);

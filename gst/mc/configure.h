@@ -5,10 +5,6 @@
 #include "mc/formats.h"
 #include "mc/snapshot.h"
 
-/* How many of the path's entities, from the sensor on, also feed a node that
- * another program has buffers on. They must not change. */
-guint v4l2io_path_busy_entities (V4l2IoPath *path);
-
 /* Enables the path's links. Fails if another enabled link uses one of their
  * pads, unless the user has named the sensor: a competing input is then
  * disabled. */

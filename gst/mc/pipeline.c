@@ -236,6 +236,40 @@ v4l2io_pipeline_find_disabled_link (
   return NULL;
 }
 
+/* Not every sub-device refuses S_FMT while it streams, so ask the node: REQBUFS
+ * of 0 buffers fails with EBUSY if another file owns the queue, and otherwise
+ * does nothing. */
+gboolean
+v4l2io_pipeline_is_busy (const V4l2IoPipeline *pipeline)
+{
+  struct v4l2_requestbuffers none = { .memory = V4L2_MEMORY_MMAP };
+
+  if (!pipeline->node)
+    return FALSE;
+  none.type = v4l2io_device_video_type (pipeline->node, FALSE);
+  return v4l2io_ioctl (pipeline->node, VIDIOC_REQBUFS, &none) == EBUSY;
+}
+
+guint
+v4l2io_path_busy_entities (V4l2IoPath *path)
+{
+  g_autoptr (GArray) branches =
+      v4l2io_pipeline_branches (path->media, &path->pipeline);
+  guint entities = 0;
+
+  for (guint i = 0; i < branches->len; i++) {
+    const V4l2IoPipeline *branch = V4L2IO_PIPELINE (branches, i);
+
+    if (v4l2io_pipeline_is_busy (branch)) {
+      GST_INFO_OBJECT (branch->node->owner,
+          "%s is in use, so the entities up to %s stay as they are",
+          branch->node->path, branch->entities[branch->shared - 1].name);
+      entities = MAX (entities, branch->shared);
+    }
+  }
+  return entities;
+}
+
 static void
 path_clear (gpointer data)
 {

@@ -45,6 +45,9 @@ typedef struct
 GArray *v4l2io_pipeline_branches (
     V4l2IoMedia *media, const V4l2IoPipeline *trunk);
 
+/* Whether another open file has buffers on the pipeline's node. */
+gboolean v4l2io_pipeline_is_busy (const V4l2IoPipeline *pipeline);
+
 /* The first link that is not enabled, or NULL. */
 const V4l2IoLink *v4l2io_pipeline_find_disabled_link (
     V4l2IoMedia *media, const V4l2IoPipeline *pipeline);
@@ -74,6 +77,10 @@ V4l2IoPath *v4l2io_path_find (
 V4l2IoPath *v4l2io_path_ref (V4l2IoPath *path);
 void v4l2io_path_unref (V4l2IoPath *path);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoPath, v4l2io_path_unref)
+
+/* How many of the path's entities, from the sensor on, also feed a node that
+ * another program has buffers on. They must not change. */
+guint v4l2io_path_busy_entities (V4l2IoPath *path);
 
 static inline const V4l2IoPad *
 v4l2io_path_sensor (const V4l2IoPath *path)

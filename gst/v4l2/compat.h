@@ -7,10 +7,10 @@
 #include <linux/media.h>
 #include <linux/v4l2-subdev.h>
 #include <linux/videodev2.h>
+#include <sys/time.h>
 
 /* The plugin's own limit, which is GStreamer's. */
 #define V4L2IO_MAX_PLANES 4
-#include <sys/time.h>
 
 #ifndef VIDIOC_REMOVE_BUFS
 struct v4l2_remove_buffers

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#define GST_CAT_DEFAULT v4l2io_device_debug
+
 #define MAX_TUNERS 8
 
 static gchar *
@@ -58,6 +60,8 @@ v4l2io_connector_select (
         device->path, wanted, choices->len ? choices->str : _ ("none"));
 
   v4l2io_ioctl (device, output ? VIDIOC_G_OUTPUT : VIDIOC_G_INPUT, &current);
+  GST_INFO_OBJECT (device->owner, "\"%s\" matches %s %d of %s, which is on %d",
+      wanted, output ? "output" : "input", index, device->path, current);
   if (current == index)
     return TRUE;
   return output ? v4l2io_device_call (device, VIDIOC_S_OUTPUT, &index, error)
@@ -85,7 +89,7 @@ v4l2io_input_get (V4l2IoDevice *device, struct v4l2_input *input)
       v4l2io_device_try (device, VIDIOC_ENUMINPUT, input);
 }
 
-/* The other status bits describe a picture that does arrive. */
+/* The other status bits, such as HFLIP or NO_COLOR, do not prevent capture. */
 static const struct
 {
   guint32 bit;
@@ -105,17 +109,14 @@ static const struct
 gchar *
 v4l2io_input_describe_fault (guint32 status)
 {
-  gchar *text = NULL;
+  GString *text = g_string_new (NULL);
 
   for (guint i = 0; i < G_N_ELEMENTS (faults); i++) {
-    if (status & faults[i].bit) {
-      g_autofree gchar *before = text;
-
-      text = g_strconcat (
-          before ? before : "", before ? ", " : "", _ (faults[i].text), NULL);
-    }
+    if (status & faults[i].bit)
+      g_string_append_printf (
+          text, "%s%s", text->len ? ", " : "", _ (faults[i].text));
   }
-  return text;
+  return g_string_free (text, text->len == 0);
 }
 
 static struct v4l2_fract
@@ -170,7 +171,7 @@ v4l2io_standard_set (V4l2IoDevice *device, v4l2_std_id std, GError **error)
   gint code = v4l2io_ioctl (device, VIDIOC_S_STD, &std);
   v4l2_std_id current = 0;
 
-  /* A sub-device with one standard need not have the call. */
+  /* A sub-device with one standard need not implement S_STD. */
   if (code == ENOTTY && v4l2io_device_try (device, VIDIOC_G_STD, &current) &&
       (current & std))
     return TRUE;
@@ -183,10 +184,10 @@ v4l2io_standard_set (V4l2IoDevice *device, v4l2_std_id std, GError **error)
   return v4l2io_device_check (device, "VIDIOC_S_STD", code, error);
 }
 
-/* A measured pixel clock wavers, so it is compared within 0.05 %: half of what
+/* A measured pixel clock jitters, so it is compared within 0.05 %: half of what
  * separates 60 Hz from 59.94 Hz. */
 static gboolean
-same_timings (const struct v4l2_bt_timings *a, const struct v4l2_bt_timings *b)
+timings_match (const struct v4l2_bt_timings *a, const struct v4l2_bt_timings *b)
 {
   guint64 apart =
       MAX (a->pixelclock, b->pixelclock) - MIN (a->pixelclock, b->pixelclock);
@@ -216,7 +217,7 @@ detect_timings (V4l2IoDevice *device, V4l2IoSignal *signal)
   else if (code == 0)
     signal->differs =
         !v4l2io_device_try (device, VIDIOC_G_DV_TIMINGS, &current) ||
-        !same_timings (&current.bt, &signal->timings.bt);
+        !timings_match (&current.bt, &signal->timings.bt);
 }
 
 V4l2IoSignal
@@ -250,6 +251,11 @@ v4l2io_signal_lock (
 
   if (!signal->differs)
     return TRUE;
+  GST_INFO_OBJECT (device->owner,
+      "setting %s to the signal that it detects: standard 0x%" G_GINT64_MODIFIER
+      "x, timings %ux%u",
+      device->label, (guint64) signal->std, timings.bt.width,
+      timings.bt.height);
   if (signal->std)
     return v4l2io_standard_set (device, signal->std, error);
   gint code = v4l2io_ioctl (device, VIDIOC_S_DV_TIMINGS, &timings);
@@ -333,9 +339,9 @@ v4l2io_frequency_get (V4l2IoDevice *device, guint32 tuner_type)
       : 0;
 }
 
-/* A sub-device's first input is its pad 0. */
+/* Addresses the current input of a video node, or pad 0 of a sub-device. */
 static struct v4l2_edid
-address (V4l2IoDevice *receiver)
+edid_request (V4l2IoDevice *receiver)
 {
   struct v4l2_edid call = { 0 };
 
@@ -349,7 +355,7 @@ is_loaded (V4l2IoDevice *receiver, GBytes *edid)
 {
   gsize size = g_bytes_get_size (edid);
   g_autofree guint8 *present = g_malloc0 (size);
-  struct v4l2_edid call = address (receiver);
+  struct v4l2_edid call = edid_request (receiver);
 
   if (!v4l2io_device_try (receiver, VIDIOC_G_EDID, &call) ||
       call.blocks != size / V4L2IO_EDID_BLOCK)
@@ -366,12 +372,15 @@ v4l2io_edid_load (
   guint blocks = g_bytes_get_size (edid) / V4L2IO_EDID_BLOCK;
 
   *changed = !is_loaded (receiver, edid);
+  GST_INFO_OBJECT (receiver->owner, "%s %s", receiver->label,
+      *changed ? "has another EDID or none: writing ours"
+               : "has our EDID already");
   if (!*changed)
     return TRUE;
 
   g_autofree guint8 *copy =
       g_memdup2 (g_bytes_get_data (edid, NULL), g_bytes_get_size (edid));
-  struct v4l2_edid call = address (receiver);
+  struct v4l2_edid call = edid_request (receiver);
   call.blocks = blocks;
   call.edid = copy;
 
@@ -391,7 +400,7 @@ v4l2io_edid_load (
 gboolean
 v4l2io_edid_is_missing (V4l2IoDevice *receiver)
 {
-  struct v4l2_edid call = address (receiver);
+  struct v4l2_edid call = edid_request (receiver);
   gint code = v4l2io_ioctl (receiver, VIDIOC_G_EDID, &call);
 
   return code == ENODATA || (code == 0 && call.blocks == 0);

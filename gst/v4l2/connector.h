@@ -34,7 +34,8 @@ gboolean v4l2io_standard_set (
 /* What an input receives. */
 typedef struct
 {
-  /* V4L2_IN_ST_* faults, with those that only detection shows. */
+  /* V4L2_IN_ST_* bits from ENUMINPUT, and from the errno of
+   * QUERY_DV_TIMINGS. */
   guint32 faults;
   /* The device must be set to the standard or timings to capture it. */
   gboolean differs;
@@ -42,9 +43,10 @@ typedef struct
   struct v4l2_dv_timings timings;
 } V4l2IoSignal;
 
-/* Detecting the standard can disturb a running stream, so it is optional. */
+/* QUERYSTD can disturb a running stream, so it is optional. */
 V4l2IoSignal v4l2io_signal_detect (V4l2IoDevice *device, gboolean detect_std);
-/* Needs a queue without buffers. */
+/* Sets the detected standard or timings, if they differ. The queue must have no
+ * buffers. */
 gboolean v4l2io_signal_lock (
     V4l2IoDevice *device, const V4l2IoSignal *signal, GError **error);
 

@@ -3,6 +3,8 @@
 
 #include <string.h>
 
+#define GST_CAT_DEFAULT v4l2io_device_debug
+
 /* A class's standard controls are numbered from this offset, close together. */
 #define FIRST_IN_CLASS 0x900
 #define MAX_ID_GAP 256
@@ -67,8 +69,8 @@ query (V4l2IoDevice *device, guint32 id, struct v4l2_query_ext_ctrl *info)
   return code;
 }
 
-/* The most that a value can have. For a dynamic array, elems is only the length
- * at the time of the query. */
+/* The largest size of a value. For a dynamic array, elems is only the length at
+ * the time of the query. */
 static guint64
 payload_size (const struct v4l2_query_ext_ctrl *info)
 {
@@ -93,9 +95,10 @@ v4l2io_control_query (V4l2IoDevice *device, guint32 id, V4l2IoControl *control)
   return query (device, id, &control->info) == 0 && is_usable (&control->info);
 }
 
-/* uvcvideo asks the camera for a control's range, and fails the query if that
- * does not answer. The reply does not name the control, so this finds it by its
- * number. Returns the first id after @id that exists, or 0. */
+/* uvcvideo asks the camera for a control's range, and fails QUERY_EXT_CTRL with
+ * NEXT_CTRL if it gets no answer. The failure does not name the control, so
+ * this queries each id after @id. Returns the first that does not give EINVAL,
+ * or 0. */
 static guint32
 find_failing (V4l2IoDevice *device, guint32 id)
 {
@@ -126,7 +129,10 @@ v4l2io_list_controls (V4l2IoDevice *device)
     if (found <= id)
       break;
     id = found;
-    if (code == 0 && is_usable (&control.info))
+    if (code != 0)
+      GST_DEBUG_OBJECT (device->owner,
+          "%s: skipping control 0x%x, whose query fails", device->label, id);
+    else if (is_usable (&control.info))
       g_array_append_val (controls, control);
   }
   return controls;
@@ -163,18 +169,26 @@ v4l2io_control_menu_item (
 }
 
 static gint
-exchange (V4l2IoDevice *device, gboolean write, struct v4l2_ext_control *value,
-    gint request)
+call_ext_ctrls (V4l2IoDevice *device, gulong call,
+    struct v4l2_ext_control *values, guint count, gint request)
 {
-  struct v4l2_ext_controls list = { .count = 1, .controls = value };
+  struct v4l2_ext_controls list = { .count = count, .controls = values };
 
   if (request != V4L2IO_NO_REQUEST) {
     list.which = V4L2_CTRL_WHICH_REQUEST_VAL;
     list.request_fd = request;
   }
+  return v4l2io_ioctl (device, call, &list);
+}
 
-  gint code = v4l2io_ioctl (
-      device, write ? VIDIOC_S_EXT_CTRLS : VIDIOC_G_EXT_CTRLS, &list);
+/* Falls back on S_CTRL and G_CTRL for a driver without extended controls. */
+static gint
+exchange (V4l2IoDevice *device, gboolean write, struct v4l2_ext_control *value,
+    gint request)
+{
+  gint code = call_ext_ctrls (device,
+      write ? VIDIOC_S_EXT_CTRLS : VIDIOC_G_EXT_CTRLS, value, 1, request);
+
   if (code == ENOTTY && request == V4L2IO_NO_REQUEST && value->size == 0) {
     struct v4l2_control old = { value->id, value->value };
 
@@ -266,14 +280,7 @@ gint
 v4l2io_control_list_call (
     V4l2IoDevice *device, V4l2IoControlList *list, gulong call, gint request)
 {
-  struct v4l2_ext_controls all = { .count = list->count,
-    .controls = list->items };
-
-  if (request != V4L2IO_NO_REQUEST) {
-    all.which = V4L2_CTRL_WHICH_REQUEST_VAL;
-    all.request_fd = request;
-  }
-  return v4l2io_ioctl (device, call, &all);
+  return call_ext_ctrls (device, call, list->items, list->count, request);
 }
 
 gboolean
@@ -298,14 +305,15 @@ v4l2io_control_set_int (V4l2IoDevice *device, guint32 id, gint value)
 #define OFF 1u
 #define MODE(name) (1u << V4L2_EXPOSURE_##name)
 
+/* A manual control, and the automatic mode that can override it. */
 typedef struct
 {
   guint32 manual;
   guint32 mode;
   guint allowing; /* a bit for each value of the mode that lets it work */
-} Pair;
+} AutoPair;
 
-static const Pair pairs[] = {
+static const AutoPair auto_pairs[] = {
   { V4L2_CID_EXPOSURE_ABSOLUTE, V4L2_CID_EXPOSURE_AUTO,
       MODE (MANUAL) | MODE (SHUTTER_PRIORITY) },
   { V4L2_CID_EXPOSURE, V4L2_CID_EXPOSURE_AUTO,
@@ -329,7 +337,7 @@ static const Pair pairs[] = {
 };
 
 static gboolean
-allows (const Pair *pair, gint64 value)
+allows (const AutoPair *pair, gint64 value)
 {
   return value >= 0 && value < 32 && (pair->allowing >> value & 1);
 }
@@ -337,12 +345,12 @@ allows (const Pair *pair, gint64 value)
 gboolean
 v4l2io_automatic_overrides (GArray *controls, guint32 id)
 {
-  for (guint i = 0; i < G_N_ELEMENTS (pairs); i++) {
-    const V4l2IoControl *mode = pairs[i].manual == id
-        ? v4l2io_controls_find (controls, pairs[i].mode)
+  for (guint i = 0; i < G_N_ELEMENTS (auto_pairs); i++) {
+    const V4l2IoControl *mode = auto_pairs[i].manual == id
+        ? v4l2io_controls_find (controls, auto_pairs[i].mode)
         : NULL;
 
-    if (mode && !allows (&pairs[i], mode->number))
+    if (mode && !allows (&auto_pairs[i], mode->number))
       return TRUE;
   }
   return FALSE;
@@ -350,15 +358,15 @@ v4l2io_automatic_overrides (GArray *controls, guint32 id)
 
 /* -1 to go first, 1 to go last, or 0 to stay. */
 static gint
-place_of (GArray *controls, const V4l2IoControl *control)
+sort_position (GArray *controls, const V4l2IoControl *control)
 {
   gint place = 0;
 
-  for (guint i = 0; i < G_N_ELEMENTS (pairs); i++) {
-    if (pairs[i].mode != control->info.id ||
-        !v4l2io_controls_find (controls, pairs[i].manual))
+  for (guint i = 0; i < G_N_ELEMENTS (auto_pairs); i++) {
+    if (auto_pairs[i].mode != control->info.id ||
+        !v4l2io_controls_find (controls, auto_pairs[i].manual))
       continue;
-    if (allows (&pairs[i], control->number))
+    if (allows (&auto_pairs[i], control->number))
       return -1;
     place = 1;
   }
@@ -379,7 +387,8 @@ v4l2io_automatic_order (GArray *controls)
   g_array_set_size (controls, 0);
   for (gint place = -1; place <= 1; place++) {
     for (guint i = given->len; i-- > 0;) {
-      if (place_of (given, &g_array_index (given, V4l2IoControl, i)) == place)
+      if (sort_position (given, &g_array_index (given, V4l2IoControl, i)) ==
+          place)
         v4l2io_controls_append (
             controls, &g_array_index (given, V4l2IoControl, i));
     }
@@ -390,14 +399,14 @@ gboolean
 v4l2io_automatic_explain (
     V4l2IoDevice *device, const V4l2IoControl *control, GError **error)
 {
-  for (guint i = 0; i < G_N_ELEMENTS (pairs); i++) {
+  for (guint i = 0; i < G_N_ELEMENTS (auto_pairs); i++) {
     V4l2IoControl mode;
     gint value;
 
-    if (pairs[i].manual != control->info.id ||
-        !v4l2io_control_get_int (device, pairs[i].mode, &value) ||
-        allows (&pairs[i], value) ||
-        !v4l2io_control_query (device, pairs[i].mode, &mode))
+    if (auto_pairs[i].manual != control->info.id ||
+        !v4l2io_control_get_int (device, auto_pairs[i].mode, &value) ||
+        allows (&auto_pairs[i], value) ||
+        !v4l2io_control_query (device, auto_pairs[i].mode, &mode))
       continue;
 
     g_autofree gchar *name = v4l2io_control_name (control->info.name);
@@ -406,7 +415,7 @@ v4l2io_automatic_explain (
         _ ("%s: control \"%s\" has no effect while \"%s\" is automatic. Add "
            "%s=%d to extra-controls."),
         device->path, name, mode_name, mode_name,
-        g_bit_nth_lsf (pairs[i].allowing, -1));
+        g_bit_nth_lsf (auto_pairs[i].allowing, -1));
     return TRUE;
   }
   return FALSE;

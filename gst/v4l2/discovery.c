@@ -4,9 +4,10 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#include "v4l2/device.h"
 #include "v4l2/media.h"
 #include "v4l2/sysfs.h"
+
+#define GST_CAT_DEFAULT v4l2io_device_debug
 
 static gint
 compare_nodes (gconstpointer a, gconstpointer b)
@@ -30,7 +31,7 @@ v4l2io_list_nodes (void)
     gboolean v4l2 = g_str_has_prefix (name, "video") ||
         g_str_has_prefix (name, "vbi") || g_str_has_prefix (name, "swradio");
 
-    /* A link would list its node twice. */
+    /* A symbolic link would list its node twice. */
     if (v4l2 && !g_file_test (path, G_FILE_TEST_IS_SYMLINK))
       g_ptr_array_add (nodes, g_steal_pointer (&path));
   }
@@ -92,7 +93,7 @@ compare_positions (gconstpointer a, gconstpointer b)
       (gint) (*(V4l2IoFunction *const *) b)->position;
 }
 
-/* All nodes of a device have its bus. */
+/* Nodes with the same bus_info belong to one device. */
 static void
 number_functions (GArray *functions)
 {
@@ -144,7 +145,8 @@ v4l2io_list_functions (GstObject *owner, guint32 caps, GError **denied)
   return functions;
 }
 
-/* A metadata node follows the video node that it belongs to. */
+/* The node to suggest in place of @device: uvcvideo registers each metadata
+ * node right after its video node. */
 static const V4l2IoDevice *
 find_sibling (GArray *functions, const V4l2IoDevice *device)
 {
@@ -195,8 +197,8 @@ selected_text (V4l2IoDevice *device, const gchar *spec, GHashTable **serials)
       g_str_has_prefix (spec, "bus:") ? device->bus : device->card);
 }
 
-/* The function whose text is @wanted, or else has it. @number is -1 for the
- * first such function of a device. */
+/* The function whose text is @wanted, or else contains it. @number is -1 for
+ * the first such function of a device. */
 static V4l2IoDevice *
 match (GArray *functions, const gchar *spec, const gchar *wanted, gint number,
     const V4l2IoFilter *filter)
@@ -211,7 +213,7 @@ match (GArray *functions, const gchar *spec, const gchar *wanted, gint number,
     g_autofree gchar *folded = text ? g_utf8_casefold (text, -1) : NULL;
     gboolean partly = g_strcmp0 (folded, wanted) != 0;
 
-    /* Part of a serial number would be another camera's. */
+    /* A serial number must match in full, or it could be another camera's. */
     if (partly &&
         (!folded || !*wanted || !strstr (folded, wanted) ||
             g_str_has_prefix (spec, "serial:")))
@@ -224,9 +226,15 @@ match (GArray *functions, const gchar *spec, const gchar *wanted, gint number,
             g_str_equal (function->device->bus, found[partly]->device->bus)))
       found[partly] = function;
   }
-  if (!found[0] && !found[1])
+
+  const V4l2IoFunction *best = found[0] ? found[0] : found[1];
+  if (!best)
     return NULL;
-  return v4l2io_device_ref (found[found[0] == NULL]->device);
+  GST_INFO_OBJECT (best->device->owner,
+      "%s matches %s %s: function %u of \"%s\" on %s", spec, best->device->path,
+      found[0] ? "exactly" : "in part, and nothing exactly", best->number,
+      best->device->card, best->device->bus);
+  return v4l2io_device_ref (best->device);
 }
 
 static gchar *
@@ -259,7 +267,7 @@ select_device (GstObject *owner, const gchar *spec, guint32 caps,
   gchar *mark = strrchr (wanted, '#');
   guint64 number;
 
-  /* A name may end in such a number itself. */
+  /* The whole text is tried first, since a name may itself end in "#N". */
   V4l2IoDevice *device = match (functions, spec, wanted, -1, filter);
   if (!device && mark &&
       g_ascii_string_to_unsigned (mark + 1, 10, 0, G_MAXINT, &number, NULL)) {

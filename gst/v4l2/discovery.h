@@ -7,17 +7,17 @@
 /* The video, VBI and SDR nodes in /dev, in numerical order. */
 GPtrArray *v4l2io_list_nodes (void);
 
-/* NULL if the device has none. All media devices may have to be asked, and
- * their answers are kept in @known, which starts as NULL. A search through the
- * nodes passes the same one for each, and frees it. */
+/* The serial number from USB or from the media device, or NULL. The second
+ * takes opening every media device, so the answers are cached in @known, which
+ * starts as NULL and which the caller frees. */
 gchar *v4l2io_device_serial (V4l2IoDevice *device, GHashTable **known);
 
 /* Whether the node has one of the capabilities. A memory-to-memory node is
  * neither a camera nor an output, whatever else it claims. */
 gboolean v4l2io_device_can (V4l2IoDevice *device, guint32 caps);
 
-/* One of the nodes of a kind that a device has, such as the colour or the
- * infrared camera of a laptop. */
+/* A function is one of a device's nodes of the same kind, such as the colour or
+ * the infrared camera of a laptop. */
 typedef struct
 {
   V4l2IoDevice *device;

@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Formats, frame intervals and selections. Both plane APIs and the non-video
- * buffer types look alike from here up. */
+/* Formats, frame intervals and selections. V4l2IoFormat covers the
+ * single-planar and the multi-planar API, and the non-video buffer types. */
 #pragma once
 
 #include "v4l2/device.h"
@@ -48,15 +48,15 @@ gboolean v4l2io_format_set (
 
 gboolean v4l2io_format_equal (const V4l2IoFormat *a, const V4l2IoFormat *b);
 
-/* Arrays of struct v4l2_fmtdesc, v4l2_frmsize_stepwise and V4l2IoIntervals,
- * without nonsense and repeats. A discrete entry is a range of one value.
- * @mbus_code may be 0 for all. */
 typedef struct
 {
   struct v4l2_fract min;
   struct v4l2_fract max;
 } V4l2IoIntervals;
 
+/* Arrays of struct v4l2_fmtdesc, v4l2_frmsize_stepwise and V4l2IoIntervals,
+ * without invalid or repeated entries. A discrete entry is a range of one
+ * value. @mbus_code may be 0 for all. */
 GArray *v4l2io_list_formats (
     V4l2IoDevice *device, guint32 type, guint32 mbus_code);
 GArray *v4l2io_list_sizes (V4l2IoDevice *device, guint32 fourcc);

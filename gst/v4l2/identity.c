@@ -5,16 +5,18 @@
 #include "v4l2/sysfs.h"
 #include "v4l2/waiter.h"
 
-/* Cameras behind a hub come back one after the other, so one on a strange port
- * is taken only when it has stayed alone for this many ns. */
-#define SETTLING_TIME 500000000
+#define GST_CAT_DEFAULT v4l2io_device_debug
 
-/* A node of our model, function and serial number. */
+/* Cameras behind a hub come back one after the other, so one on another port is
+ * taken only when it has been the only candidate for this long. */
+#define SETTLING_TIME (500 * GST_MSECOND)
+
+/* Another device's node with our model, function and serial number. */
 typedef struct
 {
   guint64 instance;
   gchar *bus;
-} Twin;
+} Duplicate;
 
 struct _V4l2IoIdentity
 {
@@ -29,10 +31,10 @@ struct _V4l2IoIdentity
   gchar *bus;
   gboolean can_move;
 
-  GArray *bystanders; /* the instances of all nodes that were there beside it */
-  GArray *twins;
-  guint64 newcomer; /* the instance that is settling, and since when */
-  guint64 newcomer_since;
+  GArray *other_nodes; /* the instances of those that coexisted with ours */
+  GArray *duplicates;
+  guint64 candidate; /* the instance on another port, for SETTLING_TIME */
+  guint64 candidate_since;
 };
 
 static gchar *
@@ -79,42 +81,38 @@ has_instance (GArray *instances, guint64 instance)
   return FALSE;
 }
 
-static Twin *
-twin_on (const V4l2IoIdentity *identity, const gchar *bus)
-{
-  for (guint i = 0; i < identity->twins->len; i++) {
-    if (g_str_equal (g_array_index (identity->twins, Twin, i).bus, bus))
-      return &g_array_index (identity->twins, Twin, i);
-  }
-  return NULL;
-}
-
 static gboolean
-is_twin (const V4l2IoIdentity *identity, guint64 instance)
+is_duplicate (const V4l2IoIdentity *identity, guint64 instance)
 {
-  for (guint i = 0; i < identity->twins->len; i++) {
-    if (g_array_index (identity->twins, Twin, i).instance == instance)
+  for (guint i = 0; i < identity->duplicates->len; i++) {
+    if (g_array_index (identity->duplicates, Duplicate, i).instance == instance)
       return TRUE;
   }
   return FALSE;
 }
 
 static void
-twin_clear (gpointer data)
+duplicate_clear (gpointer data)
 {
-  g_free (((Twin *) data)->bus);
+  g_free (((Duplicate *) data)->bus);
 }
 
 static void
-add_twin (V4l2IoIdentity *identity, guint64 instance, const gchar *bus)
+add_duplicate (V4l2IoIdentity *identity, guint64 instance, const gchar *bus)
 {
-  Twin *known = twin_on (identity, bus);
+  for (guint i = 0; i < identity->duplicates->len; i++) {
+    Duplicate *known = &g_array_index (identity->duplicates, Duplicate, i);
 
-  if (known)
-    known->instance = instance;
-  else if (!g_str_equal (bus, identity->bus))
-    g_array_append_vals (
-        identity->twins, &(Twin){ instance, g_strdup (bus) }, 1);
+    if (g_str_equal (known->bus, bus)) {
+      known->instance = instance;
+      return;
+    }
+  }
+  if (g_str_equal (bus, identity->bus))
+    return;
+  GST_DEBUG_OBJECT (identity->owner, "an identical device is on %s", bus);
+  g_array_append_vals (
+      identity->duplicates, &(Duplicate){ instance, g_strdup (bus) }, 1);
 }
 
 static gboolean
@@ -124,9 +122,10 @@ is_later (const struct timespec *a, const struct timespec *b)
                                 : a->tv_nsec > b->tv_nsec;
 }
 
-/* Notes the other nodes, but for those made after @until, if that is given. */
+/* Records the other nodes, except those created after @until, if that is
+ * given. */
 static void
-look_around (V4l2IoIdentity *identity, const struct timespec *until)
+record_other_nodes (V4l2IoIdentity *identity, const struct timespec *until)
 {
   g_autoptr (GPtrArray) nodes = v4l2io_list_nodes ();
   g_autoptr (GHashTable) serials = NULL;
@@ -140,19 +139,19 @@ look_around (V4l2IoIdentity *identity, const struct timespec *until)
 
     guint64 instance = v4l2io_sysfs_instance (&st);
     if (instance == identity->instance ||
-        has_instance (identity->bystanders, instance))
+        has_instance (identity->other_nodes, instance))
       continue;
 
-    /* A twin that is known from before a reconnect need not be woken. */
-    g_autoptr (V4l2IoDevice) twin = is_twin (identity, instance)
+    /* A duplicate that is known from before a reconnect need not be opened. */
+    g_autoptr (V4l2IoDevice) duplicate = is_duplicate (identity, instance)
         ? NULL
         : open_if_alike (identity, nodes->pdata[i], st.st_rdev, &serials);
-    /* Two devices cannot have been on one port together. */
-    if (twin && until && g_str_equal (twin->bus, identity->bus))
+    /* One on our port is our own device, which has come back already. */
+    if (duplicate && until && g_str_equal (duplicate->bus, identity->bus))
       continue;
-    g_array_append_val (identity->bystanders, instance);
-    if (twin)
-      add_twin (identity, instance, twin->bus);
+    g_array_append_val (identity->other_nodes, instance);
+    if (duplicate)
+      add_duplicate (identity, instance, duplicate->bus);
   }
 }
 
@@ -174,18 +173,19 @@ v4l2io_identity_new (
   identity->bus = g_strdup (device->bus);
   identity->can_move =
       identity->serial || g_str_has_prefix (device->bus, "usb-");
-  identity->bystanders = g_array_new (FALSE, FALSE, sizeof (guint64));
-  identity->twins = g_array_new (FALSE, FALSE, sizeof (Twin));
-  g_array_set_clear_func (identity->twins, twin_clear);
+  identity->other_nodes = g_array_new (FALSE, FALSE, sizeof (guint64));
+  identity->duplicates = g_array_new (FALSE, FALSE, sizeof (Duplicate));
+  g_array_set_clear_func (identity->duplicates, duplicate_clear);
 
   for (guint i = 0; before && g_str_equal (before->model, identity->model) &&
-       i < before->twins->len;
+       i < before->duplicates->len;
        i++) {
-    const Twin *twin = &g_array_index (before->twins, Twin, i);
+    const Duplicate *duplicate =
+        &g_array_index (before->duplicates, Duplicate, i);
 
-    add_twin (identity, twin->instance, twin->bus);
+    add_duplicate (identity, duplicate->instance, duplicate->bus);
   }
-  look_around (identity, NULL);
+  record_other_nodes (identity, NULL);
   return identity;
 }
 
@@ -197,8 +197,8 @@ v4l2io_identity_free (V4l2IoIdentity *identity)
   g_free (identity->card);
   g_free (identity->serial);
   g_free (identity->bus);
-  g_array_unref (identity->bystanders);
-  g_array_unref (identity->twins);
+  g_array_unref (identity->other_nodes);
+  g_array_unref (identity->duplicates);
   g_free (identity);
 }
 
@@ -214,36 +214,19 @@ v4l2io_identity_note_loss (V4l2IoIdentity *identity, V4l2IoDevice *device)
     until = st.st_ctim;
   else
     clock_gettime (CLOCK_REALTIME, &until);
-  look_around (identity, &until);
-  identity->newcomer = 0;
+  record_other_nodes (identity, &until);
+  identity->candidate = 0;
 }
 
-typedef struct
-{
-  GArray *present; /* the instances of all nodes */
-  GPtrArray *here; /* the new twins on our port */
-  GPtrArray *elsewhere;
-} Search;
-
-static void
-search_clear (Search *search)
-{
-  g_array_unref (search->present);
-  g_ptr_array_unref (search->here);
-  g_ptr_array_unref (search->elsewhere);
-}
-
-G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (Search, search_clear)
-
-static Search
-search_nodes (V4l2IoIdentity *identity)
+/* Opens the nodes that look like the lost one and are new. They go into @here
+ * if they are on its port. Returns the instances of all nodes. */
+static GArray *
+find_candidates (
+    V4l2IoIdentity *identity, GPtrArray *here, GPtrArray *elsewhere)
 {
   g_autoptr (GPtrArray) nodes = v4l2io_list_nodes ();
   g_autoptr (GHashTable) serials = NULL;
-  GDestroyNotify unref = (GDestroyNotify) v4l2io_device_unref;
-  Search search = { g_array_new (FALSE, FALSE, sizeof (guint64)),
-    g_ptr_array_new_with_free_func (unref),
-    g_ptr_array_new_with_free_func (unref) };
+  GArray *present = g_array_new (FALSE, FALSE, sizeof (guint64));
 
   for (guint i = 0; i < nodes->len; i++) {
     struct stat st;
@@ -252,42 +235,61 @@ search_nodes (V4l2IoIdentity *identity)
       continue;
 
     guint64 instance = v4l2io_sysfs_instance (&st);
-    V4l2IoDevice *device = has_instance (identity->bystanders, instance)
+    V4l2IoDevice *device = has_instance (identity->other_nodes, instance)
         ? NULL
         : open_if_alike (identity, nodes->pdata[i], st.st_rdev, &serials);
 
-    g_array_append_val (search.present, instance);
+    g_array_append_val (present, instance);
     if (device)
-      g_ptr_array_add (g_str_equal (device->bus, identity->bus)
-              ? search.here
-              : search.elsewhere,
-          device);
+      g_ptr_array_add (
+          g_str_equal (device->bus, identity->bus) ? here : elsewhere, device);
   }
-  return search;
+  return present;
 }
 
-/* A twin that has left may be the one that comes. Returns the port of such a
- * one, or NULL. */
-static const gchar *
-find_absent_twin (const V4l2IoIdentity *identity, const Search *search)
+/* Whether to take a device that looks like ours and is on another port. It is
+ * an error if an identical device is missing too, since it may be that one. */
+static gboolean
+accept_moved (V4l2IoIdentity *identity, V4l2IoDevice *device, GArray *present,
+    GError **error)
 {
-  for (guint i = 0; i < identity->twins->len; i++) {
-    const Twin *twin = &g_array_index (identity->twins, Twin, i);
+  for (guint i = 0; i < identity->duplicates->len; i++) {
+    const Duplicate *duplicate =
+        &g_array_index (identity->duplicates, Duplicate, i);
 
-    if (!has_instance (search->present, twin->instance))
-      return twin->bus;
+    if (!has_instance (present, duplicate->instance))
+      return v4l2io_fail (error, ENOTUNIQ,
+          _ ("%s may be the \"%s\" that was lost on %s, or the one like it "
+             "that "
+             "was on %s. Plug it into its own port again."),
+          device->path, identity->card, identity->bus, duplicate->bus);
   }
-  return NULL;
+
+  guint64 now = v4l2io_now ();
+  if (identity->candidate != device->instance) {
+    GST_DEBUG_OBJECT (identity->owner,
+        "%s on %s looks like the lost device: waiting for others like it",
+        device->path, device->bus);
+    identity->candidate = device->instance;
+    identity->candidate_since = now;
+  }
+  return now - identity->candidate_since >= SETTLING_TIME;
 }
 
-/* Returns the device, or NULL with an error if there is doubt. */
+/* NULL without an error if the device is not back yet. */
 static V4l2IoDevice *
-judge (V4l2IoIdentity *identity, const Search *search, GError **error)
+find_same_device (V4l2IoIdentity *identity, GError **error)
 {
-  GPtrArray *found = search->here->len ? search->here : search->elsewhere;
-  V4l2IoDevice *device = found->pdata[0];
-  const gchar *absent = find_absent_twin (identity, search);
+  GDestroyNotify unref = (GDestroyNotify) v4l2io_device_unref;
+  g_autoptr (GPtrArray) here = g_ptr_array_new_with_free_func (unref);
+  g_autoptr (GPtrArray) elsewhere = g_ptr_array_new_with_free_func (unref);
+  g_autoptr (GArray) present = find_candidates (identity, here, elsewhere);
+  GPtrArray *found = here->len || !identity->can_move ? here : elsewhere;
 
+  if (found->len == 0)
+    return NULL;
+
+  V4l2IoDevice *device = found->pdata[0];
   if (found->len > 1) {
     v4l2io_set_error (error, ENOTUNIQ,
         _ ("Both %s and %s look like the \"%s\" that was lost on %s. Plug it "
@@ -296,27 +298,18 @@ judge (V4l2IoIdentity *identity, const Search *search, GError **error)
         identity->bus);
     return NULL;
   }
-  if (found == search->here)
-    return v4l2io_device_ref (device);
-  if (absent) {
-    v4l2io_set_error (error, ENOTUNIQ,
-        _ ("%s may be the \"%s\" that was lost on %s, or the one like it that "
-           "was on %s. Plug it into its own port again."),
-        device->path, identity->card, identity->bus, absent);
+  if (found != here && !accept_moved (identity, device, present, error))
     return NULL;
-  }
-
-  guint64 now = v4l2io_now ();
-  if (identity->newcomer != device->instance) {
-    identity->newcomer = device->instance;
-    identity->newcomer_since = now;
-  }
-  return now - identity->newcomer_since >= SETTLING_TIME
-      ? v4l2io_device_ref (device)
-      : NULL;
+  GST_INFO_OBJECT (identity->owner,
+      "%s is the lost \"%s\": it has its model, function and serial number, "
+      "and %s",
+      device->path, identity->card,
+      found == here ? "its port" : "no other device does");
+  return v4l2io_device_ref (device);
 }
 
-/* A node number may have gone to another device; any other name may not. */
+/* Whether @spec is a selector or a symbolic link. The kernel may give a plain
+ * /dev/videoN to any other device. */
 static gboolean
 names_a_device (const gchar *spec)
 {
@@ -325,14 +318,15 @@ names_a_device (const gchar *spec)
           g_file_test (spec, G_FILE_TEST_IS_SYMLINK));
 }
 
-/* Whether a name may lead to this device in place of the lost one. A twin has
- * been judged already, and another function of the model is never meant. */
+/* Whether a selector or link may lead to this device in place of the lost one.
+ * find_same_device() has decided on identical devices, and another function of
+ * the same model is never meant. */
 static gboolean
 is_replacement (V4l2IoDevice *device, gpointer data)
 {
   const V4l2IoIdentity *identity = data;
 
-  if (has_instance (identity->bystanders, device->instance))
+  if (has_instance (identity->other_nodes, device->instance))
     return FALSE;
 
   g_autoptr (GHashTable) serials = NULL;
@@ -350,17 +344,13 @@ V4l2IoDevice *
 v4l2io_identity_find (
     V4l2IoIdentity *identity, const gchar *spec, GError **error)
 {
-  g_auto (Search) search = search_nodes (identity);
-  g_autoptr (GError) doubt = NULL;
-  V4l2IoDevice *device =
-      search.here->len || (search.elsewhere->len && identity->can_move)
-      ? judge (identity, &search, &doubt)
-      : NULL;
+  g_autoptr (GError) ambiguity = NULL;
+  V4l2IoDevice *device = find_same_device (identity, &ambiguity);
 
   if (device)
     return device;
-  if (doubt)
-    g_propagate_error (error, g_steal_pointer (&doubt));
+  if (ambiguity)
+    g_propagate_error (error, g_steal_pointer (&ambiguity));
   else if (names_a_device (spec))
     return v4l2io_find_device (identity->owner, spec, identity->caps,
         &(V4l2IoFilter){ is_replacement, identity }, error);

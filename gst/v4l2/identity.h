@@ -1,17 +1,18 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Knows a device again after an unplug, and does not mistake another for it.
+/* Recognizes a device after it is plugged in again.
  *
- * Nothing that a camera says of itself is unique: cheap ones share a serial
- * number or have none, and the functions of one device share everything. So the
- * other nodes are watched too. One that was there beside ours is not ours. */
+ * Nothing that a camera reports is unique: cheap ones share a serial number or
+ * have none, and the functions of one device share everything. So the other
+ * nodes are recorded too. A node that existed while our camera was connected
+ * belongs to another camera. */
 #pragma once
 
 #include "v4l2/device.h"
 
 typedef struct _V4l2IoIdentity V4l2IoIdentity;
 
-/* The identity of @device, which has one of the @caps. It takes over what
- * @before, if given, knows of devices that look the same. */
+/* The identity of @device, which has one of the @caps. It inherits what
+ * @before, if given, knows of identical devices. */
 V4l2IoIdentity *v4l2io_identity_new (
     V4l2IoDevice *device, guint32 caps, const V4l2IoIdentity *before);
 void v4l2io_identity_free (V4l2IoIdentity *identity);

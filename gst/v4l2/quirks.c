@@ -11,7 +11,7 @@ static const gchar *const names[] = { "FAKE_CONNECTORS", "NO_DMABUF",
   "IGNORES_DATA_OFFSET", "STRIDES_IN_WORDS", "JPEG_START_CRASHES",
   "FORCES_NO_KEY_FRAME" };
 
-/* Each row gives the source in which its traits can be read. */
+/* The comment on each row names the driver source that shows its quirks. */
 static const struct
 {
   const gchar *driver;
@@ -50,8 +50,8 @@ v4l2io_quirks_find (GstObject *owner, const struct v4l2_capability *capability)
                 sizeof capability->card) == 0)) {
       for (guint bit = 0; bit < G_N_ELEMENTS (names); bit++) {
         if (drivers[i].quirks >> bit & 1)
-          GST_DEBUG_OBJECT (owner, "driver %s has the quirk %s",
-              drivers[i].driver, names[bit]);
+          GST_DEBUG_OBJECT (owner, "quirk %s, since QUERYCAP names driver %s",
+              names[bit], drivers[i].driver);
       }
       return drivers[i].quirks;
     }

@@ -2,7 +2,6 @@
 #include "v4l2/sysfs.h"
 
 #include <stdlib.h>
-#include <sys/stat.h>
 #include <sys/sysmacros.h>
 #include <unistd.h>
 

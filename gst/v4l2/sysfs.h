@@ -18,9 +18,10 @@ gchar *v4l2io_usb_text (dev_t number, const gchar *attribute);
  * index that V4L2 gives a node starts anew in each USB interface. */
 guint v4l2io_sysfs_position (dev_t number);
 
-/* Tells a node from all others, also from an earlier one that had its number.
- */
+/* A number that differs for each node, and for each time that a node is
+ * created: the inode of its sysfs folder. */
 guint64 v4l2io_sysfs_instance (const struct stat *node);
 
-/* The programs that have the node behind @fd open besides, or NULL. */
+/* The processes that have the node of @fd open, apart from @fd itself, or
+ * NULL. */
 gchar *v4l2io_find_holders (gint fd);

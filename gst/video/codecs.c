@@ -1,18 +1,12 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "video/codecs.h"
 
-#include <string.h>
-
-#include "v4l2/format.h"
-
-#define BLOCKS(name, picture, second, kilobits) \
+/* For a level whose limits are given in macroblocks. */
+#define BLOCKS(name, samples, sample_rate, kbps) \
   { \
-    name, (picture) *256ull, (second) *256ull, kilobits \
+    name, (samples) *256ull, (sample_rate) *256ull, kbps \
   }
-#define RESERVED(name) \
-  { \
-    name, 0, 0, 0 \
-  }
+#define RESERVED(name) BLOCKS (name, 0, 0, 0)
 
 static const gchar *const h264_profiles[] = {
   "baseline",
@@ -192,15 +186,15 @@ gint
 v4l2io_codec_level (const V4l2IoCodec *codec, guint width, guint height,
     V4l2IoRate rate, guint bitrate)
 {
-  guint64 picture =
+  guint64 samples =
       (guint64) GST_ROUND_UP_16 (width) * GST_ROUND_UP_16 (height);
-  guint64 second = rate.n > 0
-      ? gst_util_uint64_scale_int (picture, rate.n, rate.d)
-      : picture * 30;
+  guint64 sample_rate = rate.n > 0
+      ? gst_util_uint64_scale_int (samples, rate.n, rate.d)
+      : samples * 30;
 
   for (gint i = 0; codec->levels && codec->levels[i].name; i++) {
-    if (picture <= codec->levels[i].picture &&
-        second <= codec->levels[i].second &&
+    if (samples <= codec->levels[i].max_samples &&
+        sample_rate <= codec->levels[i].max_sample_rate &&
         bitrate <= codec->levels[i].kilobits * 1000ull)
       return i;
   }
@@ -211,13 +205,13 @@ gboolean
 v4l2io_codec_profile_covers (
     const V4l2IoCodec *codec, const gchar *profile, const gchar *other)
 {
-  /* Each covers those before it. Baseline streams hardly ever use what the
-   * constrained profile lacks. */
+  /* A decoder for one profile of a row decodes those before it. Baseline
+   * streams hardly ever use what Constrained Baseline lacks. */
   static const struct
   {
     const gchar *codec;
     const gchar *profiles[10];
-  } ladders[] = {
+  } supersets[] = {
     { "h264",
         { "baseline", "constrained-baseline", "main", "constrained-high",
             "progressive-high", "high", "high-10", "high-4:2:2",
@@ -229,37 +223,52 @@ v4l2io_codec_profile_covers (
     { "mpeg4", { "simple", "advanced-simple" } },
   };
 
-  for (guint i = 0; i < G_N_ELEMENTS (ladders); i++) {
+  for (guint i = 0; i < G_N_ELEMENTS (supersets); i++) {
     gboolean seen = FALSE;
 
-    for (const gchar *const *step = ladders[i].profiles;
-         *step && g_str_equal (ladders[i].codec, codec->name); step++) {
-      seen |= g_str_equal (*step, other);
-      if (seen && g_str_equal (*step, profile))
+    for (const gchar *const *name = supersets[i].profiles;
+         *name && g_str_equal (supersets[i].codec, codec->name); name++) {
+      seen |= g_str_equal (*name, other);
+      if (seen && g_str_equal (*name, profile))
         return TRUE;
     }
   }
   return g_str_equal (profile, other);
 }
 
-#define WINDOW 4096
+#define MAX_SLICE_SEARCH 4096
 
 #define FWHT_FLAGS_WORD 5
 #define FWHT_SIZE_WORD 10
+
+static gsize
+find_start_code (const guint8 *data, gsize size, gsize from)
+{
+  for (gsize i = from; i + 3 < size; i++) {
+    if (data[i] == 0 && data[i + 1] == 0 && data[i + 2] == 1)
+      return i;
+  }
+  return size;
+}
+
+static guint
+nal_unit_type (const guint8 *start_code, gboolean hevc)
+{
+  return hevc ? start_code[3] >> 1 & 0x3f : start_code[3] & 0x1f;
+}
 
 /* Looks at the first slice of an H.264 or H.265 access unit. */
 static gboolean
 first_slice_is_delta (const guint8 *data, gsize size, gboolean hevc)
 {
-  for (gsize i = 0; i + 3 < MIN (size, WINDOW); i++) {
-    if (data[i] != 0 || data[i + 1] != 0 || data[i + 2] != 1)
-      continue;
+  size = MIN (size, MAX_SLICE_SEARCH);
+  for (gsize at = 0; (at = find_start_code (data, size, at)) < size; at += 3) {
+    guint type = nal_unit_type (data + at, hevc);
 
-    guint type = hevc ? (data[i + 3] >> 1) & 0x3f : data[i + 3] & 0x1f;
     if (hevc && type < 32)
       return type < 16; /* 16 and up are random access points */
     if (!hevc && type == 7)
-      return FALSE; /* a stream can be entered at its parameter set */
+      return FALSE; /* decoding can start at an SPS */
     if (!hevc && type >= 1 && type <= 5)
       return type != 5;
   }
@@ -269,10 +278,7 @@ first_slice_is_delta (const guint8 *data, gsize size, gboolean hevc)
 guint32
 v4l2io_fwht_word (const guint8 *header, gsize index)
 {
-  guint32 word;
-
-  memcpy (&word, header + index * sizeof word, sizeof word);
-  return GUINT32_FROM_BE (word);
+  return GST_READ_UINT32_BE (header + index * sizeof (guint32));
 }
 
 gsize
@@ -304,16 +310,6 @@ v4l2io_bitstream_is_delta (guint32 fourcc, const guint8 *data, gsize size)
   }
 }
 
-static gsize
-find_start_code (const guint8 *data, gsize size, gsize from)
-{
-  for (gsize i = from; i + 3 < size; i++) {
-    if (data[i] == 0 && data[i + 1] == 0 && data[i + 2] == 1)
-      return i;
-  }
-  return size;
-}
-
 GBytes *
 v4l2io_bitstream_parameter_sets (guint32 fourcc, const guint8 *data, gsize size)
 {
@@ -325,13 +321,14 @@ v4l2io_bitstream_parameter_sets (guint32 fourcc, const guint8 *data, gsize size)
 
   g_autoptr (GByteArray) sets = g_byte_array_new ();
   for (gsize at = find_start_code (data, size, 0), end; at < size; at = end) {
-    guint type = hevc ? data[at + 3] >> 1 & 0x3f : data[at + 3] & 0x1f;
+    guint type = nal_unit_type (data + at, hevc);
 
     if (type < (hevc ? 32 : 6))
       break;
     end = find_start_code (data, size, at + 3);
     has_sequence |= type == sequence;
-    /* The picture's set follows it, and in H.265 the video's goes before. */
+    /* The PPS has the type after that of the SPS, and the VPS the one
+     * before. */
     if (type == sequence || type == sequence + 1 ||
         (hevc && type == sequence - 1))
       g_byte_array_append (

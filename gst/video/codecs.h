@@ -2,15 +2,13 @@
 /* The codecs, with their profiles, levels and frame headers. */
 #pragma once
 
-#include <glib.h>
-
 #include "video/framerate.h"
 
 typedef struct
 {
   const gchar *name; /* as in caps */
-  guint64 picture; /* the most luma samples in a picture */
-  guint64 second; /* and in a second */
+  guint64 max_samples; /* of luma, in a picture */
+  guint64 max_sample_rate;
   guint kilobits; /* a second, in the lowest profile and tier */
 } V4l2IoLevel;
 
@@ -49,7 +47,7 @@ GBytes *v4l2io_bitstream_parameter_sets (
 
 #define V4L2IO_FWHT_HEADER_SIZE 44
 
-/* One of its eleven words. It need not be aligned. */
+/* One of the 11 big-endian words of the header, which need not be aligned. */
 guint32 v4l2io_fwht_word (const guint8 *header, gsize index);
 
 /* The size of the FWHT frame that starts with @header, or 0 if none does. */

@@ -67,10 +67,10 @@ translate (const Pair *pairs, guint count, guint32 value, gboolean to_gst)
 
 gboolean
 v4l2io_color_to_colorimetry (const V4l2IoColor *color,
-    const V4l2IoFormatInfo *pixels, GstVideoColorimetry *colorimetry)
+    const V4l2IoFormatInfo *info, GstVideoColorimetry *colorimetry)
 {
   const GstVideoFormatInfo *finfo =
-      gst_video_format_get_info (v4l2io_format_info_video_format (pixels));
+      gst_video_format_get_info (v4l2io_format_info_video_format (info));
   gboolean rgb = GST_VIDEO_FORMAT_INFO_IS_RGB (finfo);
   guint32 space = color->colorspace;
   guint32 xfer =
@@ -81,7 +81,7 @@ v4l2io_color_to_colorimetry (const V4l2IoColor *color,
 
   if (range == V4L2_QUANTIZATION_DEFAULT)
     range = V4L2_MAP_QUANTIZATION_DEFAULT (
-        rgb || pixels->kind == V4L2IO_KIND_JPEG, space, encoding);
+        rgb || info->kind == V4L2IO_KIND_JPEG, space, encoding);
 
   colorimetry->primaries = TO_GST (primaries, space);
   colorimetry->transfer = TO_GST (transfers, xfer);
@@ -89,8 +89,8 @@ v4l2io_color_to_colorimetry (const V4l2IoColor *color,
       rgb ? GST_VIDEO_COLOR_MATRIX_RGB : TO_GST (matrices, encoding);
   colorimetry->range = TO_GST (ranges, range);
 
-  /* GStreamer has several names for this one curve, and its named
-   * colorimetries each use their own. */
+  /* GStreamer has several names for V4L2_XFER_FUNC_709. Its bt601 and bt2020
+   * colorimetries match only with their own. */
   if (xfer == V4L2_XFER_FUNC_709 && space == V4L2_COLORSPACE_SMPTE170M)
     colorimetry->transfer = GST_VIDEO_TRANSFER_BT601;
   if (xfer == V4L2_XFER_FUNC_709 && space == V4L2_COLORSPACE_BT2020)

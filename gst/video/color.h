@@ -6,12 +6,12 @@
 
 /* Resolves V4L2's defaults. FALSE if the driver names no colour space. */
 gboolean v4l2io_color_to_colorimetry (const V4l2IoColor *color,
-    const V4l2IoFormatInfo *pixels, GstVideoColorimetry *colorimetry);
+    const V4l2IoFormatInfo *info, GstVideoColorimetry *colorimetry);
 
 /* What V4L2 cannot express is left at its default. */
 V4l2IoColor v4l2io_color_from_colorimetry (
     const GstVideoColorimetry *colorimetry);
 
-/* Whether pixels described by @have are described rightly by @wanted too. */
+/* Whether @wanted, whose members may be unknown, is equivalent to @have. */
 gboolean v4l2io_colorimetry_satisfies (
     const GstVideoColorimetry *have, const GstVideoColorimetry *wanted);

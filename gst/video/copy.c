@@ -45,8 +45,7 @@ cursor_seek (Cursor *cursor, const V4l2IoLayoutPlane *plane)
       return NULL;
     }
   }
-  if (plane->offset + plane->stride * (plane->rows - 1) + plane->row_bytes >
-      cursor->map.size)
+  if (plane->offset + v4l2io_layout_plane_extent (plane) > cursor->map.size)
     return NULL;
   return cursor->map.data + plane->offset;
 }
@@ -83,10 +82,10 @@ convert_row (
   }
 }
 
-/* memcpy() takes the ends of a row out of order, or has a cost to start, and a
- * plane of such calls is up to a third slower than one call. Blocks go straight
- * on from row to row. Unaligned rows are left to libc, which aligns its
- * accesses: that matters in uncached memory. */
+/* libc's memcpy() copies the ends of a row out of order or has a start-up cost,
+ * so a call for each row is up to a third slower than one for the plane. Fixed
+ * blocks keep the accesses sequential. Unaligned rows are left to libc, which
+ * aligns its accesses: that matters in uncached memory. */
 static void
 copy_row (guint8 *dest, const guint8 *src, gsize size)
 {

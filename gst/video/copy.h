@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* The one place where pixels are copied: in a single pass, between layouts. */
+/* Copies a picture between two layouts, in a single pass. */
 #pragma once
 
 #include "video/layout.h"

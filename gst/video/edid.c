@@ -121,7 +121,7 @@ append_word (GByteArray *bytes, const gchar *word)
   return TRUE;
 }
 
-/* The start of a word, without what a terminal would act on. */
+/* The start of a word for a message, without control characters. */
 static gchar *
 quote_word (const gchar *word)
 {
@@ -162,7 +162,8 @@ has_all_blocks (const GByteArray *bytes)
       bytes->len >= (bytes->data[EXTENSION_COUNT] + 1u) * V4L2IO_EDID_BLOCK;
 }
 
-/* Tools put a title before the digits, and their reading of them after. */
+/* Ignores text before and after the hex dump, such as edid-decode's title and
+ * its decoded output. */
 static gboolean
 parse_text (
     const gchar *text, const gchar *name, GByteArray *bytes, GError **error)
@@ -206,8 +207,7 @@ check (GByteArray *bytes, const gchar *name, GError **error)
       bytes->len > V4L2IO_MAX_EDID_BLOCKS * V4L2IO_EDID_BLOCK)
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
         _ ("The EDID in %s has a bad length: %u bytes. It must be 1 to %u "
-           "blocks "
-           "of 128."),
+           "blocks of 128."),
         name, bytes->len, V4L2IO_MAX_EDID_BLOCKS);
   if (!starts_with (bytes->data, bytes->len, HEADER, HEADER_SIZE))
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
@@ -225,8 +225,7 @@ check (GByteArray *bytes, const gchar *name, GError **error)
     if (data[V4L2IO_EDID_BLOCK - 1] != right)
       return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
           _ ("The EDID in %s has a bad checksum in block %u: 0x%02x in place "
-             "of "
-             "0x%02x."),
+             "of 0x%02x."),
           name, block, data[V4L2IO_EDID_BLOCK - 1], right);
   }
   if (bytes->len < blocks * V4L2IO_EDID_BLOCK)
@@ -254,10 +253,10 @@ v4l2io_edid_parse (
   return g_byte_array_free_to_bytes (g_steal_pointer (&bytes));
 }
 
-/* Returns the size, or -1 with errno set. A file in sysfs does not tell its
- * size, and a pipe or a device must not hold us up. */
+/* Returns the size, or -1 with errno set. g_file_get_contents() would block on
+ * a pipe, and has no limit for a device such as /dev/zero. */
 static gssize
-read_some (const gchar *path, guint8 *data, gsize room)
+read_file (const gchar *path, guint8 *data, gsize room)
 {
   gint fd = open (path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
   gssize size = 0, count = fd < 0 ? -1 : 1;
@@ -278,7 +277,7 @@ v4l2io_edid_read (const gchar *path, GError **error)
 {
   g_autofree guint8 *data = g_malloc (V4L2IO_MAX_EDID_FILE + 1);
   g_autofree gchar *name = g_filename_display_name (path);
-  gssize size = read_some (path, data, V4L2IO_MAX_EDID_FILE + 1);
+  gssize size = read_file (path, data, V4L2IO_MAX_EDID_FILE + 1);
   gint code = errno;
 
   if (size < 0)

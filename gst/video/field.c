@@ -35,8 +35,8 @@ v4l2io_field_to_caps (guint32 field, gboolean bottom_first, GstStructure *s)
     gst_structure_set (s, "interlace-mode", G_TYPE_STRING, "progressive", NULL);
     return;
   }
-  /* Each buffer says which field it is. With an order in the caps, deinterlace
-   * takes it for both. */
+  /* No field-order: each buffer's flags say which field it is, and deinterlace
+   * would apply an order in the caps to both. */
   if (field == V4L2_FIELD_ALTERNATE) {
     gst_structure_set (s, "interlace-mode", G_TYPE_STRING, "alternate", NULL);
     return;
@@ -71,7 +71,7 @@ v4l2io_field_for_caps (
         gst_structure_new_empty (gst_structure_get_name (wanted));
 
     v4l2io_field_to_caps (choices[i], bottom_first, s);
-    /* An order is asked of an interlaced picture only. */
+    /* Caps with a field-order ask for an interlaced picture. */
     if (gst_structure_can_intersect (s, wanted) &&
         (is_interlaced (choices[i]) ||
             !gst_structure_get_string (wanted, "field-order")))

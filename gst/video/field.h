@@ -4,7 +4,7 @@
 
 #include "video/copy.h"
 
-/* Whether the bottom field comes first where only the standard can say. */
+/* For V4L2_FIELD_INTERLACED, whose order depends on the TV standard. */
 gboolean v4l2io_field_bottom_first (v4l2_std_id std);
 
 /* Sets interlace-mode, and field-order for an interleaved picture. */

@@ -3,29 +3,19 @@
 
 #include <gst/allocators/allocators.h>
 
-#include "v4l2/format.h"
-
-#define RAW(fourcc, name, drm) \
+#define ROW(code, kind, name, drm, bits) \
   { \
-    V4L2_PIX_FMT_##fourcc, V4L2IO_KIND_RAW, name, drm, 0 \
+    code, V4L2IO_KIND_##kind, name, drm, bits \
   }
+#define RAW(fourcc, name, drm) ROW (V4L2_PIX_FMT_##fourcc, RAW, name, drm, 0)
 /* For a code that the headers of Linux 6.1 lack. */
-#define NEW_RAW(code, name, drm) \
-  { \
-    code, V4L2IO_KIND_RAW, name, drm, 0 \
-  }
+#define NEW_RAW(code, name, drm) ROW (code, RAW, name, drm, 0)
 #define OPAQUE(fourcc, like, drm) \
-  { \
-    V4L2_PIX_FMT_##fourcc, V4L2IO_KIND_OPAQUE, like, drm, 0 \
-  }
+  ROW (V4L2_PIX_FMT_##fourcc, OPAQUE, like, drm, 0)
 #define CODED(fourcc, kind, caps) \
-  { \
-    V4L2_PIX_FMT_##fourcc, V4L2IO_KIND_##kind, caps, NULL, 0 \
-  }
+  ROW (V4L2_PIX_FMT_##fourcc, kind, caps, NULL, 0)
 #define ONE_BAYER(fourcc, name, bits) \
-  { \
-    V4L2_PIX_FMT_##fourcc, V4L2IO_KIND_BAYER, name, NULL, bits \
-  }
+  ROW (V4L2_PIX_FMT_##fourcc, BAYER, name, NULL, bits)
 #define BAYER(depth, suffix, bits) \
   ONE_BAYER (SBGGR##depth, "bggr" suffix, bits), \
       ONE_BAYER (SGBRG##depth, "gbrg" suffix, bits), \
@@ -154,11 +144,11 @@ v4l2io_format_info_table (guint *count)
 }
 
 guint
-v4l2io_format_info_rank (const V4l2IoFormatInfo *pixels)
+v4l2io_format_info_rank (const V4l2IoFormatInfo *info)
 {
   guint i = 0;
 
-  while (i < G_N_ELEMENTS (table) && table[i].fourcc != pixels->fourcc)
+  while (i < G_N_ELEMENTS (table) && table[i].fourcc != info->fourcc)
     i++;
   return i;
 }
@@ -174,19 +164,19 @@ v4l2io_format_info_describe (guint32 fourcc, gboolean compressed)
 }
 
 GstVideoFormat
-v4l2io_format_info_video_format (const V4l2IoFormatInfo *pixels)
+v4l2io_format_info_video_format (const V4l2IoFormatInfo *info)
 {
-  if (!pixels->name ||
-      (pixels->kind != V4L2IO_KIND_RAW && pixels->kind != V4L2IO_KIND_OPAQUE))
+  if (!info->name ||
+      (info->kind != V4L2IO_KIND_RAW && info->kind != V4L2IO_KIND_OPAQUE))
     return GST_VIDEO_FORMAT_UNKNOWN;
-  return gst_video_format_from_string (pixels->name);
+  return gst_video_format_from_string (info->name);
 }
 
 gboolean
-v4l2io_format_info_is_big_endian (const V4l2IoFormatInfo *pixels, guint variant)
+v4l2io_format_info_is_big_endian (const V4l2IoFormatInfo *info, guint variant)
 {
-  return (pixels->fourcc == V4L2_PIX_FMT_XRGB555X ||
-             pixels->fourcc == V4L2_PIX_FMT_RGB555X) &&
+  return (info->fourcc == V4L2_PIX_FMT_XRGB555X ||
+             info->fourcc == V4L2_PIX_FMT_RGB555X) &&
       !((variant & V4L2IO_VARIANT_DMABUF) && v4l2io_have_drm_caps ());
 }
 
@@ -200,35 +190,35 @@ v4l2io_have_drm_caps (void)
 }
 
 static GstStructure *
-name_format (const V4l2IoFormatInfo *pixels, guint variant)
+make_structure (const V4l2IoFormatInfo *info, guint variant)
 {
   if ((variant & V4L2IO_VARIANT_DMABUF) && v4l2io_have_drm_caps ()) {
-    if (!pixels->drm_format)
+    if (!info->drm_format)
       return NULL;
     return gst_structure_new ("video/x-raw", "format", G_TYPE_STRING, "DMA_DRM",
-        "drm-format", G_TYPE_STRING, pixels->drm_format, NULL);
+        "drm-format", G_TYPE_STRING, info->drm_format, NULL);
   }
-  if (pixels->kind == V4L2IO_KIND_RAW)
+  if (info->kind == V4L2IO_KIND_RAW)
     return gst_structure_new (
-        "video/x-raw", "format", G_TYPE_STRING, pixels->name, NULL);
+        "video/x-raw", "format", G_TYPE_STRING, info->name, NULL);
   if (variant & V4L2IO_VARIANT_DMABUF)
     return NULL;
-  if (pixels->kind == V4L2IO_KIND_BAYER)
+  if (info->kind == V4L2IO_KIND_BAYER)
     return variant ? NULL
                    : gst_structure_new ("video/x-bayer", "format",
-                         G_TYPE_STRING, pixels->name, NULL);
-  if (pixels->kind == V4L2IO_KIND_OPAQUE || !pixels->name)
+                         G_TYPE_STRING, info->name, NULL);
+  if (info->kind == V4L2IO_KIND_OPAQUE || !info->name)
     return variant
         ? NULL
         : gst_structure_new (V4L2IO_OPAQUE_CAPS, "format", G_TYPE_STRING,
-              v4l2io_fourcc_name (pixels->fourcc).text, NULL);
-  return variant ? NULL : gst_structure_new_from_string (pixels->name);
+              v4l2io_fourcc_name (info->fourcc).text, NULL);
+  return variant ? NULL : gst_structure_new_from_string (info->name);
 }
 
 GstCaps *
-v4l2io_format_info_to_caps (const V4l2IoFormatInfo *pixels, guint variant)
+v4l2io_format_info_to_caps (const V4l2IoFormatInfo *info, guint variant)
 {
-  GstStructure *s = name_format (pixels, variant);
+  GstStructure *s = make_structure (info, variant);
   GstCapsFeatures *features = NULL;
 
   if (!s)
@@ -248,7 +238,8 @@ v4l2io_format_info_to_caps (const V4l2IoFormatInfo *pixels, guint variant)
   return caps;
 }
 
-/* Folds a structure into the last one if only its format is another. */
+/* Appends @one, or merges it into the last structure if only the format
+ * differs. */
 static void
 append_merged (GstCaps *caps, GstCaps *one)
 {

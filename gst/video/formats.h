@@ -15,7 +15,7 @@ typedef enum
   V4L2IO_KIND_OPAQUE, /* uncompressed, and named by its fourcc */
   /* The rest have a payload of any size. */
   V4L2IO_KIND_JPEG,
-  V4L2IO_KIND_INTRA, /* each frame stands alone */
+  V4L2IO_KIND_INTRA, /* each frame can be decoded alone */
   V4L2IO_KIND_INTER, /* frames depend on others */
   V4L2IO_KIND_SYSTEM, /* a multiplexed stream */
 } V4l2IoKind;
@@ -28,26 +28,25 @@ typedef struct
    * same shape, or NULL. Coded: the caps, or NULL if there are none. */
   const gchar *name;
   const gchar *drm_format; /* as in DMA_DRM caps, or NULL */
-  guint bits; /* a pixel, for Bayer */
+  guint bits; /* per pixel, for Bayer */
 } V4l2IoFormatInfo;
 
 /* The known formats, in the order in which they are preferred. */
 const V4l2IoFormatInfo *v4l2io_format_info_table (guint *count);
-guint v4l2io_format_info_rank (const V4l2IoFormatInfo *pixels);
+guint v4l2io_format_info_rank (const V4l2IoFormatInfo *info);
 
-/* Any fourcc has a description. @compressed tells the kind of an unknown one.
- */
+/* Describes any fourcc. @compressed gives the kind of one not in the table. */
 V4l2IoFormatInfo v4l2io_format_info_describe (
     guint32 fourcc, gboolean compressed);
 
 static inline gboolean
-v4l2io_format_info_is_coded (const V4l2IoFormatInfo *pixels)
+v4l2io_format_info_is_coded (const V4l2IoFormatInfo *info)
 {
-  return pixels->kind >= V4L2IO_KIND_JPEG;
+  return info->kind >= V4L2IO_KIND_JPEG;
 }
 
 /* The format that gives the planes their shape, or UNKNOWN. */
-GstVideoFormat v4l2io_format_info_video_format (const V4l2IoFormatInfo *pixels);
+GstVideoFormat v4l2io_format_info_video_format (const V4l2IoFormatInfo *info);
 
 /* The ways in which caps can name one format. */
 typedef enum
@@ -60,12 +59,12 @@ typedef enum
 
 /* One structure without size and rate, or NULL if there is no such variant. */
 GstCaps *v4l2io_format_info_to_caps (
-    const V4l2IoFormatInfo *pixels, guint variant);
+    const V4l2IoFormatInfo *info, guint variant);
 
-/* GStreamer has no name for big-endian RGB555 but in DMA_DRM caps. It goes as
- * BGR15, the name that the stock elements give it, and a copy converts it. */
+/* GStreamer has no name for big-endian RGB555 outside DMA_DRM caps. It is
+ * offered as BGR15, as the stock elements do, and a copy converts it. */
 gboolean v4l2io_format_info_is_big_endian (
-    const V4l2IoFormatInfo *pixels, guint variant);
+    const V4l2IoFormatInfo *info, guint variant);
 
 /* DMA_DRM caps exist from GStreamer 1.24. This asks the running library. */
 gboolean v4l2io_have_drm_caps (void);

@@ -3,9 +3,6 @@
  * one. */
 #pragma once
 
-#include <glib.h>
-#include <gst/gst.h>
-
 #include "v4l2/format.h"
 
 typedef struct
@@ -13,6 +10,12 @@ typedef struct
   gint n;
   gint d;
 } V4l2IoRate;
+
+static inline gdouble
+v4l2io_rate_to_double (V4l2IoRate rate)
+{
+  return (gdouble) rate.n / rate.d;
+}
 
 /* 0/1 for an interval of 0/0. */
 V4l2IoRate v4l2io_rate_from_interval (struct v4l2_fract interval);
@@ -22,19 +25,6 @@ gboolean v4l2io_rates_match (V4l2IoRate a, V4l2IoRate b);
 
 /* 0 for a rate of 0. */
 GstClockTime v4l2io_rate_period (V4l2IoRate rate);
-
-/* The caps value for an array of V4l2IoIntervals: any rate if it is empty. */
-void v4l2io_rates_from_intervals (GValue *rates, GArray *intervals);
-
-/* Adds to @rates those of @peer that match one of them. */
-void v4l2io_rates_add_matches (GValue *rates, const GValue *peer);
-
-/* The rate among @rates that matches @rate, or else @rate. */
-V4l2IoRate v4l2io_rates_find_match (const GValue *rates, V4l2IoRate rate);
-
-/* Of single rates, the fastest up to 60 a second; of a range, the one nearest
- * to @usual. */
-V4l2IoRate v4l2io_rates_pick (const GValue *rates, V4l2IoRate usual);
 
 typedef struct
 {

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "video/jpeg.h"
 
+#include <gst/gst.h>
 #include <string.h>
 
 #define MAX_LENGTH 16
@@ -10,13 +11,13 @@
 /* Motion JPEG leaves its tables out, and means those of T.81 annex K.3. Each
  * has the number of codes of each length, and then the symbols with codes of
  * under 16 bits. The other AC symbols follow those in rising order. */
-static const guint8 usual_dc[2][MAX_LENGTH + 12] = {
+static const guint8 default_dc[2][MAX_LENGTH + 12] = {
   { 0, 1, 5, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8,
       9, 10, 11 },
   { 0, 3, 1, 1, 1, 1, 1, 1, 1, 1, 1, 0, 0, 0, 0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8,
       9, 10, 11 },
 };
-static const guint8 usual_ac[2][MAX_LENGTH + 43] = {
+static const guint8 default_ac[2][MAX_LENGTH + 43] = {
   { 0, 2, 1, 3, 3, 2, 4, 3, 5, 5, 4, 4, 0, 0, 1, 125, 0x01, 0x02, 0x03, 0x00,
       0x04, 0x11, 0x05, 0x12, 0x21, 0x31, 0x41, 0x06, 0x13, 0x51, 0x61, 0x07,
       0x22, 0x71, 0x14, 0x32, 0x81, 0x91, 0xa1, 0x08, 0x23, 0x42, 0xb1, 0xc1,
@@ -28,21 +29,39 @@ static const guint8 usual_ac[2][MAX_LENGTH + 43] = {
       0xe1, 0x25, 0xf1 },
 };
 
+/* Where the segments before the first scan are; NULL for those that are absent.
+ * Each points at its length field, and lies within the frame. */
+typedef struct
+{
+  const guint8 *frame; /* SOF0 or SOF1: other kinds are not parsed */
+  const guint8 *scan; /* SOS */
+  const guint8 *restart; /* DRI */
+  const guint8 *tables[8]; /* DHT */
+  guint n_tables;
+} Headers;
+
+typedef enum
+{
+  SCAN_COMPLETE,
+  SCAN_BROKEN, /* the data ends early, or has an invalid code */
+  SCAN_UNKNOWN, /* not a sequential picture in one scan */
+} ScanResult;
+
 typedef struct
 {
   guint16 quick[1 << QUICK_BITS]; /* length << 8 | symbol, or 0 */
   guint32 limits[MAX_LENGTH + 1]; /* the first code that is longer */
   gint32 offsets[MAX_LENGTH + 1]; /* from a code to its symbol's index */
   guint8 symbols[256];
-} Table;
+} HuffmanTable;
 
 typedef struct
 {
-  Table tables[2][4]; /* DC and AC */
-  const Table *blocks[MAX_BLOCKS][2];
+  HuffmanTable tables[2][4]; /* DC and AC */
+  const HuffmanTable *blocks[MAX_BLOCKS][2];
   guint n_blocks;
   guint units;
-} Plan;
+} ScanLayout;
 
 typedef struct
 {
@@ -50,7 +69,7 @@ typedef struct
   const guint8 *end;
   guint64 bits; /* from the top */
   gint count; /* of those; negative once the data has run out */
-} Reader;
+} BitReader;
 
 static guint
 count_symbols (const guint8 *counts, guint lengths)
@@ -64,7 +83,7 @@ count_symbols (const guint8 *counts, guint lengths)
 
 /* The symbols are in place already. */
 static gboolean
-build_table (Table *table, const guint8 *counts)
+build_table (HuffmanTable *table, const guint8 *counts)
 {
   guint32 code = 0, index = 0;
 
@@ -85,30 +104,30 @@ build_table (Table *table, const guint8 *counts)
 }
 
 static void
-use_usual_tables (Plan *plan)
+use_default_tables (ScanLayout *layout)
 {
   for (guint id = 0; id < 2; id++) {
-    Table *dc = &plan->tables[0][id], *ac = &plan->tables[1][id];
-    guint listed = count_symbols (usual_ac[id], MAX_LENGTH - 1), n = listed;
+    HuffmanTable *dc = &layout->tables[0][id], *ac = &layout->tables[1][id];
+    guint listed = count_symbols (default_ac[id], MAX_LENGTH - 1), n = listed;
 
-    memcpy (dc->symbols, usual_dc[id] + MAX_LENGTH,
-        sizeof usual_dc[id] - MAX_LENGTH);
-    build_table (dc, usual_dc[id]);
+    memcpy (dc->symbols, default_dc[id] + MAX_LENGTH,
+        sizeof default_dc[id] - MAX_LENGTH);
+    build_table (dc, default_dc[id]);
 
-    memcpy (ac->symbols, usual_ac[id] + MAX_LENGTH, listed);
+    memcpy (ac->symbols, default_ac[id] + MAX_LENGTH, listed);
     for (gint symbol = 0; symbol < 256; symbol++) {
       if (symbol % 16 >= 1 && symbol % 16 <= 10 &&
           !memchr (ac->symbols, symbol, listed))
         ac->symbols[n++] = symbol;
     }
-    build_table (ac, usual_ac[id]);
+    build_table (ac, default_ac[id]);
   }
 }
 
 static gboolean
-read_tables (Plan *plan, const guint8 *segment)
+read_tables (ScanLayout *layout, const guint8 *segment)
 {
-  const guint8 *at = segment + 2, *end = segment + v4l2io_jpeg_word (segment);
+  const guint8 *at = segment + 2, *end = segment + GST_READ_UINT16_BE (segment);
 
   while (end - at > MAX_LENGTH) {
     const guint8 *counts = at + 1, *symbols = counts + MAX_LENGTH;
@@ -118,7 +137,7 @@ read_tables (Plan *plan, const guint8 *segment)
         total > (gsize) (end - symbols))
       return FALSE;
 
-    Table *table = &plan->tables[*at >> 4][*at & 15];
+    HuffmanTable *table = &layout->tables[*at >> 4][*at & 15];
     memcpy (table->symbols, symbols, total);
     if (!build_table (table, counts))
       return FALSE;
@@ -129,13 +148,13 @@ read_tables (Plan *plan, const guint8 *segment)
 
 /* Lists the blocks of a minimum coded unit, and counts the units. */
 static gboolean
-read_geometry (Plan *plan, const guint8 *frame, const guint8 *scan)
+read_geometry (ScanLayout *layout, const guint8 *frame, const guint8 *scan)
 {
-  guint components = v4l2io_jpeg_word (frame) > 8 ? frame[7] : 0;
+  guint components = GST_READ_UINT16_BE (frame) > 8 ? frame[7] : 0;
   guint across = 1, down = 1;
 
-  if (components == 0 || v4l2io_jpeg_word (frame) < 8 + 3 * components ||
-      v4l2io_jpeg_word (scan) < 6 + 2 * components || scan[2] != components)
+  if (components == 0 || GST_READ_UINT16_BE (frame) < 8 + 3 * components ||
+      GST_READ_UINT16_BE (scan) < 6 + 2 * components || scan[2] != components)
     return FALSE;
 
   for (gsize c = 0; c < components; c++) {
@@ -145,21 +164,21 @@ read_geometry (Plan *plan, const guint8 *frame, const guint8 *scan)
     across = MAX (across, sampling >> 4);
     down = MAX (down, sampling & 15);
     for (guint n = (sampling >> 4) * (sampling & 15); n > 0; n--) {
-      if (plan->n_blocks == MAX_BLOCKS || (ids & 0xcc))
+      if (layout->n_blocks == MAX_BLOCKS || (ids & 0xcc))
         return FALSE;
-      plan->blocks[plan->n_blocks][0] = &plan->tables[0][ids >> 4];
-      plan->blocks[plan->n_blocks++][1] = &plan->tables[1][ids & 15];
+      layout->blocks[layout->n_blocks][0] = &layout->tables[0][ids >> 4];
+      layout->blocks[layout->n_blocks++][1] = &layout->tables[1][ids & 15];
     }
   }
-  plan->units =
-      ((v4l2io_jpeg_word (frame + 5) + 8 * across - 1) / (8 * across)) *
-      ((v4l2io_jpeg_word (frame + 3) + 8 * down - 1) / (8 * down));
-  return plan->units > 0 && plan->n_blocks > 0;
+  layout->units =
+      ((GST_READ_UINT16_BE (frame + 5) + 8 * across - 1) / (8 * across)) *
+      ((GST_READ_UINT16_BE (frame + 3) + 8 * down - 1) / (8 * down));
+  return layout->units > 0 && layout->n_blocks > 0;
 }
 
 /* Stops at a marker. */
 static void
-refill (Reader *reader)
+refill (BitReader *reader)
 {
   while (
       reader->count >= 0 && reader->count <= 56 && reader->at < reader->end) {
@@ -175,7 +194,7 @@ refill (Reader *reader)
 
 /* Passes over a code and the bits of its value. Returns its symbol, or -1. */
 static gint
-skip_code (Reader *reader, const Table *table)
+skip_code (BitReader *reader, const HuffmanTable *table)
 {
   if (reader->count < 2 * MAX_LENGTH)
     refill (reader);
@@ -198,7 +217,7 @@ skip_code (Reader *reader, const Table *table)
 }
 
 static gboolean
-skip_block (Reader *reader, const Table *const tables[2])
+skip_block (BitReader *reader, const HuffmanTable *const tables[2])
 {
   gint symbol = skip_code (reader, tables[0]);
 
@@ -212,7 +231,7 @@ skip_block (Reader *reader, const Table *const tables[2])
 
 /* Gives back the whole bytes that were read ahead. */
 static void
-align (Reader *reader)
+align (BitReader *reader)
 {
   for (; reader->count >= 8; reader->count -= 8)
     reader->at -= reader->at[-1] == 0 && reader->at[-2] == 0xff ? 2 : 1;
@@ -221,7 +240,7 @@ align (Reader *reader)
 }
 
 static gboolean
-skip_restart_marker (Reader *reader)
+skip_restart_marker (BitReader *reader)
 {
   align (reader);
   while (reader->end - reader->at >= 2 && reader->at[0] == 0xff) {
@@ -233,42 +252,44 @@ skip_restart_marker (Reader *reader)
   return FALSE;
 }
 
-V4l2IoScanResult
-v4l2io_jpeg_follow_scan (const V4l2IoJpegHeaders *headers, const guint8 **end)
+/* Decodes the Huffman codes of the scan, without computing any pixel. @end is
+ * the end of the data, and becomes that of a complete picture. */
+static ScanResult
+parse_scan (const Headers *headers, const guint8 **end)
 {
-  g_autofree Plan *plan = g_new0 (Plan, 1);
+  g_autofree ScanLayout *layout = g_new0 (ScanLayout, 1);
   const guint8 *restart = headers->restart;
-  guint interval = restart && v4l2io_jpeg_word (restart) >= 4
-      ? v4l2io_jpeg_word (restart + 2)
+  guint interval = restart && GST_READ_UINT16_BE (restart) >= 4
+      ? GST_READ_UINT16_BE (restart + 2)
       : 0;
 
   if (!headers->frame || !headers->scan ||
-      !read_geometry (plan, headers->frame, headers->scan))
-    return V4L2IO_SCAN_UNKNOWN;
-  use_usual_tables (plan);
+      !read_geometry (layout, headers->frame, headers->scan))
+    return SCAN_UNKNOWN;
+  use_default_tables (layout);
   for (guint i = 0; i < headers->n_tables; i++) {
-    if (!read_tables (plan, headers->tables[i]))
-      return V4L2IO_SCAN_BROKEN;
+    if (!read_tables (layout, headers->tables[i]))
+      return SCAN_BROKEN;
   }
 
-  Reader reader = { headers->scan + v4l2io_jpeg_word (headers->scan), *end, 0,
-    0 };
-  for (guint unit = 0; unit < plan->units; unit++) {
+  BitReader reader = { headers->scan + GST_READ_UINT16_BE (headers->scan), *end,
+    0, 0 };
+  for (guint unit = 0; unit < layout->units; unit++) {
     if (interval && unit && unit % interval == 0 &&
         !skip_restart_marker (&reader))
-      return V4L2IO_SCAN_BROKEN;
-    for (guint i = 0; i < plan->n_blocks; i++) {
-      if (!skip_block (&reader, plan->blocks[i]))
-        return V4L2IO_SCAN_BROKEN;
+      return SCAN_BROKEN;
+    for (guint i = 0; i < layout->n_blocks; i++) {
+      if (!skip_block (&reader, layout->blocks[i]))
+        return SCAN_BROKEN;
     }
   }
   align (&reader);
   *end = reader.at;
-  return V4L2IO_SCAN_COMPLETE;
+  return SCAN_COMPLETE;
 }
 
-/* Old data can end in an old marker, so a stream's first frames are searched.
- */
+/* Old data in the buffer can end in an old EOI, so a final EOI is trusted only
+ * after this many full searches in a row have confirmed it. */
 #define SEARCHES_TO_TRUST 3
 #define PADDING_STRIDE 256
 /* A picture's last bytes may happen to be those of the padding. */
@@ -312,7 +333,7 @@ find_final_marker (const guint8 *data, gsize size)
 }
 
 static void
-note_segment (V4l2IoJpegHeaders *headers, guint8 marker, const guint8 *segment)
+note_segment (Headers *headers, guint8 marker, const guint8 *segment)
 {
   if (marker == SOF0 || marker == SOF1)
     headers->frame = segment;
@@ -342,7 +363,7 @@ find_next_picture (const guint8 *at, const guint8 *end)
  * thumbnail. Returns the size up to the first end marker that no picture
  * follows, or else @final, unless that lies in a segment. */
 static gsize
-search (const guint8 *data, gsize size, gsize final, V4l2IoJpegHeaders *headers)
+search (const guint8 *data, gsize size, gsize final, Headers *headers)
 {
   const guint8 *at = data + 2, *end = data + size;
 
@@ -359,7 +380,7 @@ search (const guint8 *data, gsize size, gsize final, V4l2IoJpegHeaders *headers)
     if (marker < SOF0 || marker == 0xff || (marker & 0xf8) == RST0)
       continue;
 
-    gsize length = end - at > 2 ? v4l2io_jpeg_word (at + 1) : 0;
+    gsize length = end - at > 2 ? GST_READ_UINT16_BE (at + 1) : 0;
     if (marker == SOI || length < 2 || length > (gsize) (end - at - 1))
       break;
     if (!headers->scan)
@@ -371,33 +392,36 @@ search (const guint8 *data, gsize size, gsize final, V4l2IoJpegHeaders *headers)
   return final;
 }
 
-/* Returns the size of a whole picture, or 0. */
+/* For a frame without EOI: the size of its picture if that is complete, or
+ * 0. */
 static gsize
-measure_bare (V4l2IoJpegCheck *check, const V4l2IoJpegHeaders *headers,
+measure_without_eoi (V4l2IoJpegCheck *check, const Headers *headers,
     const guint8 *data, gsize size)
 {
   gsize filled = MIN (strip_padding (data, size) + PADDING_SLACK, size);
   const guint8 *end = data + filled;
 
-  /* Following the codes costs a good part of a decode, so it is left for frames
-   * that are smaller than the last by more than a picture usually changes. */
-  if (check->bare_size && filled >= check->bare_size - check->bare_size / 16)
-    return check->bare_size = filled;
+  /* parse_scan() costs a good part of a decode, so it runs only for a frame
+   * that is more than 1/16 smaller than the last. */
+  if (check->size_without_eoi &&
+      filled >= check->size_without_eoi - check->size_without_eoi / 16)
+    return check->size_without_eoi = filled;
 
-  V4l2IoScanResult result = v4l2io_jpeg_follow_scan (headers, &end);
+  ScanResult result = parse_scan (headers, &end);
   gboolean has_trailer = data + filled - end > PADDING_SLACK;
-  if (result == V4L2IO_SCAN_BROKEN)
+  if (result == SCAN_BROKEN)
     return 0;
-  if (check->has_marker && result == V4L2IO_SCAN_UNKNOWN)
+  if (check->has_marker && result == SCAN_UNKNOWN)
     return 0;
-  /* Old data after a cut would do for the missing blocks. If that seems to go
-   * on, it was the marker that was old data. */
+  /* After a truncation, old data can pass for the missing blocks, so such a
+   * frame is rejected. If that keeps happening, the camera writes no EOI, and
+   * the one that was seen was old data. */
   if (check->has_marker && has_trailer &&
       check->unmarked++ < V4L2IO_JPEG_MAX_FAILURES)
     return 0;
-  if (result == V4L2IO_SCAN_UNKNOWN && !headers->scan)
+  if (result == SCAN_UNKNOWN && !headers->scan)
     return 0;
-  check->bare_size = has_trailer || check->has_marker ? 0 : filled;
+  check->size_without_eoi = has_trailer || check->has_marker ? 0 : filled;
   return end - data;
 }
 
@@ -405,7 +429,7 @@ static V4l2IoJpegResult
 examine (V4l2IoJpegCheck *check, const guint8 *data, gsize size,
     gboolean is_bypassed)
 {
-  V4l2IoJpegHeaders headers = { 0 };
+  Headers headers = { 0 };
 
   if (size < 4 || data[0] != 0xff || data[1] != SOI)
     return (V4l2IoJpegResult){ .damaged = TRUE, .size = size };
@@ -419,15 +443,16 @@ examine (V4l2IoJpegCheck *check, const guint8 *data, gsize size,
   if (marked) {
     check->has_marker = TRUE;
     check->unmarked = 0;
-    check->bare_size = 0;
+    check->size_without_eoi = 0;
     return (V4l2IoJpegResult){ .size = marked };
   }
 
-  gsize bare = is_bypassed ? 0 : measure_bare (check, &headers, data, size);
-  check->has_marker &= bare == 0;
-  return (V4l2IoJpegResult){ .damaged = bare == 0,
-    .needs_marker = bare || is_bypassed,
-    .size = bare ? bare : size };
+  gsize measured =
+      is_bypassed ? 0 : measure_without_eoi (check, &headers, data, size);
+  check->has_marker &= measured == 0;
+  return (V4l2IoJpegResult){ .damaged = measured == 0,
+    .needs_marker = measured || is_bypassed,
+    .size = measured ? measured : size };
 }
 
 V4l2IoJpegResult

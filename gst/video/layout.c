@@ -1,30 +1,25 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "video/layout.h"
 
-static gsize
-extent (const V4l2IoLayoutPlane *plane)
-{
-  return plane->stride * (plane->rows - 1) + plane->row_bytes;
-}
+#include <string.h>
 
 static void
-measure (V4l2IoLayout *layout)
+update_needed (V4l2IoLayout *layout)
 {
-  for (guint i = 0; i < V4L2IO_MAX_PLANES; i++)
-    layout->needed[i] = 0;
+  memset (layout->needed, 0, sizeof layout->needed);
   for (guint i = 0; i < layout->n_planes; i++) {
     const V4l2IoLayoutPlane *plane = &layout->planes[i];
 
     if (plane->memory < V4L2IO_MAX_PLANES)
-      layout->needed[plane->memory] =
-          MAX (layout->needed[plane->memory], plane->offset + extent (plane));
+      layout->needed[plane->memory] = MAX (layout->needed[plane->memory],
+          plane->offset + v4l2io_layout_plane_extent (plane));
   }
 }
 
 static const GstVideoFormatInfo *
-format_info (const V4l2IoFormatInfo *pixels)
+video_format_info (const V4l2IoFormatInfo *info)
 {
-  GstVideoFormat format = v4l2io_format_info_video_format (pixels);
+  GstVideoFormat format = v4l2io_format_info_video_format (info);
 
   return format == GST_VIDEO_FORMAT_UNKNOWN
       ? NULL
@@ -63,20 +58,22 @@ count_rows (const GstVideoFormatInfo *finfo, guint plane, guint height)
 }
 
 static V4l2IoLayoutPlane
-plain_plane (const GstVideoInfo *info, guint index)
+plain_plane (const GstVideoInfo *video_info, guint index)
 {
-  const GstVideoFormatInfo *finfo = info->finfo;
+  const GstVideoFormatInfo *finfo = video_info->finfo;
   gint component = first_component (finfo, index);
-  V4l2IoLayoutPlane plane = { 0, info->offset[index], info->stride[index],
-    info->stride[index], count_rows (finfo, index, info->height), 0 };
+  V4l2IoLayoutPlane plane = { 0, video_info->offset[index],
+    video_info->stride[index], video_info->stride[index],
+    count_rows (finfo, index, video_info->height), 0 };
 
   if (GST_VIDEO_FORMAT_INFO_IS_TILED (finfo)) {
     plane.tile_size = finfo->tile_info[index].size;
     plane.stride = plane.row_bytes =
-        (gsize) GST_VIDEO_TILE_X_TILES (info->stride[index]) * plane.tile_size;
+        (gsize) GST_VIDEO_TILE_X_TILES (video_info->stride[index]) *
+        plane.tile_size;
   } else if (finfo->pixel_stride[component] > 0) {
-    gint width =
-        packs_pairs (finfo) ? GST_ROUND_UP_2 (info->width) : info->width;
+    gint width = packs_pairs (finfo) ? GST_ROUND_UP_2 (video_info->width)
+                                     : video_info->width;
 
     plane.row_bytes =
         (gsize) GST_VIDEO_FORMAT_INFO_SCALE_WIDTH (finfo, component, width) *
@@ -86,36 +83,36 @@ plain_plane (const GstVideoInfo *info, guint index)
 }
 
 gboolean
-v4l2io_layout_plain (V4l2IoLayout *layout, const V4l2IoFormatInfo *pixels,
+v4l2io_layout_plain (V4l2IoLayout *layout, const V4l2IoFormatInfo *info,
     guint width, guint height)
 {
-  const GstVideoFormatInfo *finfo = format_info (pixels);
-  GstVideoInfo info;
+  const GstVideoFormatInfo *finfo = video_format_info (info);
+  GstVideoInfo video_info;
 
   *layout = (V4l2IoLayout){ .n_memories = 1 };
-  if (!finfo && pixels->kind != V4L2IO_KIND_BAYER)
+  if (!finfo && info->kind != V4L2IO_KIND_BAYER)
     return TRUE;
   if (width == 0 || height == 0 || MAX (width, height) > V4L2IO_MAX_DIMENSION)
     return FALSE;
 
   if (finfo) {
-    if (!gst_video_info_set_format (&info, finfo->format, width, height))
+    if (!gst_video_info_set_format (&video_info, finfo->format, width, height))
       return FALSE;
     layout->n_planes = finfo->n_planes;
-    layout->sizes[0] = info.size;
+    layout->sizes[0] = video_info.size;
     for (guint i = 0; i < layout->n_planes; i++)
-      layout->planes[i] = plain_plane (&info, i);
+      layout->planes[i] = plain_plane (&video_info, i);
   } else {
     /* bayer2rgb rounds the width, and not the stride, up to four. */
-    gsize row_bytes = ((gsize) width * pixels->bits + 7) / 8;
-    gsize stride = (gsize) GST_ROUND_UP_4 (width) * pixels->bits / 8;
+    gsize row_bytes = ((gsize) width * info->bits + 7) / 8;
+    gsize stride = (gsize) GST_ROUND_UP_4 (width) * info->bits / 8;
 
     layout->n_planes = 1;
     layout->planes[0] =
         (V4l2IoLayoutPlane){ 0, 0, stride, row_bytes, height, 0 };
     layout->sizes[0] = stride * height;
   }
-  measure (layout);
+  update_needed (layout);
   return layout->sizes[0] <= V4L2IO_MAX_PLANE_SIZE;
 }
 
@@ -158,15 +155,15 @@ place_planes (V4l2IoLayout *layout, const GstVideoFormatInfo *finfo,
     ends[memory] += stride * rows;
     layout->sizes[memory] = MIN (ends[memory], format->planes[memory].size);
   }
-  measure (layout);
+  update_needed (layout);
   return TRUE;
 }
 
 gboolean
 v4l2io_layout_from_format (V4l2IoLayout *layout, const V4l2IoLayout *plain,
-    const V4l2IoFormatInfo *pixels, const V4l2IoFormat *format)
+    const V4l2IoFormatInfo *info, const V4l2IoFormat *format)
 {
-  const GstVideoFormatInfo *finfo = format_info (pixels);
+  const GstVideoFormatInfo *finfo = video_format_info (info);
 
   *layout = *plain;
   layout->n_memories = format->n_planes;
@@ -179,7 +176,7 @@ v4l2io_layout_from_format (V4l2IoLayout *layout, const V4l2IoLayout *plain,
     layout->sizes[i] = format->planes[i].size;
   /* All that is known of an opaque picture is the size of its first plane. */
   layout->needed[0] = 1;
-  if (!v4l2io_format_info_is_coded (pixels))
+  if (!v4l2io_format_info_is_coded (info))
     layout->needed[0] = MAX (1,
         MIN ((guint64) format->planes[0].stride * format->height,
             layout->sizes[0]));
@@ -188,9 +185,9 @@ v4l2io_layout_from_format (V4l2IoLayout *layout, const V4l2IoLayout *plain,
 
 gboolean
 v4l2io_layout_shift (
-    V4l2IoLayout *layout, const V4l2IoFormatInfo *pixels, guint left, guint top)
+    V4l2IoLayout *layout, const V4l2IoFormatInfo *info, guint left, guint top)
 {
-  const GstVideoFormatInfo *finfo = format_info (pixels);
+  const GstVideoFormatInfo *finfo = video_format_info (info);
 
   if (left == 0 && top == 0)
     return TRUE;
@@ -214,7 +211,7 @@ v4l2io_layout_shift (
       return FALSE;
     layout->planes[i].offset += distance;
   }
-  measure (layout);
+  update_needed (layout);
   for (guint i = 0; i < V4L2IO_MAX_PLANES; i++) {
     if (layout->needed[i] > layout->sizes[i])
       return FALSE;
@@ -260,7 +257,7 @@ v4l2io_layout_from_buffer (
       plane->offset -= size;
     }
     if (plane->memory == layout->n_memories ||
-        extent (plane) > size - plane->offset)
+        v4l2io_layout_plane_extent (plane) > size - plane->offset)
       return FALSE;
   }
   return layout->n_memories > 0;
@@ -324,11 +321,11 @@ v4l2io_layout_meta_stride (const V4l2IoLayoutPlane *plane)
 
 guint32
 v4l2io_layout_bytes_per_line (
-    const V4l2IoLayout *layout, const V4l2IoFormatInfo *pixels, guint plane)
+    const V4l2IoLayout *layout, const V4l2IoFormatInfo *info, guint plane)
 {
   const V4l2IoLayoutPlane *p = &layout->planes[plane];
 
-  return p->tile_size
-      ? p->stride / p->tile_size * format_info (pixels)->tile_info[plane].stride
-      : p->stride;
+  return p->tile_size ? p->stride / p->tile_size *
+          video_format_info (info)->tile_info[plane].stride
+                      : p->stride;
 }

@@ -14,6 +14,13 @@ typedef struct
   guint tile_size; /* 0 unless tiled */
 } V4l2IoLayoutPlane;
 
+/* From the first visible byte to the end of the last. */
+static inline gsize
+v4l2io_layout_plane_extent (const V4l2IoLayoutPlane *plane)
+{
+  return plane->stride * (plane->rows - 1) + plane->row_bytes;
+}
+
 typedef struct
 {
   guint n_planes; /* 0: the payload has no known structure */
@@ -26,26 +33,26 @@ typedef struct
 
 /* What GStreamer assumes of a buffer without a GstVideoMeta. */
 gboolean v4l2io_layout_plain (V4l2IoLayout *layout,
-    const V4l2IoFormatInfo *pixels, guint width, guint height);
+    const V4l2IoFormatInfo *info, guint width, guint height);
 
-/* The driver's layout for the visible picture that @plain describes. A stride
- * that cannot be true is replaced by the tightest one. FALSE if even that does
- * not fit the driver's buffer size. */
+/* The driver's layout for the visible picture that @plain describes. If
+ * bytesperline is less than a row or does not fit sizeimage, rows are taken to
+ * have no padding. FALSE if even that does not fit. */
 gboolean v4l2io_layout_from_format (V4l2IoLayout *layout,
-    const V4l2IoLayout *plain, const V4l2IoFormatInfo *pixels,
+    const V4l2IoLayout *plain, const V4l2IoFormatInfo *info,
     const V4l2IoFormat *format);
 
 /* Moves the visible picture's corner to a point of the whole one, or in packed
  * 4:2:2 to the start of the pair that has the point. */
-gboolean v4l2io_layout_shift (V4l2IoLayout *layout,
-    const V4l2IoFormatInfo *pixels, guint left, guint top);
+gboolean v4l2io_layout_shift (
+    V4l2IoLayout *layout, const V4l2IoFormatInfo *info, guint left, guint top);
 
 /* A buffer's layout, from its GstVideoMeta if it has one. FALSE if a plane does
  * not lie inside a single memory. */
 gboolean v4l2io_layout_from_buffer (
     V4l2IoLayout *layout, const V4l2IoLayout *plain, GstBuffer *buffer);
 
-/* Whether the memories, one after another, read as @plain. */
+/* Whether the memories, concatenated, have the layout @plain. */
 gboolean v4l2io_layout_is_plain (
     const V4l2IoLayout *layout, const V4l2IoLayout *plain);
 
@@ -59,4 +66,4 @@ gint v4l2io_layout_meta_stride (const V4l2IoLayoutPlane *plane);
 
 /* The stride as V4L2 and DRM give it. */
 guint32 v4l2io_layout_bytes_per_line (
-    const V4l2IoLayout *layout, const V4l2IoFormatInfo *pixels, guint plane);
+    const V4l2IoLayout *layout, const V4l2IoFormatInfo *info, guint plane);

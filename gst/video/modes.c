@@ -5,6 +5,141 @@
 #define DEFAULT_HEIGHT 1080
 #define USABLE_RATE 23
 #define FULL_RATE 29
+#define FASTEST_DEFAULT 60.5
+
+static V4l2IoRate
+rate_from_value (const GValue *value)
+{
+  return (V4l2IoRate){ gst_value_get_fraction_numerator (value),
+    gst_value_get_fraction_denominator (value) };
+}
+
+/* A value that is not a list counts as a list of one. */
+static guint
+count_items (const GValue *value)
+{
+  return GST_VALUE_HOLDS_LIST (value) ? gst_value_list_get_size (value) : 1;
+}
+
+static const GValue *
+get_item (const GValue *value, guint index)
+{
+  return GST_VALUE_HOLDS_LIST (value) ? gst_value_list_get_value (value, index)
+                                      : value;
+}
+
+static void
+init_rate_range (GValue *value, V4l2IoRate low, V4l2IoRate high)
+{
+  if (gst_util_fraction_compare (low.n, low.d, high.n, high.d) < 0) {
+    g_value_init (value, GST_TYPE_FRACTION_RANGE);
+    gst_value_set_fraction_range_full (value, low.n, low.d, high.n, high.d);
+  } else {
+    g_value_init (value, GST_TYPE_FRACTION);
+    gst_value_set_fraction (value, high.n, high.d);
+  }
+}
+
+/* The caps value for an array of V4l2IoIntervals: any rate if it is empty. */
+static void
+init_rates (GValue *rates, GArray *intervals)
+{
+  if (!intervals || intervals->len == 0) {
+    init_rate_range (rates, (V4l2IoRate){ 0, 1 }, (V4l2IoRate){ G_MAXINT, 1 });
+    return;
+  }
+
+  if (intervals->len > 1)
+    gst_value_list_init (rates, intervals->len);
+  for (guint i = 0; i < intervals->len; i++) {
+    const V4l2IoIntervals *range =
+        &g_array_index (intervals, V4l2IoIntervals, i);
+    GValue item = G_VALUE_INIT;
+
+    init_rate_range (intervals->len > 1 ? &item : rates,
+        v4l2io_rate_from_interval (range->max),
+        v4l2io_rate_from_interval (range->min));
+    if (intervals->len > 1)
+      gst_value_list_append_and_take_value (rates, &item);
+  }
+}
+
+/* The rate among @rates that matches @rate, or else @rate. */
+static V4l2IoRate
+find_matching_rate (const GValue *rates, V4l2IoRate rate)
+{
+  V4l2IoRate found = rate;
+
+  for (guint i = 0; i < count_items (rates); i++) {
+    const GValue *item = get_item (rates, i);
+
+    if (GST_VALUE_HOLDS_FRACTION (item) &&
+        v4l2io_rates_match (rate_from_value (item), rate)) {
+      found = rate_from_value (item);
+      if (found.n == rate.n && found.d == rate.d)
+        break;
+    }
+  }
+  return found;
+}
+
+/* Adds to @rates those of @peer that match one of them. */
+static void
+add_matching_rates (GValue *rates, const GValue *peer)
+{
+  for (guint i = 0; i < count_items (peer); i++) {
+    const GValue *item = get_item (peer, i);
+    if (!GST_VALUE_HOLDS_FRACTION (item))
+      continue;
+
+    V4l2IoRate wanted = rate_from_value (item);
+    V4l2IoRate own = find_matching_rate (rates, wanted);
+    if (own.n != wanted.n || own.d != wanted.d) {
+      GValue merged = G_VALUE_INIT;
+
+      gst_value_list_merge (&merged, rates, item);
+      g_value_unset (rates);
+      *rates = merged;
+    }
+  }
+}
+
+static V4l2IoRate
+nearest_in_range (const GValue *range, V4l2IoRate rate)
+{
+  V4l2IoRate low = rate_from_value (gst_value_get_fraction_range_min (range));
+  V4l2IoRate high = rate_from_value (gst_value_get_fraction_range_max (range));
+
+  if (v4l2io_rate_to_double (rate) < v4l2io_rate_to_double (low))
+    return low;
+  return v4l2io_rate_to_double (rate) > v4l2io_rate_to_double (high) ? high
+                                                                     : rate;
+}
+
+/* Of single rates, the fastest up to 60 a second; of a range, the one nearest
+ * to @usual. */
+static V4l2IoRate
+best_rate (const GValue *rates, V4l2IoRate usual)
+{
+  V4l2IoRate best = usual;
+  gdouble best_score = -G_MAXDOUBLE;
+
+  for (guint i = 0; i < count_items (rates); i++) {
+    const GValue *item = get_item (rates, i);
+    V4l2IoRate rate = GST_VALUE_HOLDS_FRACTION (item)
+        ? rate_from_value (item)
+        : nearest_in_range (item, usual);
+    gdouble score = v4l2io_rate_to_double (rate) <= FASTEST_DEFAULT
+        ? v4l2io_rate_to_double (rate)
+        : -v4l2io_rate_to_double (rate);
+
+    if (score > best_score) {
+      best = rate;
+      best_score = score;
+    }
+  }
+  return best;
+}
 
 static void
 mode_clear (gpointer data)
@@ -48,7 +183,7 @@ v4l2io_modes_add (
       &mode.width, size->min_width, size->max_width, size->step_width);
   init_dimension (
       &mode.height, size->min_height, size->max_height, size->step_height);
-  v4l2io_rates_from_intervals (&mode.rates, intervals);
+  init_rates (&mode.rates, intervals);
   g_array_append_val (modes, mode);
 }
 
@@ -73,7 +208,7 @@ v4l2io_modes_to_caps (
       const GValue *named = gst_structure_get_value (
           gst_caps_get_structure (peer, p), "framerate");
       if (named)
-        v4l2io_rates_add_matches (&rates, named);
+        add_matching_rates (&rates, named);
     }
     gst_structure_set_value (s, "width", &mode->width);
     gst_structure_set_value (s, "height", &mode->height);
@@ -127,11 +262,8 @@ pick_dimension (const GValue *offered, const GValue *wanted, gint target)
 
   if (!narrow (&common, offered, wanted))
     return 0;
-  if (!GST_VALUE_HOLDS_LIST (&common))
-    return nearest (&common, target);
-
-  for (guint i = 0; i < gst_value_list_get_size (&common); i++) {
-    gint value = nearest (gst_value_list_get_value (&common, i), target);
+  for (guint i = 0; i < count_items (&common); i++) {
+    gint value = nearest (get_item (&common, i), target);
 
     if (best == 0 || ABS (value - target) < ABS (best - target))
       best = value;
@@ -145,7 +277,8 @@ is_range (const GValue *value)
   return value && GST_VALUE_HOLDS_INT_RANGE (value);
 }
 
-/* Where the peer's limits make a scaled picture smaller, it keeps its shape. */
+/* If the peer's ranges make a scaled picture smaller, it keeps its aspect
+ * ratio. */
 static void
 pick_size (V4l2IoCandidate *c, const V4l2IoMode *mode,
     const GstStructure *wanted, gint width, gint height)
@@ -189,15 +322,14 @@ pick_rate (V4l2IoCandidate *candidate, const V4l2IoMode *mode,
 
   copy_value (&offered, &mode->rates);
   if (wanted)
-    v4l2io_rates_add_matches (&offered, wanted);
+    add_matching_rates (&offered, wanted);
   if (!narrow (&common, &offered, wanted))
     return FALSE;
 
   if (enumerated && present.n < (gint64) USABLE_RATE * present.d)
     present = (V4l2IoRate){ 30, 1 };
-  candidate->rate = v4l2io_rates_pick (&common, present);
-  candidate->device_rate =
-      v4l2io_rates_find_match (&mode->rates, candidate->rate);
+  candidate->rate = best_rate (&common, present);
+  candidate->device_rate = find_matching_rate (&mode->rates, candidate->rate);
   return TRUE;
 }
 
@@ -244,7 +376,7 @@ score (V4l2IoCandidate *c, const GstStructure *wanted, guint peer_index,
 }
 
 void
-v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *pixels,
+v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *info,
     guint variant, const GstStructure *wanted, guint peer_index, GArray *modes,
     const V4l2IoPreference *preference)
 {
@@ -256,7 +388,7 @@ v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *pixels,
 
   for (guint i = 0; i < modes->len; i++) {
     const V4l2IoMode *mode = &g_array_index (modes, V4l2IoMode, i);
-    V4l2IoCandidate candidate = { .info = *pixels, .variant = variant };
+    V4l2IoCandidate candidate = { .info = *info, .variant = variant };
 
     pick_size (&candidate, mode, wanted, width, height);
     if (!candidate.width || !candidate.height ||
@@ -268,7 +400,7 @@ v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *pixels,
         preference->width == 0);
     candidate.score[V4L2IO_SCORE_GRAPH_FORMAT] = !(preference->graph_formats &&
         candidate.width == width && candidate.height == height &&
-        v4l2io_formats_find (preference->graph_formats, pixels->fourcc));
+        v4l2io_formats_find (preference->graph_formats, info->fourcc));
     candidate.score[V4L2IO_SCORE_SHAPE] =
         preference->is_square && is_distorted (&candidate, width, height);
     candidate.wanted = gst_structure_copy (wanted);

@@ -30,10 +30,10 @@ typedef struct
   guint height;
   V4l2IoRate rate; /* the device's present rate */
   GstCaps *current; /* the caps in use, or NULL */
-  /* The struct v4l2_fmtdesc entries that a working media graph feeds at that
-   * size, or NULL. */
+  /* The struct v4l2_fmtdesc entries that the media graph gives at that size as
+   * it is set up now, or NULL. */
   GArray *graph_formats;
-  gboolean is_square; /* the signal's pixels are, and so must stay so */
+  gboolean is_square; /* the signal has square pixels, which must stay so */
 } V4l2IoPreference;
 
 /* What candidates are compared by, in this order and lowest first. */
@@ -58,8 +58,8 @@ typedef struct
   GstStructure *wanted; /* the format, with the peer's demands on it */
   gint width;
   gint height;
-  V4l2IoRate rate; /* in the peer's terms; 0 if nobody has a view */
-  V4l2IoRate device_rate; /* the same rate in the device's */
+  V4l2IoRate rate; /* as the peer writes it; 0 if neither side has one */
+  V4l2IoRate device_rate; /* the matching rate that the device lists */
   gint64 score[V4L2IO_N_SCORES];
 } V4l2IoCandidate;
 
@@ -67,7 +67,7 @@ GArray *v4l2io_candidates_new (void);
 
 /* Adds one candidate for each mode that suits @wanted, the intersection of a
  * format with structure @peer_index of the peer's caps. */
-void v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *pixels,
+void v4l2io_candidates_add (GArray *candidates, const V4l2IoFormatInfo *info,
     guint variant, const GstStructure *wanted, guint peer_index, GArray *modes,
     const V4l2IoPreference *preference);
 

@@ -4,7 +4,8 @@
 /* A first frame may have been exposed before the stream was started. */
 #define START_SLACK GST_SECOND
 #define UNKNOWN_PERIOD (100 * GST_MSECOND)
-/* An end-of-frame stamp can be a prediction, up to a period ahead. */
+/* An end-of-frame timestamp can lie up to a period in the future, as vivid's
+ * do. This much more is allowed. */
 #define FUTURE_SLACK (10 * GST_MSECOND)
 
 void
@@ -12,11 +13,11 @@ v4l2io_clock_start (V4l2IoClock *clock, GstClockTime period, GstClockTime now)
 {
   clock->period = period;
   clock->not_before = now > START_SLACK ? now - START_SLACK : 0;
-  clock->last_was_stamped = FALSE;
+  clock->last_was_usable = FALSE;
 }
 
 static gboolean
-is_believable (const V4l2IoClock *clock, GstClockTime time, GstClockTime now)
+is_plausible (const V4l2IoClock *clock, GstClockTime time, GstClockTime now)
 {
   return time > clock->not_before &&
       time <=
@@ -24,30 +25,31 @@ is_believable (const V4l2IoClock *clock, GstClockTime time, GstClockTime now)
 }
 
 GstClockTime
-v4l2io_clock_step (V4l2IoClock *clock, GstClockTime stamp, GstClockTime now,
+v4l2io_clock_step (V4l2IoClock *clock, GstClockTime timestamp, GstClockTime now,
     GstClockTimeDiff (*realtime_offset) (void), V4l2IoTimestampClock *found)
 {
-  GstClockTime time = stamp;
+  GstClockTime time = timestamp;
 
   *found = V4L2IO_TIMESTAMP_MONOTONIC;
-  if (!is_believable (clock, time, now)) {
-    time = stamp ? stamp - realtime_offset () : 0;
-    *found = is_believable (clock, time, now) ? V4L2IO_TIMESTAMP_REALTIME
-                                              : V4L2IO_TIMESTAMP_UNUSABLE;
+  if (!is_plausible (clock, time, now)) {
+    time = timestamp ? timestamp - realtime_offset () : 0;
+    *found = is_plausible (clock, time, now) ? V4L2IO_TIMESTAMP_REALTIME
+                                             : V4L2IO_TIMESTAMP_UNUSABLE;
   }
 
   if (*found != V4L2IO_TIMESTAMP_UNUSABLE) {
-    /* A stamp from the future must not discredit the true ones after it, but
-     * a stamp that stands still discredits itself once its time has passed. */
+    /* Limited to @now, so that a timestamp in the future does not invalidate
+     * the correct ones after it. One that stands still is rejected once its
+     * time has passed. */
     clock->not_before = MAX (clock->not_before, MIN (time, now));
-  } else if (clock->last_was_stamped && clock->period) {
-    /* The arrival time could lie beyond the next good stamp. */
+  } else if (clock->last_was_usable && clock->period) {
+    /* The arrival time could lie beyond the next good timestamp. */
     time = MIN (now, clock->last + clock->period);
   } else {
     time = now;
   }
 
-  clock->last_was_stamped = *found != V4L2IO_TIMESTAMP_UNUSABLE;
+  clock->last_was_usable = *found != V4L2IO_TIMESTAMP_UNUSABLE;
   clock->last = MAX (time, clock->last + GST_USECOND);
   return clock->last;
 }
@@ -68,16 +70,18 @@ v4l2io_rate_meter_step (
   return mean;
 }
 
-/* The pace is measured over this many periods at least, and anew after that. */
+/* The period is measured over at least MIN_PERIODS, and anew after
+ * MAX_PERIODS. */
 #define MIN_PERIODS 8
 #define MAX_PERIODS 120
-/* After this many frames without a wait, a slow pace is put to the test. */
+/* After this many frames that were ready without a wait, a measured period
+ * longer than the nominal one is dropped. */
 #define MAX_UNCONFIRMED 30
 
 void
 v4l2io_estimate_start (V4l2IoEstimate *estimate, GstClockTime period)
 {
-  *estimate = (V4l2IoEstimate){ .nominal = period, .pace = period };
+  *estimate = (V4l2IoEstimate){ .nominal = period, .period = period };
 }
 
 GstClockTime
@@ -93,7 +97,7 @@ v4l2io_estimate_step (V4l2IoEstimate *estimate, GstClockTime now,
 
   if (waited) {
     if (estimate->periods >= MIN_PERIODS)
-      estimate->pace = mean;
+      estimate->period = mean;
     if (estimate->periods >= MAX_PERIODS) {
       estimate->anchor = now;
       estimate->periods = 0;
@@ -102,26 +106,28 @@ v4l2io_estimate_step (V4l2IoEstimate *estimate, GstClockTime now,
     return estimate->last = now;
   }
 
-  /* A pace from a stall or a long exposure would hold a syncing sink back for
-   * good, since no frame would be waited for again. */
+  /* A period that was measured during a stall or a long exposure would slow a
+   * syncing sink for good: frames would always be ready, and it would never be
+   * measured again. */
   if (++estimate->unconfirmed > MAX_UNCONFIRMED ||
-      estimate->last + estimate->pace > now)
-    estimate->pace = MIN (estimate->pace, estimate->nominal);
+      estimate->last + estimate->period > now)
+    estimate->period = MIN (estimate->period, estimate->nominal);
 
-  GstClockTime step = MIN (estimate->pace, mean);
+  GstClockTime step = MIN (estimate->period, mean);
   GstClockTime time = CLAMP (
       estimate->last + periods * step, now - MIN (now, depth * step), now);
   return estimate->last = MAX (time, estimate->last + GST_USECOND);
 }
 
-/* The nominal period counts for as much as this many stamps. */
+/* The smoother fits a least-squares line to the timestamps. The nominal period
+ * has the weight of this many. */
 #define NOMINAL_POINTS 8
-/* From here on, results keep to the pace and no longer to the line. */
+/* From this many points on, the result approaches the line by at most SLEW
+ * periods a frame. */
 #define SETTLED_POINTS 32
 #define MAX_POINTS 256
-/* The most that a settled result leans toward the line, in periods. */
 #define SLEW (1.0 / 500)
-/* Off the line by more than this many periods, a stamp is a miss. */
+/* A timestamp further than this many periods from the line is an outlier. */
 #define TOLERANCE 0.4
 
 void
@@ -131,20 +137,20 @@ v4l2io_smoother_start (V4l2IoSmoother *smoother, GstClockTime period)
     .points = period ? NOMINAL_POINTS : 0 };
 }
 
-/* One late stamp is the transport's. Two in a row, or three of eight, are a new
- * pace. */
+/* One outlier is a delay in the transport. Two in a row, or three of eight,
+ * mean that the frame rate has changed. */
 static gboolean
-has_new_pace (guint misses)
+has_new_period (guint outliers)
 {
-  return (misses & 3) == 3 || __builtin_popcount (misses & 0xff) >= 3;
+  return (outliers & 3) == 3 || __builtin_popcount (outliers & 0xff) >= 3;
 }
 
-/* Starts a line through the last stamp and this one. */
+/* Starts a line through the last timestamp and this one. */
 static void
-learn_anew (V4l2IoSmoother *smoother, gdouble period)
+restart_fit (V4l2IoSmoother *smoother, gdouble period)
 {
   *smoother = (V4l2IoSmoother){
-    .stamp = smoother->stamp, .period = period, .points = 2
+    .timestamp = smoother->timestamp, .period = period, .points = 2
   };
 }
 
@@ -159,7 +165,7 @@ fit (V4l2IoSmoother *smoother, gdouble error, gdouble periods)
 }
 
 static void
-lean (V4l2IoSmoother *smoother, gdouble tolerance)
+approach_line (V4l2IoSmoother *smoother, gdouble tolerance)
 {
   gdouble distance = smoother->line - smoother->result;
   gdouble step = distance * 2 / MIN (smoother->points, 2 * SETTLED_POINTS);
@@ -173,21 +179,22 @@ lean (V4l2IoSmoother *smoother, gdouble tolerance)
 
 GstClockTime
 v4l2io_smoother_step (
-    V4l2IoSmoother *smoother, GstClockTime stamp, guint64 periods)
+    V4l2IoSmoother *smoother, GstClockTime timestamp, guint64 periods)
 {
-  gdouble elapsed = (gdouble) (stamp - smoother->stamp),
+  gdouble elapsed = (gdouble) (timestamp - smoother->timestamp),
           counted = (gdouble) periods;
-  gboolean first = smoother->stamp == 0 || stamp <= smoother->stamp;
+  gboolean first = smoother->timestamp == 0 || timestamp <= smoother->timestamp;
 
-  smoother->stamp = stamp;
+  smoother->timestamp = timestamp;
   if (first)
-    return stamp;
+    return timestamp;
   if (smoother->period == 0) {
-    learn_anew (smoother, elapsed / counted);
-    return stamp;
+    restart_fit (smoother, elapsed / counted);
+    return timestamp;
   }
 
-  /* A camera that skips a frame, or exposes for two periods, counts no loss. */
+  /* A camera that skips a frame, or exposes for two periods, leaves no gap in
+   * the sequence numbers, so the steps are counted from the time too. */
   gdouble tolerance = MIN (
       smoother->period * TOLERANCE, (gdouble) V4L2IO_SMOOTHER_MAX_DISTANCE);
   gdouble span = elapsed - smoother->line;
@@ -197,14 +204,14 @@ v4l2io_smoother_step (
 
   smoother->line = -error;
   smoother->result += steps * smoother->period - elapsed;
-  smoother->misses = smoother->misses << 1 | (ABS (error) > tolerance);
-  if (has_new_pace (smoother->misses)) {
-    learn_anew (smoother, elapsed / counted);
-  } else if (!(smoother->misses & 1)) {
+  smoother->outliers = smoother->outliers << 1 | (ABS (error) > tolerance);
+  if (has_new_period (smoother->outliers)) {
+    restart_fit (smoother, elapsed / counted);
+  } else if (!(smoother->outliers & 1)) {
     fit (smoother, error, steps);
-    lean (smoother, tolerance);
+    approach_line (smoother, tolerance);
   }
-  return stamp +
+  return timestamp +
       (GstClockTimeDiff) CLAMP (smoother->result, -tolerance, tolerance);
 }
 
@@ -221,7 +228,7 @@ v4l2io_sequence_start (V4l2IoSequence *sequence, GstClockTime period,
   sequence->period = period;
   sequence->alternate = alternate;
   sequence->bottom_first = bottom_first;
-  /* The true order of the fields is found out anew. */
+  /* The field order is learnt again after each STREAMON. */
   if (alternate)
     sequence->trusted = FALSE;
   sequence->repeats = 0;
@@ -238,17 +245,18 @@ periods_since (const V4l2IoSequence *sequence, GstClockTime time)
                                : 0;
 }
 
-/* Holds the driver's count against the clock. Stamps jitter, so a counter that
- * has proved itself is overruled only when it is far out. */
+/* Checks a step in the sequence number against the time that has passed.
+ * Timestamps jitter, so a driver that has counted correctly is overruled only
+ * when it is far out. */
 static guint64
-believe (const V4l2IoSequence *sequence, gint64 claimed, GstClockTime time)
+limit_steps (const V4l2IoSequence *sequence, gint64 reported, GstClockTime time)
 {
-  if (claimed <= 1)
+  if (reported <= 1)
     return 1;
 
   guint64 elapsed = periods_since (sequence, time);
-  if ((guint64) claimed <= (sequence->trusted ? 2 * elapsed + 2 : elapsed))
-    return claimed;
+  if ((guint64) reported <= (sequence->trusted ? 2 * elapsed + 2 : elapsed))
+    return reported;
   return sequence->period ? MAX (elapsed, 1) : 1;
 }
 
@@ -258,16 +266,16 @@ is_second (const V4l2IoSequence *sequence, gboolean is_bottom)
   return !is_bottom != !sequence->bottom_first;
 }
 
-/* Two fields with one number are a frame, and show the driver's order, which
- * may not be the standard's. A third takes that back: the number stands still.
- */
+/* Two fields with one sequence number are a frame, and show the driver's field
+ * order, which may not be the standard's. A third field with that number means
+ * that the driver does not count, and undoes the conclusion. */
 static void
-learn_order (V4l2IoSequence *sequence, gint64 claimed, gboolean is_bottom)
+learn_order (V4l2IoSequence *sequence, gint64 reported, gboolean is_bottom)
 {
   guint after_second = sequence->position % 2;
   guint second = is_second (sequence, is_bottom);
 
-  sequence->repeats = claimed ? 0 : sequence->repeats + 1;
+  sequence->repeats = reported ? 0 : sequence->repeats + 1;
   if (sequence->repeats == 1) {
     sequence->swapped = after_second && !second && !sequence->trusted;
     sequence->trusted |= after_second != second;
@@ -286,7 +294,7 @@ guint64
 v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
     gboolean is_bottom, GstClockTime time)
 {
-  gint64 claimed = (gint32) (number - sequence->number);
+  gint64 reported = (gint32) (number - sequence->number);
   gboolean counted =
       sequence->started && (!sequence->rebase || sequence->count_by_time);
   guint64 steps = 1;
@@ -298,12 +306,12 @@ v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
       sequence->position =
           ((guint64) number << (sequence->alternate ? 1 : 0)) - 1;
   } else if (!sequence->alternate) {
-    sequence->trusted |= claimed == 1;
-    steps = believe (sequence, claimed, time);
+    sequence->trusted |= reported == 1;
+    steps = limit_steps (sequence, reported, time);
   } else {
-    learn_order (sequence, claimed, is_bottom);
-    steps = believe (sequence,
-        2 * claimed + is_second (sequence, is_bottom) -
+    learn_order (sequence, reported, is_bottom);
+    steps = limit_steps (sequence,
+        2 * reported + is_second (sequence, is_bottom) -
             (gint64) (sequence->position % 2),
         time);
   }

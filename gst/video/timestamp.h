@@ -15,22 +15,23 @@ typedef enum
 typedef struct
 {
   GstClockTime period; /* of a buffer; 0 if unknown */
-  GstClockTime not_before; /* a believable stamp is later than this */
+  GstClockTime not_before; /* a plausible timestamp is later than this */
   GstClockTime last; /* the last result */
-  gboolean last_was_stamped;
+  gboolean last_was_usable;
 } V4l2IoClock;
 
 /* Each STREAMON starts anew, but results go on rising. */
 void v4l2io_clock_start (
     V4l2IoClock *clock, GstClockTime period, GstClockTime now);
 
-/* Judges each stamp alone, by whether it can be true on either clock: drivers
- * that do not name their clock use both, and some name the wrong one. A frame
- * with an unbelievable stamp gets an estimate, and the next is not affected.
+/* Returns the capture time on the monotonic clock. The timestamp's clock is
+ * found from its value, for each frame: drivers with TIMESTAMP_UNKNOWN use
+ * either, and some set the wrong flag. A frame whose timestamp fits neither
+ * clock gets an estimate, and the next is not affected.
  *
  * @realtime_offset returns CLOCK_REALTIME less CLOCK_MONOTONIC. It is called
- * only for a stamp that is not monotonic. */
-GstClockTime v4l2io_clock_step (V4l2IoClock *clock, GstClockTime stamp,
+ * only for a timestamp that is not monotonic. */
+GstClockTime v4l2io_clock_step (V4l2IoClock *clock, GstClockTime timestamp,
     GstClockTime now, GstClockTimeDiff (*realtime_offset) (void),
     V4l2IoTimestampClock *found);
 
@@ -46,11 +47,12 @@ typedef struct
 GstClockTime v4l2io_rate_meter_step (
     V4l2IoRateMeter *meter, GstClockTime time, guint64 periods);
 
+/* Estimates capture times for a driver without usable timestamps. */
 typedef struct
 {
   /*< private >*/
   GstClockTime nominal;
-  GstClockTime pace; /* the period, nominal or measured */
+  GstClockTime period; /* nominal or measured */
   guint unconfirmed; /* frames since the last that was waited for */
   GstClockTime last; /* 0 before the first frame */
   GstClockTime anchor; /* the time of an earlier frame that was waited for */
@@ -65,27 +67,29 @@ void v4l2io_estimate_start (V4l2IoEstimate *estimate, GstClockTime period);
 GstClockTime v4l2io_estimate_step (V4l2IoEstimate *estimate, GstClockTime now,
     gboolean waited, guint64 periods, guint depth);
 
-/* No result is further than this from its stamp. */
+/* No result is further than this from its timestamp. */
 #define V4L2IO_SMOOTHER_MAX_DISTANCE (9 * GST_MSECOND)
 
+/* Removes the jitter from timestamps. */
 typedef struct
 {
   /*< private >*/
-  GstClockTime stamp; /* the last; the times below are in ns from it */
+  GstClockTime timestamp; /* the last; the times below are in ns from it */
   gdouble line;
   gdouble result;
   gdouble period; /* 0 while it is unknown */
-  guint points; /* that the line stands for */
-  guint misses; /* a bit for each recent stamp that was far off the line */
+  guint points; /* that the line is fitted to */
+  guint outliers; /* a bit for each recent timestamp */
 } V4l2IoSmoother;
 
 /* For each STREAMON, with the nominal period of a buffer, or 0. */
 void v4l2io_smoother_start (V4l2IoSmoother *smoother, GstClockTime period);
 
-/* @stamp is at least @periods after the last. */
+/* @timestamp is at least @periods after the last. */
 GstClockTime v4l2io_smoother_step (
-    V4l2IoSmoother *smoother, GstClockTime stamp, guint64 periods);
+    V4l2IoSmoother *smoother, GstClockTime timestamp, guint64 periods);
 
+/* Counts lost buffers from the driver's sequence numbers. */
 typedef struct
 {
   gboolean alternate; /* a buffer is a field, and two share a number */
@@ -93,11 +97,11 @@ typedef struct
   GstClockTime period; /* of a buffer; 0 if unknown */
 
   gboolean started;
-  gboolean rebase; /* the next number has nothing to do with the last */
-  gboolean count_by_time; /* across that, losses are told from the time */
+  gboolean rebase; /* the next number does not continue from the last */
+  gboolean count_by_time; /* losses across that are counted from the time */
   gboolean trusted; /* the driver was seen to count as it should */
   guint64 repeats; /* fields since the first with this number */
-  gboolean swapped; /* the second of them turned @bottom_first round */
+  gboolean swapped; /* the second of them inverted @bottom_first */
   guint32 number;
   GstClockTime time;
   guint64 position; /* in buffers */
@@ -109,7 +113,7 @@ void v4l2io_sequence_start (V4l2IoSequence *sequence, GstClockTime period,
     gboolean alternate, gboolean bottom_first, gboolean count_by_time);
 
 /* Returns how many buffers were lost before this one. A number that stands
- * still, runs backwards or outruns the clock is no loss. */
+ * still or runs backwards is no loss, and a jump is limited by the time. */
 guint64 v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
     gboolean is_bottom, GstClockTime time);
 

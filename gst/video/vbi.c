@@ -3,8 +3,6 @@
 
 #include <string.h>
 
-#include "v4l2/format.h"
-
 #define CAPTION_LINE 21
 /* SMPTE 334-1: a flag for the first field, and the line counted from 9. */
 #define S334_FIRST_FIELD 0x80

@@ -2,8 +2,6 @@
 /* Caps for VBI, SDR and metadata formats, and closed captions in sliced VBI. */
 #pragma once
 
-#include <gst/gst.h>
-
 #include "v4l2/format.h"
 
 #define V4L2IO_CAPTION_CAPS "closedcaption/x-cea-608"

@@ -21,7 +21,7 @@ main (int argc, char **argv)
   add_jpeg_tests ();
   add_layout_tests ();
   add_smoother_tests ();
-  add_thinner_tests ();
+  add_decimate_tests ();
   add_time_tests ();
   return g_test_run ();
 }

@@ -18,7 +18,7 @@ typedef struct
   guint jitter_ms;
   guint
       lose; /* one frame in so many, half of them without a gap in the count */
-  guint hiccup; /* one stamp in so many is half a period late */
+  guint hiccup; /* one timestamp in so many is half a period late */
 } Camera;
 
 static const Camera cameras[] = {
@@ -52,16 +52,16 @@ test_camera (gconstpointer data)
       gboolean late =
           camera->hiccup && n % camera->hiccup == camera->hiccup - 1;
       GstClockTime step = lost ? 2 * period : period;
-      GstClockTime stamp = (exposure += step) +
+      GstClockTime timestamp = (exposure += step) +
           g_rand_int (random) % (camera->jitter_ms * GST_MSECOND) +
           (late ? period / 2 : 0);
       GstClockTime time =
-          v4l2io_smoother_step (&smoother, stamp, lost && n % 2 ? 2 : 1);
+          v4l2io_smoother_step (&smoother, timestamp, lost && n % 2 ? 2 : 1);
 
       g_assert_cmpuint (time, >, last);
-      g_assert_cmpint (
-          ABS (GST_CLOCK_DIFF (stamp, time)), <=, V4L2IO_SMOOTHER_MAX_DISTANCE);
-      /* Staying close to a stamp that is far out costs two even steps. */
+      g_assert_cmpint (ABS (GST_CLOCK_DIFF (timestamp, time)), <=,
+          V4L2IO_SMOOTHER_MAX_DISTANCE);
+      /* Staying close to a timestamp that is far out costs two even steps. */
       if (n >= SETTLING && n - CHANGE >= SETTLING && !late &&
           !(camera->hiccup && n % camera->hiccup == 0))
         g_assert_cmpint (

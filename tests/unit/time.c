@@ -15,9 +15,9 @@ realtime_offset (void)
   return EPOCH;
 }
 
-/* Whatever comes between them, each true stamp gives its exact time. */
+/* Whatever comes between them, each true timestamp gives its exact time. */
 static void
-test_bad_stamps_cost_one_frame (void)
+test_bad_timestamps_cost_one_frame (void)
 {
   for (guint seed = 0; seed < SEEDS; seed++) {
     g_autoptr (GRand) random = g_rand_new_with_seed (seed);
@@ -34,11 +34,11 @@ test_bad_stamps_cost_one_frame (void)
         time - 5 * GST_SECOND, G_MAXUINT64, time + EPOCH / 2 };
       GstClockTime now = time + g_rand_int_range (random, 0, 15000000);
       gboolean is_bad = g_rand_int_range (random, 0, 10) == 0;
-      GstClockTime stamp = is_bad
+      GstClockTime timestamp = is_bad
           ? bad[g_rand_int_range (random, 0, G_N_ELEMENTS (bad))]
           : time + (realtime ? EPOCH : 0);
       GstClockTime result =
-          v4l2io_clock_step (&clock, stamp, now, realtime_offset, &found);
+          v4l2io_clock_step (&clock, timestamp, now, realtime_offset, &found);
 
       g_assert_cmpuint (result, >, last);
       g_assert_cmpuint (result, <=, now);
@@ -56,7 +56,7 @@ test_bad_stamps_cost_one_frame (void)
 }
 
 static void
-test_stuck_stamp (void)
+test_stuck_timestamp (void)
 {
   V4l2IoClock clock = { 0 };
   V4l2IoTimestampClock found;
@@ -73,7 +73,7 @@ test_stuck_stamp (void)
 }
 
 /* A sink holds each frame until its time and the latency, while the device goes
- * on at a pace that may not be the nominal one. */
+ * on at a rate that may not be the nominal one. */
 static void
 test_estimates (void)
 {
@@ -105,7 +105,7 @@ test_estimates (void)
 }
 
 /* The device is slow for a while, or stalls once. The sink must not go on at
- * the pace of that time, which read() would hide. */
+ * the rate of that time, which read() would hide. */
 static void
 test_estimates_recover (void)
 {
@@ -304,9 +304,9 @@ test_timecodes (void)
 void
 add_time_tests (void)
 {
-  g_test_add_func (
-      "/clock/bad-stamps-cost-one-frame", test_bad_stamps_cost_one_frame);
-  g_test_add_func ("/clock/stuck-stamp", test_stuck_stamp);
+  g_test_add_func ("/clock/bad-timestamps-cost-one-frame",
+      test_bad_timestamps_cost_one_frame);
+  g_test_add_func ("/clock/stuck-timestamp", test_stuck_timestamp);
   g_test_add_func ("/clock/estimates", test_estimates);
   g_test_add_func ("/clock/estimates-recover", test_estimates_recover);
   g_test_add_func ("/clock/estimates-keep-up", test_estimates_keep_up);

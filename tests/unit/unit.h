@@ -11,5 +11,5 @@ void add_h264_tests (void);
 void add_jpeg_tests (void);
 void add_layout_tests (void);
 void add_smoother_tests (void);
-void add_thinner_tests (void);
+void add_decimate_tests (void);
 void add_time_tests (void);

@@ -19,7 +19,7 @@ assert_kept (gdouble share, const gchar *numbers, const gchar *wanted)
 }
 
 static void
-test_thinner (void)
+test_decimate (void)
 {
   assert_kept (1.0 / 2, "0123456789", "02468");
   assert_kept (1.0 / 3, "0123456789", "0369");
@@ -29,7 +29,7 @@ test_thinner (void)
 }
 
 void
-add_thinner_tests (void)
+add_decimate_tests (void)
 {
-  g_test_add_func ("/thinner/evenly", test_thinner);
+  g_test_add_func ("/decimate/evenly", test_decimate);
 }
