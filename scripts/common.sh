@@ -17,6 +17,11 @@ test_packages=(gstreamer1.0-plugins-bad gstreamer1.0-plugins-base-apps ffmpeg py
 # shellcheck disable=SC2034
 lint_packages=(git clang-format clang-tidy shellcheck mypy flake8)
 
+# shellcheck disable=SC2034
+asan_options=(-Dwerror=true '-Db_sanitize=address,undefined' -Db_lto=false -Doptimization=1 -Dc_args=-fno-sanitize-recover=all)
+# shellcheck disable=SC2034
+tsan_options=(-Dwerror=true -Db_sanitize=thread -Db_lto=false -Db_lundef=false -Doptimization=1)
+
 say() { printf '== %s\n' "$*" >&2; }
 die() { printf '%s: %s\n' "${0##*/}" "$*" >&2; exit 1; }
 
@@ -56,11 +61,12 @@ quietly() {
   output=$("$@" 2>&1) || { printf '%s\n' "$output" >&2; return 1; }
 }
 
-# build FOLDER [MESON OPTION...]
+# [targets='NINJA-TARGET...'] build FOLDER [MESON OPTION...]
 build() {
   local folder=$1
   shift
   say "building in ${folder#"$root"/}"
   [ -e "$folder/build.ninja" ] || quietly meson setup "$folder" "$root" "$@" || return
-  quietly meson compile -C "$folder"
+  # shellcheck disable=SC2086
+  quietly ninja -C "$folder" ${targets:-}
 }
