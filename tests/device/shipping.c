@@ -380,6 +380,10 @@ test_self_check_webcam (NO_DATA)
   assert_matches (report,
       "idVendor: 1234\nidProduct: 5678.*\n12 01 [^\n]* 34 12 78 56 .*"
       "32x24, fps: 60.000 15.000.*1: 50 Hz.*Found UVC");
+  /* uvcvideo has no read(). Only a step that fails shows its ioctls. */
+  g_assert_true (strstr (report, " DEBUG ") > strstr (report, ": failed\n"));
+  assert_matches (
+      report, "io-mode=rw: failed\n[^#]* DEBUG +v4l2io-ioctl [^\n]*QUERYCAP");
   /* The frame that the camera skips shows in the stamps. */
   assert_matches (
       report, "Frame timing[^#]*bytesused: 6144 [^\n]*delta: 3\\d\\.");
@@ -418,6 +422,15 @@ test_self_check_without_tools (NO_DATA)
       "^(?!.*not found).*module: vivid.*Missing: the format[^\n]*v4l2-ctl.*"
       "Missing: the media graph[^\n]*media-ctl.*Missing: v4l2-ctl to put.*"
       "io-mode=auto: ok.*Missing: the kernel's messages");
+}
+
+static void
+test_self_check_without_camera (NO_DATA)
+{
+  load_vivid ("");
+  assert_matches (shell (SELF_CHECK " name:absent || echo status $?"),
+      "## device=name:absent: failed\n.* DEBUG +v4l2io-ioctl [^\n]*QUERYCAP.*"
+      "name:absent is no camera.*status 1\n$");
 }
 
 static void
@@ -520,6 +533,8 @@ TESTS ({ "/shipping/provider", test_provider, NULL },
     { "/shipping/self-check-webcam", test_self_check_webcam, NULL },
     { "/shipping/self-check-board", test_self_check_board, NULL },
     { "/shipping/self-check-without-tools", test_self_check_without_tools,
+        NULL },
+    { "/shipping/self-check-without-camera", test_self_check_without_camera,
         NULL },
     { "/shipping/translation", test_translation, NULL },
     { "/shipping/manual", test_manual, NULL },
