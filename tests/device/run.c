@@ -8,6 +8,9 @@
 #include "v4l2/waiter.h"
 
 #define PATIENCE (60 * G_TIME_SPAN_SECOND)
+/* A stop can come after the source has passed over the buffers of its pool, and
+ * before it has delivered the frame whose offset would show that. */
+#define MAX_LOSSES_AT_STOP 4
 #define LOCKED(run) \
   g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(run)->lock)
 
@@ -75,6 +78,19 @@ release_down_to (Run *run, guint keep)
   }
 }
 
+static guint64
+count_losses (Run *run)
+{
+  g_autoptr (GstStructure) stats = NULL;
+  guint64 dropped = 0, corrupted = 0, skipped = 0;
+
+  g_object_get (run->source, "io-stats", &stats, NULL);
+  g_assert_true (
+      gst_structure_get (stats, "dropped", G_TYPE_UINT64, &dropped, "corrupted",
+          G_TYPE_UINT64, &corrupted, "skipped", G_TYPE_UINT64, &skipped, NULL));
+  return dropped + corrupted + skipped;
+}
+
 static void
 see (Run *run, GstBuffer *buffer)
 {
@@ -93,6 +109,7 @@ see (Run *run, GstBuffer *buffer)
     gst_buffer_n_memory (buffer) &&
         gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)),
     run->hash ? hash_buffer (buffer, run->caps) : 0,
+    run->source ? count_losses (run) : 0,
   };
 
   if (run->inspect)
@@ -211,6 +228,12 @@ run_new (const gchar *format, ...)
       g_ptr_array_new_with_free_func ((GDestroyNotify) gst_message_unref);
   gst_bus_set_sync_handler (
       GST_ELEMENT_BUS (run->pipeline), on_message, run, NULL);
+
+  g_autoptr (GstElement) source =
+      gst_bin_get_by_name (GST_BIN (run->pipeline), "src");
+  if (source &&
+      g_object_class_find_property (G_OBJECT_GET_CLASS (source), "io-stats"))
+    run->source = source;
 
   g_autoptr (GstElement) tap =
       gst_bin_get_by_name (GST_BIN (run->pipeline), "tap");
@@ -457,21 +480,21 @@ run_assert_picture (Run *run, guint first, guint32 hash)
 void
 run_assert_accounted (Run *run)
 {
-  guint64 missing = 0;
+  g_assert_cmpuint (run->frames->len, >, 0);
+  /* What was lost before the first frame shows in that frame's offset. */
+  g_assert_cmpuint (SEEN (run, 0)->losses, <=, SEEN (run, 0)->offset);
 
   for (guint i = 1; i < run->frames->len; i++) {
-    guint64 step = SEEN (run, i)->offset - SEEN (run, i - 1)->offset;
+    const Seen *frame = SEEN (run, i), *last = SEEN (run, i - 1);
+    guint64 missing = frame->offset - last->offset - 1;
 
-    g_assert_cmpuint (SEEN (run, i)->pts, >, SEEN (run, i - 1)->pts);
-    g_assert_cmpuint (step - 1, <, 100000);
-    g_assert_true (
-        step == 1 || (SEEN (run, i)->flags & GST_BUFFER_FLAG_DISCONT));
-    missing += step - 1;
+    g_assert_cmpuint (frame->pts, >, last->pts);
+    g_assert_cmpuint (missing, <, 100000);
+    g_assert_true (missing == 0 || (frame->flags & GST_BUFFER_FLAG_DISCONT));
+    g_assert_cmpuint (frame->losses - last->losses, ==, missing);
   }
 
-  /* Some may have been counted before the first frame or after the last. */
-  guint64 counted = run_stat (run, "src", "dropped") +
-      run_stat (run, "src", "corrupted") + run_stat (run, "src", "skipped");
-  g_assert_cmpuint (counted, >=, missing);
-  g_assert_cmpuint (counted, <=, missing + 16);
+  g_assert_cmpuint (
+      count_losses (run) - SEEN (run, run->frames->len - 1)->losses, <=,
+      MAX_LOSSES_AT_STOP);
 }

@@ -18,6 +18,7 @@ typedef struct
   gint par_n, par_d; /* 0 if the caps have none */
   gboolean dmabuf;
   guint32 hash; /* of the visible bytes, if the run hashes */
+  guint64 losses; /* that "src" had counted when this frame arrived */
 } Seen;
 
 typedef struct _Run Run;
@@ -33,6 +34,7 @@ struct _Run
   void (*answer) (Run *run, GstQuery *allocation); /* in place of the tap */
   gpointer data;
 
+  GstElement *source; /* "src", if it has io-stats; borrowed */
   GMutex lock;
   GCond changed;
   GArray *frames; /* of Seen; to be read once it has stopped */
@@ -79,8 +81,9 @@ const gchar *run_caps (Run *run);
 
 /* Asserts that every frame from @first on has this hash. */
 void run_assert_picture (Run *run, guint first, guint32 hash);
-/* Asserts that PTS and offsets rise, and that the source named "src" has
- * counted each offset that is missing. */
+/* Asserts that PTS and offsets rise, and that between any two frames the source
+ * named "src" has counted exactly the offsets that are missing. The tap must be
+ * on the source's thread. */
 void run_assert_accounted (Run *run);
 
 void sleep_ms (guint ms);
