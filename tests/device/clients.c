@@ -142,7 +142,15 @@ test_slow_neighbour (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
-/* A stall of the guest may lose more fields, each with a DISCONT. */
+static gboolean
+is_discont (Run *run, guint frame)
+{
+  return frame < run->frames->len &&
+      (SEEN (run, frame)->flags & GST_BUFFER_FLAG_DISCONT);
+}
+
+/* Every step is one field, but for those at a loss that the source has counted.
+ */
 static void
 assert_deinterlaced (const gchar *options, GstClockTime field, gint filled)
 {
@@ -151,7 +159,7 @@ assert_deinterlaced (const gchar *options, GstClockTime field, gint filled)
       "video/x-raw(format:Interlaced),format=YUY2,width=320,height=240 ! "
       "deinterlace method=linear ! " TAP,
       options);
-  guint regular = 0, breaks = 0;
+  guint breaks = 0;
 
   run_to_end (run);
   g_assert_cmpuint (run->frames->len, ==, 20);
@@ -161,21 +169,20 @@ assert_deinterlaced (const gchar *options, GstClockTime field, gint filled)
     GstClockTimeDiff step =
         GST_CLOCK_DIFF (SEEN (run, i - 1)->pts, SEEN (run, i)->pts);
 
-    if (SEEN (run, i)->flags & GST_BUFFER_FLAG_DISCONT) {
+    if (is_discont (run, i)) {
       breaks++;
       continue;
     }
-    g_assert_cmpint (step, >, 0);
-    /* A stall can also make the stamp before a loss late. */
-    if (i + 2 < run->frames->len &&
-        !((SEEN (run, i + 1)->flags | SEEN (run, i + 2)->flags) &
-            GST_BUFFER_FLAG_DISCONT))
-      g_assert_cmpint (step, <, 2 * field);
-    regular += ABS (step - (gint64) field) < (gint64) field / 2;
+    g_assert_cmpint (step, >, field / 2);
+    /* A stall of the guest that loses a field can also make the timestamp of
+     * the frame before it late. */
+    if (!is_discont (run, i + 1) && !is_discont (run, i + 2))
+      g_assert_cmpint (step, <, field * 3 / 2);
   }
-  g_assert_cmpuint (regular, >=, 4);
   /* A loss marks the next field, and may mark the first field after that. */
   g_assert_cmpint (breaks, <=, 2 * run_stat (run, "src", "dropped"));
+  /* At most the test's own loss and one stall, so 13 of 17 steps are judged. */
+  g_assert_cmpuint (breaks, <=, 4);
   g_assert_cmpint (run_stat (run, "src", "filled"), >=, filled);
 }
 
