@@ -5,21 +5,20 @@
 #include "contest.h"
 #include "run.h"
 
-#define SHORT_RUN 35
-#define LONG_RUN 900
+#define SHORT_RUN 45
+#define LONG_RUN 1000
 
 /* A frame near the end of the counted time falls on either side of it. */
 #define TOLERANCE 1
 /* At this rate vivid skips a quarter of its frames, and not always the same. */
 #define TOLERANCE_AT_120 4
-/* With KVM the clock is real, and a busy host costs either side frames. */
-#define ROUNDS 2
 
 typedef enum
 {
   STOCK_FAILS,
   AS_GOOD,
   KEPT,
+  FEWER_FRAMES,
   WORSE,
   N_VERDICTS
 } Verdict;
@@ -168,7 +167,7 @@ judge (const Round *round, const gchar **reason)
     *reason = find_excuse (round, differences[i].check);
     if (!*reason) {
       *reason = differences[i].name;
-      return WORSE;
+      return differences[i].check == delivers_less ? FEWER_FRAMES : WORSE;
     }
     verdict = KEPT;
     if (fails (round))
@@ -219,12 +218,19 @@ play_round (Contest *contest, guint seed)
   const gchar *reason = NULL;
   Verdict verdict = judge (&round, &reason);
 
-  if (verdict == WORSE || *g_getenv ("V4L2IO_SEEDS")) {
+  if (verdict > KEPT || *g_getenv ("V4L2IO_SEEDS")) {
     g_test_message (
-        "seed %u: %s%s", seed, verdict == WORSE ? "WORSE: " : "", reason);
+        "seed %u: %s%s", seed, verdict > KEPT ? "WORSE: " : "", reason);
     print_round (&round);
   }
   return verdict;
+}
+
+/* tests/vm/run --icount gives the guest two CPUs only if it can use KVM. */
+static gboolean
+clock_counts_instructions (void)
+{
+  return g_get_num_processors () == 1;
 }
 
 static void
@@ -244,11 +250,13 @@ test_mix (NO_DATA)
 
   g_autoptr (Contest) contest = contest_new ();
   for (guint seed = first; seed <= last; seed++) {
-    Verdict verdict = WORSE;
+    Verdict verdict = play_round (contest, seed);
 
-    for (guint i = 0; i < ROUNDS && verdict == WORSE; i++)
+    /* With a real clock, a busy host costs either side frames. An error or a
+     * warning never gets a second try. */
+    if (verdict == FEWER_FRAMES && !clock_counts_instructions ())
       verdict = play_round (contest, seed);
-    counts[verdict]++;
+    counts[verdict == FEWER_FRAMES ? WORSE : verdict]++;
   }
 
   g_test_message ("%u as good, %u kept, %u worse, %u that stock does not run",
