@@ -5,6 +5,9 @@
 #include "mock.h"
 
 #define CODED_SIZE 4096
+/* More than an appsink keeps. With fewer, the element waits a second at each
+ * start before it grows its pool. */
+#define MIN_DECODED_BUFFERS 8
 #define CAPABILITIES \
   (V4L2_BUF_CAP_SUPPORTS_MMAP | V4L2_BUF_CAP_SUPPORTS_USERPTR | \
       V4L2_BUF_CAP_SUPPORTS_DMABUF | V4L2_BUF_CAP_SUPPORTS_ORPHANED_BUFS)
@@ -129,6 +132,9 @@ reqbufs (File *file, Queue *queue, struct v4l2_requestbuffers *request)
   if (queue->streaming)
     return EBUSY;
   queue_free_buffers (queue);
+  if (file->kind == DECODER && queue == file->capture && request->count > 0 &&
+      request->count < MIN_DECODED_BUFFERS)
+    request->count = MIN_DECODED_BUFFERS;
   return add_buffers (file, queue, request->memory, &request->count);
 }
 
