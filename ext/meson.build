@@ -27,8 +27,7 @@ if codecparsers_dep.found()
   ext_args += '-DHAVE_STATELESS'
   ext_sources += files(
     'stateless/decoder.c',
-    'stateless/engine.c',
-    'stateless/fwhtdec.c',
+    'stateless/fwht.c',
     'stateless/h264/controls.c',
     'stateless/h264/dpb.c',
     'stateless/h264/parser.c',
@@ -38,8 +37,6 @@ if codecparsers_dep.found()
     'stateless/h264/sequence.c',
     'stateless/h264dec.c',
     'stateless/register.c',
-    'stateless/results.c',
-    'stateless/submit.c',
-    'stateless/surface.c',
+    'stateless/surfaces.c',
   )
 endif

@@ -1,16 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* The base class of the stateless decoders: the element around the engine. */
+/* The base class of the stateless decoders. */
 #pragma once
 
-#include "m2m/basedec.h"
-#include "stateless/engine.h"
-#include "stateless/types.h"
-
-typedef struct
-{
-  GstV4l2IoBaseDec base;
-  V4l2IoEngine *engine;
-} GstV4l2IoStateless;
+#include "stateless/surfaces.h"
 
 /* These run in the chain thread, without the stream lock but for set_format. */
 typedef struct
@@ -27,8 +19,7 @@ typedef struct
 } GstV4l2IoStatelessClass;
 
 /* All abstract. The codecs' have a subclass for the first device that has the
- * codec, made with the class function and a V4l2IoM2mData. */
+ * codec, made with v4l2io_m2m_class_init() and a V4l2IoM2mData. */
 GType gst_v4l2io_stateless_get_type (void);
 GType gst_v4l2io_stateless_h264_get_type (void);
 GType gst_v4l2io_stateless_fwht_get_type (void);
-void gst_v4l2io_stateless_subclass_init (gpointer klass, gpointer data);

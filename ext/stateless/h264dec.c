@@ -1,9 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* v4l2ioslh264dec: H.264 on a stateless decoder. It joins the reader of h264/
- * to the engine. */
+ * to the surfaces. */
 #include <string.h>
 
-#include "core/element.h"
 #include "stateless/decoder.h"
 #include "stateless/h264/reader.h"
 
@@ -11,7 +10,7 @@ typedef struct
 {
   GstV4l2IoStateless parent;
   V4l2IoH264Reader *reader; /* from PAUSED on */
-  V4l2IoH264Sequence sequence; /* that the engine is set up for */
+  V4l2IoH264Sequence sequence; /* that the queues are set up for */
   gboolean per_slice;
   gboolean has_start_codes;
   gboolean has_matrix;
@@ -20,7 +19,7 @@ typedef struct
 } GstV4l2IoStatelessH264;
 
 #define SELF(object) ((GstV4l2IoStatelessH264 *) (object))
-#define ENGINE(object) (SELF (object)->parent.engine)
+#define SURFACES(object) (&SELF (object)->parent.surfaces)
 #define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
 
 #define ADD(list, name, payload) \
@@ -32,7 +31,7 @@ static gpointer parent_class;
 static V4l2IoDevice *
 device_of (GstV4l2IoStatelessH264 *self)
 {
-  return self->parent.base.capture_queue->node->device;
+  return self->parent.base.m2m.node->device;
 }
 
 /* A driver that has both ways follows extra-controls. */
@@ -61,7 +60,7 @@ configure (GstV4l2IoStatelessH264 *self, const V4l2IoH264Sequence *sequence)
   V4l2IoSequenceInfo info = { sequence->size, sequence->visible,
     sequence->color, { .count = 0 } };
   /* The pictures before it go out under the old caps. */
-  GstFlowReturn flow = v4l2io_engine_drain (ENGINE (self));
+  GstFlowReturn flow = v4l2io_surfaces_drain (SURFACES (self));
 
   if (flow != GST_FLOW_OK)
     return flow;
@@ -74,7 +73,7 @@ configure (GstV4l2IoStatelessH264 *self, const V4l2IoH264Sequence *sequence)
 
   self->sequence = *sequence;
   ADD (&info.controls, SPS, sps);
-  flow = v4l2io_engine_configure (ENGINE (self), &info, sequence->frames);
+  flow = v4l2io_surfaces_configure (SURFACES (self), &info, sequence->frames);
   read_modes (self);
   return flow;
 }
@@ -85,7 +84,7 @@ start_sequence (
 {
   GstFlowReturn flow = GST_FLOW_OK;
 
-  if (v4l2io_engine_is_outdated (ENGINE (self)) ||
+  if (v4l2io_surfaces_are_outdated (SURFACES (self)) ||
       memcmp (sequence, &SELF (self)->sequence, sizeof *sequence) != 0)
     flow = configure (self, sequence);
   *per_slice = SELF (self)->per_slice;
@@ -97,8 +96,8 @@ new_surface (gpointer self, guint64 stamp, V4l2IoSurfaceFlags flags,
     V4l2IoSurface **surface)
 {
   SELF (self)->surface_frame = SELF (self)->frame;
-  return v4l2io_engine_new_surface (
-      ENGINE (self), SELF (self)->frame, stamp, flags, surface);
+  return v4l2io_surfaces_acquire (
+      SURFACES (self), SELF (self)->frame, stamp, flags, surface);
 }
 
 /* A parser makes a frame of each field. The picture lasts as long as both. */
@@ -119,9 +118,10 @@ add_field (gpointer self)
 }
 
 static void
-refer (gpointer self, V4l2IoSurface *surface, V4l2IoSurface *reference)
+refer (G_GNUC_UNUSED gpointer self, V4l2IoSurface *surface,
+    V4l2IoSurface *reference)
 {
-  v4l2io_engine_refer (ENGINE (self), surface, reference);
+  v4l2io_surface_refer (surface, reference);
 }
 
 static GstFlowReturn
@@ -129,11 +129,12 @@ append (gpointer self, const guint8 *unit, gsize size)
 {
   static const guint8 start_code[] = { 0, 0, 1 };
   GstFlowReturn flow = SELF (self)->has_start_codes
-      ? v4l2io_engine_append (ENGINE (self), start_code, sizeof start_code)
+      ? v4l2io_surfaces_append (SURFACES (self), start_code, sizeof start_code)
       : GST_FLOW_OK;
 
-  return flow == GST_FLOW_OK ? v4l2io_engine_append (ENGINE (self), unit, size)
-                             : flow;
+  return flow == GST_FLOW_OK
+      ? v4l2io_surfaces_append (SURFACES (self), unit, size)
+      : flow;
 }
 
 static GstFlowReturn
@@ -155,25 +156,26 @@ submit (gpointer self, V4l2IoSurface *surface, V4l2IoH264Controls *controls,
     if (V4L2_H264_CTRL_PRED_WEIGHTS_REQUIRED (&controls->pps, &controls->slice))
       ADD (&list, PRED_WEIGHTS, controls->weights);
   }
-  return v4l2io_engine_submit (ENGINE (self), surface, &list, hold);
+  return v4l2io_surface_submit (surface, &list, hold);
 }
 
 static void
-end_surface (gpointer self, V4l2IoSurface *surface, gboolean is_damaged)
+end_surface (
+    G_GNUC_UNUSED gpointer self, V4l2IoSurface *surface, gboolean is_damaged)
 {
-  v4l2io_engine_end_surface (ENGINE (self), surface, is_damaged);
+  v4l2io_surface_end (surface, is_damaged);
 }
 
 static void
-output (gpointer self, V4l2IoSurface *surface, guint flags)
+output (G_GNUC_UNUSED gpointer self, V4l2IoSurface *surface, guint flags)
 {
-  v4l2io_engine_output (ENGINE (self), surface, flags);
+  v4l2io_surface_output (surface, flags);
 }
 
 static void
-release (gpointer self, V4l2IoSurface *surface)
+release (G_GNUC_UNUSED gpointer self, V4l2IoSurface *surface)
 {
-  v4l2io_engine_release (ENGINE (self), surface);
+  v4l2io_surface_unref (surface);
 }
 
 static gboolean
@@ -215,8 +217,7 @@ set_format (GstV4l2IoStateless *decoder, GstVideoCodecState *state)
   }
   v4l2io_set_error (&error, V4L2IO_UNSUPPORTED,
       _ ("%s cannot decode this stream: the codec_data in its caps is missing "
-         "or "
-         "damaged."),
+         "or damaged."),
       device_of (self)->path);
   return v4l2io_post_error (self, error);
 }

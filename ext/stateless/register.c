@@ -29,16 +29,14 @@ v4l2io_register_stateless (GstPlugin *plugin, V4l2IoDevice *device)
 
   /* These profiles stand for a driver that lists none. */
   if (v4l2io_formats_find (formats, V4L2_PIX_FMT_H264_SLICE))
-    v4l2io_register_once (plugin, device, "sl",
+    v4l2io_register_once (plugin, device, V4L2IO_M2M_STATELESS_DECODER,
         derive (&h264, "h264", V4L2_PIX_FMT_H264_SLICE,
             "video/x-h264, stream-format={ avc, avc3, byte-stream }, "
             "alignment=au, profile={ constrained-baseline, baseline, main, "
             "constrained-high, progressive-high, high }"),
-        "dec", gst_v4l2io_stateless_h264_get_type (),
-        gst_v4l2io_stateless_subclass_init);
+        gst_v4l2io_stateless_h264_get_type ());
   if (v4l2io_formats_find (formats, V4L2_PIX_FMT_FWHT_STATELESS))
-    v4l2io_register_once (plugin, device, "sl",
+    v4l2io_register_once (plugin, device, V4L2IO_M2M_STATELESS_DECODER,
         derive (&fwht, "fwht", V4L2_PIX_FMT_FWHT_STATELESS, "video/x-fwht"),
-        "dec", gst_v4l2io_stateless_fwht_get_type (),
-        gst_v4l2io_stateless_subclass_init);
+        gst_v4l2io_stateless_fwht_get_type ());
 }

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* The terms that a codec shares with the engine, which need no device. */
+/* The terms that a codec shares with surfaces.h, which need no device. */
 #pragma once
 
 #include <gst/gst.h>

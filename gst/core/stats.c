@@ -36,18 +36,17 @@ v4l2io_stats_to_structure (const V4l2IoStats *stats)
 }
 
 GstStructure *
-v4l2io_stats_pair_to_structure (
-    const V4l2IoStats *input, const V4l2IoStats *result)
+v4l2io_stats_pair_to_structure (const V4l2IoStats *output,
+    const V4l2IoStats *capture, const gchar *copy_reason)
 {
-  const gchar *input_mode = input->io_mode, *reason = input->copy_reason;
-  GstStructure *stats = v4l2io_stats_to_structure (result);
+  const gchar *output_mode = output->io_mode;
+  GstStructure *stats = v4l2io_stats_to_structure (capture);
 
   gst_structure_set (stats, "copied", G_TYPE_UINT64,
-      (guint64) (input->copied + result->copied), "buffers", G_TYPE_UINT64,
-      (guint64) (input->buffers + result->buffers), "output-io-mode",
-      G_TYPE_STRING, input_mode ? input_mode : "", NULL);
-  if (reason)
-    gst_structure_set (stats, "copy-reason", G_TYPE_STRING, reason, NULL);
+      (guint64) (output->copied + capture->copied), "buffers", G_TYPE_UINT64,
+      (guint64) (output->buffers + capture->buffers), "output-io-mode",
+      G_TYPE_STRING, output_mode ? output_mode : "", "copy-reason",
+      G_TYPE_STRING, copy_reason ? copy_reason : "", NULL);
   return stats;
 }
 

@@ -28,6 +28,6 @@ void v4l2io_stats_count_copy (
     V4l2IoStats *stats, GstObject *owner, const gchar *reason);
 GstStructure *v4l2io_stats_to_structure (const V4l2IoStats *stats);
 /* For the two queues of a memory-to-memory device. */
-GstStructure *v4l2io_stats_pair_to_structure (
-    const V4l2IoStats *input, const V4l2IoStats *result);
+GstStructure *v4l2io_stats_pair_to_structure (const V4l2IoStats *output,
+    const V4l2IoStats *capture, const gchar *copy_reason);
 GParamSpec *v4l2io_stats_param_spec (void);

@@ -3,10 +3,9 @@
 
 #include "core/allocation-query.h"
 #include "core/caps.h"
-#include "core/element.h"
 #include "m2m/codec.h"
-#include "m2m/limits.h"
-#include "video/codecs.h"
+
+#define GST_CAT_DEFAULT v4l2io_m2m_debug
 
 #define SELF(object) ((GstV4l2IoBaseDec *) (object))
 #define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
@@ -17,7 +16,7 @@ static gpointer parent_class;
 static GstCaps *
 make_output_caps (GstV4l2IoBaseDec *self, const GstVideoCodecState *state)
 {
-  V4l2IoConfig *config = &self->capture_queue->config;
+  V4l2IoConfig *config = &self->m2m.capture_queue->config;
   const GstVideoInfo *info = &state->info;
   const GstStructure *input = gst_caps_get_structure (state->caps, 0);
   GstVideoColorimetry colorimetry = info->colorimetry;
@@ -67,7 +66,7 @@ report_latency (GstV4l2IoBaseDec *self)
 static gboolean
 describe_output (GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame)
 {
-  V4l2IoQueue *queue = self->capture_queue;
+  V4l2IoQueue *queue = self->m2m.capture_queue;
   V4l2IoConfig *config = &queue->config;
 
   GST_VIDEO_DECODER_STREAM_LOCK (self);
@@ -114,7 +113,7 @@ gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay)
 gboolean
 gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error)
 {
-  V4l2IoQueue *queue = self->capture_queue;
+  V4l2IoQueue *queue = self->m2m.capture_queue;
   g_autoptr (GstVideoCodecFrame) next =
       gst_video_decoder_get_oldest_frame (&self->parent);
 
@@ -147,7 +146,7 @@ decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
   g_autoptr (GstBufferPool) unused = gst_buffer_pool_new ();
 
   v4l2io_capture_decide_allocation (
-      SELF (decoder)->capture_queue, query, FALSE);
+      SELF (decoder)->m2m.capture_queue, query, FALSE);
   gst_buffer_pool_set_config (unused, gst_buffer_pool_get_config (unused));
   gst_query_add_allocation_pool (query, unused, 0, 0, 0);
   return TRUE;
@@ -182,20 +181,122 @@ parse (GstVideoDecoder *decoder, GstVideoCodecFrame *frame, GstAdapter *adapter,
   return GST_VIDEO_DECODER_FLOW_NEED_DATA;
 }
 
+/* Drivers give the least coded size, which a picture need not fill. */
+#define MAX_LEAST_SIDE 64
+
+static void
+add_sizes (V4l2IoDevice *device, const V4l2IoCodec *codec, GstCaps *caps)
+{
+  g_autoptr (GArray) sizes = v4l2io_list_sizes (device, codec->fourccs[0]);
+  struct v4l2_frmsize_stepwise all = { .min_width = MAX_LEAST_SIDE,
+    .min_height = MAX_LEAST_SIDE };
+
+  for (guint i = 0; i < sizes->len; i++) {
+    const struct v4l2_frmsize_stepwise *size =
+        &g_array_index (sizes, struct v4l2_frmsize_stepwise, i);
+
+    all.min_width = MIN (all.min_width, size->min_width);
+    all.min_height = MIN (all.min_height, size->min_height);
+    all.max_width = MAX (all.max_width, size->max_width);
+    all.max_height = MAX (all.max_height, size->max_height);
+  }
+  if (all.min_width < all.max_width && all.min_height < all.max_height)
+    gst_caps_set_simple (caps, "width", GST_TYPE_INT_RANGE, all.min_width,
+        all.max_width, "height", GST_TYPE_INT_RANGE, all.min_height,
+        all.max_height, NULL);
+}
+
+/* A bit for each item of a menu; 0 if the device lacks it. */
+static guint64
+read_menu (V4l2IoDevice *device, guint32 id)
+{
+  V4l2IoControl control;
+  guint64 items = 0;
+
+  if (!id || !v4l2io_control_query (device, id, &control))
+    return 0;
+  for (gint64 i = MAX (control.info.minimum, 0);
+       i <= MIN (control.info.maximum, 63); i++) {
+    g_autofree gchar *item = v4l2io_control_menu_item (device, &control, i);
+
+    items |= (guint64) (item != NULL) << i;
+  }
+  return items;
+}
+
+static void
+append_name (GValue *list, const gchar *name)
+{
+  GValue value = G_VALUE_INIT;
+
+  g_value_set_static_string (g_value_init (&value, G_TYPE_STRING), name);
+  gst_value_list_append_and_take_value (list, &value);
+}
+
+static void
+append_if_covered (
+    GValue *list, const V4l2IoCodec *codec, guint64 items, const gchar *name)
+{
+  for (guint i = 0; codec->profiles[i]; i++) {
+    if ((items >> i & 1) &&
+        v4l2io_codec_profile_covers (codec, codec->profiles[i], name)) {
+      append_name (list, name);
+      return;
+    }
+  }
+}
+
+GstCaps *
+v4l2io_decoder_limits (V4l2IoDevice *device, const V4l2IoCodec *codec)
+{
+  GstCaps *caps = gst_caps_from_string (codec->caps);
+  guint64 profile_items = read_menu (device, codec->profile_control);
+  guint64 level_items = read_menu (device, codec->level_control);
+  g_auto (GValue) profiles = G_VALUE_INIT;
+  g_auto (GValue) levels = G_VALUE_INIT;
+
+  add_sizes (device, codec, caps);
+
+  g_value_init (&profiles, GST_TYPE_LIST);
+  for (guint i = 0; profile_items && codec->profiles[i]; i++)
+    append_if_covered (&profiles, codec, profile_items, codec->profiles[i]);
+  /* The menu has no item for it. */
+  if (profile_items)
+    append_if_covered (&profiles, codec, profile_items, "progressive-high");
+  if (gst_value_list_get_size (&profiles))
+    gst_caps_set_value (caps, "profile", &profiles);
+
+  /* A level holds those below it. */
+  g_value_init (&levels, GST_TYPE_LIST);
+  for (guint i = 0; level_items >> i && codec->levels[i].name; i++)
+    append_name (&levels, codec->levels[i].name);
+  if (gst_value_list_get_size (&levels))
+    gst_caps_set_value (caps, "level", &levels);
+  return caps;
+}
+
 /* NULL while there is no device. */
 static GstCaps *
 ref_limits (GstV4l2IoBaseDec *self)
 {
-  V4L2IO_NODE_USED (v4l2io_element_node (self));
-  V4l2IoDevice *device = v4l2io_element_node (self)->device;
+  V4L2IO_NODE_USED (self->m2m.node);
+  V4l2IoDevice *device = self->m2m.node->device;
 
   if (!device)
     return NULL;
   GST_OBJECT_LOCK (self);
-  if (!self->limits || self->limits_instance != device->instance)
-    gst_caps_take (&self->limits, v4l2io_decoder_limits (device, self->codec));
+  GstCaps *limits = self->limits && self->limits_instance == device->instance
+      ? gst_caps_ref (self->limits)
+      : NULL;
+  GST_OBJECT_UNLOCK (self);
+  if (limits)
+    return limits;
+
+  limits = v4l2io_decoder_limits (device, self->m2m.codec);
+  GST_DEBUG_OBJECT (self, "the device decodes %" GST_PTR_FORMAT, limits);
+  GST_OBJECT_LOCK (self);
+  gst_caps_replace (&self->limits, limits);
   self->limits_instance = device->instance;
-  GstCaps *limits = gst_caps_ref (self->limits);
   GST_OBJECT_UNLOCK (self);
   return limits;
 }
@@ -235,10 +336,10 @@ explain_refusal (GstVideoDecoder *decoder, GstCaps *caps, GstCaps *limits)
       !v4l2io_peer_has_settled (decoder->sinkpad, caps))
     return;
 
-  g_autofree gchar *queue = gst_caps_to_string (caps);
+  g_autofree gchar *stream = gst_caps_to_string (caps);
   g_autofree gchar *taken = gst_caps_to_string (limits);
   g_autofree gchar *text = g_strdup_printf (
-      _ ("%s cannot decode %s. It takes %s."), path, queue, taken);
+      _ ("%s cannot decode %s. It takes %s."), path, stream, taken);
   v4l2io_post_warning (decoder, text);
 }
 
@@ -270,12 +371,19 @@ sink_event (GstVideoDecoder *decoder, GstEvent *event)
   const GstSegment *segment;
 
   if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT &&
-      g_str_equal (SELF (decoder)->codec->name, "fwht")) {
+      g_str_equal (SELF (decoder)->m2m.codec->name, "fwht")) {
     gst_event_parse_segment (event, &segment);
     gst_video_decoder_set_packetized (
         decoder, segment->format != GST_FORMAT_BYTES);
   }
-  return PARENT->sink_event (decoder, event);
+  return v4l2io_m2m_sink_event (
+      decoder, event, (V4l2IoEventFunc) PARENT->sink_event);
+}
+
+static GstStateChangeReturn
+change_state (GstElement *element, GstStateChange transition)
+{
+  return v4l2io_m2m_change_state (element, transition, parent_class);
 }
 
 static GstFlowReturn
@@ -318,6 +426,7 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
 
   parent_class = g_type_class_peek_parent (klass);
   G_OBJECT_CLASS (klass)->finalize = finalize;
+  GST_ELEMENT_CLASS (klass)->change_state = change_state;
   decoder_class->parse = parse;
   decoder_class->finish = finish;
   decoder_class->stop = stop;

@@ -1,18 +1,14 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* What stateful and stateless decoders share: the caps on both pads, and the
- * framing of FWHT. */
+/* What stateful and stateless decoders share: the runtime, the caps on both
+ * pads, and the framing of FWHT. */
 #pragma once
 
-#include "core/queue.h"
-#include "video/codecs.h"
+#include "m2m/m2m.h"
 
 typedef struct
 {
   GstVideoDecoder parent;
-
-  /* A subclass sets these as it is initialized. */
-  V4l2IoQueue *capture_queue;
-  const V4l2IoCodec *codec;
+  V4l2IoM2m m2m; /* a subclass initializes it */
 
   /* With the stream lock. */
   GstVideoCodecState *input_state;
@@ -28,6 +24,9 @@ typedef struct
 
 GType gst_v4l2io_base_dec_get_type (void);
 
+/* The codec's caps, with the device's sizes, profiles and levels. */
+GstCaps *v4l2io_decoder_limits (V4l2IoDevice *device, const V4l2IoCodec *codec);
+
 void gst_v4l2io_base_dec_set_input (
     GstV4l2IoBaseDec *self, GstVideoCodecState *state);
 
@@ -39,7 +38,7 @@ void gst_v4l2io_base_dec_begin (
 /* For a change after negotiation. */
 void gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay);
 
-/* Agrees with downstream on the format that the result stream has. FALSE with
+/* Agrees with downstream on the capture queue's format. FALSE with
  * no error if it is flushing. */
 gboolean gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error);
 

@@ -17,7 +17,7 @@ gboolean v4l2io_codec_refresh_coded (V4l2IoQueue *queue, GError **error);
 /* The V4L2_FMT_FLAG bits of the coded format. */
 guint32 v4l2io_codec_flags (V4l2IoQueue *queue);
 
-/* After a decoder has found the queue's size: picks the raw format, the
+/* After a decoder has found the stream's size: picks the raw format, the
  * decoder's own if @peer takes it, and fills in the config but for its rate. */
 gboolean v4l2io_codec_choose_decoded (V4l2IoQueue *queue,
     const V4l2IoCodec *codec, GstCaps *peer, GError **error);

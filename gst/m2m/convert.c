@@ -7,71 +7,75 @@
 #include "core/allocation.h"
 #include "core/caps.h"
 #include "core/controls.h"
-#include "core/element.h"
 #include "core/negotiate.h"
-#include "core/node.h"
 #include "core/staging.h"
 #include "elements.h"
-#include "m2m/element.h"
+#include "m2m/stateful.h"
 
 typedef struct
 {
   GstBaseTransform parent;
-  V4l2IoM2mElement m2m;
-  GMutex lock;
+  V4l2IoM2m m2m;
+  gboolean discont; /* the task's */
+  GMutex lock; /* guards the rest */
   GQueue inputs; /* those in flight, oldest first */
   guint32 first_id; /* of the oldest */
-  gboolean discont;
 } GstV4l2IoConvert;
+
+#define GST_CAT_DEFAULT v4l2io_m2m_debug
 
 #define SELF(object) ((GstV4l2IoConvert *) (object))
 #define PARENT GST_BASE_TRANSFORM_CLASS (parent_class)
 
 static gpointer parent_class;
 
-static void
-forget_inputs (GstV4l2IoConvert *self, V4l2IoCounter *counter)
+/* Takes the oldest input, if there is one. */
+static GstBuffer *
+pop_input (GstV4l2IoConvert *self)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+  V4L2IO_LOCKED (&self->lock);
 
-  *counter += self->inputs.length;
-  self->first_id += self->inputs.length;
-  g_queue_clear_full (&self->inputs, (GDestroyNotify) gst_buffer_unref);
+  self->first_id += self->inputs.length > 0;
+  return g_queue_pop_head (&self->inputs);
+}
+
+/* How many inputs are older than @id; 0 if that is not in flight. */
+static guint
+count_inputs_before (GstV4l2IoConvert *self, guint32 id)
+{
+  V4L2IO_LOCKED (&self->lock);
+
+  return id - self->first_id < self->inputs.length ? id - self->first_id : 0;
+}
+
+/* Returns how many it has forgotten: the oldest, and at most @most. */
+static guint
+forget_inputs (GstV4l2IoConvert *self, guint most)
+{
+  guint count = 0;
+
+  for (GstBuffer *input; count < most && (input = pop_input (self)); count++)
+    gst_buffer_unref (input);
+  return count;
 }
 
 static void
-discard_inputs (GstV4l2IoConvert *self)
+discard (GstObject *owner)
 {
-  forget_inputs (self, &self->m2m.capture_queue->stats.skipped);
+  SELF (owner)->m2m.capture_queue->stats.skipped +=
+      forget_inputs (SELF (owner), G_MAXUINT);
 }
 
 static GstFlowReturn
 drain (GstV4l2IoConvert *self)
 {
-  GstFlowReturn flow = v4l2io_m2m_drain (self->m2m.queues);
+  GstFlowReturn flow = v4l2io_stateful_drain (&self->m2m, NULL);
+  guint lost = flow == GST_FLOW_OK ? forget_inputs (self, G_MAXUINT) : 0;
 
-  if (flow == GST_FLOW_OK && self->inputs.length) {
-    v4l2io_m2m_stop (self->m2m.queues);
-    forget_inputs (self, &self->m2m.capture_queue->stats.dropped);
-  }
+  if (lost)
+    v4l2io_m2m_stop (&self->m2m);
+  self->m2m.capture_queue->stats.dropped += lost;
   return flow;
-}
-
-/* The input with this id. A driver that copies no timestamps gets the oldest.
- */
-static GstBuffer *
-take_input (GstV4l2IoConvert *self, guint32 id)
-{
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
-
-  while (id - self->first_id < self->inputs.length && id != self->first_id) {
-    gst_buffer_unref (g_queue_pop_head (&self->inputs));
-    self->first_id++;
-    self->m2m.capture_queue->stats.dropped++;
-    self->discont = TRUE;
-  }
-  self->first_id += self->inputs.length > 0;
-  return g_queue_pop_head (&self->inputs);
 }
 
 /* Metas that say nothing about pixels or memory stay true. */
@@ -94,8 +98,12 @@ static GstFlowReturn
 deliver (GstObject *owner, guint32 id, GstBuffer *result)
 {
   GstV4l2IoConvert *self = SELF (owner);
-  g_autoptr (GstBuffer) input = take_input (self, id);
+  /* A driver that copies no timestamps gets the oldest input. */
+  guint lost = forget_inputs (self, count_inputs_before (self, id));
+  g_autoptr (GstBuffer) input = pop_input (self);
 
+  self->m2m.capture_queue->stats.dropped += lost;
+  self->discont |= lost > 0;
   if (!input || !result) {
     gst_clear_buffer (&result);
     self->discont = TRUE;
@@ -151,7 +159,7 @@ generate_output (GstBaseTransform *trans, GstBuffer **output)
   g_queue_push_tail (&self->inputs, gst_buffer_ref (input));
   g_mutex_unlock (&self->lock);
 
-  return v4l2io_m2m_element_feed (&self->m2m, input, id);
+  return v4l2io_stateful_feed (&self->m2m, input, id);
 }
 
 static struct v4l2_rect
@@ -174,7 +182,7 @@ cropped (GstV4l2IoConvert *self, const GstStructure *s)
 static gboolean
 set_input (GstV4l2IoConvert *self, GstCaps *caps, GError **error)
 {
-  V4l2IoQueue *input = v4l2io_m2m_input (self->m2m.queues);
+  V4l2IoQueue *input = self->m2m.output_queue;
   const V4l2IoConfig *config = &self->m2m.output_queue->config;
   V4l2IoDevice *device = self->m2m.node->device;
   struct v4l2_rect crop = cropped (self, gst_caps_get_structure (caps, 0)),
@@ -235,8 +243,9 @@ set_caps (GstBaseTransform *trans, GstCaps *in, GstCaps *out)
   g_autoptr (GError) error = NULL;
 
   drain (self);
-  v4l2io_m2m_reset (self->m2m.queues);
-  discard_inputs (self);
+  v4l2io_m2m_reset (&self->m2m);
+  discard (GST_OBJECT (self));
+  GST_INFO_OBJECT (self, passthrough ? "passing through" : "converting");
   gst_base_transform_set_passthrough (trans, passthrough);
   return passthrough ||
       (set_input (self, in, &error) &&
@@ -254,7 +263,7 @@ submit_input_buffer (
   if (gst_pad_needs_reconfigure (trans->srcpad))
     drain (self);
 
-  if (v4l2io_m2m_needs_reset (self->m2m.queues) ||
+  if (v4l2io_stateful_needs_reset (&self->m2m) ||
       (gst_base_transform_is_passthrough (trans) &&
           has_work_besides_caps (self))) {
     g_autoptr (GstCaps) in = gst_pad_get_current_caps (trans->sinkpad);
@@ -379,7 +388,7 @@ propose_allocation (
 {
   if (gst_base_transform_is_passthrough (trans))
     return PARENT->propose_allocation (trans, decide_query, query);
-  v4l2io_output_propose (v4l2io_m2m_input (SELF (trans)->m2m.queues), query);
+  v4l2io_output_propose (SELF (trans)->m2m.output_queue, query);
   gst_query_add_allocation_meta (query, GST_VIDEO_CROP_META_API_TYPE, NULL);
   return TRUE;
 }
@@ -390,9 +399,8 @@ decide_allocation (GstBaseTransform *trans, GstQuery *query)
   GstV4l2IoConvert *self = SELF (trans);
 
   drain (self);
-  v4l2io_m2m_stop (self->m2m.queues);
-  v4l2io_capture_decide_allocation (
-      v4l2io_m2m_result (self->m2m.queues), query, TRUE);
+  v4l2io_m2m_stop (&self->m2m);
+  v4l2io_capture_decide_allocation (self->m2m.capture_queue, query, TRUE);
   return TRUE;
 }
 
@@ -408,11 +416,8 @@ sink_event (GstBaseTransform *trans, GstEvent *event)
   if (type == GST_EVENT_EOS && flow == GST_FLOW_NOT_NEGOTIATED)
     GST_ELEMENT_FLOW_ERROR (trans, flow);
 
-  gboolean handled = v4l2io_m2m_element_event (
+  return v4l2io_m2m_sink_event (
       trans, event, (V4l2IoEventFunc) PARENT->sink_event);
-  if (type == GST_EVENT_FLUSH_STOP)
-    discard_inputs (SELF (trans));
-  return handled;
 }
 
 static gboolean
@@ -428,12 +433,7 @@ query (GstBaseTransform *trans, GstPadDirection direction, GstQuery *query)
 static GstStateChangeReturn
 change_state (GstElement *element, GstStateChange transition)
 {
-  GstStateChangeReturn result =
-      v4l2io_m2m_element_change_state (element, transition, parent_class);
-
-  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY)
-    discard_inputs (SELF (element));
-  return result;
+  return v4l2io_m2m_change_state (element, transition, parent_class);
 }
 
 /* Never called. Without it, the base class would take us for passthrough only.
@@ -455,13 +455,12 @@ finalize (GObject *object)
 static void
 instance_init (GTypeInstance *instance, gpointer klass)
 {
-  static const V4l2IoM2mClient client = { V4L2IO_M2M_CONVERTER, configure,
-    deliver, v4l2io_m2m_element_failed, NULL };
+  static const V4l2IoM2mClient client = { &v4l2io_stateful_interface, configure,
+    deliver, discard, NULL };
   GstV4l2IoConvert *self = SELF (instance);
 
   g_mutex_init (&self->lock);
-  v4l2io_m2m_element_init (
-      &self->m2m, GST_ELEMENT (self), klass, &client, self->parent.srcpad);
+  v4l2io_m2m_init (&self->m2m, GST_ELEMENT (self), klass, &client);
 }
 
 static void
@@ -482,17 +481,6 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   trans_class->transform = transform;
   trans_class->sink_event = sink_event;
   trans_class->query = query;
-}
-
-void
-gst_v4l2io_convert_subclass_init (gpointer klass, gpointer data)
-{
-  v4l2io_m2m_element_class_init (klass, V4L2IO_M2M_CONVERTER, data);
-  v4l2io_class_describe (klass,
-      &(V4l2IoElementInfo){ "V4L2 video converter",
-          "Filter/Converter/Video/Scaler/Hardware",
-          "Converts, scales and crops video on a V4L2 device",
-          v4l2io_template_caps (FALSE), v4l2io_template_caps (FALSE) });
 }
 
 V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoConvert, GstBaseTransformClass,

@@ -1,23 +1,24 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* v4l2io<codec>dec: a stateful decoder. */
 #include "core/allocation.h"
-#include "core/element.h"
 #include "elements.h"
 #include "m2m/basedec.h"
 #include "m2m/codec.h"
-#include "m2m/element.h"
-#include "video/codecs.h"
+#include "m2m/stateful.h"
+#include "v4l2/connector.h"
+
+#define GST_CAT_DEFAULT v4l2io_m2m_debug
 
 typedef struct
 {
   GstV4l2IoBaseDec base;
-  V4l2IoM2mElement m2m;
+  /* With the stream lock. */
   gboolean send_codec_data;
-  GBytes *parameter_sets; /* the queue's latest */
+  GBytes *parameter_sets; /* the stream's latest */
 } GstV4l2IoDecoder;
 
 #define SELF(object) ((GstV4l2IoDecoder *) (object))
-#define CODEC(object) (SELF (object)->m2m.codec)
+#define CODEC(object) (SELF (object)->base.m2m.codec)
 #define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
 
 static gpointer parent_class;
@@ -26,7 +27,7 @@ static gboolean
 configure (GstObject *owner, GError **error)
 {
   GstV4l2IoDecoder *self = SELF (owner);
-  V4l2IoQueue *queue = self->m2m.capture_queue;
+  V4l2IoQueue *queue = self->base.m2m.capture_queue;
   g_autoptr (GstCaps) peer =
       gst_pad_peer_query_caps (self->base.parent.srcpad, NULL);
 
@@ -47,12 +48,12 @@ deliver (GstObject *owner, guint32 id, GstBuffer *picture)
   if (!frame && picture)
     frame = gst_video_decoder_get_oldest_frame (&self->base.parent);
   if (!frame) {
-    self->m2m.capture_queue->stats.skipped += picture != NULL;
+    self->base.m2m.capture_queue->stats.skipped += picture != NULL;
     gst_clear_buffer (&picture);
     return GST_FLOW_OK;
   }
 
-  v4l2io_m2m_element_drop_skipped (&self->m2m, frame);
+  v4l2io_m2m_drop_frames (&self->base.m2m, frame, V4L2IO_MAX_REORDER);
   if (!picture)
     return gst_video_decoder_drop_frame (&self->base.parent, frame);
   return gst_v4l2io_base_dec_finish (&self->base, frame, picture);
@@ -62,7 +63,7 @@ static GstFlowReturn
 drain_before (GstV4l2IoDecoder *self, const GstVideoCodecFrame *next)
 {
   self->send_codec_data = TRUE;
-  return v4l2io_m2m_element_drain (&self->m2m, next);
+  return v4l2io_stateful_drain (&self->base.m2m, next);
 }
 
 static GstFlowReturn
@@ -74,17 +75,18 @@ drain (GstVideoDecoder *decoder)
 static gboolean
 set_up (GstV4l2IoDecoder *self)
 {
-  V4l2IoM2mElement *m2m = &self->m2m;
+  V4l2IoM2m *m2m = &self->base.m2m;
   const GstVideoInfo *info = &self->base.input_state->info;
   g_autoptr (GError) error = NULL;
 
-  v4l2io_m2m_reset (m2m->queues);
+  v4l2io_m2m_reset (m2m);
   self->send_codec_data = TRUE;
-  return (v4l2io_codec_set_coded (m2m->output_queue, CODEC (self), info->width,
-              info->height, &error) &&
-             v4l2io_output_configure (
-                 v4l2io_m2m_input (m2m->queues), &error)) ||
-      v4l2io_post_error (self, error);
+  if (!v4l2io_codec_set_coded (
+          m2m->output_queue, m2m->codec, info->width, info->height, &error) ||
+      !v4l2io_output_configure (m2m->output_queue, &error))
+    return v4l2io_post_error (self, error);
+  m2m->stateful.coded_flags = v4l2io_codec_flags (m2m->output_queue);
+  return TRUE;
 }
 
 /* A parser repeats its caps with details, in the middle of a group of frames.
@@ -104,8 +106,7 @@ is_same_stream (GstV4l2IoDecoder *self, const GstVideoCodecState *state)
       (!headers[0] ||
           gst_value_compare (headers[0], headers[1]) != GST_VALUE_EQUAL))
     return FALSE;
-  return (old->info.width == 0 &&
-             v4l2io_m2m_has_announced (self->m2m.queues)) ||
+  return (old->info.width == 0 && self->base.m2m.stateful.has_had_event) ||
       (old->info.width == state->info.width &&
           old->info.height == state->info.height);
 }
@@ -115,8 +116,10 @@ set_format (GstVideoDecoder *decoder, GstVideoCodecState *state)
 {
   GstV4l2IoDecoder *self = SELF (decoder);
   gboolean same_stream =
-      self->m2m.output_queue->slots && is_same_stream (self, state);
+      self->base.m2m.output_queue->slots && is_same_stream (self, state);
 
+  GST_INFO_OBJECT (
+      self, "the caps are of %s stream", same_stream ? "the same" : "a new");
   if (!same_stream)
     drain (decoder);
   gst_v4l2io_base_dec_set_input (&self->base, state);
@@ -127,20 +130,20 @@ set_format (GstVideoDecoder *decoder, GstVideoCodecState *state)
 static GstFlowReturn
 feed (GstV4l2IoDecoder *self, GstBuffer *input, guint32 id)
 {
-  V4l2IoQueue *queue = self->m2m.output_queue;
+  V4l2IoM2m *m2m = &self->base.m2m;
   gsize size = gst_buffer_get_size (input),
-        room = queue->config.layout.sizes[0];
+        room = m2m->output_queue->config.layout.sizes[0];
   GstFlowReturn flow = GST_FLOW_OK;
 
   if (size <= room ||
-      !(v4l2io_codec_flags (queue) & V4L2_FMT_FLAG_CONTINUOUS_BYTESTREAM))
-    return v4l2io_m2m_element_feed (&self->m2m, input, id);
+      !(m2m->stateful.coded_flags & V4L2_FMT_FLAG_CONTINUOUS_BYTESTREAM))
+    return v4l2io_stateful_feed (m2m, input, id);
 
   for (gsize at = 0; at < size && flow > GST_FLOW_NOT_NEGOTIATED; at += room) {
     g_autoptr (GstBuffer) piece = gst_buffer_copy_region (
         input, GST_BUFFER_COPY_MEMORY, at, MIN (room, size - at));
 
-    flow = v4l2io_m2m_element_feed (&self->m2m, piece, id);
+    flow = v4l2io_stateful_feed (m2m, piece, id);
   }
   return flow;
 }
@@ -180,14 +183,14 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
   GstFlowReturn flow = GST_FLOW_OK;
 
   gst_v4l2io_base_dec_begin (&self->base, frame);
-  if (v4l2io_m2m_needs_reset (self->m2m.queues) &&
+  if (v4l2io_stateful_needs_reset (&self->base.m2m) &&
       (GST_VIDEO_CODEC_FRAME_IS_SYNC_POINT (frame) ||
-          !v4l2io_m2m_is_running (self->m2m.queues))) {
+          !self->base.m2m.is_running)) {
     flow = drain_before (self, frame);
     if (flow == GST_FLOW_OK && !set_up (self))
       flow = GST_FLOW_NOT_NEGOTIATED;
   }
-  v4l2io_m2m_element_shed (&self->m2m, frame);
+  v4l2io_stateful_release_input (&self->base.m2m, frame);
   gst_video_codec_frame_unref (frame);
 
   /* MPEG-2 and MPEG-4 in a container have their headers in the caps. */
@@ -201,13 +204,6 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
   return flow == GST_FLOW_OK ? feed (self, input, id) : flow;
 }
 
-static gboolean
-sink_event (GstVideoDecoder *decoder, GstEvent *event)
-{
-  return v4l2io_m2m_element_event (
-      decoder, event, (V4l2IoEventFunc) PARENT->sink_event);
-}
-
 /* The base class also flushes by itself, in reverse playback. */
 static gboolean
 flush (GstVideoDecoder *decoder)
@@ -215,8 +211,15 @@ flush (GstVideoDecoder *decoder)
   GstV4l2IoDecoder *self = SELF (decoder);
 
   self->send_codec_data = TRUE;
-  if (v4l2io_m2m_is_running (self->m2m.queues))
+  if (self->base.m2m.is_running)
     drain (decoder);
+  return TRUE;
+}
+
+static gboolean
+start (GstVideoDecoder *decoder)
+{
+  v4l2io_events_subscribe (SELF (decoder)->base.m2m.node->device);
   return TRUE;
 }
 
@@ -227,23 +230,14 @@ stop (GstVideoDecoder *decoder)
   return PARENT->stop (decoder);
 }
 
-static GstStateChangeReturn
-change_state (GstElement *element, GstStateChange transition)
-{
-  return v4l2io_m2m_element_change_state (element, transition, parent_class);
-}
-
 static void
 instance_init (GTypeInstance *instance, gpointer klass)
 {
-  static const V4l2IoM2mClient client = { V4L2IO_M2M_DECODER, configure,
-    deliver, v4l2io_m2m_element_failed, NULL };
-  GstV4l2IoDecoder *self = SELF (instance);
+  static const V4l2IoM2mClient client = { &v4l2io_stateful_interface, configure,
+    deliver, NULL, NULL };
 
-  v4l2io_m2m_element_init (
-      &self->m2m, GST_ELEMENT (self), klass, &client, self->base.parent.srcpad);
-  self->base.capture_queue = v4l2io_m2m_result (self->m2m.queues);
-  self->base.codec = self->m2m.codec;
+  v4l2io_m2m_init (
+      &SELF (instance)->base.m2m, GST_ELEMENT (instance), klass, &client);
 }
 
 static void
@@ -252,19 +246,12 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   GstVideoDecoderClass *decoder_class = klass;
 
   parent_class = g_type_class_peek_parent (klass);
-  GST_ELEMENT_CLASS (klass)->change_state = change_state;
   decoder_class->set_format = set_format;
   decoder_class->handle_frame = handle_frame;
   decoder_class->drain = drain;
   decoder_class->flush = flush;
+  decoder_class->start = start;
   decoder_class->stop = stop;
-  decoder_class->sink_event = sink_event;
-}
-
-void
-gst_v4l2io_decoder_subclass_init (gpointer klass, gpointer data)
-{
-  v4l2io_m2m_element_class_init (klass, V4L2IO_M2M_DECODER, data);
 }
 
 V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoDecoder, GstVideoDecoderClass,

@@ -3,19 +3,20 @@
 #include "core/allocation-query.h"
 #include "core/allocation.h"
 #include "core/caps.h"
-#include "core/element.h"
+#include "core/controls.h"
 #include "core/negotiate.h"
-#include "core/node.h"
 #include "core/open.h"
 #include "elements.h"
 #include "m2m/codec.h"
-#include "m2m/element.h"
-#include "m2m/encoding.h"
+#include "m2m/stateful.h"
+
+#define GST_CAT_DEFAULT v4l2io_m2m_debug
 
 typedef struct
 {
   GstVideoEncoder parent;
-  V4l2IoM2mElement m2m;
+  V4l2IoM2m m2m;
+  /* With the stream lock. */
   GstVideoCodecState *input_state;
   GstBuffer *orphan; /* results that had no frame, to go before the next */
 } GstV4l2IoEncoder;
@@ -48,7 +49,7 @@ deliver (GstObject *owner, guint32 id, GstBuffer *result)
     return GST_FLOW_OK;
   }
 
-  v4l2io_m2m_element_drop_skipped (&self->m2m, frame);
+  v4l2io_m2m_drop_frames (&self->m2m, frame, V4L2IO_MAX_REORDER);
   if (result && !GST_BUFFER_FLAG_IS_SET (result, GST_BUFFER_FLAG_DELTA_UNIT))
     GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
   frame->output_buffer = result;
@@ -64,7 +65,7 @@ configure (GstObject *owner, GError **error)
 static GstFlowReturn
 drain (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
 {
-  GstFlowReturn flow = v4l2io_m2m_element_drain (&self->m2m, next);
+  GstFlowReturn flow = v4l2io_stateful_drain (&self->m2m, next);
 
   if (self->orphan && flow == GST_FLOW_OK &&
       gst_pad_has_current_caps (self->parent.srcpad)) {
@@ -86,6 +87,128 @@ finish (GstVideoEncoder *encoder)
   return flow;
 }
 
+typedef struct
+{
+  const gchar *field;
+  guint32 control;
+  GPtrArray *names; /* by the control's value */
+} Menu;
+
+static gboolean
+is_allowed (const Menu *menu, gint value, const GstStructure *allowed)
+{
+  const GValue *wanted = gst_structure_get_value (allowed, menu->field);
+  g_auto (GValue) name = G_VALUE_INIT;
+
+  if (value < 0 || (guint) value >= menu->names->len)
+    return FALSE;
+  g_value_set_static_string (
+      g_value_init (&name, G_TYPE_STRING), menu->names->pdata[value]);
+  return !wanted || gst_value_intersect (NULL, wanted, &name);
+}
+
+/* Sets the first value from @lowest up, or else from there down, that is
+ * allowed and that the driver takes. With @keep, the present one will do if it
+ * is allowed. */
+static gboolean
+set_menu (V4l2IoDevice *device, const Menu *menu, gboolean keep, gint lowest,
+    const GstStructure *allowed, GstStructure *caps, GError **error)
+{
+  gint value;
+
+  if (!menu->control || !v4l2io_control_get_int (device, menu->control, &value))
+    return TRUE;
+
+  gboolean done = keep && is_allowed (menu, value, allowed);
+  gint count = (gint) menu->names->len;
+  for (gint step = 0; !done && step < count; step++) {
+    gint i = lowest + step < count ? lowest + step : count - 1 - step;
+
+    done = is_allowed (menu, i, allowed) &&
+        v4l2io_control_set_int (device, menu->control, i);
+    value = done ? i : value;
+  }
+
+  if (done || is_allowed (menu, value, allowed)) {
+    gst_structure_set (
+        caps, menu->field, G_TYPE_STRING, menu->names->pdata[value], NULL);
+    return TRUE;
+  }
+  if (!gst_structure_has_field (allowed, menu->field))
+    return TRUE;
+
+  g_autofree gchar *wanted =
+      gst_value_serialize (gst_structure_get_value (allowed, menu->field));
+  return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+      _ ("%s cannot encode this video with %s %s. Change the caps."),
+      device->path, menu->field, wanted);
+}
+
+/* The driver's own bitrate gives way to a level that was asked for. */
+static void
+fit_bitrate (V4l2IoNode *node, const V4l2IoCodec *codec, const gchar *level,
+    gint bitrate)
+{
+  for (guint i = 0; level && codec->levels && codec->levels[i].name; i++) {
+    gint most = (gint) codec->levels[i].kilobits * 1000;
+
+    if (g_str_equal (codec->levels[i].name, level) && most > 0 &&
+        bitrate > most &&
+        !v4l2io_node_user_has_set (node, V4L2_CID_MPEG_VIDEO_BITRATE))
+      v4l2io_control_set_int (node->device, V4L2_CID_MPEG_VIDEO_BITRATE, most);
+  }
+}
+
+/* Sets the profile and the level, within what @allowed says of them, and puts
+ * the result in @caps. The level is the lowest that holds the video and the
+ * bitrate, or else the driver's highest, unless the user has set one. */
+static gboolean
+set_profile (V4l2IoNode *node, const V4l2IoCodec *codec,
+    const V4l2IoConfig *video, const GstStructure *allowed, GstStructure *caps,
+    GError **error)
+{
+  g_autoptr (GPtrArray) profiles = g_ptr_array_new ();
+  g_autoptr (GPtrArray) levels = g_ptr_array_new ();
+  Menu profile = { "profile", codec->profile_control, profiles },
+       level = { "level", codec->level_control, levels };
+  gint bitrate = 0;
+
+  v4l2io_control_get_int (node->device, V4L2_CID_MPEG_VIDEO_BITRATE, &bitrate);
+
+  gint lowest = v4l2io_codec_level (codec, video->picture.width,
+      video->picture.height, video->rate, MAX (bitrate, 0));
+
+  for (guint i = 0; codec->profiles && codec->profiles[i]; i++)
+    g_ptr_array_add (profiles, (gpointer) codec->profiles[i]);
+  for (guint i = 0; codec->levels && codec->levels[i].name; i++)
+    g_ptr_array_add (levels, (gpointer) codec->levels[i].name);
+
+  gboolean done =
+      set_menu (node->device, &profile, TRUE, 0, allowed, caps, error) &&
+      set_menu (node->device, &level,
+          v4l2io_node_user_has_set (node, level.control),
+          lowest < 0 ? (gint) levels->len : lowest, allowed, caps, error);
+  if (done)
+    fit_bitrate (
+        node, codec, gst_structure_get_string (caps, "level"), bitrate);
+  return done;
+}
+
+/* The other controls that the element depends on. */
+static void
+set_controls (V4l2IoNode *node)
+{
+  /* One result for each frame, so that its timestamp finds it. */
+  v4l2io_control_set_int (node->device, V4L2_CID_MPEG_VIDEO_HEADER_MODE,
+      V4L2_MPEG_VIDEO_HEADER_MODE_JOINED_WITH_1ST_FRAME);
+
+  /* Without rate control, the quantizer is constant and a bitrate ignored. */
+  if (v4l2io_node_user_has_set (node, V4L2_CID_MPEG_VIDEO_BITRATE) &&
+      !v4l2io_node_user_has_set (node, V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE))
+    v4l2io_control_set_int (
+        node->device, V4L2_CID_MPEG_VIDEO_FRAME_RC_ENABLE, 1);
+}
+
 static gboolean
 set_output_caps (GstV4l2IoEncoder *self, GError **error)
 {
@@ -100,8 +223,7 @@ set_output_caps (GstV4l2IoEncoder *self, GError **error)
 
   for (guint i = 0; !chosen && i < count; i++) {
     chosen = gst_caps_copy (caps);
-    if (!v4l2io_codec_set_profile (self->m2m.node, codec,
-            &self->m2m.output_queue->config,
+    if (!set_profile (self->m2m.node, codec, &self->m2m.output_queue->config,
             gst_caps_get_structure (choices, i),
             gst_caps_get_structure (chosen, 0), i + 1 < count ? NULL : error))
       gst_clear_caps (&chosen);
@@ -117,7 +239,7 @@ static gboolean
 program (GstObject *owner, GError **error)
 {
   GstV4l2IoEncoder *self = SELF (owner);
-  V4l2IoM2mElement *m2m = &self->m2m;
+  V4l2IoM2m *m2m = &self->m2m;
   const GstVideoInfo *info = &self->input_state->info;
 
   if (!v4l2io_codec_set_coded (
@@ -126,25 +248,30 @@ program (GstObject *owner, GError **error)
           m2m->output_queue, self->input_state->caps, error) ||
       !set_output_caps (self, error))
     return FALSE;
-  v4l2io_codec_set_encoding (m2m->node);
+  set_controls (m2m->node);
+
+  gint b_frames = 0;
+  v4l2io_control_get_int (
+      m2m->node->device, V4L2_CID_MPEG_VIDEO_B_FRAMES, &b_frames);
+  m2m->stateful.b_frames = MAX (b_frames, 0);
   return TRUE;
 }
 
 static gboolean
 set_up (GstV4l2IoEncoder *self)
 {
-  V4l2IoM2mElement *m2m = &self->m2m;
+  V4l2IoM2m *m2m = &self->m2m;
   g_autoptr (GError) error = NULL;
 
-  v4l2io_m2m_reset (m2m->queues);
+  v4l2io_m2m_reset (m2m);
   if (!program (GST_OBJECT (self), &error) ||
-      !v4l2io_output_configure (v4l2io_m2m_input (m2m->queues), &error))
+      !v4l2io_output_configure (m2m->output_queue, &error))
     return v4l2io_post_error (self, error);
 
   GstClockTime period = v4l2io_rate_period (m2m->output_queue->config.rate);
   gst_video_encoder_set_latency (&self->parent,
       period * MAX (v4l2io_queue_driver_minimum (m2m->output_queue), 1),
-      period * (v4l2io_m2m_input (m2m->queues)->output.depth + 1));
+      period * (m2m->output_queue->output.depth + 1));
   return TRUE;
 }
 
@@ -164,24 +291,25 @@ set_format (GstVideoEncoder *encoder, GstVideoCodecState *state)
 static gboolean
 force_key_frame (GstV4l2IoEncoder *self)
 {
-  V4l2IoM2mElement *m2m = &self->m2m;
+  V4l2IoM2m *m2m = &self->m2m;
 
   if (m2m->node->device->quirks & V4L2IO_QUIRK_FORCES_NO_KEY_FRAME)
-    return !v4l2io_m2m_is_running (m2m->queues);
+    return !m2m->is_running;
 
   GST_VIDEO_ENCODER_STREAM_UNLOCK (self);
-  v4l2io_m2m_catch_up (m2m->queues);
+  v4l2io_m2m_wait (m2m, V4L2IO_M2M_WAIT_INPUT_READ);
   GST_VIDEO_ENCODER_STREAM_LOCK (self);
   return v4l2io_control_set_int (
              m2m->node->device, V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME, 1) ||
-      !v4l2io_m2m_is_running (m2m->queues);
+      !m2m->is_running;
 }
 
 static GstFlowReturn
-restart (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
+restart (
+    GstV4l2IoEncoder *self, const GstVideoCodecFrame *next, const gchar *reason)
 {
+  GST_INFO_OBJECT (self, "restarting the encoder %s", reason);
   GstFlowReturn flow = drain (self, next);
-
   if (flow != GST_FLOW_OK)
     return flow;
   if (!set_up (self))
@@ -201,13 +329,14 @@ handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
       self->m2m.capture_queue->config.pixels.kind == V4L2IO_KIND_INTER;
   GstFlowReturn flow = GST_FLOW_OK;
 
-  if (v4l2io_m2m_needs_reset (self->m2m.queues) ||
-      (forced && !force_key_frame (self)))
-    flow = restart (self, frame);
+  if (v4l2io_stateful_needs_reset (&self->m2m))
+    flow = restart (self, frame, "after a stop or a change of properties");
+  else if (forced && !force_key_frame (self))
+    flow = restart (self, frame, "to force a key frame");
 
-  v4l2io_m2m_element_shed (&self->m2m, frame);
+  v4l2io_stateful_release_input (&self->m2m, frame);
   gst_video_codec_frame_unref (frame);
-  return flow == GST_FLOW_OK ? v4l2io_m2m_element_feed (&self->m2m, input, id)
+  return flow == GST_FLOW_OK ? v4l2io_stateful_feed (&self->m2m, input, id)
                              : flow;
 }
 
@@ -226,14 +355,14 @@ propose_allocation (GstVideoEncoder *encoder, GstQuery *query)
 {
   if (!v4l2io_may_answer (encoder->sinkpad, query))
     return FALSE;
-  v4l2io_output_propose (v4l2io_m2m_input (SELF (encoder)->m2m.queues), query);
+  v4l2io_output_propose (SELF (encoder)->m2m.output_queue, query);
   return TRUE;
 }
 
 static gboolean
 sink_event (GstVideoEncoder *encoder, GstEvent *event)
 {
-  return v4l2io_m2m_element_event (
+  return v4l2io_m2m_sink_event (
       encoder, event, (V4l2IoEventFunc) PARENT->sink_event);
 }
 
@@ -251,22 +380,31 @@ stop (GstVideoEncoder *encoder)
   return flush (encoder);
 }
 
+/* The caps query needs the coded format to be set. */
+static gboolean
+enter_ready (V4l2IoM2m *m2m, gboolean closes_on_failure, GError **error)
+{
+  v4l2io_node_set_holder (m2m->node, V4L2IO_HELD_BY_STATE_CHANGE);
+  gboolean is_set =
+      v4l2io_codec_set_coded (m2m->capture_queue, m2m->codec, 0, 0, error);
+  if (!is_set && closes_on_failure)
+    v4l2io_node_close (m2m->node);
+  v4l2io_node_set_holder (m2m->node, V4L2IO_HELD_BY_NONE);
+  return is_set;
+}
+
 static GstStateChangeReturn
 change_state (GstElement *element, GstStateChange transition)
 {
   GstStateChangeReturn result =
-      v4l2io_m2m_element_change_state (element, transition, parent_class);
+      v4l2io_m2m_change_state (element, transition, parent_class);
   g_autoptr (GError) error = NULL;
 
-  /* The caps query needs the coded format to be set. */
   if (transition == GST_STATE_CHANGE_PAUSED_TO_READY)
-    v4l2io_codec_set_coded (
-        SELF (element)->m2m.capture_queue, CODEC (element), 0, 0, NULL);
+    enter_ready (&SELF (element)->m2m, FALSE, NULL);
   if (transition == GST_STATE_CHANGE_NULL_TO_READY &&
       result != GST_STATE_CHANGE_FAILURE &&
-      !v4l2io_codec_set_coded (
-          SELF (element)->m2m.capture_queue, CODEC (element), 0, 0, &error)) {
-    v4l2io_node_close (SELF (element)->m2m.node);
+      !enter_ready (&SELF (element)->m2m, TRUE, &error)) {
     v4l2io_post_error (element, error);
     return GST_STATE_CHANGE_FAILURE;
   }
@@ -276,12 +414,11 @@ change_state (GstElement *element, GstStateChange transition)
 static void
 instance_init (GTypeInstance *instance, gpointer klass)
 {
-  static const V4l2IoM2mClient client = { V4L2IO_M2M_ENCODER, configure,
-    deliver, v4l2io_m2m_element_failed, program };
+  static const V4l2IoM2mClient client = { &v4l2io_stateful_interface, configure,
+    deliver, NULL, program };
   GstV4l2IoEncoder *self = SELF (instance);
 
-  v4l2io_m2m_element_init (
-      &self->m2m, GST_ELEMENT (self), klass, &client, self->parent.srcpad);
+  v4l2io_m2m_init (&self->m2m, GST_ELEMENT (self), klass, &client);
   GST_PAD_SET_ACCEPT_INTERSECT (self->parent.sinkpad);
 }
 
@@ -300,12 +437,6 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
   encoder_class->getcaps = getcaps;
   encoder_class->propose_allocation = propose_allocation;
   encoder_class->sink_event = sink_event;
-}
-
-void
-gst_v4l2io_encoder_subclass_init (gpointer klass, gpointer data)
-{
-  v4l2io_m2m_element_class_init (klass, V4L2IO_M2M_ENCODER, data);
 }
 
 V4L2IO_DEFINE_BASE_TYPE (GstV4l2IoEncoder, GstVideoEncoderClass,

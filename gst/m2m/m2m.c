@@ -2,22 +2,89 @@
 #include "m2m/m2m.h"
 
 #include "core/controls.h"
-#include "core/node.h"
 #include "core/open.h"
-#include "core/output.h"
-#include "core/staging.h"
-#include "m2m/m2m-private.h"
-#include "v4l2/connector.h"
+#include "core/properties.h"
 
-/* An encoder with B frames keeps some input until more comes. */
-#define CATCH_UP_PATIENCE (200 * GST_MSECOND)
+#define GST_CAT_DEFAULT v4l2io_m2m_debug
 
-static GstFlowReturn
-get_flow (V4l2IoM2m *m2m)
+#define DATA_QUARK g_quark_from_static_string ("v4l2io-m2m-data")
+
+GstFlowReturn
+v4l2io_m2m_get_flow (V4l2IoM2m *m2m)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&m2m->lock);
-
   return m2m->node->pending & V4L2IO_FLUSHING ? GST_FLOW_FLUSHING : m2m->flow;
+}
+
+gboolean
+v4l2io_m2m_start_task (V4l2IoM2m *m2m)
+{
+  if (!m2m->is_running)
+    m2m->is_running =
+        gst_pad_start_task (m2m->src_pad, v4l2io_m2m_task, m2m, NULL);
+  return m2m->is_running;
+}
+
+void
+v4l2io_m2m_begin_feed (V4l2IoM2m *m2m)
+{
+  gboolean task_has_no_deadline = FALSE;
+
+  g_mutex_lock (&m2m->lock);
+  m2m->is_feeding = TRUE;
+  if (m2m->fed++ <= V4L2IO_MAX_HELD) {
+    task_has_no_deadline = m2m->result_watchdog.expired;
+    v4l2io_watchdog_reset (&m2m->result_watchdog);
+    m2m->result_watchdog.since = v4l2io_now ();
+  }
+  g_mutex_unlock (&m2m->lock);
+  if (task_has_no_deadline)
+    v4l2io_waiter_wake (&m2m->waiter);
+}
+
+GstFlowReturn
+v4l2io_m2m_end_feed (V4l2IoM2m *m2m, guint32 id, GstFlowReturn flow)
+{
+  V4L2IO_LOCKED (&m2m->lock);
+
+  if (flow == GST_FLOW_OK)
+    flow = m2m->pending_flow;
+  m2m->pending_flow = GST_FLOW_OK;
+  m2m->is_feeding = FALSE;
+  m2m->next_id = id + 1;
+  return flow;
+}
+
+/* The end of the last segment is not reported any more, whether a result has
+ * met it already or is still to. */
+static void
+begin_segment (V4l2IoM2m *m2m)
+{
+  V4L2IO_LOCKED (&m2m->lock);
+
+  m2m->segment_id = m2m->next_id;
+  if (m2m->pending_flow == GST_FLOW_EOS)
+    m2m->pending_flow = GST_FLOW_OK;
+}
+
+GstFlowReturn
+v4l2io_m2m_wait (V4l2IoM2m *m2m, V4l2IoM2mWait wait)
+{
+  const gchar *name =
+      wait == V4L2IO_M2M_WAIT_DRAINED ? "drain" : "wait for the input";
+  GstFlowReturn flow;
+
+  if (!m2m->is_running)
+    return GST_FLOW_OK;
+
+  GST_DEBUG_OBJECT (m2m->owner, "the %s begins", name);
+  m2m->wait = wait;
+  v4l2io_waiter_wake (&m2m->waiter);
+  while ((flow = v4l2io_m2m_get_flow (m2m)) == GST_FLOW_OK &&
+      m2m->wait != V4L2IO_M2M_WAIT_NONE)
+    v4l2io_waiter_wait (&m2m->node->waiter, -1, 0, V4L2IO_FOREVER);
+  GST_DEBUG_OBJECT (
+      m2m->owner, "the %s ends: %s", name, gst_flow_get_name (flow));
+  return flow;
 }
 
 void
@@ -25,224 +92,27 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
 {
   m2m->quit = TRUE;
   v4l2io_waiter_wake (&m2m->waiter);
-  gst_pad_stop_task (m2m->pad);
+  gst_pad_stop_task (m2m->src_pad);
   m2m->quit = FALSE;
+  m2m->is_running = FALSE;
+  m2m->wait = V4L2IO_M2M_WAIT_NONE;
+  m2m->flow = GST_FLOW_OK;
   v4l2io_node_clear_pending (m2m->node, V4L2IO_PAUSED);
-  m2m->running = m2m->draining = m2m->stop_sent = FALSE;
-  m2m->flow = m2m->remark = GST_FLOW_OK;
-  m2m->in_flight = 0;
-  m2m->changes_in_vain = 0;
-  m2m->refusals = 0;
-  m2m->idle_since = m2m->guess_at = 0;
-  v4l2io_silence_end (&m2m->silence);
-  v4l2io_output_unstage (m2m->output_queue);
-  v4l2io_queue_step_down (m2m->output_queue, V4L2IO_QUEUE_ALLOCATED);
-  v4l2io_queue_step_down (m2m->capture_queue, V4L2IO_QUEUE_ALLOCATED);
-}
-
-void
-v4l2io_m2m_catch_up (V4l2IoM2m *m2m)
-{
-  GstClockTime deadline = 0;
-  guint before = G_MAXUINT, queued;
-
-  while ((queued = v4l2io_queue_queued (m2m->output_queue)) > 0) {
-    GstClockTime now = v4l2io_now ();
-
-    /* A device stands still while its results are not taken. */
-    if (queued < before || m2m->is_delivering)
-      deadline = now + CATCH_UP_PATIENCE;
-    if (now >= deadline)
-      return;
-    before = queued;
-
-    /* The next feed meets a failure again, and reports it. */
-    V4l2IoResult result = v4l2io_output_wait (
-        m2m->output_queue, now + CATCH_UP_PATIENCE / 10, NULL);
-    if (result != V4L2IO_OK && result != V4L2IO_AGAIN)
-      return;
-  }
-}
-
-GstFlowReturn
-v4l2io_m2m_drain (V4l2IoM2m *m2m)
-{
-  if (!m2m->running)
-    return GST_FLOW_OK;
+  v4l2io_watchdog_reset (&m2m->drain_watchdog);
 
   g_mutex_lock (&m2m->lock);
-  m2m->draining = TRUE;
-  v4l2io_waiter_wake (&m2m->waiter);
-  while (m2m->draining && m2m->flow == GST_FLOW_OK)
-    g_cond_wait (&m2m->drained, &m2m->lock);
-  GstFlowReturn flow = m2m->flow;
-  m2m->remark = GST_FLOW_OK;
-  /* What has no result by now is not waited for again. */
-  m2m->in_flight = 0;
+  v4l2io_watchdog_reset (&m2m->result_watchdog);
+  m2m->pending_flow = GST_FLOW_OK;
+  m2m->fed = m2m->next_id = m2m->segment_id = 0;
   g_mutex_unlock (&m2m->lock);
 
-  /* Restarting the queues is the way to resume that every decoder has. */
-  if (is_codec (m2m))
-    v4l2io_m2m_stop (m2m);
-  return flow;
-}
-
-static gboolean
-is_spent (const V4l2IoM2m *m2m)
-{
-  return m2m->has_run && !m2m->running &&
-      (m2m->client->kind == V4L2IO_M2M_ENCODER ||
-          (m2m->node->device->quirks & V4L2IO_QUIRK_DECODES_ONCE));
-}
-
-/* Both streams must have been reset. A failure shows in the next call. */
-static void
-reopen (V4l2IoM2m *m2m)
-{
-  m2m->has_run = FALSE;
-  v4l2io_node_reopen (m2m->node);
-  if (m2m->client->kind == V4L2IO_M2M_DECODER)
-    v4l2io_events_subscribe (m2m->node->device);
-}
-
-static V4l2IoResult
-quiesce (gpointer data, GError **error)
-{
-  V4l2IoM2m *m2m = data;
-  GstFlowReturn flow = v4l2io_m2m_drain (m2m);
-
-  v4l2io_m2m_stop (m2m);
-  /* Another layout of the input may change the format of the results. */
-  if (m2m->client->kind != V4L2IO_M2M_DECODER)
-    v4l2io_queue_step_down (m2m->capture_queue, V4L2IO_QUEUE_FORMAT_SET);
-  m2m->flow = flow;
-  if (flow == GST_FLOW_OK && m2m->client->program && is_spent (m2m)) {
-    v4l2io_queue_reset (m2m->output_queue, FALSE);
-    v4l2io_queue_reset (m2m->capture_queue, FALSE);
-    reopen (m2m);
-    if (!m2m->client->program (m2m->node->owner, error))
-      return V4L2IO_FAILED;
-  }
-  return flow == GST_FLOW_OK ? V4L2IO_OK : V4L2IO_INTERRUPTED;
-}
-
-GstFlowReturn
-v4l2io_m2m_feed (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error)
-{
-  GstFlowReturn flow = get_flow (m2m);
-  V4l2IoResult result = V4L2IO_AGAIN;
-
-  if (flow != GST_FLOW_OK || gst_buffer_get_size (buffer) == 0)
-    return flow;
-
-  v4l2io_silence_begin_feed (&m2m->silence);
-  while (result == V4L2IO_AGAIN) {
-    result = v4l2io_output_stage (
-        m2m->output_queue, buffer, V4L2IO_LINES_SAME, NULL, error);
-    if (result != V4L2IO_OK)
-      break;
-
-    /* Counted first, since the result may be there at once. */
-    g_mutex_lock (&m2m->lock);
-    m2m->in_flight++;
-    g_mutex_unlock (&m2m->lock);
-    result = v4l2io_output_submit (
-        m2m->output_queue, ((guint64) id + 1) * GST_SECOND, error);
-    g_mutex_lock (&m2m->lock);
-    m2m->in_flight -= result != V4L2IO_OK && m2m->in_flight > 0;
-    g_mutex_unlock (&m2m->lock);
-  }
-
-  v4l2io_silence_end_feed (&m2m->silence);
-  if (result == V4L2IO_FAILED)
-    return GST_FLOW_ERROR;
-  if (result == V4L2IO_INTERRUPTED) {
-    v4l2io_output_unstage (m2m->output_queue);
-    flow = get_flow (m2m);
-    return flow == GST_FLOW_OK ? GST_FLOW_FLUSHING : flow;
-  }
-  if (!m2m->running)
-    m2m->running = gst_pad_start_task (m2m->pad, v4l2io_m2m_task, m2m, NULL);
-  m2m->has_run = is_codec (m2m);
-
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&m2m->lock);
-  flow = m2m->remark;
-  m2m->remark = GST_FLOW_OK;
-  return flow;
-}
-
-static void
-note_return (gpointer data, G_GNUC_UNUSED const V4l2IoBuffer *vbuf)
-{
-  V4l2IoM2m *m2m = data;
-
-  m2m->has_returned_input = TRUE;
-  m2m->refusals = 0;
-}
-
-V4l2IoM2m *
-v4l2io_m2m_new (V4l2IoNode *node, const V4l2IoM2mClient *client, GstPad *pad)
-{
-  static const V4l2IoOutputClient input_client = { quiesce, note_return };
-  V4l2IoM2m *m2m = g_new0 (V4l2IoM2m, 1);
-
-  m2m->node = node;
-  m2m->client = client;
-  m2m->pad = pad;
-  g_mutex_init (&m2m->lock);
-  g_cond_init (&m2m->drained);
-  v4l2io_waiter_init (&m2m->waiter);
-  m2m->output_queue = v4l2io_output_new (node, &input_client, m2m);
-  m2m->capture_queue = v4l2io_capture_new (node, &m2m->waiter);
-  return m2m;
-}
-
-void
-v4l2io_m2m_free (V4l2IoM2m *m2m)
-{
-  v4l2io_queue_free (m2m->output_queue);
-  v4l2io_queue_free (m2m->capture_queue);
-  v4l2io_waiter_clear (&m2m->waiter);
-  g_cond_clear (&m2m->drained);
-  g_mutex_clear (&m2m->lock);
-  g_free (m2m);
-}
-
-V4l2IoQueue *
-v4l2io_m2m_input (const V4l2IoM2m *m2m)
-{
-  return m2m->output_queue;
-}
-
-V4l2IoQueue *
-v4l2io_m2m_result (const V4l2IoM2m *m2m)
-{
-  return m2m->capture_queue;
-}
-
-gboolean
-v4l2io_m2m_is_running (const V4l2IoM2m *m2m)
-{
-  return m2m->running;
-}
-
-gboolean
-v4l2io_m2m_has_announced (const V4l2IoM2m *m2m)
-{
-  return m2m->has_announced;
-}
-
-gboolean
-v4l2io_m2m_start (V4l2IoM2m *m2m, GError **error)
-{
-  v4l2io_stats_reset (&m2m->output_queue->stats);
-  v4l2io_stats_reset (&m2m->capture_queue->stats);
-  if (m2m->client->kind == V4L2IO_M2M_DECODER)
-    v4l2io_events_subscribe (m2m->node->device);
-  if (!v4l2io_waiter_open (&m2m->waiter, error))
-    return FALSE;
-  v4l2io_node_set_holder (m2m->node, V4L2IO_HELD_BY_STREAM);
-  return TRUE;
+  v4l2io_queue_step_down (m2m->output_queue, V4L2IO_QUEUE_ALLOCATED);
+  v4l2io_queue_step_down (m2m->capture_queue, V4L2IO_QUEUE_ALLOCATED);
+  v4l2io_m2m_set_state (m2m,
+      m2m->state == V4L2IO_M2M_SOURCE_CHANGE
+          ? V4L2IO_M2M_CAPTURE_SETUP
+          : MIN (m2m->state, V4L2IO_M2M_SEEK));
+  m2m->client->interface->stopped (m2m);
 }
 
 void
@@ -251,38 +121,193 @@ v4l2io_m2m_reset (V4l2IoM2m *m2m)
   v4l2io_m2m_stop (m2m);
   v4l2io_queue_reset (m2m->output_queue, FALSE);
   v4l2io_queue_reset (m2m->capture_queue, FALSE);
-  if (m2m->has_run)
-    reopen (m2m);
-  m2m->has_returned_input = m2m->has_announced = FALSE;
-  m2m->configured = m2m->source_changed = m2m->has_guessed = FALSE;
-  m2m->patience = (V4l2IoPatience){ 0 };
-  /* An event of the old stream must not be taken for the new one's. */
-  if (m2m->client->kind == V4L2IO_M2M_DECODER)
-    v4l2io_events_take_source_change (m2m->node->device);
+  v4l2io_m2m_set_state (m2m, V4L2IO_M2M_INITIALIZATION);
+  m2m->downstream_needs = 0;
+  m2m->is_deadlocked = FALSE;
+  m2m->client->interface->reset (m2m);
   if (v4l2io_node_take_changes (m2m->node) & V4L2IO_CHANGED_CONTROLS)
     v4l2io_node_apply_deferred_controls (m2m->node, TRUE);
 }
 
 void
-v4l2io_m2m_set_flushing (V4l2IoM2m *m2m, gboolean flushing)
+v4l2io_m2m_drop_frames (
+    V4l2IoM2m *m2m, const GstVideoCodecFrame *next, gint margin)
 {
-  if (flushing) {
-    v4l2io_node_set_pending (m2m->node, V4L2IO_FLUSHING);
-    v4l2io_waiter_wake (&m2m->waiter);
-  } else {
-    v4l2io_node_clear_pending (m2m->node, V4L2IO_FLUSHING);
+  gboolean encodes = m2m->kind == V4L2IO_M2M_ENCODER;
+  gpointer codec = m2m->owner;
+  GstVideoCodecFrame *frame;
+
+  while ((frame = encodes ? gst_video_encoder_get_oldest_frame (codec)
+                          : gst_video_decoder_get_oldest_frame (codec))) {
+    if (next &&
+        (gint32) (next->system_frame_number - frame->system_frame_number) <=
+            margin) {
+      gst_video_codec_frame_unref (frame);
+      break;
+    }
+    GST_LOG_OBJECT (
+        codec, "frame %u has no result", frame->system_frame_number);
+    m2m->capture_queue->stats.dropped++;
+    if (encodes)
+      gst_video_encoder_finish_frame (codec, frame);
+    else
+      gst_video_decoder_release_frame (codec, frame);
   }
 }
 
-gboolean
-v4l2io_m2m_needs_reset (V4l2IoM2m *m2m)
+/* Stops, and counts the frames that a codec's base class is about to forget. */
+static void
+discard (V4l2IoM2m *m2m)
 {
-  return is_spent (m2m) || (m2m->node->pending & V4L2IO_STOPPING_CHANGES) != 0;
+  gpointer codec = m2m->owner;
+
+  v4l2io_m2m_stop (m2m);
+  if (m2m->client->discard)
+    m2m->client->discard (m2m->owner);
+  if (m2m->kind == V4L2IO_M2M_CONVERTER)
+    return;
+
+  GList *frames = m2m->kind == V4L2IO_M2M_ENCODER
+      ? gst_video_encoder_get_frames (codec)
+      : gst_video_decoder_get_frames (codec);
+  m2m->capture_queue->stats.skipped += g_list_length (frames);
+  g_list_free_full (frames, (GDestroyNotify) gst_video_codec_frame_unref);
 }
 
-GstStructure *
-v4l2io_m2m_get_stats (V4l2IoM2m *m2m)
+/* Ends the waits of both threads. */
+static void
+set_pending (V4l2IoM2m *m2m, V4l2IoPending pending)
 {
-  return v4l2io_stats_pair_to_structure (
-      &m2m->output_queue->stats, &m2m->capture_queue->stats);
+  v4l2io_node_set_pending (m2m->node, pending);
+  v4l2io_waiter_wake (&m2m->waiter);
+}
+
+gboolean
+v4l2io_m2m_sink_event (
+    gpointer element, GstEvent *event, V4l2IoEventFunc parent)
+{
+  V4l2IoM2m *m2m = v4l2io_element_data (element);
+
+  if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_START) {
+    set_pending (m2m, V4L2IO_FLUSHING);
+  } else if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
+    discard (m2m);
+    v4l2io_node_clear_pending (m2m->node, V4L2IO_FLUSHING);
+  } else if (GST_EVENT_TYPE (event) == GST_EVENT_SEGMENT) {
+    begin_segment (m2m);
+  }
+  return parent (element, event);
+}
+
+GstStateChangeReturn
+v4l2io_m2m_change_state (
+    GstElement *element, GstStateChange transition, gpointer parent_class)
+{
+  V4l2IoM2m *m2m = v4l2io_element_data (element);
+  g_autoptr (GError) error = NULL;
+
+  if (transition == GST_STATE_CHANGE_READY_TO_PAUSED) {
+    if (!v4l2io_waiter_open (&m2m->waiter, &error)) {
+      v4l2io_post_error (element, error);
+      return GST_STATE_CHANGE_FAILURE;
+    }
+    v4l2io_stats_reset (&m2m->output_queue->stats);
+    v4l2io_stats_reset (&m2m->capture_queue->stats);
+    v4l2io_node_set_holder (m2m->node, V4L2IO_HELD_BY_STREAM);
+  } else if (transition == GST_STATE_CHANGE_PAUSED_TO_PLAYING) {
+    set_pending (m2m, V4L2IO_RESUMED);
+  } else if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
+    set_pending (m2m, V4L2IO_FLUSHING);
+    /* These return when the threads of both pads have let go. */
+    gst_pad_set_active (m2m->src_pad, FALSE);
+    gst_pad_set_active (element->sinkpads->data, FALSE);
+    discard (m2m);
+    v4l2io_m2m_reset (m2m);
+    v4l2io_queue_reset (m2m->capture_queue, TRUE);
+    v4l2io_node_set_holder (m2m->node, V4L2IO_HELD_BY_NONE);
+  }
+  return v4l2io_element_change_state (element, transition, parent_class);
+}
+
+static GstStructure *
+get_stats (gpointer data)
+{
+  V4l2IoM2m *m2m = data;
+
+  return v4l2io_stats_pair_to_structure (&m2m->output_queue->stats,
+      &m2m->capture_queue->stats, v4l2io_m2m_copy_reason (m2m));
+}
+
+static void
+clear (gpointer data)
+{
+  V4l2IoM2m *m2m = data;
+
+  v4l2io_queue_free (m2m->output_queue);
+  v4l2io_queue_free (m2m->capture_queue);
+  v4l2io_waiter_clear (&m2m->waiter);
+  g_mutex_clear (&m2m->lock);
+}
+
+void
+v4l2io_m2m_init (V4l2IoM2m *m2m, GstElement *element, gpointer klass,
+    const V4l2IoM2mClient *client)
+{
+  static const V4l2IoElementOps ops = { get_stats, clear };
+  const V4l2IoM2mData *data =
+      g_type_get_qdata (G_TYPE_FROM_CLASS (klass), DATA_QUARK);
+
+  m2m->kind = data->kind;
+  m2m->codec = data->codec;
+  m2m->client = client;
+  m2m->owner = GST_OBJECT (element);
+  m2m->src_pad = element->srcpads->data;
+  m2m->node = v4l2io_element_init (element, V4L2IO_CAP_M2M, &ops, m2m);
+  v4l2io_properties_set_defaults (klass, m2m->node);
+  g_mutex_init (&m2m->lock);
+  v4l2io_waiter_init (&m2m->waiter);
+  m2m->output_queue =
+      v4l2io_output_new (m2m->node, &client->interface->output, m2m);
+  m2m->capture_queue = v4l2io_capture_new (m2m->node, &m2m->waiter);
+  m2m->result_watchdog = V4L2IO_WATCHDOG (m2m->owner, "input or a result");
+  m2m->drain_watchdog = V4L2IO_WATCHDOG (m2m->owner, "the device to finish");
+}
+
+void
+v4l2io_m2m_class_init (gpointer klass, gpointer data)
+{
+  const V4l2IoM2mData *own = data;
+
+  g_type_set_qdata (G_TYPE_FROM_CLASS (klass), DATA_QUARK, data);
+  if (own->kind == V4L2IO_M2M_CONVERTER) {
+    v4l2io_properties_install (klass, V4L2IO_ON_CONVERT, own->device);
+    v4l2io_class_describe (klass,
+        &(V4l2IoElementInfo){ "V4L2 video converter",
+            "Filter/Converter/Video/Scaler/Hardware",
+            "Converts, scales and crops video on a V4L2 device",
+            v4l2io_template_caps (FALSE), v4l2io_template_caps (FALSE) });
+    return;
+  }
+
+  gboolean encodes = own->kind == V4L2IO_M2M_ENCODER;
+  gboolean is_stateless = own->kind == V4L2IO_M2M_STATELESS_DECODER;
+  const gchar *job = encodes ? "encoder" : "decoder";
+  g_autofree gchar *name = g_strdup_printf (
+      "V4L2 %s%s %s", is_stateless ? "stateless " : "", own->codec->label, job);
+  g_autofree gchar *description = g_strdup_printf ("%s video on a %s V4L2 %s",
+      encodes ? "Encodes" : "Decodes", is_stateless ? "stateless" : "stateful",
+      job);
+  GstCaps *raw = v4l2io_raw_template_caps ();
+  GstCaps *coded = gst_caps_from_string (own->codec->caps);
+
+  /* Those profiles are for an open device that lists none. */
+  if (is_stateless)
+    gst_structure_remove_field (gst_caps_get_structure (coded, 0), "profile");
+  v4l2io_properties_install (
+      klass, encodes ? V4L2IO_ON_ENCODER : V4L2IO_ON_DECODER, own->device);
+  v4l2io_class_describe (klass,
+      &(V4l2IoElementInfo){ name,
+          encodes ? "Codec/Encoder/Video/Hardware"
+                  : "Codec/Decoder/Video/Hardware",
+          description, encodes ? raw : coded, encodes ? coded : raw });
 }

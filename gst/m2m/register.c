@@ -39,9 +39,12 @@ has_codec (const Side *side, const V4l2IoCodec *codec)
 
 void
 v4l2io_register_once (GstPlugin *plugin, V4l2IoDevice *device,
-    const gchar *family, const V4l2IoCodec *codec, const gchar *job,
-    GType parent, GClassInitFunc class_init)
+    V4l2IoM2mKind kind, const V4l2IoCodec *codec, GType parent)
 {
+  const gchar *family = kind == V4L2IO_M2M_STATELESS_DECODER ? "sl" : "";
+  const gchar *job = !codec        ? "convert"
+      : kind == V4L2IO_M2M_ENCODER ? "enc"
+                                   : "dec";
   g_autofree gchar *name =
       g_strconcat ("v4l2io", family, codec ? codec->name : "", job, NULL);
   g_autofree gchar *upper =
@@ -56,11 +59,11 @@ v4l2io_register_once (GstPlugin *plugin, V4l2IoDevice *device,
 
   /* A class and its data last as long as the process. */
   V4l2IoM2mData *data = g_new (V4l2IoM2mData, 1);
-  *data = (V4l2IoM2mData){ codec, g_strdup (device->path) };
+  *data = (V4l2IoM2mData){ kind, codec, g_strdup (device->path) };
   g_type_query (parent, &query);
 
   GTypeInfo info = { .class_size = query.class_size,
-    .class_init = class_init,
+    .class_init = v4l2io_m2m_class_init,
     .class_data = data,
     .instance_size = query.instance_size };
   gst_element_register (plugin, name, GST_RANK_NONE,
@@ -80,18 +83,18 @@ register_device (GstPlugin *plugin, V4l2IoDevice *device)
     gboolean decodes = out.has_raw && has_codec (&in, &codecs[i]);
 
     if (encodes)
-      v4l2io_register_once (plugin, device, "", &codecs[i], "enc",
-          gst_v4l2io_encoder_get_type (), gst_v4l2io_encoder_subclass_init);
+      v4l2io_register_once (plugin, device, V4L2IO_M2M_ENCODER, &codecs[i],
+          gst_v4l2io_encoder_get_type ());
     if (decodes &&
         !(codecs[i].fourccs[0] == V4L2_PIX_FMT_JPEG &&
             (device->quirks & V4L2IO_QUIRK_JPEG_START_CRASHES)))
-      v4l2io_register_once (plugin, device, "", &codecs[i], "dec",
-          gst_v4l2io_decoder_get_type (), gst_v4l2io_decoder_subclass_init);
+      v4l2io_register_once (plugin, device, V4L2IO_M2M_DECODER, &codecs[i],
+          gst_v4l2io_decoder_get_type ());
     is_codec |= encodes || decodes;
   }
   if (in.has_raw && out.has_raw && !is_codec)
-    v4l2io_register_once (plugin, device, "", NULL, "convert",
-        gst_v4l2io_convert_get_type (), gst_v4l2io_convert_subclass_init);
+    v4l2io_register_once (plugin, device, V4L2IO_M2M_CONVERTER, NULL,
+        gst_v4l2io_convert_get_type ());
   g_array_unref (in.formats);
   g_array_unref (out.formats);
 }

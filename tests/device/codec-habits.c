@@ -9,7 +9,7 @@
 #include "core/io-method.h"
 #include "core/memory.h"
 #include "elements.h"
-#include "m2m/limits.h"
+#include "m2m/basedec.h"
 #include "run.h"
 #include "v4l2/format.h"
 

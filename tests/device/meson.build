@@ -31,6 +31,7 @@ if libdrm_dep.found() and codecparsers_dep.found()
     'guest.c',
     'lies.c',
     'loopback.c',
+    'm2m-runtime.c',
     'm2m.c',
     'main.c',
     'mix.c',

@@ -12,18 +12,18 @@ typedef struct
 
 /* The plugin makes these types only for the devices present. */
 static GType
-derive (GType parent, GClassInitFunc class_init, const gchar *name)
+derive (GType parent, V4l2IoM2mKind kind, const gchar *name)
 {
-  static V4l2IoM2mData data = { .device = "found" };
+  static V4l2IoM2mData data[V4L2IO_M2M_DECODER + 1];
   GTypeQuery query;
   guint count;
 
-  data.codec = v4l2io_codecs (&count);
+  data[kind] = (V4l2IoM2mData){ kind, v4l2io_codecs (&count), "found" };
   g_type_query (parent, &query);
 
   GTypeInfo info = { .class_size = query.class_size,
-    .class_init = class_init,
-    .class_data = &data,
+    .class_init = v4l2io_m2m_class_init,
+    .class_data = &data[kind],
     .instance_size = query.instance_size };
   return g_type_register_static (parent, name, &info, 0);
 }
@@ -108,15 +108,15 @@ main (int argc, char **argv)
   add_element (&table, gst_v4l2io_data_src_get_type (), "datasrc");
   add_element (&table, gst_v4l2io_data_sink_get_type (), "datasink");
   add_element (&table,
-      derive (gst_v4l2io_convert_get_type (), gst_v4l2io_convert_subclass_init,
+      derive (gst_v4l2io_convert_get_type (), V4L2IO_M2M_CONVERTER,
           "GstV4l2IoAnyConvert"),
       "convert");
   add_element (&table,
-      derive (gst_v4l2io_encoder_get_type (), gst_v4l2io_encoder_subclass_init,
+      derive (gst_v4l2io_encoder_get_type (), V4L2IO_M2M_ENCODER,
           "GstV4l2IoAnyEnc"),
       "enc");
   add_element (&table,
-      derive (gst_v4l2io_decoder_get_type (), gst_v4l2io_decoder_subclass_init,
+      derive (gst_v4l2io_decoder_get_type (), V4L2IO_M2M_DECODER,
           "GstV4l2IoAnyDec"),
       "dec");
   add_element (&table, gst_v4l2io_kms_sink_get_type (), "kmssink");

@@ -3,7 +3,6 @@
  * request, and refers to the frame before it. */
 #include <string.h>
 
-#include "core/element.h"
 #include "stateless/decoder.h"
 #include "video/codecs.h"
 
@@ -17,7 +16,7 @@
 typedef struct
 {
   GstV4l2IoStateless parent;
-  struct v4l2_ctrl_fwht_params format; /* that the engine is set up for */
+  struct v4l2_ctrl_fwht_params format; /* that the queues are set up for */
   V4l2IoSurface *previous; /* NULL until a key frame */
   guint64 stamp; /* of that */
   gboolean is_after_damage;
@@ -57,7 +56,7 @@ forget (GstV4l2IoStateless *decoder)
   GstV4l2IoStatelessFwht *self = SELF (decoder);
 
   if (self->previous)
-    v4l2io_engine_release (decoder->engine, g_steal_pointer (&self->previous));
+    v4l2io_surface_unref (g_steal_pointer (&self->previous));
   self->is_after_damage = FALSE;
 }
 
@@ -73,38 +72,38 @@ configure (GstV4l2IoStatelessFwht *self, struct v4l2_ctrl_fwht_params params)
   self->format.flags &= FORMAT_FLAGS;
   v4l2io_control_list_add (&sequence.controls, V4L2_CID_STATELESS_FWHT_PARAMS,
       &params, sizeof params);
-  return v4l2io_engine_configure (self->parent.engine, &sequence, 1);
+  return v4l2io_surfaces_configure (&self->parent.surfaces, &sequence, 1);
 }
 
 static GstFlowReturn
 submit (GstV4l2IoStatelessFwht *self, guint32 frame,
     struct v4l2_ctrl_fwht_params *params, const guint8 *data, gsize size)
 {
-  V4l2IoEngine *engine = self->parent.engine;
+  V4l2IoSurfaces *surfaces = &self->parent.surfaces;
   V4l2IoControlList controls = { .count = 0 };
   V4l2IoSurface *surface;
 
   params->backward_ref_ts = self->previous ? self->stamp : 0;
   self->stamp += GST_USECOND;
-  GstFlowReturn flow = v4l2io_engine_new_surface (engine, frame, self->stamp,
+  GstFlowReturn flow = v4l2io_surfaces_acquire (surfaces, frame, self->stamp,
       V4L2IO_SURFACE_REFERENCE | (self->previous ? 0 : V4L2IO_SURFACE_KEY),
       &surface);
   if (flow != GST_FLOW_OK)
     return flow;
 
   if (self->previous)
-    v4l2io_engine_refer (engine, surface, self->previous);
+    v4l2io_surface_refer (surface, self->previous);
   forget (&self->parent);
   self->previous = surface;
 
   v4l2io_control_list_add (
       &controls, V4L2_CID_STATELESS_FWHT_PARAMS, params, sizeof *params);
-  flow = v4l2io_engine_append (engine, data, size);
+  flow = v4l2io_surfaces_append (surfaces, data, size);
   if (flow == GST_FLOW_OK)
-    flow = v4l2io_engine_submit (engine, surface, &controls, FALSE);
-  v4l2io_engine_end_surface (engine, surface, flow != GST_FLOW_OK);
+    flow = v4l2io_surface_submit (surface, &controls, FALSE);
+  v4l2io_surface_end (surface, flow != GST_FLOW_OK);
   if (flow == GST_FLOW_OK)
-    v4l2io_engine_output (engine, surface, 0);
+    v4l2io_surface_output (surface, 0);
   return flow;
 }
 
@@ -119,7 +118,7 @@ decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
 
   if (flow == GST_FLOW_OK && (params.flags & V4L2_FWHT_FL_I_FRAME)) {
     forget (decoder);
-    if (v4l2io_engine_is_outdated (decoder->engine) ||
+    if (v4l2io_surfaces_are_outdated (&decoder->surfaces) ||
         !has_format (self, &params))
       flow = configure (self, params);
   } else if (flow == GST_FLOW_OK && !self->previous) {

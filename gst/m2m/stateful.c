@@ -1,0 +1,553 @@
+/* SPDX-License-Identifier: LGPL-2.1-or-later */
+#include "m2m/stateful.h"
+
+#include "core/allocation.h"
+#include "core/capture.h"
+#include "core/open.h"
+#include "core/output.h"
+#include "core/staging.h"
+#include "v4l2/connector.h"
+#include "v4l2/controls.h"
+
+#define GST_CAT_DEFAULT v4l2io_m2m_debug
+
+/* s5p-mfc and coda send no source change event for the first stream, nor may
+ * bcm2835-codec if the size is the one that it was told. The longer timeout is
+ * for a decoder that has V4L2_FMT_FLAG_DYN_RESOLUTION. */
+#define SHORT_EVENT_TIMEOUT (50 * GST_MSECOND)
+#define EVENT_TIMEOUT (250 * GST_MSECOND)
+/* A decoder that takes no input for this long will not correct its format. */
+#define REFUSAL_TIMEOUT (2 * GST_SECOND)
+/* A source change just as the queue starts has no last buffer on bcm2835-codec
+ * and amphion. */
+#define LAST_BUFFER_TIMEOUT GST_SECOND
+/* The stop command overtakes input on bcm2835-codec, and results on coda. So it
+ * is sent after those, or after this long without progress. */
+#define STOP_TIMEOUT (100 * GST_MSECOND)
+/* Without a stop command, or before a decoder has found a stream, this long
+ * without a result after the last input is taken as the end. */
+#define LAST_RESULT_TIMEOUT (500 * GST_MSECOND)
+/* An encoder with B frames keeps some input until more comes. */
+#define INPUT_READ_TIMEOUT (200 * GST_MSECOND)
+
+/* A decoder that has accepted a raw format which it cannot make sends a source
+ * change event for each frame. Others send up to two before a picture. */
+#define MAX_EMPTY_SOURCE_CHANGES 8
+#define USUAL_SOURCE_CHANGES 2
+/* The most frames that wait for a result. */
+#define MAX_PENDING 256
+
+#define IS_CODEC(m2m) ((m2m)->kind != V4L2IO_M2M_CONVERTER)
+#define IS_DECODER(m2m) ((m2m)->kind == V4L2IO_M2M_DECODER)
+
+/* Returns the frames that have no result yet, after adding @change. */
+static guint
+count_in_flight (V4l2IoM2m *m2m, gint change)
+{
+  V4L2IO_LOCKED (&m2m->lock);
+
+  return m2m->stateful.in_flight =
+             MAX ((gint) m2m->stateful.in_flight + change, 0);
+}
+
+/* The task. */
+
+/* Whether a source change is pending, from this event or an earlier one. */
+static gboolean
+take_source_change (V4l2IoM2m *m2m)
+{
+  if (IS_DECODER (m2m) &&
+      v4l2io_events_take_source_change (m2m->node->device)) {
+    GST_INFO_OBJECT (m2m->owner, "the decoder reports a source change");
+    v4l2io_m2m_set_state (m2m,
+        v4l2io_queue_is_streaming (m2m->capture_queue)
+            ? V4L2IO_M2M_SOURCE_CHANGE
+            : V4L2IO_M2M_CAPTURE_SETUP);
+  }
+  return m2m->state == V4L2IO_M2M_SOURCE_CHANGE ||
+      m2m->state == V4L2IO_M2M_CAPTURE_SETUP;
+}
+
+static gboolean
+check_source_changes (V4l2IoM2m *m2m, guint most, GError **error)
+{
+  return m2m->stateful.empty_source_changes <= most ||
+      v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+          _ ("%s cannot decode this stream to a format that downstream takes. "
+             "Add a converter."),
+          m2m->node->device->path);
+}
+
+static gboolean
+start_capture (V4l2IoM2m *m2m, gboolean is_new_format, GError **error)
+{
+  V4l2IoQueue *queue = m2m->capture_queue;
+
+  if ((is_new_format && !m2m->client->configure (m2m->owner, error)) ||
+      !v4l2io_capture_start (queue, error))
+    return FALSE;
+  GST_INFO_OBJECT (m2m->owner, "capturing %s of %ux%u into %u buffers",
+      v4l2io_fourcc_name (queue->config.format.fourcc).text,
+      queue->config.format.width, queue->config.format.height,
+      v4l2io_slots_count (queue->slots).total);
+  m2m->stateful.is_unconfirmed =
+      IS_DECODER (m2m) && m2m->state == V4L2IO_M2M_INITIALIZATION;
+  v4l2io_m2m_set_state (m2m, V4L2IO_M2M_RUNNING);
+
+  /* The time that downstream took to answer does not count. */
+  v4l2io_m2m_note_progress (m2m);
+  V4L2IO_LOCKED (&m2m->lock);
+  v4l2io_watchdog_restart (&m2m->result_watchdog);
+  return TRUE;
+}
+
+/* FALSE if the decoder waits for a start that cannot be made. */
+static gboolean
+start_without_event (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
+{
+  gboolean sends_events =
+      (m2m->stateful.coded_flags & V4L2_FMT_FLAG_DYN_RESOLUTION) != 0;
+  GstClockTime timeout = sends_events ? EVENT_TIMEOUT : SHORT_EVENT_TIMEOUT;
+  g_autoptr (GError) local = NULL;
+  gint needed = 1;
+
+  /* wave5, mediatek and imx-jpeg hand back what has no header, and would later
+   * decode into buffers of the wrong size. */
+  if ((sends_events && m2m->stateful.has_returned_input) ||
+      !v4l2io_m2m_falls_back (&m2m->state_watchdog, timeout, deadline,
+          "trying to start without a source change event"))
+    return TRUE;
+
+  v4l2io_control_get_int (
+      m2m->node->device, V4L2_CID_MIN_BUFFERS_FOR_CAPTURE, &needed);
+  if (!(sends_events && needed == 0) && start_capture (m2m, TRUE, &local))
+    return TRUE;
+
+  GST_DEBUG_OBJECT (m2m->owner, "not started: %s",
+      local ? local->message : "no header yet, or flushing");
+  v4l2io_queue_step_down (m2m->capture_queue, V4L2IO_QUEUE_FORMAT_SET);
+  v4l2io_watchdog_reset (&m2m->state_watchdog);
+  v4l2io_watchdog_check (
+      &m2m->state_watchdog, v4l2io_now (), timeout, deadline);
+
+  /* Other failures may only mean that the decoder has had no header yet. */
+  gboolean is_refused =
+      local && (local->code == V4L2IO_UNSUPPORTED || local->code == ENOMEM);
+  return !is_refused || v4l2io_queue_queued (m2m->output_queue) == 0 ||
+      ++m2m->stateful.refusals * timeout < REFUSAL_TIMEOUT ||
+      v4l2io_propagate (error, &local);
+}
+
+/* The capture queue has no more results, and is to start again. */
+static void
+stop_capture (V4l2IoM2m *m2m, V4l2IoQueueState queue_state)
+{
+  v4l2io_queue_step_down (m2m->capture_queue, queue_state);
+  v4l2io_m2m_set_state (m2m,
+      m2m->state == V4L2IO_M2M_SOURCE_CHANGE ? V4L2IO_M2M_CAPTURE_SETUP
+                                             : V4L2IO_M2M_SEEK);
+}
+
+/* Makes the changes of state that no buffer causes. */
+static gboolean
+advance (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
+{
+  V4l2IoQueue *queue = m2m->capture_queue;
+
+  if (m2m->state == V4L2IO_M2M_SOURCE_CHANGE) {
+    /* The first event is never followed by a last buffer, and no event is while
+     * the driver has none to use. */
+    if (!m2m->stateful.is_unconfirmed && v4l2io_queue_queued (queue) == 0)
+      v4l2io_watchdog_reset (&m2m->state_watchdog);
+    else if (m2m->stateful.is_unconfirmed ||
+        v4l2io_m2m_falls_back (&m2m->state_watchdog, LAST_BUFFER_TIMEOUT,
+            deadline, "changing the format without a last buffer"))
+      stop_capture (m2m, V4L2IO_QUEUE_ALLOCATED);
+  }
+  if (m2m->state >= V4L2IO_M2M_RUNNING)
+    return v4l2io_capture_refill (queue, error);
+  if (!IS_DECODER (m2m))
+    return start_capture (m2m, !queue->slots, error);
+  if (!take_source_change (m2m))
+    return m2m->state == V4L2IO_M2M_SEEK
+        ? start_capture (m2m, FALSE, error)
+        : start_without_event (m2m, deadline, error);
+
+  m2m->stateful.has_had_event = TRUE;
+  m2m->stateful.empty_source_changes++;
+  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+  return check_source_changes (m2m, MAX_EMPTY_SOURCE_CHANGES, error) &&
+      start_capture (m2m, TRUE, error);
+}
+
+static gboolean
+has_sent_stop (const V4l2IoM2m *m2m)
+{
+  return IS_CODEC (m2m) && m2m->state >= V4L2IO_M2M_DRAIN;
+}
+
+/* The last buffer ends either a drain or a format. */
+static void
+handle_last_buffer (V4l2IoM2m *m2m)
+{
+  GST_DEBUG_OBJECT (m2m->owner, "the last buffer has been dequeued");
+  if (!take_source_change (m2m) && has_sent_stop (m2m))
+    v4l2io_m2m_set_state (m2m, V4L2IO_M2M_STOPPED);
+  else if (IS_DECODER (m2m))
+    /* venus goes on only with new buffers, even if the event came earlier. */
+    stop_capture (m2m, V4L2IO_QUEUE_FORMAT_SET);
+  else
+    stop_capture (m2m, V4L2IO_QUEUE_ALLOCATED);
+}
+
+/* A V4l2IoShortageFunc. */
+static guint
+shortage (V4l2IoM2m *m2m)
+{
+  V4l2IoQueue *queue = m2m->capture_queue;
+
+  return !queue->spare && v4l2io_capture_is_starved (queue)
+      ? v4l2io_slots_count (queue->slots).outstanding
+      : 0;
+}
+
+static GstFlowReturn
+deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
+{
+  const V4l2IoBuffer *vbuf = &frame->dequeued.vbuf;
+  guint32 id = vbuf->timestamp / GST_SECOND - 1;
+
+  /* What a driver hands back at the end may be flagged for being empty. */
+  if (frame->empty &&
+      (!(vbuf->flags & V4L2_BUF_FLAG_ERROR) ||
+          (vbuf->flags & V4L2_BUF_FLAG_LAST)))
+    return GST_FLOW_OK;
+
+  /* s5p-mfc's encoder copies no timestamps. */
+  if (vbuf->timestamp == 0 &&
+      (vbuf->flags &
+          (V4L2_BUF_FLAG_KEYFRAME | V4L2_BUF_FLAG_PFRAME |
+              V4L2_BUF_FLAG_BFRAME)))
+    id = V4L2IO_M2M_OLDEST;
+  m2m->stateful.is_unconfirmed = FALSE;
+  count_in_flight (m2m, -1);
+  if (frame->damaged) {
+    m2m->capture_queue->stats.corrupted++;
+    return v4l2io_m2m_deliver (m2m, id, NULL);
+  }
+
+  if (m2m->output_queue->config.pixels.kind == V4L2IO_KIND_INTER &&
+      frame->dequeued.slot)
+    v4l2io_m2m_protect_reference (frame->buffer);
+  if (IS_DECODER (m2m)) {
+    if (!v4l2io_m2m_wait_for_free_buffer (m2m, shortage))
+      return GST_FLOW_FLUSHING;
+    frame->dequeued.queued = v4l2io_queue_queued (m2m->capture_queue);
+  }
+  if (!v4l2io_capture_finish (m2m->capture_queue, frame, error))
+    return GST_FLOW_ERROR;
+  m2m->stateful.empty_source_changes = 0;
+  return v4l2io_m2m_deliver (m2m, id, g_steal_pointer (&frame->buffer));
+}
+
+static GstFlowReturn
+dequeue (V4l2IoM2m *m2m, guint revents, GError **error)
+{
+  g_auto (V4l2IoFrame) frame = { .buffer = NULL };
+  V4l2IoResult result = m2m->state >= V4L2IO_M2M_RUNNING
+      ? v4l2io_capture_dqbuf (m2m->capture_queue, &frame, error)
+      : V4L2IO_AGAIN;
+
+  /* bcm2835-codec refuses the old buffers as soon as the picture has grown. */
+  if (result == V4L2IO_FAILED && (*error)->code == EINVAL &&
+      take_source_change (m2m)) {
+    g_clear_error (error);
+    result = V4L2IO_END;
+  }
+
+  /* Upstream gets its buffers back, and the feed its room, before the push. */
+  guint queued = v4l2io_queue_queued (m2m->output_queue);
+  if (result == V4L2IO_FAILED ||
+      v4l2io_output_reclaim (m2m->output_queue, 0, error) != V4L2IO_OK)
+    return GST_FLOW_ERROR;
+  if (v4l2io_queue_queued (m2m->output_queue) < queued) {
+    if (m2m->state != V4L2IO_M2M_INITIALIZATION)
+      v4l2io_watchdog_reset (&m2m->state_watchdog);
+    v4l2io_watchdog_reset (&m2m->drain_watchdog);
+    v4l2io_waiter_wake (&m2m->node->waiter);
+    revents &= ~POLLOUT;
+  }
+
+  if (result == V4L2IO_AGAIN) {
+    if (revents & POLLPRI)
+      take_source_change (m2m);
+    return v4l2io_m2m_handle_empty_poll (m2m, revents, error);
+  }
+
+  guint32 flags = frame.dequeued.vbuf.flags;
+  /* s5p-mfc's encoder ends with an empty buffer, which it does not flag. */
+  gboolean is_last = result == V4L2IO_END || (flags & V4L2_BUF_FLAG_LAST) ||
+      (frame.empty && !(flags & V4L2_BUF_FLAG_ERROR) && has_sent_stop (m2m) &&
+          !IS_DECODER (m2m));
+  GstFlowReturn flow =
+      result == V4L2IO_OK ? deliver (m2m, &frame, error) : GST_FLOW_OK;
+  v4l2io_m2m_note_progress (m2m);
+  if (flow == GST_FLOW_OK && is_last)
+    handle_last_buffer (m2m);
+  return flow;
+}
+
+static GstFlowReturn
+match (V4l2IoM2m *m2m, GstClockTime deadline, GError **error)
+{
+  V4l2IoQueue *queue = m2m->capture_queue;
+  V4l2IoM2mState before = m2m->state;
+
+  if (!advance (m2m, &deadline, error))
+    return *error ? GST_FLOW_ERROR : GST_FLOW_FLUSHING;
+  /* A drain may have something to do in the new state. */
+  if (m2m->state != before)
+    return GST_FLOW_OK;
+
+  /* Nobody else watches the output queue while the chain thread waits for us.
+   */
+  gboolean has_buffers = v4l2io_queue_queued (queue) > 0;
+  guint revents = m2m->wait != V4L2IO_M2M_WAIT_NONE &&
+          v4l2io_queue_queued (m2m->output_queue) > 0 &&
+          (has_buffers || !queue->spare)
+      ? v4l2io_waiter_wait (&m2m->waiter, m2m->node->device->fd,
+            POLLOUT | POLLPRI | (has_buffers ? POLLIN : 0), deadline)
+      : v4l2io_capture_wait (queue, deadline);
+  return dequeue (m2m, revents, error);
+}
+
+static gboolean
+send_stop (V4l2IoM2m *m2m)
+{
+  struct v4l2_encoder_cmd encoder = { .cmd = V4L2_ENC_CMD_STOP };
+  struct v4l2_decoder_cmd decoder = { .cmd = V4L2_DEC_CMD_STOP };
+  gint code = IS_DECODER (m2m)
+      ? v4l2io_ioctl (m2m->node->device, VIDIOC_DECODER_CMD, &decoder)
+      : v4l2io_ioctl (m2m->node->device, VIDIOC_ENCODER_CMD, &encoder);
+
+  /* EBUSY: the drain has outlived a change of resolution. */
+  if (code == 0 || code == EBUSY)
+    return TRUE;
+  GST_INFO_OBJECT (m2m->owner, "no stop command, so the drain counts results");
+  return FALSE;
+}
+
+static gboolean
+is_drained (V4l2IoM2m *m2m, guint queued, GstClockTime *deadline)
+{
+  guint in_flight = count_in_flight (m2m, 0);
+
+  if (m2m->state == V4L2IO_M2M_RUNNING) {
+    gboolean is_busy =
+        IS_DECODER (m2m) ? queued > 0 : in_flight > m2m->stateful.b_frames;
+
+    if (IS_CODEC (m2m) && is_busy &&
+        !v4l2io_m2m_falls_back (&m2m->state_watchdog, STOP_TIMEOUT, deadline,
+            "sending the stop command while the device has frames"))
+      return FALSE;
+    v4l2io_m2m_set_state (m2m,
+        IS_CODEC (m2m) && send_stop (m2m) ? V4L2IO_M2M_DRAIN
+                                          : V4L2IO_M2M_DRAIN_BY_COUNT);
+  }
+
+  gboolean has_no_last_buffer = m2m->state == V4L2IO_M2M_DRAIN_BY_COUNT ||
+      m2m->state == V4L2IO_M2M_INITIALIZATION;
+  if (m2m->state == V4L2IO_M2M_STOPPED || (has_no_last_buffer && !in_flight))
+    return TRUE;
+  return has_no_last_buffer && queued == 0
+      ? v4l2io_m2m_falls_back (&m2m->drain_watchdog, LAST_RESULT_TIMEOUT,
+            deadline, "ending the drain with fewer results than frames")
+      : v4l2io_m2m_drain_is_stuck (m2m, deadline);
+}
+
+static V4l2IoResult
+drain (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
+{
+  guint queued = v4l2io_queue_queued (m2m->output_queue);
+
+  if (m2m->wait == V4L2IO_M2M_WAIT_INPUT_READ)
+    return queued == 0 ||
+            v4l2io_m2m_falls_back (&m2m->drain_watchdog, INPUT_READ_TIMEOUT,
+                deadline, "going on while the device keeps input")
+        ? V4L2IO_END
+        : V4L2IO_AGAIN;
+  if (!is_drained (m2m, queued, deadline))
+    return V4L2IO_AGAIN;
+
+  /* What has no result by now is not waited for again. */
+  count_in_flight (m2m, -G_MAXINT);
+  /* A codec gives nothing more until the chain thread has restarted it. */
+  if (IS_CODEC (m2m))
+    gst_pad_pause_task (m2m->src_pad);
+  else if (m2m->state == V4L2IO_M2M_DRAIN_BY_COUNT)
+    v4l2io_m2m_set_state (m2m, V4L2IO_M2M_RUNNING);
+  return check_source_changes (m2m, USUAL_SOURCE_CHANGES, error)
+      ? V4L2IO_END
+      : V4L2IO_FAILED;
+}
+
+/* The chain thread. */
+
+static void
+set_stream_locked (V4l2IoM2m *m2m, gboolean locked)
+{
+  if (!IS_CODEC (m2m))
+    return;
+
+  GRecMutex *lock = IS_DECODER (m2m)
+      ? &GST_VIDEO_DECODER_CAST (m2m->owner)->stream_lock
+      : &GST_VIDEO_ENCODER_CAST (m2m->owner)->stream_lock;
+  if (locked)
+    g_rec_mutex_lock (lock);
+  else
+    g_rec_mutex_unlock (lock);
+}
+
+void
+v4l2io_stateful_release_input (V4l2IoM2m *m2m, GstVideoCodecFrame *frame)
+{
+  g_autoptr (GstBuffer) input = frame->input_buffer;
+
+  frame->input_buffer =
+      gst_buffer_copy_region (input, GST_BUFFER_COPY_METADATA, 0, -1);
+  v4l2io_m2m_drop_frames (m2m, frame, MAX_PENDING);
+}
+
+static V4l2IoResult
+queue_frame (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error)
+{
+  V4l2IoResult result = v4l2io_output_stage (
+      m2m->output_queue, buffer, V4L2IO_LINES_SAME, NULL, error);
+
+  if (result != V4L2IO_OK)
+    return result;
+  /* Counted first, since the result may be there at once. */
+  count_in_flight (m2m, 1);
+  result = v4l2io_output_submit (
+      m2m->output_queue, ((guint64) id + 1) * GST_SECOND, error);
+  if (result != V4L2IO_OK)
+    count_in_flight (m2m, -1);
+  return result;
+}
+
+GstFlowReturn
+v4l2io_stateful_feed (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id)
+{
+  GstFlowReturn flow = v4l2io_m2m_get_flow (m2m);
+  g_autoptr (GError) error = NULL;
+  V4l2IoResult result;
+
+  if (flow != GST_FLOW_OK || gst_buffer_get_size (buffer) == 0)
+    return flow;
+
+  set_stream_locked (m2m, FALSE);
+  v4l2io_m2m_begin_feed (m2m);
+  while ((result = queue_frame (m2m, buffer, id, &error)) == V4L2IO_AGAIN)
+    continue;
+  if (result == V4L2IO_FAILED) {
+    flow = GST_FLOW_ERROR;
+  } else if (result == V4L2IO_INTERRUPTED) {
+    v4l2io_output_unstage (m2m->output_queue);
+    flow = v4l2io_m2m_get_flow (m2m);
+    flow = flow == GST_FLOW_OK ? GST_FLOW_FLUSHING : flow;
+  } else {
+    v4l2io_m2m_start_task (m2m);
+    m2m->stateful.has_streamed = IS_CODEC (m2m);
+  }
+  flow = v4l2io_m2m_end_feed (m2m, id, flow);
+  set_stream_locked (m2m, TRUE);
+  v4l2io_post_error (m2m->owner, error);
+  return flow;
+}
+
+GstFlowReturn
+v4l2io_stateful_drain (V4l2IoM2m *m2m, const GstVideoCodecFrame *next)
+{
+  set_stream_locked (m2m, FALSE);
+  GstFlowReturn flow = v4l2io_m2m_wait (m2m, V4L2IO_M2M_WAIT_DRAINED);
+  /* Restarting the queues is the way to resume that every decoder has. */
+  if (IS_CODEC (m2m) && m2m->is_running)
+    v4l2io_m2m_stop (m2m);
+  set_stream_locked (m2m, TRUE);
+
+  if (IS_CODEC (m2m) && flow == GST_FLOW_OK)
+    v4l2io_m2m_drop_frames (m2m, next, 0);
+  return flow;
+}
+
+static gboolean
+needs_reopen (const V4l2IoM2m *m2m)
+{
+  return m2m->stateful.has_streamed && !m2m->is_running &&
+      (m2m->kind == V4L2IO_M2M_ENCODER ||
+          (m2m->node->device->quirks & V4L2IO_QUIRK_DECODES_ONCE));
+}
+
+gboolean
+v4l2io_stateful_needs_reset (V4l2IoM2m *m2m)
+{
+  return needs_reopen (m2m) || (m2m->node->pending & V4L2IO_STOPPING_CHANGES);
+}
+
+static void
+stopped (V4l2IoM2m *m2m)
+{
+  m2m->stateful.empty_source_changes = m2m->stateful.refusals = 0;
+  count_in_flight (m2m, -G_MAXINT);
+}
+
+static void
+reset (V4l2IoM2m *m2m)
+{
+  /* s5p-mfc takes no second stream. A failure shows in the next call. */
+  if (m2m->stateful.has_streamed) {
+    v4l2io_node_reopen (m2m->node);
+    if (IS_DECODER (m2m))
+      v4l2io_events_subscribe (m2m->node->device);
+  }
+  m2m->stateful.has_streamed = FALSE;
+  m2m->stateful.has_returned_input = m2m->stateful.has_had_event = FALSE;
+  /* An event of the old stream must not be taken for the new one's. */
+  if (IS_DECODER (m2m))
+    v4l2io_events_take_source_change (m2m->node->device);
+}
+
+/* Inside a feed, before the output queue gets other buffers. */
+static V4l2IoResult
+quiesce (gpointer data, GError **error)
+{
+  V4l2IoM2m *m2m = data;
+  GstFlowReturn flow = v4l2io_m2m_wait (m2m, V4L2IO_M2M_WAIT_DRAINED);
+
+  v4l2io_m2m_stop (m2m);
+  /* Another layout of the input may change the format of the results. */
+  if (!IS_DECODER (m2m))
+    v4l2io_queue_step_down (m2m->capture_queue, V4L2IO_QUEUE_FORMAT_SET);
+  m2m->flow = flow;
+  if (flow != GST_FLOW_OK)
+    return V4L2IO_INTERRUPTED;
+  if (!m2m->client->program || !needs_reopen (m2m))
+    return V4L2IO_OK;
+  v4l2io_queue_reset (m2m->output_queue, FALSE);
+  v4l2io_queue_reset (m2m->capture_queue, FALSE);
+  reset (m2m);
+  return m2m->client->program (m2m->owner, error) ? V4L2IO_OK : V4L2IO_FAILED;
+}
+
+/* In either thread. */
+static void
+input_returned (gpointer data, G_GNUC_UNUSED const V4l2IoBuffer *vbuf)
+{
+  V4l2IoM2m *m2m = data;
+
+  m2m->stateful.has_returned_input = TRUE;
+  m2m->stateful.refusals = 0;
+}
+
+const V4l2IoM2mInterface v4l2io_stateful_interface = { match, drain, stopped,
+  reset, { quiesce, input_returned } };
