@@ -506,7 +506,7 @@ try_mode (Setup *setup, const Mode *mode)
 
   v4l2io_snapshot_save_entity (setup->snapshot, entity);
   v4l2io_pad_get_format (sensor, &format);
-  /* An HDMI or TV receiver stops its output for any S_FMT. */
+  /* The tc358743 receiver stops its output for any S_FMT. */
   if (!setup->path->receiver || format.code != code) {
     format.code = code;
     format.width = mode->width;

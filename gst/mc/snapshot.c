@@ -148,8 +148,8 @@ has_format (const V4l2IoPad *pad, const V4l2IoBusFormat *format)
       memcmp (&now, format, sizeof now) == 0;
 }
 
-/* Calls S_FMT only for a format that differs: an HDMI receiver stops its output
- * for any S_FMT. */
+/* Calls S_FMT only for a format that differs: the tc358743 receiver stops its
+ * output for any S_FMT. */
 static void
 restore_format (const V4l2IoPad *pad, const V4l2IoBusFormat *old)
 {

@@ -47,8 +47,8 @@ typedef struct
 } V4l2IoH264Dpb;
 
 #define V4L2IO_H264_FOR_EACH_FRAME(frame, dpb) \
-  for (V4l2IoH264Frame *frame = (dpb)->frames; \
-       frame < (dpb)->frames + (dpb)->count; frame++)
+  for (V4l2IoH264Frame * (frame) = (dpb)->frames; \
+       (frame) < (dpb)->frames + (dpb)->count; (frame)++)
 
 /* Adds an empty frame as the current one. */
 V4l2IoH264Frame *v4l2io_h264_dpb_begin (V4l2IoH264Dpb *dpb);
