@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "video/codecs.h"
 
+#include <string.h>
+
 /* For a level whose limits are given in macroblocks. */
 #define BLOCKS(name, samples, sample_rate, kbps) \
   { \
@@ -278,7 +280,10 @@ first_slice_is_delta (const guint8 *data, gsize size, gboolean hevc)
 guint32
 v4l2io_fwht_word (const guint8 *header, gsize index)
 {
-  return GST_READ_UINT32_BE (header + index * sizeof (guint32));
+  guint32 word;
+
+  memcpy (&word, header + index * sizeof word, sizeof word);
+  return GUINT32_FROM_BE (word);
 }
 
 gsize

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "video/jpeg.h"
 
-#include <gst/gst.h>
 #include <string.h>
 
 #define MAX_LENGTH 16
@@ -71,6 +70,13 @@ typedef struct
   gint count; /* of those; negative once the data has run out */
 } BitReader;
 
+/* GST_READ_UINT16_BE() makes an unaligned load, which UBSan reports. */
+static guint
+read_be16 (const guint8 *at)
+{
+  return at[0] << 8 | at[1];
+}
+
 static guint
 count_symbols (const guint8 *counts, guint lengths)
 {
@@ -127,7 +133,7 @@ use_default_tables (ScanLayout *layout)
 static gboolean
 read_tables (ScanLayout *layout, const guint8 *segment)
 {
-  const guint8 *at = segment + 2, *end = segment + GST_READ_UINT16_BE (segment);
+  const guint8 *at = segment + 2, *end = segment + read_be16 (segment);
 
   while (end - at > MAX_LENGTH) {
     const guint8 *counts = at + 1, *symbols = counts + MAX_LENGTH;
@@ -150,11 +156,11 @@ read_tables (ScanLayout *layout, const guint8 *segment)
 static gboolean
 read_geometry (ScanLayout *layout, const guint8 *frame, const guint8 *scan)
 {
-  guint components = GST_READ_UINT16_BE (frame) > 8 ? frame[7] : 0;
+  guint components = read_be16 (frame) > 8 ? frame[7] : 0;
   guint across = 1, down = 1;
 
-  if (components == 0 || GST_READ_UINT16_BE (frame) < 8 + 3 * components ||
-      GST_READ_UINT16_BE (scan) < 6 + 2 * components || scan[2] != components)
+  if (components == 0 || read_be16 (frame) < 8 + 3 * components ||
+      read_be16 (scan) < 6 + 2 * components || scan[2] != components)
     return FALSE;
 
   for (gsize c = 0; c < components; c++) {
@@ -170,9 +176,8 @@ read_geometry (ScanLayout *layout, const guint8 *frame, const guint8 *scan)
       layout->blocks[layout->n_blocks++][1] = &layout->tables[1][ids & 15];
     }
   }
-  layout->units =
-      ((GST_READ_UINT16_BE (frame + 5) + 8 * across - 1) / (8 * across)) *
-      ((GST_READ_UINT16_BE (frame + 3) + 8 * down - 1) / (8 * down));
+  layout->units = ((read_be16 (frame + 5) + 8 * across - 1) / (8 * across)) *
+      ((read_be16 (frame + 3) + 8 * down - 1) / (8 * down));
   return layout->units > 0 && layout->n_blocks > 0;
 }
 
@@ -259,9 +264,8 @@ parse_scan (const Headers *headers, const guint8 **end)
 {
   g_autofree ScanLayout *layout = g_new0 (ScanLayout, 1);
   const guint8 *restart = headers->restart;
-  guint interval = restart && GST_READ_UINT16_BE (restart) >= 4
-      ? GST_READ_UINT16_BE (restart + 2)
-      : 0;
+  guint interval =
+      restart && read_be16 (restart) >= 4 ? read_be16 (restart + 2) : 0;
 
   if (!headers->frame || !headers->scan ||
       !read_geometry (layout, headers->frame, headers->scan))
@@ -272,8 +276,7 @@ parse_scan (const Headers *headers, const guint8 **end)
       return SCAN_BROKEN;
   }
 
-  BitReader reader = { headers->scan + GST_READ_UINT16_BE (headers->scan), *end,
-    0, 0 };
+  BitReader reader = { headers->scan + read_be16 (headers->scan), *end, 0, 0 };
   for (guint unit = 0; unit < layout->units; unit++) {
     if (interval && unit && unit % interval == 0 &&
         !skip_restart_marker (&reader))
@@ -380,7 +383,7 @@ search (const guint8 *data, gsize size, gsize final, Headers *headers)
     if (marker < SOF0 || marker == 0xff || (marker & 0xf8) == RST0)
       continue;
 
-    gsize length = end - at > 2 ? GST_READ_UINT16_BE (at + 1) : 0;
+    gsize length = end - at > 2 ? read_be16 (at + 1) : 0;
     if (marker == SOI || length < 2 || length > (gsize) (end - at - 1))
       break;
     if (!headers->scan)

@@ -73,7 +73,7 @@ follow_codes (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
         v4l2io_jpeg_check (&(V4l2IoJpegCheck){ 0 }, jpeg->data, jpeg->len - 2)
             .damaged);
     while (jpeg->data[at + 1] != 0xda) {
-      guint length = 2 + GST_READ_UINT16_BE (jpeg->data + at + 2);
+      guint length = 2 + (jpeg->data[at + 2] << 8 | jpeg->data[at + 3]);
 
       if (jpeg->data[at + 1] == 0xc4)
         g_byte_array_remove_range (jpeg, at, length);
