@@ -19,7 +19,7 @@ typedef struct
   gboolean narrows;
 } V4l2IoProbeParams;
 
-/* The device must outlive every call but the free. */
+/* The device and the path must outlive every call but the free. */
 V4l2IoFormatProbe *v4l2io_probe_new (
     V4l2IoDevice *device, guint32 type, const V4l2IoProbeParams *params);
 void v4l2io_probe_free (V4l2IoFormatProbe *probe);
@@ -38,5 +38,5 @@ GArray *v4l2io_probe_choose (V4l2IoFormatProbe *probe, GstCaps *peer,
 GArray *v4l2io_probe_alike (
     V4l2IoFormatProbe *probe, const V4l2IoFormatInfo *pixels);
 
-/* For an error message: what comes nearest to the wishes of @peer. */
+/* For an error message: the formats and sizes nearest to @peer. */
 gchar *v4l2io_probe_describe (V4l2IoFormatProbe *probe, GstCaps *peer);

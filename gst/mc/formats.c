@@ -213,7 +213,7 @@ v4l2io_enum_pipeline_formats (V4l2IoPath *path)
     return NULL;
 
   V4l2IoPipelineFormats *self = g_new0 (V4l2IoPipelineFormats, 1);
-  self->path = v4l2io_path_ref (path);
+  self->path = path;
   self->mbus_codes = g_steal_pointer (&mbus_codes);
   /* The active format is offered even if the enumerations lack it. */
   if (!v4l2io_validate_entities (pipeline, 0, &self->present))
@@ -248,7 +248,7 @@ v4l2io_pipeline_formats_free (V4l2IoPipelineFormats *self)
 {
   g_ptr_array_unref (self->formats);
   g_array_unref (self->mbus_codes);
-  v4l2io_path_unref (self->path);
+
   g_free (self);
 }
 

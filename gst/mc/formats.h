@@ -24,7 +24,8 @@ guint32 v4l2io_pipeline_field (V4l2IoPath *path);
 
 typedef struct _V4l2IoPipelineFormats V4l2IoPipelineFormats;
 
-/* NULL if the sub-devices cannot be read. */
+/* NULL if the sub-devices cannot be read. @path must outlive every call but the
+ * free: a reference would keep the nodes open after the element has closed. */
 V4l2IoPipelineFormats *v4l2io_enum_pipeline_formats (V4l2IoPath *path);
 void v4l2io_pipeline_formats_free (V4l2IoPipelineFormats *self);
 

@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* What the source does to the pads and links of a media graph. */
+#include <unistd.h>
+
 #include "board.h"
 
 #define NV12 "video/x-raw,format=NV12," SIZED
@@ -315,7 +317,24 @@ test_hands_off (NO_DATA)
   board_assert_untouched (before, NULL);
 }
 
-TESTS ({ "/board/graph/rkisp1/fresh", test_rkisp1_sizes, ONLY_FULL_HD },
+static void
+test_closes_nodes (NO_DATA)
+{
+  if (!load_board ("rkisp1"))
+    return;
+  g_autoptr (Run) run = run_new ("v4l2iosrc ! " TAP);
+
+  run_frames (run, 1);
+  run_set_state (run, GST_STATE_NULL);
+  g_assert_cmpstr (
+      shell (
+          "ls -l /proc/%d/fd | grep -E '/dev/(video|media|v4l-subdev)' || true",
+          getpid ()),
+      ==, "");
+}
+
+TESTS ({ "/board/graph/closes-nodes", test_closes_nodes, NULL },
+    { "/board/graph/rkisp1/fresh", test_rkisp1_sizes, ONLY_FULL_HD },
     { "/board/graph/rkisp1/sizes-in-turn", test_rkisp1_sizes, IN_TURN },
     { "/board/graph/rkisp1/keeps-setup", test_rkisp1_keeps_setup, NULL },
     { "/board/graph/rkisp1/self-path", test_self_path, NULL },
