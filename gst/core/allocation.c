@@ -6,12 +6,27 @@
 #include "core/caps.h"
 #include "core/capture.h"
 #include "core/controls.h"
-#include "core/node.h"
-#include "core/pool.h"
-#include "core/queue.h"
 #include "v4l2/controls.h"
 
 #define GST_CAT_DEFAULT v4l2io_debug
+
+/* The automatic bound on a queue's memory. */
+#define MAX_AUTOMATIC_BYTES (512u << 20)
+/* A slot keeps the memory that it imported last alive. */
+#define MAX_AUTOMATIC_IMPORTS 64
+
+/* Queued for capture: the one that is being filled, and the next. */
+#define MIN_RESERVE 2
+/* rcar-vin and rzg2l-cru start only with this many queued, and do not say so.
+ */
+#define MIN_BUFFERS 4
+#define DECODER_SLACK 2
+/* GstBaseSink's processing deadline. */
+#define USUAL_SINK_LATENCY (20 * GST_MSECOND)
+
+/* Buffers queued on an output: one is shown, one is next, one absorbs jitter.
+ */
+#define OUTPUT_DEPTH 3
 
 /* For @count buffers, above the pool's own bound if it allows that. */
 static gboolean
@@ -44,11 +59,6 @@ activate_peer_pool (const V4l2IoAllocationParams *downstream, GstCaps *caps,
   }
   return gst_buffer_pool_set_active (downstream->pool, TRUE);
 }
-
-/* The automatic bound on a queue's memory. */
-#define MAX_AUTOMATIC_BYTES (512u << 20)
-/* A slot keeps the memory that it imported last alive. */
-#define MAX_AUTOMATIC_IMPORTS 64
 
 /* The bound on the number of buffers. */
 static guint
@@ -157,15 +167,6 @@ v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
   queue->stats.io_mode = method->name;
   return TRUE;
 }
-
-/* One to fill, and one to go on with. */
-#define MIN_RESERVE 2
-/* rcar-vin and rzg2l-cru start only with this many queued, and do not say so.
- */
-#define MIN_BUFFERS 4
-#define DECODER_SLACK 2
-/* GstBaseSink's processing deadline. */
-#define USUAL_SINK_LATENCY (20 * GST_MSECOND)
 
 typedef enum
 {
@@ -557,9 +558,6 @@ v4l2io_capture_hold (V4l2IoQueue *queue, GstClockTime latency)
   return TRUE;
 }
 
-/* One on screen, one next, and one against jitter. */
-#define DEPTH 3
-
 gboolean
 v4l2io_output_allocate (V4l2IoQueue *queue, GError **error)
 {
@@ -581,7 +579,8 @@ v4l2io_output_configure (V4l2IoQueue *queue, GError **error)
   if (queue->node->device->caps & V4L2IO_CAP_M2M)
     v4l2io_control_get_int (
         queue->node->device, V4L2_CID_MPEG_VIDEO_B_FRAMES, &b_frames);
-  queue->output.depth = MAX (MAX (DEPTH, (guint) CLAMP (b_frames, 0, 16) + 2),
-      v4l2io_queue_driver_minimum (queue) + 1);
+  queue->output.depth =
+      MAX (MAX (OUTPUT_DEPTH, (guint) CLAMP (b_frames, 0, 16) + 2),
+          v4l2io_queue_driver_minimum (queue) + 1);
   return queue->slots || v4l2io_output_allocate (queue, error);
 }

@@ -2,12 +2,19 @@
 #include "core/capture.h"
 
 #include "core/metas.h"
-#include "core/queue.h"
+
 #include "video/codecs.h"
 #include "video/field.h"
 
-/* Frames with buffers to spare before the first is given back. */
+/* Frames with buffers to spare before the first is removed. */
 #define SHRINK_AFTER_FRAMES 60
+/* A foreign pool does not say when it has a buffer again. */
+#define REFILL_PERIOD (4 * GST_MSECOND)
+
+#define STARVED "downstream holds all the buffers that the driver grants"
+
+#define FRAME_TYPES \
+  (V4L2_BUF_FLAG_KEYFRAME | V4L2_BUF_FLAG_PFRAME | V4L2_BUF_FLAG_BFRAME)
 
 static gboolean
 queue_foreign (
@@ -122,9 +129,7 @@ v4l2io_capture_resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
 {
   guint queued = dequeued->queued, total = dequeued->total;
 
-  if (queue->stats.buffers != total)
-    queue->stats.buffers = total;
-
+  queue->stats.buffers = total;
   if (queued >= queue->capture.reserve) {
     gboolean spare =
         total > queue->capture.initial && queued > queue->capture.reserve + 1;
@@ -150,14 +155,6 @@ v4l2io_capture_resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
   }
   return queued < fewest_queued (queue, total);
 }
-
-/* A foreign pool does not say when it has a buffer again. */
-#define REFILL_PERIOD (4 * GST_MSECOND)
-
-#define STARVED "downstream holds all the buffers that the driver grants"
-
-#define FRAME_TYPES \
-  (V4L2_BUF_FLAG_KEYFRAME | V4L2_BUF_FLAG_PFRAME | V4L2_BUF_FLAG_BFRAME)
 
 void
 v4l2io_frame_clear (V4l2IoFrame *frame)
@@ -255,18 +252,16 @@ add_end_marker (GstBuffer *buffer)
 V4l2IoResult
 v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
 {
-  V4l2IoResult result = v4l2io_queue_dqbuf (queue, &frame->dequeued, error);
+  *frame = (V4l2IoFrame){ 0 };
 
-  if (result != V4L2IO_OK) {
-    frame->buffer = NULL;
-    frame->dequeued.controls = NULL;
+  V4l2IoResult result = v4l2io_queue_dqbuf (queue, &frame->dequeued, error);
+  if (result != V4L2IO_OK)
     return result;
-  }
 
   frame->buffer = frame->dequeued.slot
       ? gst_v4l2io_pool_acquire_slot (queue->pool, frame->dequeued.slot)
       : frame->dequeued.frame;
-  frame->needs_end_marker = FALSE;
+
   frame->pooled = !queue->spare_is_peers;
   frame->damaged = (frame->dequeued.vbuf.flags & V4L2_BUF_FLAG_ERROR) != 0;
   frame->field = queue->capture.last_field =

@@ -1,11 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Keeps a capture queue's buffers queued, and makes GstBuffers of the frames.
- */
+/* Keeps a capture queue's buffers queued, and makes GstBuffers of frames. */
 #pragma once
 
 #include "core/queue.h"
 
-/* The most that a silent driver is given. */
+/* The most buffers that a driver is taken to need for starting. */
 #define V4L2IO_MAX_MIN_QUEUED 8
 
 /* Has the driver get @count buffers, now or at its start, within the limits. */
@@ -15,7 +14,7 @@ gboolean v4l2io_capture_ensure_queued (
 /* Queues foreign memory, which no release brings back by itself. */
 gboolean v4l2io_capture_refill (V4l2IoQueue *queue, GError **error);
 
-/* Gives a silent driver one more buffer. FALSE if it has all that it can get.
+/* Queues one more buffer for a driver that has not started. FALSE at the limit.
  */
 gboolean v4l2io_capture_grow (V4l2IoQueue *queue);
 

@@ -278,33 +278,6 @@ repeats_previous (V4l2IoFormatProbe *probe, guint index, guint variant,
 }
 
 static gboolean
-takes_features (GstCaps *format, GstCaps *peer, guint index)
-{
-  GstCapsFeatures *features = gst_caps_get_features (peer, index);
-
-  return gst_caps_features_is_any (features) ||
-      gst_caps_features_is_equal (features, gst_caps_get_features (format, 0));
-}
-
-/* Cheaper than gst_caps_can_intersect(), which counts with a hundred formats.
- */
-static gboolean
-passes (GstCaps *format, GstCaps *filter)
-{
-  const GstStructure *own = gst_caps_get_structure (format, 0);
-
-  for (guint i = 0; i < gst_caps_get_size (filter); i++) {
-    const GstStructure *wanted = gst_caps_get_structure (filter, i);
-
-    if (gst_structure_has_name (wanted, gst_structure_get_name (own)) &&
-        takes_features (format, filter, i) &&
-        gst_structure_can_intersect (wanted, own))
-      return TRUE;
-  }
-  return FALSE;
-}
-
-static gboolean
 names_rates (GstCaps *filter)
 {
   for (guint i = 0; filter && i < gst_caps_get_size (filter); i++) {
@@ -320,7 +293,7 @@ names_rates (GstCaps *filter)
 /* A format with its sizes and rates. Those of @named, which may be NULL, are
  * added where the device has nearly the same. */
 static GstCaps *
-expand (V4l2IoFormatProbe *probe, ProbedFormat *probed, guint variant,
+caps_with_modes (V4l2IoFormatProbe *probe, ProbedFormat *probed, guint variant,
     GstCaps *named)
 {
   if (!named && probed->with_modes[variant])
@@ -351,11 +324,11 @@ build_caps (V4l2IoFormatProbe *probe, GstCaps *filter)
   for (guint variant = 0; variant < V4L2IO_N_VARIANTS; variant++) {
     for (guint i = 0; i < probe->all->len; i++) {
       GstCaps *format = FORMAT_AT (probe, i)->caps[variant];
-      if (!format || (filter && !passes (format, filter)))
+      if (!format || (filter && !gst_caps_can_intersect (format, filter)))
         continue;
 
       g_autoptr (GstCaps) own =
-          expand (probe, FORMAT_AT (probe, i), variant, named);
+          caps_with_modes (probe, FORMAT_AT (probe, i), variant, named);
       if (!repeats_previous (probe, i, variant, own, previous))
         gst_caps_append (caps,
             by_format ? gst_caps_intersect_full (
@@ -379,14 +352,16 @@ v4l2io_probe_caps (V4l2IoFormatProbe *probe, GstCaps *filter)
   return gst_caps_ref (probe->probed_caps);
 }
 
-/* What structure @index of the peer asks of @format, or NULL if it takes none.
- */
+/* Structure @index of @peer intersected with @format, or NULL. */
 static GstStructure *
-meet (GstCaps *format, GstCaps *peer, guint index)
+intersect_structure (GstCaps *format, GstCaps *peer, guint index)
 {
   if (gst_caps_is_any (peer))
     return gst_structure_copy (gst_caps_get_structure (format, 0));
-  if (!takes_features (format, peer, index))
+
+  GstCapsFeatures *features = gst_caps_get_features (peer, index);
+  if (!gst_caps_features_is_any (features) &&
+      !gst_caps_features_is_equal (features, gst_caps_get_features (format, 0)))
     return NULL;
   return gst_structure_intersect (
       gst_caps_get_structure (peer, index), gst_caps_get_structure (format, 0));
@@ -405,7 +380,7 @@ v4l2io_probe_choose (V4l2IoFormatProbe *probe, GstCaps *peer,
     for (guint p = 0; p < n_structures; p++) {
       for (guint variant = 0; variant < V4L2IO_N_VARIANTS; variant++) {
         g_autoptr (GstStructure) wanted = probed->caps[variant]
-            ? meet (probed->caps[variant], peer, p)
+            ? intersect_structure (probed->caps[variant], peer, p)
             : NULL;
         V4l2IoPreference own = *preference;
 
@@ -505,7 +480,7 @@ v4l2io_probe_describe (V4l2IoFormatProbe *probe, GstCaps *peer)
     for (guint p = 0; p < gst_caps_get_size (peer); p++) {
       g_autoptr (GstCaps) format = v4l2io_format_info_to_caps (
           &FORMAT_AT (probe, i)->pixels, V4L2IO_VARIANT_PLAIN);
-      g_autoptr (GstStructure) wanted = meet (format, peer, p);
+      g_autoptr (GstStructure) wanted = intersect_structure (format, peer, p);
 
       if (wanted) {
         g_string_append (text, short_name (FORMAT_AT (probe, i), &scratch));

@@ -37,8 +37,13 @@ from_udmabuf (gsize size)
 
   /* This ioctl's result is the descriptor. */
   if (control >= 0 && file >= 0 && ftruncate (file, (off_t) size) == 0 &&
-      fcntl (file, F_ADD_SEALS, F_SEAL_SHRINK) == 0)
+      fcntl (file, F_ADD_SEALS, F_SEAL_SHRINK) == 0) {
     fd = ioctl (control, UDMABUF_CREATE, &request);
+
+    gint code = fd < 0 ? errno : 0;
+    v4l2io_log_call (
+        NULL, "/dev/udmabuf", "UDMABUF_CREATE", FALSE, code, "size=%zu", size);
+  }
   v4l2io_close_fd (&file);
   v4l2io_close_fd (&control);
   return fd;
@@ -240,4 +245,33 @@ v4l2io_imports_clear (V4l2IoImport *imports, guint count)
       gst_memory_unmap (imports[i].map.memory, &imports[i].map);
     imports[i].map.memory = NULL;
   }
+}
+
+gboolean
+v4l2io_imports_equal (const V4l2IoImport *a, const V4l2IoImport *b, guint count)
+{
+  for (guint i = 0; i < count; i++) {
+    if (a[i].id != b[i].id)
+      return FALSE;
+  }
+  return TRUE;
+}
+
+gboolean
+v4l2io_imports_choose_lengths (
+    const V4l2IoImport *old, V4l2IoImport *imports, guint count)
+{
+  for (guint i = 0; i < count; i++) {
+    V4l2IoPlane *plane = &imports[i].plane;
+
+    if (old[i].plane.pointer != plane->pointer)
+      continue;
+    if (old[i].id == imports[i].id)
+      plane->length = MAX (plane->length, old[i].plane.length);
+    else if (old[i].plane.length == plane->length && !imports[i].may_lengthen)
+      return FALSE;
+    else if (old[i].plane.length == plane->length)
+      plane->length++;
+  }
+  return TRUE;
 }

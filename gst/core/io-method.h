@@ -61,3 +61,11 @@ const V4l2IoMethod *v4l2io_method (V4l2IoIoMode mode);
 const V4l2IoMethod *v4l2io_method_for_copies (guint needs_dmabuf);
 
 void v4l2io_imports_clear (V4l2IoImport *imports, guint count);
+
+gboolean v4l2io_imports_equal (
+    const V4l2IoImport *a, const V4l2IoImport *b, guint count);
+/* videobuf2 keeps a user pointer's pages pinned while the address and the
+ * length stay the same, so new pages at the address of @old need another
+ * length. FALSE if they cannot have one. */
+gboolean v4l2io_imports_choose_lengths (
+    const V4l2IoImport *old, V4l2IoImport *imports, guint count);

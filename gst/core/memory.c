@@ -5,6 +5,8 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
+#include "v4l2/waiter.h"
+
 typedef struct
 {
   GstMemory parent;
@@ -48,7 +50,7 @@ void
 v4l2io_mmap_memory_detach (GstMemory *memory)
 {
   MmapMemory *self = (MmapMemory *) memory;
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&self->lock);
+  V4L2IO_LOCKED (&self->lock);
 
   /* What a writer stores during the copy would be lost, so it goes first. */
   self->detach_wanted = TRUE;
@@ -200,7 +202,7 @@ v4l2io_dmabuf_identify (GstMemory *memory, V4l2IoDmabufId *id)
   static GMutex lock;
   static GQuark quark;
   GstMemory *whole = memory->parent ? memory->parent : memory;
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&lock);
+  V4L2IO_LOCKED (&lock);
   struct stat st;
 
   if (!quark)

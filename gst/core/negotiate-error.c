@@ -4,6 +4,9 @@
 #include "core/caps.h"
 #include "v4l2/device.h"
 
+#define MAX_CAPS_TEXT 300
+#define MAX_NAMES 48
+
 static gboolean
 are_comparable (GstCaps *own, guint i, GstCaps *wanted, guint j)
 {
@@ -57,9 +60,6 @@ find_difference (GstCaps *own, GstCaps *wanted)
   }
   return nearest;
 }
-
-#define MAX_CAPS_TEXT 300
-#define MAX_NAMES 48
 
 static gchar *
 caps_text (GstCaps *caps)

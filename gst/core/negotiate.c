@@ -17,6 +17,11 @@
 
 #define GST_CAT_DEFAULT v4l2io_debug
 
+/* Wide enough to take 60 for 59.94. */
+#define TOLERANCE 0.002
+/* Candidates that are tried on the device before the peer is given up on. */
+#define MAX_ATTEMPTS 8
+
 /* Prefers what a working set-up feeds. The caller frees
  * @preference->graph_formats. */
 static void
@@ -100,9 +105,6 @@ configure_graph (V4l2IoQueue *queue, const V4l2IoCandidate *candidate,
   take_color_from_bus (path, format);
   return TRUE;
 }
-
-/* Wide enough to take 60 for 59.94. */
-#define TOLERANCE 0.002
 
 static gboolean
 takes_rate (const V4l2IoCandidate *c, V4l2IoRate rate)
@@ -190,7 +192,7 @@ share (V4l2IoRate part, V4l2IoRate whole)
 }
 
 /* For a camera whose peer does not take @device_rate: has the config say
- * @wanted instead. FALSE if that would be too far from the truth. */
+ * @wanted instead. FALSE if the device cannot deliver that. */
 static gboolean
 substitute_framerate (
     V4l2IoQueue *queue, V4l2IoRate device_rate, V4l2IoRate wanted)
@@ -202,7 +204,7 @@ substitute_framerate (
     return FALSE;
 
   gdouble kept = share (wanted, device_rate);
-  /* Such cameras have always been asked for rates that nobody checked. */
+  /* v4l2src accepts any rate from a sensor behind a media graph. */
   if (wanted.n == 0 || kept > 1 + TOLERANCE) {
     if (!has_path)
       return FALSE;
@@ -236,9 +238,6 @@ warn_of_framerate (V4l2IoQueue *queue, V4l2IoRate device_rate)
         queue->node->device->path, (gdouble) device_rate.n / device_rate.d,
         (gdouble) rate.n / rate.d);
 }
-
-/* Candidates that are tried on the device before the peer is given up on. */
-#define MAX_ATTEMPTS 8
 
 typedef struct
 {
@@ -556,7 +555,7 @@ choose (V4l2IoQueue *queue, GstCaps *peer, const V4l2IoPreference *preference)
       v4l2io_queue_probe (queue), peer, preference, queue->config.variant);
 }
 
-/* Calls no ioctl that a streaming device could mind. */
+/* Makes no ioctl that could disturb a streaming device. */
 static gboolean
 can_keep (V4l2IoQueue *queue, GstCaps *peer)
 {

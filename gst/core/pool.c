@@ -1,8 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "core/pool.h"
 
-/* Slots that are never lent upstream, so that a frame can always be copied: one
- * for the driver to keep, and one to displace it with. */
+/* Slots that are never given to upstream, so that a frame can always be copied:
+ * one for the driver to keep, and one to displace it with. */
 #define RESERVED_FOR_COPIES 2
 
 /* Makes the pool take a slot's buffer for its own. */

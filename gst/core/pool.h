@@ -19,21 +19,20 @@ typedef struct
   GstVideoFormat format; /* UNKNOWN for no meta */
   guint width;
   guint height;
-
 } V4l2IoPicture;
 
 /* Adds or updates the meta for the present sizes of the buffer's memories. */
 void v4l2io_set_video_meta (GstBuffer *buffer, const V4l2IoPicture *picture,
     const V4l2IoLayout *layout, gboolean pooled);
 
-/* An active pool for the owner of the slots, who uses
- * gst_v4l2io_pool_acquire_slot().
+/* An active pool for the owner of the slots, which names the slot to acquire.
  */
 GstV4l2IoPool *gst_v4l2io_pool_new (V4l2IoSlots *slots);
 GstBuffer *gst_v4l2io_pool_acquire_slot (GstV4l2IoPool *self, V4l2IoSlot *slot);
 
 /* A pool for upstream to fill the slots of an output. It never blocks: where it
- * cannot lend a slot, it hands out system memory, which the owner then copies.
+ * has no slot to spare, it hands out system memory, which the owner then
+ * copies.
  */
 GstBufferPool *gst_v4l2io_pool_new_for_upstream (V4l2IoSlots *slots,
     const V4l2IoPicture *picture, const V4l2IoLayout *layout,

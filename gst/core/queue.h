@@ -76,7 +76,7 @@ typedef struct
   gboolean video_meta; /* it takes any layout */
   gboolean device_reader; /* it imports dmabufs instead of reading them */
   guint min_buffers; /* that it holds */
-  GstVideoAlignment alignment; /* zero if it has no wish */
+  GstVideoAlignment alignment; /* zero if it asks for none */
 
   GstBufferPool *pool; /* or NULL */
   guint pool_size;

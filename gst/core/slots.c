@@ -22,11 +22,11 @@ struct _V4l2IoSlot
   SlotState state;
   guint64 last_claim; /* 0 if there was none */
 
-  /* The driver's memory. Its references are the slot's, the shell's, or out
-   * with the pipeline. */
+  /* The driver's memory, or NULL in a slot for imports. The slot has the
+   * references, or its cached buffer has, or they are outstanding. */
   GstMemory *memories[V4L2IO_MAX_PLANES];
   GstBuffer *cached_buffer;
-  guint outstanding_memories; /* memories that are out */
+  guint outstanding_memories;
 
   V4l2IoImport imports[V4L2IO_MAX_PLANES];
   GstBuffer *frame; /* submitted with the slot */
@@ -87,7 +87,7 @@ slot_unlink (V4l2IoSlot *slot)
   slot->owner->counts[slot->state]--;
 }
 
-/* Memory that has been lent must be freed without the lock. Other elements
+/* Memory that has been acquired must be freed without the lock. Elements
  * attach data to it whose destructor waits for a thread of theirs, as glupload
  * does, and that thread may be releasing a frame. */
 static void
@@ -103,7 +103,7 @@ slot_free (V4l2IoSlot *slot)
 }
 
 static void
-slot_address (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
+slot_fill_buffer (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
 {
   V4l2IoSlots *slots = slot->owner;
 
@@ -123,7 +123,7 @@ slot_qbuf (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
   V4l2IoSlots *slots = slot->owner;
   gint code = EBADR;
 
-  slot_address (slot, buffer);
+  slot_fill_buffer (slot, buffer);
   if (!slots->requests)
     code = v4l2io_qbuf (&slots->allocation, buffer);
   if (code == EBADR) {
@@ -137,21 +137,10 @@ slot_qbuf (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
   return code;
 }
 
-static gint
-slot_qbuf_empty (V4l2IoSlot *slot)
-{
-  V4l2IoBuffer buffer;
-
-  /* No more than a capture queue reads. */
-  buffer.flags = 0;
-  buffer.request_fd = 0;
-  for (guint i = 0; i < slot->owner->allocation.format.n_planes; i++)
-    buffer.planes[i] = (V4l2IoPlane){ 0 };
-  return slot_qbuf (slot, &buffer);
-}
-
+/* Makes the slot free, and queues it on a running capture queue. FALSE if it
+ * has been unlinked instead, and must be freed. */
 static gboolean
-slot_come_back (V4l2IoSlot *slot)
+slot_release (V4l2IoSlot *slot)
 {
   V4l2IoSlots *slots = slot->owner;
 
@@ -172,7 +161,7 @@ slot_come_back (V4l2IoSlot *slot)
     return TRUE;
   }
 
-  gint code = slot_qbuf_empty (slot);
+  gint code = slot_qbuf (slot, &(V4l2IoBuffer){ 0 });
   if (code != 0)
     slots->fault = code;
   if (code != 0 || slots->counts[SLOT_DRIVER] == 1)
@@ -181,11 +170,11 @@ slot_come_back (V4l2IoSlot *slot)
 }
 
 static void
-slot_come_back_and_unlock (V4l2IoSlot *slot)
+slot_release_and_unlock (V4l2IoSlot *slot)
 {
   V4l2IoSlots *slots = slot->owner;
   gboolean retired = slots->retired;
-  gboolean stays = slot_come_back (slot);
+  gboolean stays = slot_release (slot);
 
   g_mutex_unlock (&slots->lock);
   if (stays)
@@ -195,55 +184,43 @@ slot_come_back_and_unlock (V4l2IoSlot *slot)
     v4l2io_slots_unref (slots);
 }
 
-static GQuark
-slot_quark (void)
+static G_DEFINE_QUARK (v4l2io_slot, slot)
+
+    /* NULL for memory that is not a slot's. */
+    static V4l2IoSlot *slot_of (gpointer memory)
 {
-  return g_quark_from_static_string ("v4l2io-slot");
+  return gst_mini_object_get_qdata (memory, slot_quark ());
 }
 
-static void
-slot_release (V4l2IoSlot *slot)
-{
-  slot->owner->outstanding--;
-  slot_come_back_and_unlock (slot);
-}
-
-/* A buffer's release does not end a loan, since shallow copies share the
- * memory. */
+/* The dispose function of a slot's memories. The slot is released with them and
+ * not with its GstBuffer, because shallow copies share the memory. */
 static gboolean
 memory_released (GstMiniObject *memory)
 {
-  V4l2IoSlot *slot = gst_mini_object_get_qdata (memory, slot_quark ());
+  V4l2IoSlot *slot = slot_of (memory);
 
   gst_mini_object_ref (memory);
   g_mutex_lock (&slot->owner->lock);
-  if (--slot->outstanding_memories == 0)
-    slot_release (slot);
-  else
+  if (--slot->outstanding_memories > 0) {
     g_mutex_unlock (&slot->owner->lock);
+  } else {
+    slot->owner->outstanding--;
+    slot_release_and_unlock (slot);
+  }
   return FALSE;
 }
 
 gboolean
 v4l2io_memory_is_abandoned (GstMemory *memory)
 {
-  V4l2IoSlot *slot =
-      gst_mini_object_get_qdata (GST_MINI_OBJECT_CAST (memory), slot_quark ());
+  V4l2IoSlot *slot = slot_of (memory);
 
   if (!slot)
     return FALSE;
 
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&slot->owner->lock);
+  LOCKED (slot->owner);
   return slot->owner->retired &&
       V4L2_TYPE_IS_OUTPUT (slot->owner->allocation.format.type);
-}
-
-static void
-watch_memory (V4l2IoSlot *slot, GstMemory *memory)
-{
-  gst_mini_object_set_qdata (
-      GST_MINI_OBJECT_CAST (memory), slot_quark (), slot, NULL);
-  GST_MINI_OBJECT_CAST (memory)->dispose = memory_released;
 }
 
 static gboolean
@@ -259,7 +236,9 @@ wrap_planes (V4l2IoSlot *slot, GError **error)
         slot->owner->params.method->wrap (allocation, &buffer, i, error);
     if (!slot->memories[i])
       return FALSE;
-    watch_memory (slot, slot->memories[i]);
+    GstMiniObject *memory = GST_MINI_OBJECT_CAST (slot->memories[i]);
+    gst_mini_object_set_qdata (memory, slot_quark (), slot, NULL);
+    memory->dispose = memory_released;
   }
   return TRUE;
 }
@@ -316,19 +295,14 @@ static V4l2IoSlot *
 find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 {
   guint n_planes = slots->allocation.format.n_planes;
-  V4l2IoSlot *slot = NULL;
+  V4l2IoSlot *slot = gst_buffer_n_memory (buffer) == n_planes
+      ? slot_of (gst_buffer_peek_memory (buffer, 0))
+      : NULL;
 
-  if (gst_buffer_n_memory (buffer) != n_planes)
-    return NULL;
+  for (guint i = 0; slot && i < n_planes; i++) {
+    GstMemory *memory = gst_buffer_peek_memory (buffer, i);
 
-  for (guint plane = 0; plane < n_planes; plane++) {
-    GstMemory *memory = gst_buffer_peek_memory (buffer, plane);
-
-    for (guint i = 0; plane == 0 && !slot && i < slots->by_index->len; i++) {
-      V4l2IoSlot *candidate = slots->by_index->pdata[i];
-      slot = candidate && candidate->memories[0] == memory ? candidate : NULL;
-    }
-    if (!slot || slot->memories[plane] != memory ||
+    if (slot->owner != slots || slot->memories[i] != memory ||
         (exclusively && GST_MINI_OBJECT_REFCOUNT_VALUE (memory) != 1))
       return NULL;
   }
@@ -346,14 +320,15 @@ v4l2io_slots_release (V4l2IoSlots *slots, GstBuffer *buffer)
   }
   slot->cached_buffer = buffer;
   slot->outstanding_memories = 0;
-  slot_release (slot);
+  slots->outstanding--;
+  slot_release_and_unlock (slot);
   return TRUE;
 }
 
 gboolean
 v4l2io_slots_own_memory (V4l2IoSlots *slots, GstBuffer *buffer)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&slots->lock);
+  LOCKED (slots);
 
   return find_slot (slots, buffer, FALSE) != NULL;
 }
@@ -361,7 +336,7 @@ v4l2io_slots_own_memory (V4l2IoSlots *slots, GstBuffer *buffer)
 V4l2IoSlot *
 v4l2io_slots_find_acquired (V4l2IoSlots *slots, GstBuffer *buffer)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&slots->lock);
+  LOCKED (slots);
   V4l2IoSlot *slot = find_slot (slots, buffer, FALSE);
 
   return slot && slot->state == SLOT_PIPELINE ? slot : NULL;
@@ -431,7 +406,7 @@ retire_slots (V4l2IoSlots *slots)
       slot_unlink (slot);
       g_ptr_array_add (unused, slot);
     } else if (slot) {
-      /* From now on it is the slots that are out that keep the rest alive. */
+      /* Each outstanding slot holds a reference from now on. */
       v4l2io_slots_ref (slots);
       for (guint plane = 0; slots->params.method->detach &&
            plane < slots->allocation.format.n_planes;
@@ -458,9 +433,7 @@ v4l2io_slots_count (V4l2IoSlots *slots)
 guint
 v4l2io_slots_queued (V4l2IoSlots *slots)
 {
-  LOCKED (slots);
-
-  return slots->counts[SLOT_DRIVER];
+  return v4l2io_slots_count (slots).queued;
 }
 
 gboolean
@@ -527,7 +500,7 @@ start_refilling (V4l2IoSlots *slots)
     V4l2IoSlot *slot = slot_at (slots, i);
 
     if (slot && slot->state == SLOT_FREE)
-      code = slot_qbuf_empty (slot);
+      code = slot_qbuf (slot, &(V4l2IoBuffer){ 0 });
   }
   return code;
 }
@@ -535,15 +508,18 @@ start_refilling (V4l2IoSlots *slots)
 gboolean
 v4l2io_slots_streamon (V4l2IoSlots *slots, GError **error)
 {
-  return slots->started = v4l2io_device_check (slots->allocation.device,
-                              "VIDIOC_QBUF", start_refilling (slots), error) &&
+  gint code = start_refilling (slots);
+
+  slots->started = v4l2io_device_check (
+                       slots->allocation.device, "VIDIOC_QBUF", code, error) &&
       v4l2io_streamon (&slots->allocation, error);
+  return slots->started;
 }
 
 /* The driver is done with a slot. Returns the frame that it held, which must be
  * released without the lock: that may bring a slot back. */
 static GstBuffer *
-finish (V4l2IoSlot *slot, gboolean to_pipeline)
+slot_done (V4l2IoSlot *slot, gboolean to_pipeline)
 {
   gboolean foreign = slot->memories[0] == NULL;
 
@@ -555,8 +531,7 @@ finish (V4l2IoSlot *slot, gboolean to_pipeline)
   return g_steal_pointer (&slot->frame);
 }
 
-/* With @cancel, buffers are taken back from a queue that has not started too.
- */
+/* With @cancel, STREAMOFF also dequeues buffers that never streamed. */
 static void
 stop (V4l2IoSlots *slots, gboolean cancel)
 {
@@ -580,7 +555,7 @@ stop (V4l2IoSlots *slots, gboolean cancel)
   for (guint i = 0; i < slots->by_index->len; i++) {
     V4l2IoSlot *slot = slot_at (slots, i);
     GstBuffer *frame =
-        slot && slot->state == SLOT_DRIVER ? finish (slot, FALSE) : NULL;
+        slot && slot->state == SLOT_DRIVER ? slot_done (slot, FALSE) : NULL;
 
     if (frame)
       gst_buffer_list_add (frames, frame);
@@ -596,7 +571,7 @@ v4l2io_slots_streamoff (V4l2IoSlots *slots)
 gboolean
 v4l2io_slots_retire (V4l2IoSlots *slots)
 {
-  /* Freeing the buffers takes them back. */
+  /* REQBUFS with a count of 0 dequeues the buffers too. */
   stop (slots, FALSE);
   retire_slots (slots);
 
@@ -618,7 +593,7 @@ grow (V4l2IoSlots *slots)
   if (v4l2io_create_bufs (&slots->allocation, &index, NULL) &&
       !slot_at (slots, index))
     slot = slot_new (slots, index, NULL);
-  /* Asking again for each frame would be of no use. */
+  /* CREATE_BUFS is not tried again for each frame. */
   if (!slot)
     slots->params.limit = total (slots);
   GST_DEBUG_OBJECT (slots->allocation.device->owner, "%s %u buffers",
@@ -635,7 +610,7 @@ v4l2io_slots_grow (V4l2IoSlots *slots)
 
   slots->shrinking = FALSE;
   if (slot)
-    slot_come_back (slot);
+    slot_release (slot);
   return slot != NULL;
 }
 
@@ -646,44 +621,11 @@ v4l2io_slots_shrink (V4l2IoSlots *slots)
   slots->shrinking = TRUE;
 }
 
-static gboolean
-had_memory (V4l2IoSlot *slot, const V4l2IoImport *imports)
-{
-  for (guint i = 0; i < slot->owner->allocation.format.n_planes; i++) {
-    if (slot->imports[i].id != imports[i].id)
-      return FALSE;
-  }
-  return TRUE;
-}
-
-/* videobuf2 keeps a user pointer's pages pinned while the address and the
- * length stay the same, so new pages at an old address need another length. */
-static gboolean
-choose_lengths (V4l2IoSlot *slot, V4l2IoImport *imports)
-{
-  for (guint i = 0; slot->owner->allocation.memory == V4L2_MEMORY_USERPTR &&
-       i < slot->owner->allocation.format.n_planes;
-       i++) {
-    const V4l2IoImport *old = &slot->imports[i];
-
-    if (old->plane.pointer != imports[i].plane.pointer)
-      continue;
-    if (old->id == imports[i].id)
-      imports[i].plane.length =
-          MAX (imports[i].plane.length, old->plane.length);
-    else if (old->plane.length == imports[i].plane.length &&
-        !imports[i].may_lengthen)
-      return FALSE;
-    else if (old->plane.length == imports[i].plane.length)
-      imports[i].plane.length++;
-  }
-  return TRUE;
-}
-
 V4l2IoSlot *
 v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
 {
   LOCKED (slots);
+  guint n_planes = slots->allocation.format.n_planes;
   V4l2IoSlot *slot = NULL;
   gboolean known = FALSE;
 
@@ -692,7 +634,8 @@ v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
 
     if (!candidate || candidate->state != SLOT_FREE)
       continue;
-    known = imports && had_memory (candidate, imports);
+    known =
+        imports && v4l2io_imports_equal (candidate->imports, imports, n_planes);
     if (known || !slot || candidate->last_claim < slot->last_claim)
       slot = candidate;
   }
@@ -702,17 +645,19 @@ v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
     V4l2IoSlot *added = grow (slots);
     slot = added ? added : slot;
   }
-  if (!slot || (imports && !choose_lengths (slot, imports)))
+  if (!slot ||
+      (imports && slots->allocation.memory == V4L2_MEMORY_USERPTR &&
+          !v4l2io_imports_choose_lengths (slot->imports, imports, n_planes)))
     return NULL;
 
-  for (guint i = 0; imports && i < slots->allocation.format.n_planes; i++) {
+  for (guint i = 0; imports && i < n_planes; i++) {
     slot->imports[i] = imports[i];
     imports[i].map.memory = NULL;
   }
   if (is_new)
     *is_new = !known;
-  /* A ring turns only when a frame is sent. Otherwise the frames that upstream
-   * draws and drops would overwrite those that readers have. */
+  /* v4l2loopback's buffers are used in the order in which they were queued, or
+   * the frames that upstream draws and drops would overwrite the readers'. */
   if (!slots->params.returns_at_once || !slot->memories[0])
     slot->last_claim = ++slots->claims;
   slot_set_state (slot, SLOT_PIPELINE);
@@ -724,7 +669,7 @@ v4l2io_slot_unclaim (V4l2IoSlot *slot)
 {
   v4l2io_imports_clear (slot->imports, slot->owner->allocation.format.n_planes);
   g_mutex_lock (&slot->owner->lock);
-  slot_come_back_and_unlock (slot);
+  slot_release_and_unlock (slot);
 }
 
 gint
@@ -734,7 +679,7 @@ v4l2io_slot_prepare (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
 
   if (slot->owner->requests)
     return ENOTTY;
-  slot_address (slot, buffer);
+  slot_fill_buffer (slot, buffer);
   gint code = v4l2io_prepare_buf (&slot->owner->allocation, buffer);
   slot->owner->has_prepared |= code == 0;
   return code;
@@ -751,7 +696,7 @@ v4l2io_slot_submit (V4l2IoSlot *slot, V4l2IoBuffer *buffer, GstBuffer *frame)
     return code;
   if (slots->params.returns_at_once && slot->memories[0]) {
     /* Readers are busy with it now, so it is the last to be claimed again,
-     * however long ago it was lent. */
+     * however long ago it was acquired. */
     slot->last_claim = ++slots->claims;
     slot_set_state (slot, SLOT_PIPELINE);
   } else {
@@ -760,10 +705,11 @@ v4l2io_slot_submit (V4l2IoSlot *slot, V4l2IoBuffer *buffer, GstBuffer *frame)
   return 0;
 }
 
-/* The driver has delivered a slot that it did not have. The loan is left alone,
- * since it may be ending on another thread. */
+/* DQBUF has returned a buffer that was not queued. Its slot is left as it is,
+ * since another thread may be releasing it. */
 static gint
-take_unqueued (V4l2IoSlots *slots, V4l2IoSlot *slot, V4l2IoDequeued *dequeued)
+dequeue_unqueued (
+    V4l2IoSlots *slots, V4l2IoSlot *slot, V4l2IoDequeued *dequeued)
 {
   if (!slots->params.reuses_buffers || !slot ||
       slots->params.method != v4l2io_method (V4L2IO_IO_MMAP))
@@ -775,10 +721,6 @@ take_unqueued (V4l2IoSlots *slots, V4l2IoSlot *slot, V4l2IoDequeued *dequeued)
     gst_buffer_append_memory (
         dequeued->frame, v4l2io_mmap_memory_view (slot->memories[i]));
   }
-  dequeued->slot = NULL;
-  dequeued->controls = NULL;
-  dequeued->queued = slots->counts[SLOT_DRIVER];
-  dequeued->total = total (slots);
   return 0;
 }
 
@@ -788,6 +730,8 @@ v4l2io_slots_dqbuf (
 {
   LOCKED (slots);
 
+  *dequeued = (V4l2IoDequeued){ .queued = slots->counts[SLOT_DRIVER],
+    .total = total (slots) };
   *call = "VIDIOC_QBUF";
   if (slots->fault)
     return slots->fault;
@@ -802,19 +746,17 @@ v4l2io_slots_dqbuf (
 
   V4l2IoSlot *slot = slot_at (slots, dequeued->vbuf.index);
   if (!slot || slot->state != SLOT_DRIVER)
-    return take_unqueued (slots, slot, dequeued);
+    return dequeue_unqueued (slots, slot, dequeued);
 
   for (guint i = 0; i < slots->allocation.format.n_planes; i++)
     dequeued->vbuf.planes[i].length = slot->memories[i]
         ? slot->memories[i]->maxsize
         : slot->imports[i].plane.length;
-  dequeued->controls = slots->requests
-      ? v4l2io_requests_finish (
-            slots->requests, slot->index, &dequeued->request_fd)
-      : NULL;
-  dequeued->frame = finish (slot, TRUE);
+  if (slots->requests)
+    dequeued->controls = v4l2io_requests_finish (
+        slots->requests, slot->index, &dequeued->request_fd);
+  dequeued->frame = slot_done (slot, TRUE);
   dequeued->slot = dequeued->frame ? NULL : slot;
-  dequeued->queued = slots->counts[SLOT_DRIVER];
-  dequeued->total = total (slots);
+  dequeued->queued--;
   return 0;
 }

@@ -9,7 +9,8 @@
  * holds the foreign buffer for as long as the driver has it.
  *
  * Only the owner makes, starts, stops and retires the slots, and those ioctls
- * are made without the lock. All other functions are thread-safe. */
+ * are made without the lock. All other functions are thread-safe. QBUF, DQBUF
+ * and CREATE_BUFS are made with it, as videobuf2 serializes them anyway. */
 #pragma once
 
 #include "core/io-method.h"
@@ -33,7 +34,7 @@ typedef struct
   gboolean reuses_buffers;
   /* A capture queue's owner claims and submits each buffer, as on an output. */
   gboolean on_demand;
-  /* Woken when a dry queue gets a buffer, or queueing one fails. On demand,
+  /* Woken when an empty queue gets a buffer, or queueing one fails. On demand,
    * when there is a free slot again. */
   V4l2IoWaiter *waiter;
 } V4l2IoSlotsParams;
@@ -51,14 +52,13 @@ V4l2IoSlots *v4l2io_slots_new (V4l2IoDevice *device, const V4l2IoFormat *format,
 V4l2IoSlots *v4l2io_slots_ref (V4l2IoSlots *slots);
 void v4l2io_slots_unref (V4l2IoSlots *slots);
 
-/* Gives the allocation and the device up. Lent memory stays valid. FALSE if the
- * driver still holds on to its buffers. */
+/* Gives the allocation and the device up. Acquired memory stays valid. FALSE if
+ * the driver still holds on to its buffers. */
 gboolean v4l2io_slots_retire (V4l2IoSlots *slots);
 
 /* For the owner to read, until it retires the slots. */
 const V4l2IoAllocation *v4l2io_slots_allocation (V4l2IoSlots *slots);
 V4l2IoSlotCounts v4l2io_slots_count (V4l2IoSlots *slots);
-/* That count's queued. */
 guint v4l2io_slots_queued (V4l2IoSlots *slots);
 
 /* Whether each plane of the driver's memory has at least these sizes. */
@@ -101,9 +101,9 @@ gint v4l2io_slot_submit (
 typedef struct
 {
   V4l2IoBuffer vbuf; /* its index and lengths are true; nothing else may be */
-  /* The submitted frame, or else a slot that must be lent. Where the driver has
-   * reused a slot that is lent, the frame is a view of its memory, which must
-   * be copied and dropped before the slots are retired. */
+  /* The submitted frame, or else a slot that must be acquired. Where the driver
+   * has reused an outstanding slot, the frame is a view of its memory, which
+   * must be copied and dropped before the slots are retired. */
   GstBuffer *frame;
   V4l2IoSlot *slot;
   GArray *controls; /* of its request, or NULL */
@@ -117,17 +117,16 @@ typedef struct
 gint v4l2io_slots_dqbuf (
     V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call);
 
-/* A buffer with the memory of a claimed or taken slot, at its full size. */
+/* A buffer with the memory of a claimed or dequeued slot, at its full size. */
 GstBuffer *v4l2io_slot_acquire (V4l2IoSlot *slot);
 
-/* Takes the last reference to a lent buffer that still has its memory to
- * itself, and keeps it for the next loan. FALSE for any other buffer. */
+/* Takes the last reference to an acquired buffer that still has its memory to
+ * itself, and caches it for the next acquire. FALSE for any other buffer. */
 gboolean v4l2io_slots_release (V4l2IoSlots *slots, GstBuffer *buffer);
 
 /* The slot whose memory is all of @buffer, unless the driver has it. */
 V4l2IoSlot *v4l2io_slots_find_acquired (V4l2IoSlots *slots, GstBuffer *buffer);
 /* Whether it is a slot's memory, wherever that slot is. */
 gboolean v4l2io_slots_own_memory (V4l2IoSlots *slots, GstBuffer *buffer);
-/* Whether an output has lent it to upstream, and has since retired its slots.
- */
+/* Whether an output gave it to upstream, and has since retired its slots. */
 gboolean v4l2io_memory_is_abandoned (GstMemory *memory);

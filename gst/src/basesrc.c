@@ -11,6 +11,13 @@
 
 #define GST_CAT_DEFAULT v4l2io_src_debug
 
+/* No PTS lies further ahead of the clock than a period and this. */
+#define MAX_LEAD (200 * GST_MSECOND)
+
+#define SELF(object) ((GstV4l2IoBaseSrc *) (object))
+#define CLASS(object) ((GstV4l2IoBaseSrcClass *) G_OBJECT_GET_CLASS (object))
+#define QUEUE(object) (SELF (object)->queue)
+
 static void
 fixate_picture (GstStructure *s)
 {
@@ -60,13 +67,6 @@ prefer_caps (GstPad *pad, GstCaps *fallback, GstCaps *peer)
                              : gst_caps_ref (peer));
   return caps;
 }
-
-/* No PTS lies further ahead of the clock than a period and this. */
-#define MAX_LEAD (200 * GST_MSECOND)
-
-#define SELF(object) ((GstV4l2IoBaseSrc *) (object))
-#define CLASS(object) ((GstV4l2IoBaseSrcClass *) G_OBJECT_GET_CLASS (object))
-#define QUEUE(object) (SELF (object)->queue)
 
 static gpointer parent_class;
 

@@ -6,6 +6,19 @@
 
 #define GST_CAT_DEFAULT v4l2io_src_debug
 
+/* A camera may be silent for this long before it is filled in for: at its
+ * start, and later for some of its own intervals, which a long exposure
+ * stretches. */
+#define START_GRACE (2 * GST_SECOND)
+#define MIN_GRACE (250 * GST_MSECOND)
+#define GRACE_INTERVALS 3
+/* Frames that were due longer ago are not made up for. */
+#define MAX_BACKLOG (2 * START_GRACE)
+
+#define FIELD_FLAGS \
+  (GST_VIDEO_BUFFER_FLAG_INTERLACED | GST_VIDEO_BUFFER_FLAG_TFF | \
+      GST_VIDEO_BUFFER_FLAG_ONEFIELD)
+
 static const V4l2IoFormatInfo *
 find_pixels (GstCaps *caps, guint *variant)
 {
@@ -97,19 +110,6 @@ v4l2io_black_frame_new (GstCaps *caps)
   v4l2io_set_video_meta (buffer, &picture, &layout, FALSE);
   return g_steal_pointer (&buffer);
 }
-
-/* A camera may be silent for this long before it is filled in for: at its
- * start, and later for some of its own intervals, which a long exposure
- * stretches. */
-#define START_GRACE (2 * GST_SECOND)
-#define MIN_GRACE (250 * GST_MSECOND)
-#define GRACE_INTERVALS 3
-/* Frames that were due longer ago are not made up for. */
-#define MAX_BACKLOG (2 * START_GRACE)
-
-#define FIELD_FLAGS \
-  (GST_VIDEO_BUFFER_FLAG_INTERLACED | GST_VIDEO_BUFFER_FLAG_TFF | \
-      GST_VIDEO_BUFFER_FLAG_ONEFIELD)
 
 void
 v4l2io_filler_clear (V4l2IoFiller *filler)

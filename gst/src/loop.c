@@ -109,8 +109,8 @@ is_replaced (V4l2IoLoop *loop)
       v4l2io_filler_deadline (&loop->filler) != V4L2IO_FOREVER;
 }
 
-/* For delivery=latest. If the driver has run dry, even its newest frame is old,
- * and the next one is worth the wait. */
+/* For delivery=latest. If the driver had no buffer left, its newest frame is
+ * old too, and the next one is waited for. */
 static gboolean
 is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
     gboolean waited)

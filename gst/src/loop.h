@@ -23,7 +23,7 @@ typedef struct
   gboolean ended; /* the driver has flagged its last buffer */
   gboolean is_behind; /* the last frame was passed over for a newer one */
   GstClockTime least_age; /* what the driver takes to deliver a frame */
-  /* Frames that the driver had no buffer for, because we let it run dry, are
+  /* Frames that the driver had no buffer for, because we did not dequeue, are
    * skipped and not dropped. This many more frames may show such a gap. */
   guint expected_gaps;
   guint stale; /* frames from before a pause that the driver may still have */

@@ -122,7 +122,7 @@ gst_v4l2io_src_class_init (GstV4l2IoSrcClass *klass)
   prepare_format_signal =
       g_signal_new ("prepare-format", type, G_SIGNAL_RUN_LAST, 0, NULL, NULL,
           NULL, G_TYPE_NONE, 2, G_TYPE_INT, GST_TYPE_CAPS);
-  /* Books controls for exactly one frame. */
+  /* Queues controls for exactly one frame. */
   g_signal_new_class_handler ("queue-controls", type,
       G_SIGNAL_RUN_LAST | G_SIGNAL_ACTION, G_CALLBACK (queue_controls), NULL,
       NULL, NULL, G_TYPE_BOOLEAN, 1,

@@ -74,8 +74,13 @@ transfer (V4l2IoFileIo *file)
     gssize n = output ? write (allocation->device->fd, at, left)
                       : read (allocation->device->fd, at, left);
 
-    if (n < 0 && errno != EINTR)
-      return ends_short_frame (file, errno) ? 0 : errno;
+    gint code = n < 0 ? errno : 0;
+
+    v4l2io_log_call (allocation->device->owner, allocation->device->label,
+        output ? "write" : "read", TRUE, code, "%zd of %zu bytes", MAX (n, 0),
+        left);
+    if (code != 0 && code != EINTR)
+      return ends_short_frame (file, code) ? 0 : code;
     if (n == 0 && output)
       return EIO;
     /* An empty frame reads as 0 bytes too, but only once for each buffer. */
@@ -127,8 +132,6 @@ file_io_dqbuf (V4l2IoFileIo *file, V4l2IoBuffer *buffer)
   return 0;
 }
 
-#define NS_PER_SECOND G_GUINT64_CONSTANT (1000000000)
-
 /* A v4l2_buffer with the plane array that it may point to. */
 typedef struct
 {
@@ -137,16 +140,15 @@ typedef struct
 } KernelBuffer;
 
 static void
-begin (const V4l2IoAllocation *allocation, KernelBuffer *k, guint32 index)
+kernel_buffer_init (
+    const V4l2IoAllocation *allocation, KernelBuffer *k, guint32 index)
 {
-  k->buffer = (struct v4l2_buffer){ .index = index,
-    .type = allocation->format.type,
-    .memory = allocation->memory };
+  *k = (KernelBuffer){ .buffer = { .index = index,
+                           .type = allocation->format.type,
+                           .memory = allocation->memory } };
   if (V4L2_TYPE_IS_MULTIPLANAR (allocation->format.type)) {
     k->buffer.m.planes = k->planes;
     k->buffer.length = allocation->format.n_planes;
-    for (guint i = 0; i < allocation->format.n_planes; i++)
-      k->planes[i] = (struct v4l2_plane){ 0 };
   }
 }
 
@@ -154,15 +156,15 @@ static void
 to_kernel (const V4l2IoAllocation *allocation, const V4l2IoBuffer *buffer,
     KernelBuffer *k)
 {
-  begin (allocation, k, buffer->index);
+  kernel_buffer_init (allocation, k, buffer->index);
   k->buffer.flags = buffer->flags;
   k->buffer.request_fd = buffer->request_fd;
   if (V4L2_TYPE_IS_OUTPUT (allocation->format.type)) {
     k->buffer.field = buffer->field;
     k->buffer.timecode = buffer->timecode;
-    k->buffer.timestamp.tv_sec = (time_t) (buffer->timestamp / NS_PER_SECOND);
+    k->buffer.timestamp.tv_sec = (time_t) (buffer->timestamp / GST_SECOND);
     k->buffer.timestamp.tv_usec =
-        (gint) (buffer->timestamp % NS_PER_SECOND / 1000);
+        (gint) (buffer->timestamp % GST_SECOND / GST_USECOND);
   }
 
   if (!V4L2_TYPE_IS_MULTIPLANAR (allocation->format.type)) {
@@ -200,7 +202,7 @@ from_kernel (const V4l2IoAllocation *allocation, const KernelBuffer *k,
   buffer->empty_before = 0;
   buffer->timecode = k->buffer.timecode;
   buffer->timestamp = seconds <= G_MAXUINT32 && micros < 1000000
-      ? seconds * NS_PER_SECOND + micros * 1000
+      ? seconds * GST_SECOND + micros * 1000
       : 0;
 
   if (!V4L2_TYPE_IS_MULTIPLANAR (allocation->format.type)) {
@@ -349,7 +351,7 @@ v4l2io_querybuf (
 {
   KernelBuffer k;
 
-  begin (allocation, &k, buffer->index);
+  kernel_buffer_init (allocation, &k, buffer->index);
   if (!v4l2io_device_call (
           allocation->device, VIDIOC_QUERYBUF, &k.buffer, error))
     return FALSE;
@@ -410,7 +412,7 @@ v4l2io_dqbuf (V4l2IoAllocation *allocation, V4l2IoBuffer *buffer)
 
   if (allocation->file)
     return file_io_dqbuf (allocation->file, buffer);
-  begin (allocation, &k, 0);
+  kernel_buffer_init (allocation, &k, 0);
 
   gint code = v4l2io_ioctl (allocation->device, VIDIOC_DQBUF, &k.buffer);
   if (code == 0)

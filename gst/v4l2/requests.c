@@ -2,6 +2,7 @@
 #include "v4l2/requests.h"
 
 #include "v4l2/media.h"
+#include "v4l2/waiter.h"
 
 typedef struct
 {
@@ -18,8 +19,8 @@ struct _V4l2IoRequests
   GQueue waiting; /* of control arrays */
   V4l2IoControlList attached;
   GQueue queued; /* the queued requests that set anything, oldest first */
-  GArray *baseline; /* the values from before the first booking */
-  gboolean disturbed; /* the last request left other values than those */
+  GArray *baseline; /* the values from before the first request set any */
+  gboolean needs_restore; /* the last request left other values than those */
 };
 
 V4l2IoRequests *
@@ -109,7 +110,7 @@ validate (V4l2IoRequests *requests, GArray *controls, GError **error)
 gboolean
 v4l2io_requests_add (V4l2IoRequests *requests, GArray *controls, GError **error)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&requests->lock);
+  V4L2IO_LOCKED (&requests->lock);
 
   if (requests->waiting.length >= V4L2IO_MAX_WAITING_REQUESTS)
     return v4l2io_fail (error, ENOBUFS,
@@ -135,13 +136,13 @@ v4l2io_requests_add (V4l2IoRequests *requests, GArray *controls, GError **error)
 void
 v4l2io_requests_attach (V4l2IoRequests *requests, const V4l2IoControlList *list)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&requests->lock);
+  V4L2IO_LOCKED (&requests->lock);
 
   requests->attached = *list;
 }
 
 static gint
-renew (V4l2IoRequests *requests, gint *fd)
+reinit (V4l2IoRequests *requests, gint *fd)
 {
   if (*fd >= 0 &&
       v4l2io_file_ioctl (requests->device->owner, "request", *fd,
@@ -155,11 +156,11 @@ gint
 v4l2io_requests_qbuf (V4l2IoRequests *requests, V4l2IoAllocation *allocation,
     const V4l2IoBuffer *buffer)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&requests->lock);
+  V4L2IO_LOCKED (&requests->lock);
   GArray *controls = g_queue_peek_head (&requests->waiting);
   V4l2IoBuffer bound = *buffer;
   gint *fd = &requests->fds[buffer->index];
-  gint code = renew (requests, fd);
+  gint code = reinit (requests, fd);
 
   if (code == 0 && requests->attached.count)
     code = v4l2io_control_list_call (
@@ -167,7 +168,7 @@ v4l2io_requests_qbuf (V4l2IoRequests *requests, V4l2IoAllocation *allocation,
   requests->attached.count = 0;
   if (code != 0)
     return code;
-  if (requests->disturbed)
+  if (requests->needs_restore)
     write_controls (requests, requests->baseline, controls, *fd);
   /* A value refused now shows in the ones that the frame carries. */
   write_controls (requests, controls, NULL, *fd);
@@ -183,19 +184,19 @@ v4l2io_requests_qbuf (V4l2IoRequests *requests, V4l2IoAllocation *allocation,
     return code;
   }
 
-  if (controls || requests->disturbed) {
+  if (controls || requests->needs_restore) {
     QueuedRequest request = { buffer->index,
       g_queue_pop_head (&requests->waiting) };
     g_queue_push_tail (&requests->queued, g_memdup2 (&request, sizeof request));
   }
-  requests->disturbed = controls != NULL;
+  requests->needs_restore = controls != NULL;
   return 0;
 }
 
 GArray *
 v4l2io_requests_finish (V4l2IoRequests *requests, guint32 index, gint *fd)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&requests->lock);
+  V4L2IO_LOCKED (&requests->lock);
   GList *item = requests->queued.head;
 
   while (item && ((QueuedRequest *) item->data)->index != index)
@@ -205,7 +206,7 @@ v4l2io_requests_finish (V4l2IoRequests *requests, guint32 index, gint *fd)
 
   g_autofree QueuedRequest *request = item->data;
   g_queue_delete_link (&requests->queued, item);
-  if (!requests->disturbed && !requests->queued.length &&
+  if (!requests->needs_restore && !requests->queued.length &&
       !requests->waiting.length)
     g_array_set_size (requests->baseline, 0);
   *fd = requests->fds[index];
@@ -215,12 +216,12 @@ v4l2io_requests_finish (V4l2IoRequests *requests, guint32 index, gint *fd)
 void
 v4l2io_requests_cancel (V4l2IoRequests *requests)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&requests->lock);
+  V4L2IO_LOCKED (&requests->lock);
 
   while (requests->queued.length) {
     g_autofree QueuedRequest *request = g_queue_pop_tail (&requests->queued);
 
-    requests->disturbed = TRUE;
+    requests->needs_restore = TRUE;
     if (request->controls)
       g_queue_push_head (&requests->waiting, request->controls);
   }

@@ -15,13 +15,13 @@ V4l2IoRequests *v4l2io_requests_ref (V4l2IoRequests *requests);
 void v4l2io_requests_unref (V4l2IoRequests *requests);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoRequests, v4l2io_requests_unref)
 
-/* Books controls for the next buffer that has none. The buffer after it gets
+/* Keeps controls for the next buffer that has none. The buffer after it gets
  * the earlier values back. */
 gboolean v4l2io_requests_add (
     V4l2IoRequests *requests, GArray *controls, GError **error);
 
 /* The next buffer carries these too, and they keep their values after it. They
- * must last until it is put. */
+ * must last until it is queued. */
 void v4l2io_requests_attach (
     V4l2IoRequests *requests, const V4l2IoControlList *list);
 
@@ -29,10 +29,11 @@ void v4l2io_requests_attach (
 gint v4l2io_requests_qbuf (V4l2IoRequests *requests,
     V4l2IoAllocation *allocation, const V4l2IoBuffer *buffer);
 
-/* For a dequeued buffer: its booked controls, or NULL. The values that the
- * driver applied can be read from @fd until the buffer is queued again. */
+/* For a dequeued buffer: the controls that were added for it, or NULL. The
+ * values that the driver applied can be read from @fd until the buffer is
+ * queued again. */
 GArray *v4l2io_requests_finish (
     V4l2IoRequests *requests, guint32 index, gint *fd);
 
-/* After STREAMOFF: books again what the cancelled buffers carried. */
+/* After STREAMOFF: the controls of the cancelled requests wait again. */
 void v4l2io_requests_cancel (V4l2IoRequests *requests);

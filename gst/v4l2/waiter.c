@@ -3,20 +3,8 @@
 
 #include <sys/epoll.h>
 #include <sys/timerfd.h>
-#include <time.h>
 
 #include "v4l2/ioctl.h"
-
-#define NS_PER_SECOND 1000000000
-
-guint64
-v4l2io_now (void)
-{
-  struct timespec now;
-
-  clock_gettime (CLOCK_MONOTONIC, &now);
-  return (guint64) now.tv_sec * NS_PER_SECOND + now.tv_nsec;
-}
 
 void
 v4l2io_waiter_init (V4l2IoWaiter *waiter)
@@ -38,7 +26,7 @@ v4l2io_waiter_clear (V4l2IoWaiter *waiter)
 gboolean
 v4l2io_waiter_open (V4l2IoWaiter *waiter, GError **error)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&waiter->lock);
+  V4L2IO_LOCKED (&waiter->lock);
 
   if (waiter->timer < 0)
     waiter->timer =
@@ -56,8 +44,8 @@ set_timer (V4l2IoWaiter *waiter, guint64 when)
 {
   struct itimerspec spec = { 0 };
 
-  spec.it_value.tv_sec = (time_t) MIN (when / NS_PER_SECOND, G_MAXINT32);
-  spec.it_value.tv_nsec = (glong) (when % NS_PER_SECOND);
+  spec.it_value.tv_sec = (time_t) MIN (when / GST_SECOND, G_MAXINT32);
+  spec.it_value.tv_nsec = (glong) (when % GST_SECOND);
   timerfd_settime (waiter->timer, TFD_TIMER_ABSTIME, &spec, NULL);
 }
 
@@ -90,7 +78,7 @@ v4l2io_waiter_add_events (V4l2IoWaiter *waiter, gint fd)
 }
 
 static void
-wait_unprepared (V4l2IoWaiter *waiter, struct pollfd fds[2])
+wait_with_poll (V4l2IoWaiter *waiter, struct pollfd fds[2])
 {
   struct pollfd all[] = { fds[0], fds[1], { waiter->events_fd, POLLPRI, 0 } };
 
@@ -100,13 +88,13 @@ wait_unprepared (V4l2IoWaiter *waiter, struct pollfd fds[2])
 }
 
 static void
-wait_for (V4l2IoWaiter *waiter, struct pollfd fds[2])
+wait_for_events (V4l2IoWaiter *waiter, struct pollfd fds[2])
 {
   struct epoll_event ready[3];
 
   if (waiter->epoll < 0 || fds[0].fd != waiter->usual_fd ||
       (guint) fds[0].events != waiter->usual_events) {
-    wait_unprepared (waiter, fds);
+    wait_with_poll (waiter, fds);
     return;
   }
   for (gint n = epoll_wait (waiter->epoll, ready, 3, -1); n > 0; n--) {
@@ -131,7 +119,7 @@ v4l2io_waiter_wait (
     g_mutex_unlock (&waiter->lock);
   }
 
-  wait_for (waiter, fds);
+  wait_for_events (waiter, fds);
 
   if (fds[1].revents) {
     g_mutex_lock (&waiter->lock);
@@ -146,7 +134,7 @@ v4l2io_waiter_wait (
 void
 v4l2io_waiter_wake (V4l2IoWaiter *waiter)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&waiter->lock);
+  V4L2IO_LOCKED (&waiter->lock);
 
   if (waiter->timer >= 0 && !waiter->woken) {
     waiter->woken = TRUE;

@@ -12,17 +12,18 @@
 
 #define V4L2IO_FOREVER G_MAXUINT64
 
-/* One timerfd serves for both the deadline and the wake-up. It is set again
- * only for an earlier deadline, so a steady stream pays for no kernel timer. */
+/* One timerfd is both the deadline and the wake-up. It is set again only for an
+ * earlier deadline, so a steady stream starts no kernel timer. GstPoll starts
+ * one in each wait; docs/performance.md has the cost. */
 typedef struct
 {
-  GMutex lock;
+  GMutex lock; /* guards the next two */
   gint timer;
   gboolean woken;
-  guint64 armed;
 
-  /* The usual wait, registered with the kernel once. */
-  gint epoll;
+  /* The waiting thread's. */
+  guint64 armed;
+  gint epoll; /* has the timer and the usual wait, or is -1 */
   gint usual_fd;
   guint usual_events;
   gint events_fd;
@@ -52,4 +53,4 @@ guint v4l2io_waiter_wait (
 void v4l2io_waiter_wake (V4l2IoWaiter *waiter);
 
 /* CLOCK_MONOTONIC in ns. */
-guint64 v4l2io_now (void);
+#define v4l2io_now() gst_util_get_timestamp ()
