@@ -497,7 +497,8 @@ v4l2io_stateful_needs_reset (V4l2IoM2m *m2m)
 static void
 stopped (V4l2IoM2m *m2m)
 {
-  m2m->stateful.empty_source_changes = m2m->stateful.refusals = 0;
+  m2m->stateful.empty_source_changes = 0;
+  m2m->stateful.refusals = 0;
   count_in_flight (m2m, -G_MAXINT);
 }
 
@@ -511,7 +512,8 @@ reset (V4l2IoM2m *m2m)
       v4l2io_events_subscribe (m2m->node->device);
   }
   m2m->stateful.has_streamed = FALSE;
-  m2m->stateful.has_returned_input = m2m->stateful.has_had_event = FALSE;
+  m2m->stateful.has_returned_input = FALSE;
+  m2m->stateful.has_had_event = FALSE;
   /* An event of the old stream must not be taken for the new one's. */
   if (IS_DECODER (m2m))
     v4l2io_events_take_source_change (m2m->node->device);
