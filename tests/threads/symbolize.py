@@ -4,6 +4,7 @@
 Usage: symbolize.py [FOLDER...]    ThreadSanitizer gives only a file's name, which is looked for in these folders
 """
 import functools
+import itertools
 import os
 import re
 import subprocess
@@ -28,7 +29,7 @@ def name(path: str, symbol: str, offset: str) -> str:
 
 def main() -> None:
     stack: list[str] = []
-    for line in [*sys.stdin.buffer.read().decode(errors='replace').splitlines(keepends=True), '']:
+    for line in itertools.chain((raw.decode(errors='replace') for raw in sys.stdin.buffer), ['']):
         if match := BACKTRACE.match(line) or SANITIZER.match(line):
             frame = name(*match.groups())
             if stack[-1:] != [frame]:
@@ -37,7 +38,7 @@ def main() -> None:
         if stack:
             print('    ' + ' < '.join(stack))
         stack = []
-        print(line, end='')
+        print(line, end='', flush=True)
 
 
 if __name__ == '__main__':
