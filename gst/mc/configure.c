@@ -97,11 +97,11 @@ set_selections (
   const guint32 crop = V4L2_SEL_TGT_CROP, compose = V4L2_SEL_TGT_COMPOSE;
 
   if (!goal) {
-    const gchar *reason = "to pass the whole picture";
+    static const gchar log_reason[] = "to pass the whole picture";
 
-    set_selection (&entity->sink, crop, *picture, reason, picture);
-    set_selection (&entity->sink, compose, *picture, reason, picture);
-    set_selection (&entity->source, crop, *picture, reason, picture);
+    set_selection (&entity->sink, crop, *picture, log_reason, picture);
+    set_selection (&entity->sink, compose, *picture, log_reason, picture);
+    set_selection (&entity->source, crop, *picture, log_reason, picture);
     return;
   }
 

@@ -217,16 +217,16 @@ v4l2io_snapshot_restore_entities (V4l2IoSnapshot *snapshot, const gchar *reason)
 void
 v4l2io_snapshot_restore (V4l2IoSnapshot *snapshot)
 {
-  const gchar *reason = "the stream has not started";
+  static const gchar log_reason[] = "the stream has not started";
 
-  v4l2io_snapshot_restore_entities (snapshot, reason);
+  v4l2io_snapshot_restore_entities (snapshot, log_reason);
   for (guint i = 0; i < snapshot->nodes->len; i++) {
     SavedNode saved = g_array_index (snapshot->nodes, SavedNode, i);
 
     GST_DEBUG_OBJECT (saved.node->owner,
-        "undo, since %s: %s goes back to %s %ux%u", reason, saved.node->path,
-        v4l2io_fourcc_name (saved.format.fourcc).text, saved.format.width,
-        saved.format.height);
+        "undo, since %s: %s goes back to %s %ux%u", log_reason,
+        saved.node->path, v4l2io_fourcc_name (saved.format.fourcc).text,
+        saved.format.width, saved.format.height);
     if (v4l2io_format_set (saved.node, &saved.format, NULL) && saved.crop.width)
       v4l2io_selection_set (
           saved.node, saved.format.type, V4L2_SEL_TGT_CROP, &saved.crop, NULL);
@@ -235,6 +235,6 @@ v4l2io_snapshot_restore (V4l2IoSnapshot *snapshot)
     const SavedLink *saved = &g_array_index (snapshot->links, SavedLink, i);
 
     v4l2io_link_enable (
-        snapshot->path->media, &saved->link, saved->enabled, reason);
+        snapshot->path->media, &saved->link, saved->enabled, log_reason);
   }
 }
