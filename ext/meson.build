@@ -4,22 +4,17 @@ ext_args = []
 if libdrm_dep.found()
   ext_args += '-DHAVE_KMS'
   ext_sources += files(
-    'kms/alarm.c',
-    'kms/arrangement.c',
-    'kms/attachment.c',
     'kms/caps.c',
     'kms/card.c',
+    'kms/commit.c',
     'kms/display.c',
     'kms/dumbpool.c',
-    'kms/flipper.c',
     'kms/framebuffers.c',
-    'kms/padder.c',
+    'kms/pageflip.c',
     'kms/placement.c',
+    'kms/plane-select.c',
     'kms/presenter.c',
-    'kms/properties.c',
-    'kms/scene.c',
     'kms/sink.c',
-    'kms/traits.c',
   )
 endif
 

@@ -2,14 +2,15 @@
 #include "kms/caps.h"
 
 static gboolean
-takes (V4l2IoDisplay *display, const V4l2IoFormatInfo *pixels, gboolean scaled)
+supports (
+    V4l2IoDisplay *display, const V4l2IoFormatInfo *pixels, gboolean scaled)
 {
   V4l2IoDrmFormat format = v4l2io_drm_format (pixels);
 
   for (guint i = 0; format.fourcc && i < display->planes->len; i++) {
     const V4l2IoKmsPlane *plane = V4L2IO_PLANE (display, i);
 
-    if ((plane->scales || !scaled) && v4l2io_kms_plane_takes (plane, format))
+    if ((plane->scales || !scaled) && v4l2io_kms_plane_supports (plane, format))
       return TRUE;
   }
   return FALSE;
@@ -18,7 +19,7 @@ takes (V4l2IoDisplay *display, const V4l2IoFormatInfo *pixels, gboolean scaled)
 /* The formats that are shown scaled, or else the others. */
 static GstCaps *
 list_formats (
-    V4l2IoDisplay *display, const V4l2IoSceneWish *wish, gboolean scaled)
+    V4l2IoDisplay *display, const V4l2IoKmsConfig *config, gboolean scaled)
 {
   GstCaps *caps = gst_caps_new_empty ();
   guint count;
@@ -27,8 +28,9 @@ list_formats (
   for (guint variant = 0; variant <= V4L2IO_VARIANT_DMABUF;
        variant += V4L2IO_VARIANT_DMABUF) {
     for (guint i = 0; i < count; i++) {
-      GstCaps *one = takes (display, &table[i], FALSE) &&
-              (wish->may_scale && takes (display, &table[i], TRUE)) == scaled &&
+      GstCaps *one = supports (display, &table[i], FALSE) &&
+              (config->can_scale && supports (display, &table[i], TRUE)) ==
+                  scaled &&
               (variant || table[i].kind == V4L2IO_KIND_RAW)
           ? v4l2io_format_info_to_caps (&table[i], variant)
           : NULL;
@@ -65,21 +67,21 @@ append_sized (
 }
 
 GstCaps *
-v4l2io_display_caps (V4l2IoDisplay *display, const V4l2IoSceneWish *wish)
+v4l2io_display_caps (V4l2IoDisplay *display, const V4l2IoKmsConfig *config)
 {
   const drmModeRes *limits = display->resources;
-  g_autoptr (GstCaps) scaled = list_formats (display, wish, TRUE);
-  g_autoptr (GstCaps) unscaled = list_formats (display, wish, FALSE);
+  g_autoptr (GstCaps) scaled = list_formats (display, config, TRUE);
+  g_autoptr (GstCaps) unscaled = list_formats (display, config, FALSE);
   GstCaps *caps = gst_caps_new_empty ();
   GstVideoRectangle any = { CLAMP (limits->min_width, 1, 64),
     CLAMP (limits->min_height, 1, 64),
     CLAMP (limits->max_width, 65, V4L2IO_MAX_DIMENSION),
     CLAMP (limits->max_height, 65, V4L2IO_MAX_DIMENSION) };
-  gboolean has_area = wish->area.w > 0 && wish->area.h > 0;
+  gboolean has_area = config->area.w > 0 && config->area.h > 0;
   gint width =
-      CLAMP (has_area ? wish->area.w : display->mode.hdisplay, any.x, any.w);
+      CLAMP (has_area ? config->area.w : display->mode.hdisplay, any.x, any.w);
   gint height =
-      CLAMP (has_area ? wish->area.h : display->mode.vdisplay, any.y, any.h);
+      CLAMP (has_area ? config->area.h : display->mode.vdisplay, any.y, any.h);
   GstVideoRectangle fitting = { any.x, any.y, width, height };
 
   /* A plane that scales takes the picture as it is. */
@@ -88,8 +90,9 @@ v4l2io_display_caps (V4l2IoDisplay *display, const V4l2IoSceneWish *wish)
    * the area or at least fit into it. A forced mode follows the picture. */
   append_sized (caps, unscaled,
       (GstVideoRectangle){ width, height, width, height }, TRUE);
-  append_sized (caps, unscaled, wish->force_mode ? any : fitting, TRUE);
-  if (!wish->force_mode)
+  append_sized (
+      caps, unscaled, config->force_modesetting ? any : fitting, TRUE);
+  if (!config->force_modesetting)
     append_sized (caps, unscaled, fitting, FALSE);
   append_sized (caps, unscaled, any, FALSE);
   return caps;
@@ -105,7 +108,7 @@ v4l2io_display_find_format (V4l2IoDisplay *display, GstCaps *caps,
   const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   for (guint i = 0; i < count; i++) {
-    if (!takes (display, &table[i], FALSE))
+    if (!supports (display, &table[i], FALSE))
       continue;
 
     g_autoptr (GstCaps) plain =

@@ -2,10 +2,10 @@
 /* The formats and sizes that a display takes, best first. */
 #pragma once
 
-#include "kms/arrangement.h"
+#include "kms/commit.h"
 
 GstCaps *v4l2io_display_caps (
-    V4l2IoDisplay *display, const V4l2IoSceneWish *wish);
+    V4l2IoDisplay *display, const V4l2IoKmsConfig *config);
 
 /* The format for @caps, if a plane takes it. The error lists those it takes. */
 gboolean v4l2io_display_find_format (V4l2IoDisplay *display, GstCaps *caps,

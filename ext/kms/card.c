@@ -4,9 +4,53 @@
 #include <drm_fourcc.h>
 #include <fcntl.h>
 
-#include "kms/traits.h"
 #include "v4l2/controls.h"
+#include "v4l2/fourcc.h"
 #include "v4l2/sysfs.h"
+
+#define GST_CAT_DEFAULT v4l2io_kms_debug
+
+/* Each row gives the source in which its quirks can be read. */
+static const struct
+{
+  const gchar *driver;
+  guint quirks;
+} drivers[] = {
+  /* lcdif_kms.c: lcdif_plane_primary_atomic_update() sets only the address. */
+  { "imx-lcdif", V4L2IO_KMS_LATCHES_LAYOUT },
+  /* mxsfb_kms.c: only mxsfb_crtc_mode_set_nofb() calls mxsfb_set_formats(),
+   * and mxsfb_plane_atomic_check() allows a cut although no pitch is set. */
+  { "mxsfb-drm", V4L2IO_KMS_LATCHES_LAYOUT | V4L2IO_KMS_IGNORES_PITCH },
+  /* qxl_display.c: qxl_primary_atomic_check(), qxl_primary_atomic_update(). */
+  { "qxl", V4L2IO_KMS_IGNORES_RECTANGLES | V4L2IO_KMS_MOVES_BUFFERS },
+  /* The users of drm_gem_vram_helper.c: drm_gem_vram_bo_driver_move_notify().
+   */
+  { "bochs-drm", V4L2IO_KMS_MOVES_BUFFERS },
+  { "hibmc", V4L2IO_KMS_MOVES_BUFFERS },
+  { "vboxvideo", V4L2IO_KMS_MOVES_BUFFERS },
+  { "ast", V4L2IO_KMS_MOVES_BUFFERS },
+};
+
+/* In the order of V4l2IoKmsQuirk. */
+static const gchar *const quirk_names[] = { "LATCHES_LAYOUT",
+  "IGNORES_RECTANGLES", "MOVES_BUFFERS", "IGNORES_PITCH" };
+
+gint
+v4l2io_card_log (V4l2IoCard *card, const gchar *name, gboolean per_frame,
+    const gchar *format, ...)
+{
+  gint code = errno;
+  GstObject *owner = g_weak_ref_get (&card->owner);
+  va_list args;
+
+  va_start (args, format);
+  gchar *arguments = g_strdup_vprintf (format, args);
+  va_end (args);
+  v4l2io_log_call (owner, card->path, name, per_frame, code, "%s", arguments);
+  g_free (arguments);
+  gst_clear_object (&owner);
+  return errno = code;
+}
 
 static void
 card_clear (gpointer data)
@@ -14,7 +58,9 @@ card_clear (gpointer data)
   V4l2IoCard *card = data;
 
   v4l2io_close_fd (&card->fd);
+  g_weak_ref_clear (&card->owner);
   g_free (card->path);
+  g_free (card->driver);
 }
 
 V4l2IoCard *
@@ -29,44 +75,66 @@ v4l2io_card_unref (V4l2IoCard *card)
   g_atomic_rc_box_release_full (card, card_clear);
 }
 
+static void
+identify_driver (V4l2IoCard *card, GstObject *owner)
+{
+  drmVersion *version = drmGetVersion (card->fd);
+
+  V4L2IO_DRM (card, VERSION, !version, "name=%s", version ? version->name : "");
+  card->driver = g_strdup (version && version->name ? version->name : "");
+  drmFreeVersion (version);
+
+  for (guint i = 0; i < G_N_ELEMENTS (drivers); i++) {
+    if (g_str_equal (card->driver, drivers[i].driver))
+      card->quirks = drivers[i].quirks;
+  }
+  for (guint bit = 0; bit < G_N_ELEMENTS (quirk_names); bit++) {
+    if (card->quirks >> bit & 1)
+      GST_DEBUG_OBJECT (
+          owner, "driver %s has the quirk %s", card->driver, quirk_names[bit]);
+  }
+}
+
 V4l2IoCard *
-v4l2io_card_open (const gchar *path, gint fd, GError **error)
+v4l2io_card_open (GstObject *owner, const gchar *path, gint fd, GError **error)
 {
   g_autoptr (V4l2IoCard) card = g_atomic_rc_box_new0 (V4l2IoCard);
 
+  g_weak_ref_init (&card->owner, owner);
   card->borrowed = fd >= 0;
   card->path = card->borrowed ? g_strdup_printf ("fd %d", fd) : g_strdup (path);
   card->fd = card->borrowed ? fcntl (fd, F_DUPFD_CLOEXEC, 0)
-                            : v4l2io_open_node (NULL, path, error);
+                            : v4l2io_open_node (owner, path, error);
   if (card->fd < 0 && !card->borrowed)
     return NULL;
 
   if (card->fd < 0 ||
-      drmSetClientCap (card->fd, DRM_CLIENT_CAP_ATOMIC, 1) != 0) {
+      V4L2IO_DRM (card, SET_CLIENT_CAP,
+          drmSetClientCap (card->fd, DRM_CLIENT_CAP_ATOMIC, 1),
+          "ATOMIC=1") != 0) {
     v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
         _ ("%s is not a display with atomic mode setting. Choose another card, "
            "or use kmssink."),
         card->path);
     return NULL;
   }
-  card->quirks = v4l2io_kms_traits_find (card->fd);
+  identify_driver (card, owner);
   return g_steal_pointer (&card);
 }
 
 gboolean
 v4l2io_card_matches (V4l2IoCard *card, const gchar *driver, const gchar *bus)
 {
-  drmVersion *version = drmGetVersion (card->fd);
-  gboolean matches =
-      !driver || (version && g_strcmp0 (version->name, driver) == 0);
+  gboolean matches = !driver || g_str_equal (card->driver, driver);
 
-  drmFreeVersion (version);
   if (matches && bus) {
     /* The bus id is filled in for clients that ask for this interface. */
     drmSetVersion interface = { 1, 4, -1, -1 };
-    drmSetInterfaceVersion (card->fd, &interface);
+    V4L2IO_DRM (card, SET_VERSION,
+        drmSetInterfaceVersion (card->fd, &interface), "interface=1.4");
 
     gchar *id = drmGetBusid (card->fd);
+    V4L2IO_DRM (card, GET_UNIQUE, !id, "unique=%s", id ? id : "");
     matches = id && g_ascii_strcasecmp (id, bus) == 0;
     drmFreeBusid (id);
   }
@@ -74,33 +142,25 @@ v4l2io_card_matches (V4l2IoCard *card, const gchar *driver, const gchar *bus)
 }
 
 gboolean
-v4l2io_card_is_gone (V4l2IoCard *card)
+v4l2io_card_become_master (V4l2IoCard *card, gboolean may_take)
 {
-  struct drm_get_cap cap = { .capability = DRM_CAP_DUMB_BUFFER };
+  gboolean is_master = drmIsMaster (card->fd);
 
-  return v4l2io_file_ioctl (
-             NULL, card->path, card->fd, DRM_IOCTL_GET_CAP, &cap) == ENODEV;
+  V4L2IO_DRM_CALL (card, AUTH_MAGIC, TRUE, FALSE, "is_master=%d", is_master);
+  return is_master ||
+      (may_take &&
+          V4L2IO_DRM (card, SET_MASTER, drmSetMaster (card->fd), "fd=%d",
+              card->fd) == 0);
 }
 
-guint32
-v4l2io_card_add_blank (
-    V4l2IoCard *card, guint width, guint height, guint32 fourcc)
+gboolean
+v4l2io_card_is_gone (V4l2IoCard *card)
 {
-  gboolean planar = fourcc == DRM_FORMAT_NV12;
-  struct drm_mode_create_dumb dumb = { .width = width,
-    .height = planar ? height * 3 / 2 : height,
-    .bpp = planar ? 8 : (fourcc == DRM_FORMAT_YUYV ? 16 : 32) };
-  guint32 id = 0;
+  uint64_t value;
 
-  if (v4l2io_file_ioctl (
-          NULL, card->path, card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &dumb) != 0)
-    return 0;
-  drmModeAddFB2 (card->fd, width, height, fourcc,
-      (guint32[4]){ dumb.handle, planar ? dumb.handle : 0 },
-      (guint32[4]){ dumb.pitch, planar ? dumb.pitch : 0 },
-      (guint32[4]){ 0, planar ? dumb.pitch * height : 0 }, &id, 0);
-  drmCloseBufferHandle (card->fd, dumb.handle);
-  return id;
+  return V4L2IO_DRM (card, GET_CAP,
+             drmGetCap (card->fd, DRM_CAP_DUMB_BUFFER, &value),
+             "DUMB_BUFFER") == ENODEV;
 }
 
 gboolean
@@ -121,11 +181,137 @@ v4l2io_card_explain (
       card->path, holders ? holders : _ ("a compositor or display server"));
 }
 
-gboolean
-v4l2io_card_become_master (V4l2IoCard *card, GError **error)
+guint32
+v4l2io_card_create_dumb (
+    V4l2IoCard *card, guint width, guint height, guint bpp, guint32 *pitch)
 {
-  return drmIsMaster (card->fd) || drmSetMaster (card->fd) == 0 ||
-      v4l2io_card_explain (card, "drmSetMaster", EACCES, error);
+  struct drm_mode_create_dumb dumb = {
+    .width = width, .height = height, .bpp = bpp
+  };
+  gint code = V4L2IO_DRM (card, MODE_CREATE_DUMB,
+      drmIoctl (card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &dumb),
+      "width=%u height=%u bpp=%u handle=%u pitch=%u", width, height, bpp,
+      dumb.handle, dumb.pitch);
+
+  *pitch = dumb.pitch;
+  return code == 0 ? dumb.handle : 0;
+}
+
+void
+v4l2io_card_close_handle (V4l2IoCard *card, guint32 handle)
+{
+  if (handle)
+    V4L2IO_DRM (card, GEM_CLOSE, drmCloseBufferHandle (card->fd, handle),
+        "handle=%u", handle);
+}
+
+guint32
+v4l2io_card_add_fb (V4l2IoCard *card, const drmModeFB2 *fb)
+{
+  uint64_t modifiers[4] = { 0 };
+  guint32 id = 0;
+
+  for (guint i = 0; i < G_N_ELEMENTS (modifiers) && fb->handles[i]; i++)
+    modifiers[i] = fb->modifier;
+  V4L2IO_DRM (card, MODE_ADDFB2,
+      drmModeAddFB2WithModifiers (card->fd, fb->width, fb->height,
+          fb->pixel_format, fb->handles, fb->pitches, fb->offsets, modifiers,
+          &id,
+          fb->modifier == DRM_FORMAT_MOD_LINEAR ? 0 : DRM_MODE_FB_MODIFIERS),
+      "%ux%u pixel_format=%s modifier=0x%llx handles=%u,%u,%u pitches=%u,%u,%u "
+      "offsets=%u,%u,%u fb_id=%u",
+      fb->width, fb->height, v4l2io_fourcc_name (fb->pixel_format).text,
+      (unsigned long long) fb->modifier, fb->handles[0], fb->handles[1],
+      fb->handles[2], fb->pitches[0], fb->pitches[1], fb->pitches[2],
+      fb->offsets[0], fb->offsets[1], fb->offsets[2], id);
+  return id;
+}
+
+guint32
+v4l2io_card_add_blank_fb (
+    V4l2IoCard *card, guint width, guint height, guint32 fourcc)
+{
+  gboolean planar = fourcc == DRM_FORMAT_NV12;
+  drmModeFB2 fb = { .width = width, .height = height, .pixel_format = fourcc };
+
+  fb.handles[0] =
+      v4l2io_card_create_dumb (card, width, planar ? height * 3 / 2 : height,
+          planar ? 8 : (fourcc == DRM_FORMAT_YUYV ? 16 : 32), &fb.pitches[0]);
+  if (planar) {
+    fb.handles[1] = fb.handles[0];
+    fb.pitches[1] = fb.pitches[0];
+    fb.offsets[1] = fb.pitches[0] * height;
+  }
+
+  guint32 id = fb.handles[0] ? v4l2io_card_add_fb (card, &fb) : 0;
+  v4l2io_card_close_handle (card, fb.handles[0]);
+  return id;
+}
+
+void
+v4l2io_card_remove_fb (V4l2IoCard *card, guint32 id)
+{
+  if (id)
+    V4L2IO_DRM (card, MODE_RMFB, drmModeRmFB (card->fd, id), "fb_id=%u", id);
+}
+
+guint32
+v4l2io_card_create_mode (V4l2IoCard *card, const drmModeModeInfo *mode)
+{
+  guint32 id = 0;
+
+  V4L2IO_DRM (card, MODE_CREATEPROPBLOB,
+      drmModeCreatePropertyBlob (card->fd, mode, sizeof *mode, &id),
+      "mode=%s@%u blob_id=%u", mode->name, mode->vrefresh, id);
+  return id;
+}
+
+void
+v4l2io_card_destroy_blob (V4l2IoCard *card, guint32 id)
+{
+  if (id)
+    V4L2IO_DRM (card, MODE_DESTROYPROPBLOB,
+        drmModeDestroyPropertyBlob (card->fd, id), "blob_id=%u", id);
+}
+
+void
+v4l2io_kms_request_add (V4l2IoKmsRequest *request, guint32 object,
+    const V4l2IoKmsProperty *property, guint64 value)
+{
+  if (!request->atomic) {
+    request->atomic = drmModeAtomicAlloc ();
+    request->text = V4L2IO_IS_LOGGING ? g_string_new (NULL) : NULL;
+  }
+  if (!property)
+    return;
+  drmModeAtomicAddProperty (
+      request->atomic, object, property->info->prop_id, value);
+  if (request->text)
+    g_string_append_printf (request->text, " %u.%s=%lld", object,
+        property->info->name, (long long) value);
+}
+
+gint
+v4l2io_kms_request_commit (V4l2IoKmsRequest *request, V4l2IoCard *card,
+    guint32 flags, gpointer user_data)
+{
+  if (!request->atomic)
+    return 0;
+  return V4L2IO_DRM_CALL (card, MODE_ATOMIC, flags & DRM_MODE_ATOMIC_NONBLOCK,
+      drmModeAtomicCommit (card->fd, request->atomic, flags, user_data),
+      "flags=%s%s%s%s",
+      flags & DRM_MODE_ATOMIC_NONBLOCK ? "NONBLOCK" : "ALLOW_MODESET",
+      flags & DRM_MODE_ATOMIC_TEST_ONLY ? "|TEST_ONLY" : "",
+      flags & DRM_MODE_PAGE_FLIP_EVENT ? "|PAGE_FLIP_EVENT" : "",
+      request->text ? request->text->str : "");
+}
+
+void
+v4l2io_kms_request_clear (V4l2IoKmsRequest *request)
+{
+  drmModeAtomicFree (request->atomic);
+  if (request->text)
+    g_string_free (request->text, TRUE);
 }
 
 static void
@@ -141,6 +327,7 @@ v4l2io_kms_object_init (
   drmModeObjectProperties *all =
       drmModeObjectGetProperties (card->fd, id, type);
 
+  V4L2IO_DRM (card, MODE_OBJ_GETPROPERTIES, !all, "obj_id=%u", id);
   object->id = id;
   object->properties = g_array_new (FALSE, FALSE, sizeof (V4l2IoKmsProperty));
   g_array_set_clear_func (object->properties, property_clear);
@@ -148,6 +335,9 @@ v4l2io_kms_object_init (
     V4l2IoKmsProperty property = { drmModeGetProperty (card->fd, all->props[i]),
       all->prop_values[i], FALSE, V4L2IO_KMS_LEAVE };
 
+    V4L2IO_DRM (card, MODE_GETPROPERTY, !property.info, "prop_id=%u %u.%s=%lld",
+        all->props[i], id, property.info ? property.info->name : "",
+        (long long) property.original);
     if (property.info)
       g_array_append_val (object->properties, property);
   }
@@ -199,7 +389,7 @@ v4l2io_kms_object_original (V4l2IoKmsObject *object, const gchar *name)
 }
 
 gboolean
-v4l2io_kms_object_set (V4l2IoKmsObject *object, drmModeAtomicReq *request,
+v4l2io_kms_object_set (V4l2IoKmsObject *object, V4l2IoKmsRequest *request,
     const gchar *name, guint64 value)
 {
   V4l2IoKmsProperty *property = v4l2io_kms_object_find (object, name);
@@ -209,12 +399,12 @@ v4l2io_kms_object_set (V4l2IoKmsObject *object, drmModeAtomicReq *request,
   if (property->pending != V4L2IO_KMS_LEAVE)
     return TRUE;
   property->pending = V4L2IO_KMS_SET;
-  return drmModeAtomicAddProperty (
-             request, object->id, property->info->prop_id, value) >= 0;
+  v4l2io_kms_request_add (request, object->id, property, value);
+  return TRUE;
 }
 
 gboolean
-v4l2io_kms_object_set_enum (V4l2IoKmsObject *object, drmModeAtomicReq *request,
+v4l2io_kms_object_set_enum (V4l2IoKmsObject *object, V4l2IoKmsRequest *request,
     const gchar *name, const gchar *value)
 {
   V4l2IoKmsProperty *property = v4l2io_kms_object_find (object, name);
@@ -231,7 +421,7 @@ v4l2io_kms_object_set_enum (V4l2IoKmsObject *object, drmModeAtomicReq *request,
 }
 
 void
-v4l2io_kms_object_restore (V4l2IoKmsObject *object, drmModeAtomicReq *request)
+v4l2io_kms_object_restore (V4l2IoKmsObject *object, V4l2IoKmsRequest *request)
 {
   for (guint i = 0; i < object->properties->len; i++) {
     V4l2IoKmsProperty *property =
@@ -240,8 +430,7 @@ v4l2io_kms_object_restore (V4l2IoKmsObject *object, drmModeAtomicReq *request)
     if (!property->changed || property->pending != V4L2IO_KMS_LEAVE)
       continue;
     property->pending = V4L2IO_KMS_RESTORE;
-    drmModeAtomicAddProperty (
-        request, object->id, property->info->prop_id, property->original);
+    v4l2io_kms_request_add (request, object->id, property, property->original);
   }
 }
 

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* An open DRM card, and the properties of its mode-setting objects. */
+/* An open DRM card, its logged calls, and the properties of its mode-setting
+ * objects. */
 #pragma once
 
 #include <xf86drm.h>
@@ -7,35 +8,78 @@
 
 #include "v4l2/ioctl.h"
 
-/* Reference-counted. */
+/* What a driver does differently, where a TEST_ONLY commit does not tell. Each
+ * names the one file that acts on it. */
+typedef enum
+{
+  /* It accepts a new format, pitch or encoding for the primary plane of an
+   * active CRTC, and programs them only when the CRTC is next enabled. commit.c
+   */
+  V4L2IO_KMS_LATCHES_LAYOUT = 1 << 0,
+  /* It accepts any rectangles, and scans out the whole framebuffer. commit.c */
+  V4L2IO_KMS_IGNORES_RECTANGLES = 1 << 1,
+  /* It moves its dumb buffers for scanout, while a camera that has imported
+   * them goes on writing to the old pages. presenter.c */
+  V4L2IO_KMS_MOVES_BUFFERS = 1 << 2,
+  /* It accepts a framebuffer that is wider than the mode, and reads its lines
+   * as if they were not. commit.c */
+  V4L2IO_KMS_IGNORES_PITCH = 1 << 3,
+} V4l2IoKmsQuirk;
+
+/* Immutable and reference-counted. A pool may keep it after its owner has gone.
+ */
 typedef struct
 {
+  GWeakRef owner; /* for the log */
   gint fd;
   gchar *path;
+  gchar *driver;
   gboolean borrowed; /* the open file is the application's too */
-  guint quirks; /* V4l2IoKmsTrait */
+  guint quirks; /* V4l2IoKmsQuirk */
 } V4l2IoCard;
 
 /* With @fd, that descriptor is used; else @path is opened. */
-V4l2IoCard *v4l2io_card_open (const gchar *path, gint fd, GError **error);
+V4l2IoCard *v4l2io_card_open (
+    GstObject *owner, const gchar *path, gint fd, GError **error);
 V4l2IoCard *v4l2io_card_ref (V4l2IoCard *card);
 void v4l2io_card_unref (V4l2IoCard *card);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoCard, v4l2io_card_unref)
 
+/* Logs a call of libdrm under the name of its ioctl, and is 0 or its errno.
+ * @failed is evaluated first, so the arguments after it may be its results.
+ * Those are a printf format and its values, evaluated only if the log is on. */
+#define V4L2IO_DRM_CALL(card, ioctl, per_frame, failed, ...) \
+  ((failed) ? (void) 0 : (void) (errno = 0), \
+      V4L2IO_IS_LOGGING ? v4l2io_card_log (card, "DRM_IOCTL_" #ioctl, \
+                              per_frame, __VA_ARGS__) \
+                        : errno)
+#define V4L2IO_DRM(card, ioctl, ...) \
+  V4L2IO_DRM_CALL (card, ioctl, FALSE, __VA_ARGS__)
+gint v4l2io_card_log (V4l2IoCard *card, const gchar *name, gboolean per_frame,
+    const gchar *format, ...) G_GNUC_PRINTF (4, 5);
+
 /* Each of the two may be NULL for any. */
 gboolean v4l2io_card_matches (
     V4l2IoCard *card, const gchar *driver, const gchar *bus);
-gboolean v4l2io_card_become_master (V4l2IoCard *card, GError **error);
-
+/* Without @may_take, it only asks. */
+gboolean v4l2io_card_become_master (V4l2IoCard *card, gboolean may_take);
 gboolean v4l2io_card_is_gone (V4l2IoCard *card);
-
-/* A zeroed one, of XRGB8888, YUYV or NV12. Returns its id, or 0. */
-guint32 v4l2io_card_add_blank (
-    V4l2IoCard *card, guint width, guint height, guint32 fourcc);
-
 /* Turns the errno of a failed call into an error. Always FALSE. */
 gboolean v4l2io_card_explain (
     V4l2IoCard *card, const gchar *call, gint code, GError **error);
+
+/* Those that make an object return its handle or id, or 0 with errno set. Those
+ * that free one do nothing for 0. */
+guint32 v4l2io_card_create_dumb (
+    V4l2IoCard *card, guint width, guint height, guint bpp, guint32 *pitch);
+void v4l2io_card_close_handle (V4l2IoCard *card, guint32 handle);
+guint32 v4l2io_card_add_fb (V4l2IoCard *card, const drmModeFB2 *fb);
+/* A zeroed one, of XRGB8888, YUYV or NV12. */
+guint32 v4l2io_card_add_blank_fb (
+    V4l2IoCard *card, guint width, guint height, guint32 fourcc);
+void v4l2io_card_remove_fb (V4l2IoCard *card, guint32 id);
+guint32 v4l2io_card_create_mode (V4l2IoCard *card, const drmModeModeInfo *mode);
+void v4l2io_card_destroy_blob (V4l2IoCard *card, guint32 id);
 
 typedef struct
 {
@@ -70,16 +114,32 @@ V4l2IoKmsProperty *v4l2io_kms_object_find (
 guint32 v4l2io_kms_object_id_of (V4l2IoKmsObject *object, const gchar *name);
 guint64 v4l2io_kms_object_original (V4l2IoKmsObject *object, const gchar *name);
 
+/* An atomic request. Starts zeroed. */
+typedef struct
+{
+  drmModeAtomicReq *atomic;
+  GString *text; /* for the log, if that is on */
+} V4l2IoKmsRequest;
+
+/* Adds nothing if @property is NULL. */
+void v4l2io_kms_request_add (V4l2IoKmsRequest *request, guint32 object,
+    const V4l2IoKmsProperty *property, guint64 value);
+/* Returns 0 or an errno. */
+gint v4l2io_kms_request_commit (V4l2IoKmsRequest *request, V4l2IoCard *card,
+    guint32 flags, gpointer user_data);
+void v4l2io_kms_request_clear (V4l2IoKmsRequest *request);
+G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (V4l2IoKmsRequest, v4l2io_kms_request_clear)
+
 /* These are FALSE if the object lacks the property or the value. The first
  * value that a request is given for a property stands. */
 gboolean v4l2io_kms_object_set (V4l2IoKmsObject *object,
-    drmModeAtomicReq *request, const gchar *name, guint64 value);
+    V4l2IoKmsRequest *request, const gchar *name, guint64 value);
 gboolean v4l2io_kms_object_set_enum (V4l2IoKmsObject *object,
-    drmModeAtomicReq *request, const gchar *name, const gchar *value);
+    V4l2IoKmsRequest *request, const gchar *name, const gchar *value);
 
 /* Adds the original value of each property that we have changed. */
 void v4l2io_kms_object_restore (
-    V4l2IoKmsObject *object, drmModeAtomicReq *request);
+    V4l2IoKmsObject *object, V4l2IoKmsRequest *request);
 
 /* Must follow each request, whether or not that has taken effect. */
 void v4l2io_kms_object_end_request (

@@ -3,10 +3,11 @@
 
 #include <drm_fourcc.h>
 
+#define GST_CAT_DEFAULT v4l2io_kms_debug
+
 #define MAX_CARDS 64
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModeConnector, drmModeFreeConnector)
-
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModeCrtc, drmModeFreeCrtc)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePlane, drmModeFreePlane)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePlaneRes, drmModeFreePlaneResources)
@@ -25,7 +26,7 @@ v4l2io_drm_format (const V4l2IoFormatInfo *pixels)
 }
 
 gboolean
-v4l2io_kms_plane_takes (const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format)
+v4l2io_kms_plane_supports (const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format)
 {
   for (guint i = 0; i < plane->formats->len; i++) {
     const V4l2IoDrmFormat *own =
@@ -55,6 +56,8 @@ v4l2io_kms_plane_read (const V4l2IoKmsPlane *plane, V4l2IoCard *card)
       card->fd, plane->object.id, DRM_MODE_OBJECT_PLANE);
   V4l2IoPlaneState state = { 0 };
 
+  V4L2IO_DRM_CALL (
+      card, MODE_OBJ_GETPROPERTIES, TRUE, !all, "obj_id=%u", plane->object.id);
   for (guint i = 0; all && i < all->count_props; i++) {
     for (guint n = 0; n < V4L2IO_PLANE_STATE_SIZE; n++) {
       if (all->props[i] == plane->state_ids[n])
@@ -74,6 +77,29 @@ explain_no_monitor (V4l2IoDisplay *display, GError **error)
       display->card->path);
 }
 
+/* With @probe, a DRM master has the driver detect the monitor again. */
+static drmModeConnector *
+get_connector (V4l2IoCard *card, guint32 id, gboolean probe)
+{
+  drmModeConnector *info = probe ? drmModeGetConnector (card->fd, id)
+                                 : drmModeGetConnectorCurrent (card->fd, id);
+
+  V4L2IO_DRM (card, MODE_GETCONNECTOR, !info,
+      "connector_id=%u connection=%d count_modes=%d", id,
+      info ? (gint) info->connection : 0, info ? info->count_modes : 0);
+  return info;
+}
+
+static drmModePlane *
+get_plane (V4l2IoCard *card, guint32 id)
+{
+  drmModePlane *info = drmModeGetPlane (card->fd, id);
+
+  V4L2IO_DRM (card, MODE_GETPLANE, !info, "plane_id=%u possible_crtcs=0x%x", id,
+      info ? info->possible_crtcs : 0);
+  return info;
+}
+
 static gboolean
 is_chosen (
     const drmModeConnector *connector, const gchar *wanted, GString *names)
@@ -88,7 +114,7 @@ is_chosen (
       g_str_equal (wanted, id);
 }
 
-/* One that is lit already goes before one that is only connected. */
+/* One that has an encoder is preferred to one that is only connected. */
 static gboolean
 find_connector (V4l2IoDisplay *display, const gchar *wanted, GError **error)
 {
@@ -96,8 +122,8 @@ find_connector (V4l2IoDisplay *display, const gchar *wanted, GError **error)
   gboolean exists = FALSE;
 
   for (gint i = 0; i < display->resources->count_connectors; i++) {
-    g_autoptr (drmModeConnector) connector = drmModeGetConnector (
-        display->card->fd, display->resources->connectors[i]);
+    g_autoptr (drmModeConnector) connector =
+        get_connector (display->card, display->resources->connectors[i], TRUE);
 
     if (!connector ||
         connector->connector_type == DRM_MODE_CONNECTOR_WRITEBACK ||
@@ -114,6 +140,8 @@ find_connector (V4l2IoDisplay *display, const gchar *wanted, GError **error)
     }
   }
 
+  GST_DEBUG_OBJECT (display->owner, "%s has the connectors %s",
+      display->card->path, names->str);
   if (wanted && !exists)
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
         _ ("%s has no connector \"%s\". It has: %s."), display->card->path,
@@ -129,10 +157,14 @@ find_crtc (V4l2IoDisplay *display)
   guint32 possible =
       drmModeConnectorGetPossibleCrtcs (display->card->fd, display->modes);
 
+  V4L2IO_DRM (display->card, MODE_GETENCODER, !possible, "possible_crtcs=0x%x",
+      possible);
   for (gint i = 0; i < MIN (display->resources->count_crtcs, 32); i++) {
     g_autoptr (drmModeCrtc) crtc =
         drmModeGetCrtc (display->card->fd, display->resources->crtcs[i]);
 
+    V4L2IO_DRM (display->card, MODE_GETCRTC, !crtc, "crtc_id=%u mode=%s",
+        display->resources->crtcs[i], crtc ? crtc->mode.name : "");
     if (!crtc ||
         (current ? crtc->crtc_id != current
                  : crtc->mode_valid || !(possible & (1u << i))))
@@ -158,6 +190,8 @@ list_formats (
       id ? drmModeGetPropertyBlob (card->fd, id) : NULL;
   drmModeFormatModifierIterator iterator = { 0 };
 
+  if (id)
+    V4L2IO_DRM (card, MODE_GETPROPBLOB, !blob, "blob_id=%u", id);
   while (blob && drmModeFormatModifierBlobIterNext (blob, &iterator))
     g_array_append_vals (
         formats, &(V4l2IoDrmFormat){ iterator.fmt, iterator.mod }, 1);
@@ -187,8 +221,7 @@ find_primary (
   gint seen = 0;
 
   for (guint i = 0; i < all->count_planes; i++) {
-    g_autoptr (drmModePlane) info =
-        drmModeGetPlane (display->card->fd, all->planes[i]);
+    g_autoptr (drmModePlane) info = get_plane (display->card, all->planes[i]);
     g_auto (V4l2IoKmsObject) plane = { 0 };
 
     v4l2io_kms_object_init (
@@ -208,7 +241,7 @@ find_primary (
 
 /* Of two planes with the same zpos, the one with the higher id is on top. */
 static void
-lift_above (V4l2IoKmsPlane *plane, V4l2IoKmsPlane *primary)
+raise_above (V4l2IoKmsPlane *plane, V4l2IoKmsPlane *primary)
 {
   const V4l2IoKmsProperty *own =
                               v4l2io_kms_object_find (&plane->object, "zpos"),
@@ -223,7 +256,7 @@ lift_above (V4l2IoKmsPlane *plane, V4l2IoKmsPlane *primary)
       own->info->count_values == 2 && own->info->values[1] > other->original)
     plane->zpos = other->original + 1;
   else
-    plane->buried = TRUE;
+    plane->below_primary = TRUE;
 }
 
 static V4l2IoKmsPlane *
@@ -243,8 +276,9 @@ compare_ranks (gconstpointer a, gconstpointer b)
       (gint) ((const V4l2IoKmsPlane *) b)->rank;
 }
 
-/* On a lit display an overlay goes first, so that what is there stays below the
- * video. On a dark one the primary plane does, as many CRTCs need that. */
+/* On an active CRTC an overlay goes first, so that what is there stays below
+ * the video. On an inactive one the primary plane does, as many CRTCs need
+ * that. */
 static void
 rank_planes (V4l2IoDisplay *display, V4l2IoKmsPlane *primary)
 {
@@ -252,8 +286,9 @@ rank_planes (V4l2IoDisplay *display, V4l2IoKmsPlane *primary)
     V4l2IoKmsPlane *plane = V4L2IO_PLANE (display, i);
 
     if (primary)
-      lift_above (plane, primary);
-    plane->rank = plane->buried ? 2 : (plane == primary) == display->was_active;
+      raise_above (plane, primary);
+    plane->rank =
+        plane->below_primary ? 2 : (plane == primary) == display->was_active;
   }
   g_array_sort (display->planes, compare_ranks);
 }
@@ -265,12 +300,14 @@ find_planes (V4l2IoDisplay *display, gint crtc_index, gint wanted)
 {
   g_autoptr (drmModePlaneRes) all =
       drmModeGetPlaneResources (display->card->fd);
+  V4L2IO_DRM (display->card, MODE_GETPLANERESOURCES, !all, "count_planes=%u",
+      all ? all->count_planes : 0);
+
   guint32 primary = all ? find_primary (display, all, crtc_index) : 0;
   gboolean found = FALSE;
 
   for (guint i = 0; all && i < all->count_planes; i++) {
-    g_autoptr (drmModePlane) info =
-        drmModeGetPlane (display->card->fd, all->planes[i]);
+    g_autoptr (drmModePlane) info = get_plane (display->card, all->planes[i]);
     V4l2IoKmsPlane plane = { 0 };
 
     if (!info || !(info->possible_crtcs & (1u << crtc_index)))
@@ -305,7 +342,8 @@ v4l2io_display_free (V4l2IoDisplay *display)
 {
   /* A pool that upstream still has keeps the card open. */
   if (!display->card->borrowed)
-    drmDropMaster (display->card->fd);
+    V4L2IO_DRM (display->card, DROP_MASTER, drmDropMaster (display->card->fd),
+        "fd=%d", display->card->fd);
   v4l2io_kms_object_clear (&display->connector);
   v4l2io_kms_object_clear (&display->crtc);
   g_array_unref (display->planes);
@@ -315,22 +353,48 @@ v4l2io_display_free (V4l2IoDisplay *display)
   g_free (display);
 }
 
+static void
+log_choice (V4l2IoDisplay *display)
+{
+  GST_INFO_OBJECT (display->owner,
+      "using %s (%s), connector %u and CRTC %u, whose %s mode is %s@%u",
+      display->card->path, display->card->driver, display->connector.id,
+      display->crtc.id, display->was_active ? "active" : "preferred",
+      display->mode.name, display->mode.vrefresh);
+  for (guint i = 0; i < display->planes->len; i++) {
+    const V4l2IoKmsPlane *plane = V4L2IO_PLANE (display, i);
+
+    GST_DEBUG_OBJECT (display->owner,
+        "choice %u is plane %u%s%s, with %u formats", i + 1, plane->object.id,
+        plane == display->primary ? " (primary)" : "",
+        plane->below_primary ? " (below the primary)" : "",
+        plane->formats->len);
+  }
+}
+
 static V4l2IoDisplay *
-open_on (V4l2IoCard *card, const V4l2IoDisplayChoice *choice, GError **error)
+open_on (GstObject *owner, V4l2IoCard *card, const V4l2IoSettings *settings,
+    GError **error)
 {
   g_autoptr (V4l2IoDisplay) display = g_new0 (V4l2IoDisplay, 1);
 
+  display->owner = owner;
   display->card = v4l2io_card_ref (card);
   display->planes = g_array_new (FALSE, FALSE, sizeof (V4l2IoKmsPlane));
   g_array_set_clear_func (display->planes, plane_clear);
   display->resources = drmModeGetResources (card->fd);
-  if (!display->resources) {
+  if (V4L2IO_DRM (card, MODE_GETRESOURCES, !display->resources,
+          "count_crtcs=%d",
+          display->resources ? display->resources->count_crtcs : 0) ||
+      !display->resources) {
     v4l2io_card_explain (card, "drmModeGetResources", errno, error);
     return NULL;
   }
-  /* Only the master's look at a connector probes it. */
-  if (!v4l2io_card_become_master (card, error) ||
-      !find_connector (display, choice->connector, error))
+  if (!v4l2io_card_become_master (card, TRUE)) {
+    v4l2io_card_explain (card, "drmSetMaster", EACCES, error);
+    return NULL;
+  }
+  if (!find_connector (display, settings->connector, error))
     return NULL;
 
   display->mode = display->modes->modes[0];
@@ -342,25 +406,27 @@ open_on (V4l2IoCard *card, const V4l2IoDisplayChoice *choice, GError **error)
       display->modes->connector_id, DRM_MODE_OBJECT_CONNECTOR);
 
   gint crtc_index = find_crtc (display);
-  if (crtc_index >= 0 && find_planes (display, crtc_index, choice->plane))
+  if (crtc_index >= 0 &&
+      find_planes (display, crtc_index, settings->display.plane)) {
+    log_choice (display);
     return g_steal_pointer (&display);
+  }
 
-  if (choice->plane >= 0 && crtc_index >= 0)
+  if (settings->display.plane >= 0 && crtc_index >= 0)
     v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
         _ ("%s has no plane %d for this display. Leave the plane property "
            "unset."),
-        card->path, choice->plane);
+        card->path, settings->display.plane);
   else
     v4l2io_set_error (error, EBUSY,
         _ ("%s has no free CRTC and plane for this display."), card->path);
   return NULL;
 }
 
-/* Being locked out of one card says more than another's having no monitor. That
- * says more than a card's lacking the connector or plane, and that more than a
- * GPU's not being a display controller. */
+/* Which card's error to report, best first: no access or not DRM master; no
+ * monitor; no such connector or plane; a GPU without a display controller. */
 static guint
-weigh (const GError *error, gboolean is_display)
+rank_error (const GError *error, gboolean is_display)
 {
   if (error->code == EBUSY || error->code == EACCES)
     return 4;
@@ -370,20 +436,21 @@ weigh (const GError *error, gboolean is_display)
 }
 
 V4l2IoDisplay *
-v4l2io_display_open (
-    const V4l2IoDisplayChoice *choice, gchar **blamed, GError **error)
+v4l2io_display_open (GstObject *owner, const V4l2IoSettings *settings,
+    gchar **blamed, GError **error)
 {
   g_autoptr (GError) best = NULL;
   g_autofree gchar *best_path = NULL;
-  guint best_weight = 0;
+  guint best_rank = 0;
 
-  if (choice->fd >= 0 || choice->device) {
+  if (settings->display.fd >= 0 || settings->device) {
     g_autoptr (V4l2IoCard) card =
-        v4l2io_card_open (choice->device, choice->fd, error);
-    V4l2IoDisplay *display = card ? open_on (card, choice, error) : NULL;
+        v4l2io_card_open (owner, settings->device, settings->display.fd, error);
+    V4l2IoDisplay *display =
+        card ? open_on (owner, card, settings, error) : NULL;
 
     if (!display)
-      *blamed = g_strdup (card ? card->path : choice->device);
+      *blamed = g_strdup (card ? card->path : settings->device);
     return display;
   }
 
@@ -391,21 +458,25 @@ v4l2io_display_open (
     g_autofree gchar *path = g_strdup_printf (DRM_DEV_NAME, DRM_DIR_NAME, i);
     g_autoptr (GError) local = NULL;
     g_autoptr (V4l2IoCard) card = g_file_test (path, G_FILE_TEST_EXISTS)
-        ? v4l2io_card_open (path, -1, &local)
+        ? v4l2io_card_open (owner, path, -1, &local)
         : NULL;
-    V4l2IoDisplay *display =
-        card && v4l2io_card_matches (card, choice->driver, choice->bus)
-        ? open_on (card, choice, &local)
+    V4l2IoDisplay *display = card &&
+            v4l2io_card_matches (
+                card, settings->display.driver, settings->display.bus)
+        ? open_on (owner, card, settings, &local)
         : NULL;
 
     if (display)
       return display;
+    if (card || local)
+      GST_DEBUG_OBJECT (owner, "not using %s: %s", path,
+          local ? local->message : "another driver or bus id");
     if (!local)
       continue;
 
-    guint weight = weigh (local, card != NULL);
-    if (weight > best_weight) {
-      best_weight = weight;
+    guint rank = rank_error (local, card != NULL);
+    if (rank > best_rank) {
+      best_rank = rank;
       g_clear_error (&best);
       best = g_steal_pointer (&local);
       g_free (best_path);
@@ -431,7 +502,7 @@ v4l2io_display_is_present (V4l2IoDisplay *display, GError **error)
     return v4l2io_card_explain (display->card, "", ENODEV, error);
 
   g_autoptr (drmModeConnector) connector =
-      drmModeGetConnectorCurrent (display->card->fd, display->connector.id);
+      get_connector (display->card, display->connector.id, FALSE);
   return (connector && connector->connection != DRM_MODE_DISCONNECTED) ||
       explain_no_monitor (display, error);
 }

@@ -2,6 +2,7 @@
 /* A connector, the CRTC that drives it, and the planes that can be on it. */
 #pragma once
 
+#include "core/settings.h"
 #include "kms/card.h"
 #include "video/formats.h"
 
@@ -25,33 +26,24 @@ typedef struct
 {
   V4l2IoKmsObject object;
   GArray *formats; /* of V4l2IoDrmFormat; empty if the video may not use it */
-  guint64 zpos; /* that lifts it above the primary plane, or 0 to leave it */
-  gboolean buried; /* below the primary plane for good */
-  gboolean scales; /* once v4l2io_scene_find_scalers() has run */
+  guint64 zpos; /* that puts it above the primary plane, or 0 to leave it */
+  gboolean below_primary; /* and its zpos cannot change that */
+  gboolean scales; /* once v4l2io_plane_select_find_scalers() has run */
   guint32 state_ids[V4L2IO_PLANE_STATE_SIZE]; /* of those properties */
   guint rank; /* the lowest is tried first */
 } V4l2IoKmsPlane;
 
-gboolean v4l2io_kms_plane_takes (
+gboolean v4l2io_kms_plane_supports (
     const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format);
 
 /* As the kernel has it now. Zero if it cannot be read. */
 V4l2IoPlaneState v4l2io_kms_plane_read (
     const V4l2IoKmsPlane *plane, V4l2IoCard *card);
 
-/* NULL and -1 leave the choice to us. */
+/* Constant once it is open, but for what commits note in the properties. */
 typedef struct
 {
-  gchar *device;
-  gchar *driver;
-  gchar *bus;
-  gint fd;
-  gchar *connector; /* a name such as HDMI-A-1, or an id */
-  gint plane;
-} V4l2IoDisplayChoice;
-
-typedef struct
-{
+  GstObject *owner;
   V4l2IoCard *card;
   drmModeRes *resources;
   drmModeConnector *modes; /* the connector, with its list of modes */
@@ -65,8 +57,8 @@ typedef struct
 
 /* On failure, @blamed gets the path of the card that the error is about, or
  * NULL if none was chosen or found. */
-V4l2IoDisplay *v4l2io_display_open (
-    const V4l2IoDisplayChoice *choice, gchar **blamed, GError **error);
+V4l2IoDisplay *v4l2io_display_open (GstObject *owner,
+    const V4l2IoSettings *settings, gchar **blamed, GError **error);
 void v4l2io_display_free (V4l2IoDisplay *display);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoDisplay, v4l2io_display_free)
 

@@ -29,19 +29,15 @@ G_DEFINE_TYPE (GstV4l2IoDumbPool, gst_v4l2io_dumb_pool, GST_TYPE_BUFFER_POOL);
 static gint
 create_dumb (V4l2IoCard *card, gsize row_bytes, gsize rows, guint32 *pitch)
 {
-  struct drm_mode_create_dumb create = {
-    .width = (row_bytes + 3) / 4, .height = rows, .bpp = 32
-  };
+  guint32 handle =
+      v4l2io_card_create_dumb (card, (row_bytes + 3) / 4, rows, 32, pitch);
   gint fd = -1;
 
-  if (v4l2io_file_ioctl (
-          NULL, card->path, card->fd, DRM_IOCTL_MODE_CREATE_DUMB, &create) != 0)
-    return -1;
-  if (drmPrimeHandleToFD (
-          card->fd, create.handle, DRM_CLOEXEC | DRM_RDWR, &fd) != 0)
-    fd = -1;
-  drmCloseBufferHandle (card->fd, create.handle);
-  *pitch = create.pitch;
+  if (handle)
+    V4L2IO_DRM (card, PRIME_HANDLE_TO_FD,
+        drmPrimeHandleToFD (card->fd, handle, DRM_CLOEXEC | DRM_RDWR, &fd),
+        "handle=%u fd=%d", handle, fd);
+  v4l2io_card_close_handle (card, handle);
   return fd;
 }
 

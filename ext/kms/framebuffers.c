@@ -1,12 +1,11 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "kms/framebuffers.h"
 
-#include <drm_fourcc.h>
-
 #include "core/memory.h"
+#include "v4l2/waiter.h"
 
 #define MAX_CACHED 64
-/* How long an upstream that wraps its dmabufs anew may take to come round. */
+/* How long an upstream that wraps its dmabufs anew may take to reuse one. */
 #define MAX_ORPHAN_AGE (2 * G_TIME_SPAN_SECOND)
 
 typedef struct
@@ -31,9 +30,8 @@ struct _V4l2IoFramebuffer
 /* Each GstMemory that is watched holds a reference. */
 struct _V4l2IoFramebuffers
 {
-  GMutex lock; /* memory is freed on any thread */
+  GMutex lock; /* guards all: memory is freed on any thread */
   GQueue recent;
-  guint count;
   /* Some elements make a new GstMemory for each frame, around the same few
    * dmabufs. That shows when one returns which has been dropped. */
   guint64 dropped[MAX_CACHED];
@@ -41,15 +39,12 @@ struct _V4l2IoFramebuffers
   gboolean keeps_orphans;
 };
 
-#define LOCKED(cache) \
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(cache)->lock)
-
 static void
 framebuffer_clear (gpointer data)
 {
   V4l2IoFramebuffer *framebuffer = data;
 
-  drmModeRmFB (framebuffer->card->fd, framebuffer->id);
+  v4l2io_card_remove_fb (framebuffer->card, framebuffer->id);
   v4l2io_card_unref (framebuffer->card);
 }
 
@@ -83,12 +78,14 @@ cache_finalize (gpointer cache)
 void
 v4l2io_framebuffers_clear (V4l2IoFramebuffers *cache)
 {
-  LOCKED (cache);
-
-  g_queue_clear_full (
-      &cache->recent, (GDestroyNotify) v4l2io_framebuffer_unref);
+  g_mutex_lock (&cache->lock);
+  GQueue all = cache->recent;
+  g_queue_init (&cache->recent);
   cache->keeps_orphans = FALSE;
   cache->n_dropped = 0;
+  g_mutex_unlock (&cache->lock);
+
+  g_queue_clear_full (&all, (GDestroyNotify) v4l2io_framebuffer_unref);
 }
 
 void
@@ -99,9 +96,10 @@ v4l2io_framebuffers_free (V4l2IoFramebuffers *cache)
 }
 
 guint
-v4l2io_framebuffers_count (const V4l2IoFramebuffers *cache)
+v4l2io_framebuffers_count (V4l2IoFramebuffers *cache)
 {
-  return cache->count;
+  V4L2IO_LOCKED (&cache->lock);
+  return cache->recent.length;
 }
 
 static void
@@ -109,6 +107,7 @@ memory_freed (gpointer data, GstMiniObject *memory)
 {
   V4l2IoFramebuffers *cache = data;
   gint64 now = g_get_monotonic_time ();
+  GQueue dropped = G_QUEUE_INIT;
 
   g_mutex_lock (&cache->lock);
   for (GList *item = cache->recent.head, *next; item; item = next) {
@@ -125,10 +124,11 @@ memory_freed (gpointer data, GstMiniObject *memory)
       continue;
     cache->dropped[cache->n_dropped++ % MAX_CACHED] =
         framebuffer->key.inodes[0];
-    g_queue_delete_link (&cache->recent, item);
-    v4l2io_framebuffer_unref (framebuffer);
+    g_queue_unlink (&cache->recent, item);
+    g_queue_push_tail_link (&dropped, item);
   }
   g_mutex_unlock (&cache->lock);
+  g_queue_clear_full (&dropped, (GDestroyNotify) v4l2io_framebuffer_unref);
   g_atomic_rc_box_release_full (cache, cache_finalize);
 }
 
@@ -143,7 +143,6 @@ use (V4l2IoFramebuffers *cache, V4l2IoFramebuffer *framebuffer,
     gst_mini_object_weak_ref (GST_MINI_OBJECT (memory), memory_freed,
         g_atomic_rc_box_acquire (cache));
   }
-  cache->count = cache->recent.length;
   return g_atomic_rc_box_acquire (framebuffer);
 }
 
@@ -152,37 +151,69 @@ static guint32
 import (V4l2IoCard *card, GstBuffer *buffer, V4l2IoDrmFormat format,
     const V4l2IoLayout *layout, const Key *key, const gchar **reason)
 {
-  guint32 handles[V4L2IO_MAX_PLANES] = { 0 };
-  guint64 modifiers[V4L2IO_MAX_PLANES] = { 0 };
-  guint32 id = 0;
+  drmModeFB2 fb = { .width = key->width,
+    .height = key->height,
+    .pixel_format = format.fourcc,
+    .modifier = format.modifier };
+  guint32 *handles = fb.handles, id = 0;
   /* Sinks that share a descriptor get the same handle for the same dmabuf, and
    * the first to close it closes it for all. */
   static GMutex lock;
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&lock);
+  V4L2IO_LOCKED (&lock);
 
   for (guint i = 0; i < layout->n_planes && !*reason; i++) {
-    modifiers[i] = format.modifier;
-    if (drmPrimeFDToHandle (card->fd,
-            gst_dmabuf_memory_get_fd (
-                gst_buffer_peek_memory (buffer, layout->planes[i].memory)),
-            &handles[i]) != 0)
+    gint fd = gst_dmabuf_memory_get_fd (
+        gst_buffer_peek_memory (buffer, layout->planes[i].memory));
+
+    fb.pitches[i] = key->pitches[i];
+    fb.offsets[i] = key->offsets[i];
+    if (V4L2IO_DRM (card, PRIME_FD_TO_HANDLE,
+            drmPrimeFDToHandle (card->fd, fd, &handles[i]), "fd=%d handle=%u",
+            fd, handles[i]) != 0)
       *reason = "the display cannot import upstream's dmabufs";
   }
-  if (!*reason &&
-      drmModeAddFB2WithModifiers (card->fd, key->width, key->height,
-          format.fourcc, handles, key->pitches, key->offsets, modifiers, &id,
-          format.modifier == DRM_FORMAT_MOD_LINEAR
-              ? 0
-              : DRM_MODE_FB_MODIFIERS) != 0)
+  if (!*reason && (id = v4l2io_card_add_fb (card, &fb)) == 0)
     *reason = "the display cannot scan out upstream's layout";
 
   /* Planes in one dmabuf have one handle. */
   for (guint i = 0; i < layout->n_planes; i++) {
-    if (handles[i] &&
-        (i == 0 || (handles[i] != handles[i - 1] && handles[i] != handles[0])))
-      drmCloseBufferHandle (card->fd, handles[i]);
+    if (i == 0 || (handles[i] != handles[i - 1] && handles[i] != handles[0]))
+      v4l2io_card_close_handle (card, handles[i]);
   }
-  return *reason ? 0 : id;
+  return id;
+}
+
+static V4l2IoFramebuffer *
+look_up (V4l2IoFramebuffers *cache, const Key *key, GstMemory *memory)
+{
+  V4L2IO_LOCKED (&cache->lock);
+
+  for (GList *item = cache->recent.head; item; item = item->next) {
+    V4l2IoFramebuffer *framebuffer = item->data;
+
+    if (memcmp (&framebuffer->key, key, sizeof *key) == 0) {
+      g_queue_unlink (&cache->recent, item);
+      g_queue_push_head_link (&cache->recent, item);
+      return use (cache, framebuffer, memory);
+    }
+  }
+  return NULL;
+}
+
+static V4l2IoFramebuffer *
+insert (V4l2IoFramebuffers *cache, V4l2IoFramebuffer *framebuffer,
+    GstMemory *memory)
+{
+  /* Declared first, so that it is removed after the lock is released. */
+  g_autoptr (V4l2IoFramebuffer) oldest = NULL;
+  V4L2IO_LOCKED (&cache->lock);
+
+  for (guint i = 0; i < MIN (cache->n_dropped, MAX_CACHED); i++)
+    cache->keeps_orphans |= cache->dropped[i] == framebuffer->key.inodes[0];
+  g_queue_push_head (&cache->recent, framebuffer);
+  if (cache->recent.length > MAX_CACHED)
+    oldest = g_queue_pop_tail (&cache->recent);
+  return use (cache, framebuffer, memory);
 }
 
 V4l2IoFramebuffer *
@@ -208,29 +239,17 @@ v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
   }
 
   GstMemory *first = gst_buffer_peek_memory (buffer, layout->planes[0].memory);
-  LOCKED (cache);
-  for (GList *item = cache->recent.head; item; item = item->next) {
-    if (memcmp (&((V4l2IoFramebuffer *) item->data)->key, &key, sizeof key) ==
-        0) {
-      g_queue_unlink (&cache->recent, item);
-      g_queue_push_head_link (&cache->recent, item);
-      return use (cache, item->data, first);
-    }
-  }
+  V4l2IoFramebuffer *framebuffer = look_up (cache, &key, first);
+  if (framebuffer)
+    return framebuffer;
 
   guint32 id =
       import (card, buffer, v4l2io_drm_format (pixels), layout, &key, reason);
   if (id == 0)
     return NULL;
 
-  for (guint i = 0; i < MIN (cache->n_dropped, MAX_CACHED); i++)
-    cache->keeps_orphans |= cache->dropped[i] == key.inodes[0];
-
-  V4l2IoFramebuffer *framebuffer = g_atomic_rc_box_new (V4l2IoFramebuffer);
+  framebuffer = g_atomic_rc_box_new (V4l2IoFramebuffer);
   *framebuffer =
       (V4l2IoFramebuffer){ v4l2io_card_ref (card), id, key, NULL, 0 };
-  g_queue_push_head (&cache->recent, framebuffer);
-  if (cache->recent.length > MAX_CACHED)
-    v4l2io_framebuffer_unref (g_queue_pop_tail (&cache->recent));
-  return use (cache, framebuffer, first);
+  return insert (cache, framebuffer, first);
 }

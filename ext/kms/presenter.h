@@ -1,22 +1,32 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* From a GstBuffer to a frame on the screen: imported if it can be, and else
- * copied into a dumb buffer. Not thread-safe. */
+/* The importer's DRM back end: shows a GstBuffer as a framebuffer of its own,
+ * or copied into a dumb buffer. One thread at a time uses it. */
 #pragma once
 
+#include "core/importer.h"
 #include "core/pool.h"
-#include "kms/flipper.h"
-#include "kms/padder.h"
+#include "kms/pageflip.h"
+
+/* Copies the picture into a black buffer of the mode's size, for a CRTC whose
+ * only plane for it must cover the screen. */
+typedef struct
+{
+  GstVideoConverter *converter;
+  GstVideoInfo from;
+  GstVideoInfo to;
+  V4l2IoPlacement placement;
+} V4l2IoPadder;
 
 typedef struct
 {
-  GstObject *owner;
+  /* NULL while it is absent. It is replaced in V4L2IO_NODE_EXCLUSIVE(), and
+   * other threads read it in V4L2IO_NODE_USED(). */
   V4l2IoDisplay *display;
-  V4l2IoFlipper flipper;
+  V4l2IoPageFlip flip;
+  V4l2IoImporter importer;
   V4l2IoFramebuffers *framebuffers;
-  V4l2IoSceneWish wish;
-  gboolean rearrange; /* the wish has changed since the last frame */
-
-  gboolean has_frame; /* of the present caps */
+  V4l2IoKmsConfig config;
+  gboolean needs_commit; /* that has changed since the last frame */
 
   /* Caps take effect with their first frame, so that until then the last one
    * can be drawn again. */
@@ -24,37 +34,40 @@ typedef struct
   GstCaps *caps;
   GstVideoInfo info;
   V4l2IoFormatInfo pixels;
-  V4l2IoPicture picture;
   V4l2IoLayout plain;
+  gboolean has_frame; /* of these caps */
+  gboolean prefer_own_pool; /* upstream's buffers were not imported */
+
   GstBufferPool *copies;
   V4l2IoPicture copy_picture;
   V4l2IoLayout copy_layout;
-  gboolean padded; /* the copies fill the screen, as nothing else was taken */
+  gboolean
+      padded; /* the copies fill the screen, as nothing else was accepted */
   V4l2IoPadder padder;
+
   /* The last picture, and the part of it that is on the screen. */
   GstVideoRectangle whole;
   GstVideoRectangle visible;
-  V4l2IoPeerPool peer_pool;
-
-  /* Why upstream's own buffers were not imported. It is then asked to use ours,
-   * and its own are not tried again until it has answered. */
-  const gchar *refusal;
-  gboolean prefer_own_pool;
 } V4l2IoPresenter;
 
+void v4l2io_presenter_init (V4l2IoPresenter *self, V4l2IoNode *node);
+void v4l2io_presenter_clear (V4l2IoPresenter *self);
+/* Forgets the caps, and frees the buffers that were made for them. */
+void v4l2io_presenter_reset (V4l2IoPresenter *self);
+
 /* @info gets what the caps say. */
-gboolean v4l2io_presenter_set_caps (V4l2IoPresenter *presenter, GstCaps *caps,
-    GstVideoInfo *info, GError **error);
-void v4l2io_presenter_reset (V4l2IoPresenter *presenter);
-void v4l2io_presenter_propose (V4l2IoPresenter *presenter, GstQuery *query);
+gboolean v4l2io_presenter_set_caps (
+    V4l2IoPresenter *self, GstCaps *caps, GstVideoInfo *info, GError **error);
+void v4l2io_presenter_propose (V4l2IoPresenter *self, GstQuery *query);
 
-gboolean v4l2io_presenter_show (
-    V4l2IoPresenter *presenter, GstBuffer *buffer, GError **error);
-
-/* Shows the newest frame again if the wish has changed, or if the screen has
- * lost it. */
-gboolean v4l2io_presenter_redraw (V4l2IoPresenter *presenter, GError **error);
+/* These return OK, INTERRUPTED or FAILED. */
+V4l2IoResult v4l2io_presenter_show (
+    V4l2IoPresenter *self, GstBuffer *buffer, GError **error);
+/* Shows the newest frame again if the configuration has changed, or if another
+ * client has taken the plane. */
+V4l2IoResult v4l2io_presenter_redraw (V4l2IoPresenter *self, GError **error);
 
 /* Replaces the picture by a copy and waits for that, so that upstream has all
- * its buffers back. If no copy can be shown, the picture goes. */
-void v4l2io_presenter_release (V4l2IoPresenter *presenter);
+ * its buffers back. If no copy can be shown, the plane is disabled. OK or
+ * INTERRUPTED. */
+V4l2IoResult v4l2io_presenter_release (V4l2IoPresenter *self);

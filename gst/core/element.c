@@ -198,7 +198,8 @@ common_free (gpointer data)
 {
   Common *common = data;
 
-  common->ops->clear (common->data);
+  if (common->ops->clear)
+    common->ops->clear (common->data);
   v4l2io_node_close (common->node);
   v4l2io_node_free (common->node);
   g_list_free_full (common->channels, g_object_unref);
@@ -249,7 +250,8 @@ static gboolean
 open_node (V4l2IoNode *node, GError **error)
 {
   v4l2io_node_set_holder (node, V4L2IO_HELD_BY_STATE_CHANGE);
-  gboolean opened = v4l2io_node_open (node, error);
+  gboolean opened = node->caps ? v4l2io_node_open (node, error)
+                               : v4l2io_waiter_open (&node->waiter, error);
   v4l2io_node_set_holder (node, V4L2IO_HELD_BY_NONE);
   return opened;
 }

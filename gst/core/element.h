@@ -56,12 +56,13 @@ void v4l2io_post_notice (
 typedef struct
 {
   GstStructure *(*get_stats) (gpointer data);
-  /* Frees what uses the node, as the element is finalized. */
+  /* Frees what uses the node, as the element is finalized. May be NULL. */
   void (*clear) (gpointer data);
 } V4l2IoElementOps;
 
-/* The node lives as long as the element. Its node must have one of the @caps.
- * The @ops are called with @data. */
+/* The node lives as long as the element. Its device must have one of the @caps;
+ * with none, it has no V4L2 device, and keeps only the settings. The @ops are
+ * called with @data. */
 V4l2IoNode *v4l2io_element_init (GstElement *element, guint32 caps,
     const V4l2IoElementOps *ops, gpointer data);
 V4l2IoNode *v4l2io_element_node (gpointer element);

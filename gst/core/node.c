@@ -28,6 +28,10 @@ v4l2io_node_free (V4l2IoNode *node)
   g_free (node->settings.edid);
   g_free (node->settings.pixel_format);
   g_free (node->settings.pixel_aspect_ratio);
+  g_free (node->settings.display.driver);
+  g_free (node->settings.display.bus);
+  gst_clear_structure (&node->settings.display.connector_properties);
+  gst_clear_structure (&node->settings.display.plane_properties);
   gst_clear_structure (&node->controls.extra);
   gst_clear_structure (&node->controls.named);
   g_hash_table_unref (node->controls.numbered);

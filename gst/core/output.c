@@ -1,47 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "core/output.h"
 
-#include <gst/allocators/allocators.h>
-#include <string.h>
-
-#include "core/queue.h"
-
-static void
-make_key (const V4l2IoQueue *queue, GstBuffer *buffer, V4l2IoRefusal *refusal)
-{
-  GstMemory *memory = gst_buffer_peek_memory (buffer, 0);
-  GstVideoMeta *meta = gst_buffer_get_video_meta (buffer);
-  gsize *key = memset (refusal->key, 0, sizeof refusal->key);
-
-  *key++ = memory->allocator ? G_OBJECT_TYPE (memory->allocator) : 0;
-  *key++ =
-      queue->output.source.n_planes ? memory->offset ^ memory->maxsize << 1 : 0;
-  for (guint i = 0; meta && i < MIN (meta->n_planes, V4L2IO_MAX_PLANES); i++) {
-    *key++ = meta->offset[i];
-    *key++ = meta->stride[i];
-  }
-}
-
-const gchar *
-v4l2io_output_note_refusal (
-    V4l2IoQueue *queue, GstBuffer *buffer, const gchar *reason)
-{
-  make_key (queue, buffer, &queue->output.refusal);
-  return queue->output.refusal.reason = reason;
-}
-
-static const gchar *
-known_refusal (V4l2IoQueue *queue, GstBuffer *buffer)
-{
-  V4l2IoRefusal now;
-
-  if (!queue->output.refusal.reason)
-    return NULL;
-  make_key (queue, buffer, &now);
-  return memcmp (now.key, queue->output.refusal.key, sizeof now.key) == 0
-      ? queue->output.refusal.reason
-      : NULL;
-}
+#define GST_CAT_DEFAULT v4l2io_debug
 
 gboolean
 v4l2io_output_refuse (V4l2IoQueue *queue, gint code)
@@ -51,65 +11,23 @@ v4l2io_output_refuse (V4l2IoQueue *queue, gint code)
   if (!staged->imported || v4l2io_queue_uses_file (queue) ||
       (code != EINVAL && code != EFAULT && code != ENOMEM))
     return FALSE;
-  if (!staged->copy_reason) {
-    v4l2io_output_note_refusal (
-        queue, staged->source, "the driver refuses upstream's memory");
+  if (!queue->output.importer.copy_reason) {
+    v4l2io_importer_refuse (&queue->output.importer, staged->source,
+        queue->output.source.n_planes > 0,
+        "the driver refuses upstream's memory");
     return TRUE;
   }
   if (queue->output.contiguous)
     return FALSE;
+  GST_INFO_OBJECT (
+      queue->owner, "the driver refuses our copy: trying contiguous memory");
   queue->output.contiguous = TRUE;
   v4l2io_queue_set_spare (queue, NULL);
   return TRUE;
 }
 
-const V4l2IoMethod *
-v4l2io_output_choose_import (
-    V4l2IoQueue *queue, GstBuffer *buffer, const gchar **reason)
-{
-  const V4l2IoMethod *method = queue->method->import ? queue->method : NULL;
-  gboolean is_dmabuf =
-      gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0));
-
-  *reason = "the I/O mode does not import";
-  if (!method && v4l2io_queue_mode (queue) == V4L2IO_IO_AUTO) {
-    if (v4l2io_queue_policy (queue)->import_refusal)
-      *reason = v4l2io_queue_policy (queue)->import_refusal;
-    else if (queue->config.layout.n_planes == 0)
-      *reason = "coded frames and data are not imported";
-    else if (is_dmabuf &&
-        !(v4l2io_slots_allocation (queue->slots)->capabilities &
-            V4L2_BUF_CAP_SUPPORTS_DMABUF))
-      *reason = "the driver does not import dmabufs";
-    else
-      method = v4l2io_method (V4L2IO_IO_DMABUF_IMPORT);
-  }
-  if (!method)
-    return NULL;
-
-  if (method->is_dmabuf && !is_dmabuf)
-    *reason = "upstream's memory is neither a dmabuf nor from our pool";
-  else if (!(*reason = known_refusal (queue, buffer)) &&
-      method->memory != V4L2IO_MEMORY_READWRITE)
-    *reason = v4l2io_peer_pool_check (
-        &queue->output.peer_pool, buffer, queue->output.depth);
-  return *reason ? NULL : method;
-}
-
-GstBuffer *
-v4l2io_output_get_spare (V4l2IoQueue *queue, GError **error)
-{
-  V4l2IoAllocateFunc allocate_memory =
-      queue->method->allocate[queue->output.contiguous];
-
-  if (!queue->spare)
-    v4l2io_queue_make_spare (queue,
-        allocate_memory ? allocate_memory : queue->method->allocate[0], 0);
-  return v4l2io_spare_pool_get (queue->spare, error);
-}
-
 static V4l2IoResult
-take_one (V4l2IoQueue *queue, guint *queued, GError **error)
+dequeue_one (V4l2IoQueue *queue, guint *queued, GError **error)
 {
   V4l2IoDequeued dequeued;
   V4l2IoResult result = v4l2io_queue_dqbuf (queue, &dequeued, error);
@@ -131,7 +49,7 @@ v4l2io_output_reclaim (V4l2IoQueue *queue, guint keep, GError **error)
   V4l2IoResult result = V4L2IO_OK;
 
   while (queued > keep && result == V4L2IO_OK)
-    result = take_one (queue, &queued, error);
+    result = dequeue_one (queue, &queued, error);
   return result == V4L2IO_AGAIN ? V4L2IO_OK : result;
 }
 
@@ -169,7 +87,7 @@ v4l2io_output_wait (V4l2IoQueue *queue, GstClockTime deadline, GError **error)
   deadline = MIN (deadline, limit);
   guint revents = v4l2io_waiter_wait (
       queue->waiter, queue->node->device->fd, POLLOUT, deadline);
-  V4l2IoResult result = take_one (queue, &queued, error);
+  V4l2IoResult result = dequeue_one (queue, &queued, error);
 
   /* The other thread of an m2m device may have taken the buffer first. */
   if (result == V4L2IO_AGAIN && revents &&
@@ -210,7 +128,6 @@ v4l2io_output_submit (
     return V4L2IO_FAILED;
   }
 
-  const gchar *copy_reason = staged->copy_reason;
   queue->output.last_field = staged->buffer.field;
   v4l2io_watchdog_restart (&queue->output.watchdog);
   staged->slot = NULL;
@@ -218,8 +135,7 @@ v4l2io_output_submit (
   if (!v4l2io_queue_streamon (queue, error))
     return V4L2IO_FAILED;
 
-  if (copy_reason)
-    v4l2io_stats_count_copy (&queue->stats, queue->owner, copy_reason);
+  v4l2io_importer_count (&queue->output.importer);
   queue->stats.buffers = counts.total;
   queue->output.has_sent = TRUE;
   return V4L2IO_OK;

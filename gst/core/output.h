@@ -4,20 +4,9 @@
 
 #include "core/queue.h"
 
-/* The method to import a frame with, or NULL with the reason. */
-const V4l2IoMethod *v4l2io_output_choose_import (
-    V4l2IoQueue *queue, GstBuffer *buffer, const gchar **reason);
-
-/* So that the driver is not asked again for each frame. Returns @reason. */
-const gchar *v4l2io_output_note_refusal (
-    V4l2IoQueue *queue, GstBuffer *buffer, const gchar *reason);
-
 /* The driver has failed with @code on the staged memory. FALSE if there is no
  * other memory to try. */
 gboolean v4l2io_output_refuse (V4l2IoQueue *queue, gint code);
-
-/* Memory of ours that the method can import, for a copy. */
-GstBuffer *v4l2io_output_get_spare (V4l2IoQueue *queue, GError **error);
 
 /* Queues the staged frame when there is room. AGAIN: the driver refused its
  * memory, and it must be staged again. */
@@ -33,7 +22,6 @@ V4l2IoResult v4l2io_output_wait (
     V4l2IoQueue *queue, GstClockTime deadline, GError **error);
 
 /* Waits until the driver has @keep buffers, or has returned none for
- * @time_limit.
- */
+ * @time_limit. */
 V4l2IoResult v4l2io_output_wait_down_to (
     V4l2IoQueue *queue, guint keep, GstClockTime time_limit, GError **error);

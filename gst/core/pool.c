@@ -338,25 +338,6 @@ v4l2io_spare_pool_get (GstBufferPool *pool, GError **error)
       : NULL;
 }
 
-const gchar *
-v4l2io_peer_pool_check (V4l2IoPeerPool *seen, GstBuffer *buffer, guint held)
-{
-  if (buffer->pool && buffer->pool != seen->pool) {
-    g_autoptr (GstStructure) config = gst_buffer_pool_get_config (buffer->pool);
-
-    seen->pool = buffer->pool;
-    gst_buffer_pool_config_get_params (
-        config, NULL, NULL, NULL, &seen->max_buffers);
-  }
-  if (!buffer->pool || seen->max_buffers == 0 || seen->max_buffers > held)
-    return NULL;
-
-  g_autofree gchar *reason =
-      g_strdup_printf ("upstream's pool has %u buffers, and importing needs %u",
-          seen->max_buffers, held + 1);
-  return g_intern_string (reason);
-}
-
 void
 v4l2io_pool_clear (GstBufferPool **pool)
 {

@@ -8,8 +8,6 @@
 #include "v4l2/discovery.h"
 #include "v4l2/format.h"
 
-/* A property's id is its row, plus one. */
-
 static void
 store (const V4l2IoProperty *p, V4l2IoSettings *settings, const GValue *value)
 {
@@ -24,6 +22,7 @@ store (const V4l2IoProperty *p, V4l2IoSettings *settings, const GValue *value)
       *(gboolean *) member = g_value_get_boolean (value);
       break;
     case PROPERTY_INT:
+    case PROPERTY_ID:
       *(gint *) member = g_value_get_int (value);
       break;
     case PROPERTY_UINT:
@@ -38,6 +37,15 @@ store (const V4l2IoProperty *p, V4l2IoSettings *settings, const GValue *value)
     case PROPERTY_FLAGS:
       *(guint *) member = g_value_get_flags (value);
       break;
+    case PROPERTY_STRUCTURE:
+      gst_clear_structure ((GstStructure **) member);
+      *(GstStructure **) member = g_value_dup_boxed (value);
+      break;
+    case PROPERTY_ID_AS_NAME:
+      g_clear_pointer ((gchar **) member, g_free);
+      if (g_value_get_int (value) >= 0)
+        *(gchar **) member = g_strdup_printf ("%d", g_value_get_int (value));
+      break;
     default:
       break;
   }
@@ -48,6 +56,7 @@ load (const V4l2IoProperty *p, V4l2IoNode *node, GValue *value)
 {
   V4L2IO_NODE_LOCKED (node);
   gconstpointer member = G_STRUCT_MEMBER_P (&node->settings, p->offset);
+  gint64 id = -1;
 
   switch (p->type) {
     case PROPERTY_STRING:
@@ -57,6 +66,7 @@ load (const V4l2IoProperty *p, V4l2IoNode *node, GValue *value)
       g_value_set_boolean (value, *(const gboolean *) member);
       break;
     case PROPERTY_INT:
+    case PROPERTY_ID:
       g_value_set_int (value, *(const gint *) member);
       break;
     case PROPERTY_UINT:
@@ -70,6 +80,15 @@ load (const V4l2IoProperty *p, V4l2IoNode *node, GValue *value)
       break;
     case PROPERTY_FLAGS:
       g_value_set_flags (value, *(const guint *) member);
+      break;
+    case PROPERTY_STRUCTURE:
+      g_value_set_boxed (value, *(GstStructure *const *) member);
+      break;
+    case PROPERTY_ID_AS_NAME:
+      if (*(gchar *const *) member)
+        g_ascii_string_to_signed (
+            *(gchar *const *) member, 10, 1, G_MAXINT, &id, NULL);
+      g_value_set_int (value, (gint) id);
       break;
     default:
       break;
@@ -103,8 +122,9 @@ change_setting (const V4l2IoProperty *p, V4l2IoNode *node, const GValue *value,
     v4l2io_node_warn (node, "%s", error->message);
 }
 
-static void
-set_property (GObject *object, guint id, const GValue *value, GParamSpec *pspec)
+void
+v4l2io_properties_set (
+    GObject *object, guint id, const GValue *value, GParamSpec *pspec)
 {
   const V4l2IoProperty *p = &v4l2io_properties[id - 1];
   V4l2IoNode *node = v4l2io_element_node (object);
@@ -197,8 +217,8 @@ get_overlay_info (V4l2IoNode *node)
       "framebuffer-height", G_TYPE_UINT, info.framebuffer.fmt.height, NULL);
 }
 
-static void
-get_property (
+void
+v4l2io_properties_get (
     GObject *object, guint id, GValue *value, G_GNUC_UNUSED GParamSpec *pspec)
 {
   const V4l2IoProperty *p = &v4l2io_properties[id - 1];
@@ -242,10 +262,12 @@ get_property (
 }
 
 static GParamSpec *
-make_param_spec (const V4l2IoProperty *p, const gchar *default_device)
+make_param_spec (const V4l2IoProperty *p, V4l2IoElementKind kind,
+    const gchar *default_device)
 {
   const GParamFlags read = G_PARAM_READABLE | G_PARAM_STATIC_STRINGS;
-  const GParamFlags write = read | G_PARAM_WRITABLE | GST_PARAM_MUTABLE_PLAYING;
+  const GParamFlags write = read | G_PARAM_WRITABLE |
+      (kind == V4L2IO_ON_DISPLAY ? 0 : GST_PARAM_MUTABLE_PLAYING);
   const gchar *name = p->name, *blurb = p->blurb;
 
   switch (p->type) {
@@ -273,6 +295,12 @@ make_param_spec (const V4l2IoProperty *p, const gchar *default_device)
           write | GST_PARAM_CONTROLLABLE);
     case PROPERTY_UINT_CONTROL:
       return g_param_spec_uint (name, name, blurb, 0, G_MAXINT, 0, write);
+    case PROPERTY_ID:
+    case PROPERTY_ID_AS_NAME:
+      return g_param_spec_int (name, name, blurb, -1, G_MAXINT, -1, write);
+    case PROPERTY_SIZE:
+      return g_param_spec_int (name, name, blurb, 0, G_MAXINT, 0, read);
+    case PROPERTY_STRUCTURE:
     case PROPERTY_EXTRA_CONTROLS:
       return g_param_spec_boxed (name, name, blurb, GST_TYPE_STRUCTURE, write);
     case PROPERTY_DEVICE_FD:
@@ -304,13 +332,14 @@ void
 v4l2io_properties_install (
     GObjectClass *klass, V4l2IoElementKind kind, const gchar *default_device)
 {
-  klass->set_property = set_property;
-  klass->get_property = get_property;
+  klass->set_property = v4l2io_properties_set;
+  klass->get_property = v4l2io_properties_get;
   for (guint i = 0; i < v4l2io_n_properties; i++) {
     if (!(v4l2io_properties[i].elements & kind))
       continue;
 
-    GParamSpec *pspec = make_param_spec (&v4l2io_properties[i], default_device);
+    GParamSpec *pspec =
+        make_param_spec (&v4l2io_properties[i], kind, default_device);
     g_param_spec_set_qdata (
         pspec, row_quark (), (gpointer) &v4l2io_properties[i]);
     g_object_class_install_property (klass, i + 1, pspec);

@@ -15,6 +15,7 @@ typedef enum
   V4L2IO_ON_CONVERT = 1 << 4,
   V4L2IO_ON_ENCODER = 1 << 5,
   V4L2IO_ON_DECODER = 1 << 6,
+  V4L2IO_ON_DISPLAY = 1 << 7,
 } V4l2IoElementKind;
 
 typedef enum
@@ -27,6 +28,9 @@ typedef enum
   PROPERTY_UINT64,
   PROPERTY_ENUM,
   PROPERTY_FLAGS,
+  PROPERTY_STRUCTURE,
+  PROPERTY_ID, /* -1 for none */
+  PROPERTY_ID_AS_NAME, /* the same, in a string that may also hold a name */
   /* Kept by the device or the node. */
   PROPERTY_CONTROL,
   PROPERTY_UINT_CONTROL,
@@ -38,6 +42,7 @@ typedef enum
   PROPERTY_CROP_BOUNDS,
   PROPERTY_OVERLAY_INFO,
   PROPERTY_STATS,
+  PROPERTY_SIZE, /* which the element fills in */
 } V4l2IoPropertyType;
 
 typedef struct
@@ -71,7 +76,13 @@ GType v4l2io_norm_get_type (void);
 GType v4l2io_blend_get_type (void);
 GType v4l2io_device_flags_get_type (void);
 
-/* Also sets the class's set_property and get_property. */
+/* A property's id is its row, plus one. */
+void v4l2io_properties_set (
+    GObject *object, guint id, const GValue *value, GParamSpec *pspec);
+void v4l2io_properties_get (
+    GObject *object, guint id, GValue *value, GParamSpec *pspec);
+
+/* Also sets the class's set_property and get_property to those. */
 void v4l2io_properties_install (
     GObjectClass *klass, V4l2IoElementKind kind, const gchar *default_device);
 

@@ -102,6 +102,7 @@ DEFINE_FLAGS (v4l2io_device_flags_get_type, "GstV4l2IoDeviceFlags",
 #define SRC V4L2IO_ON_SRC
 #define SINK V4L2IO_ON_SINK
 #define CONVERT V4L2IO_ON_CONVERT
+#define DISPLAY V4L2IO_ON_DISPLAY
 #define VIDEO (SRC | SINK)
 #define DATA (V4L2IO_ON_DATA_SRC | V4L2IO_ON_DATA_SINK)
 #define SOURCES (SRC | V4L2IO_ON_DATA_SRC)
@@ -126,7 +127,7 @@ const V4l2IoProperty v4l2io_properties[] = {
     .blurb = "The open node's descriptor" },
   { "flags", VIDEO, .type = PROPERTY_DEVICE_FLAGS,
     .blurb = "What the open device can do" },
-  { "io-stats", ALL, .type = PROPERTY_STATS },
+  { "io-stats", ALL | DISPLAY, .type = PROPERTY_STATS },
 
   { "input", SOURCES, PROPERTY_STRING,
     "The input's or the sensor's name or number; unset leaves it as it is",
@@ -206,7 +207,7 @@ const V4l2IoProperty v4l2io_properties[] = {
   { "filler", SRC, PROPERTY_ENUM,
     "What to send while the device, its signal or its frames are absent",
     OPTION (filler), .get_type = v4l2io_filler_get_type },
-  { "reconnect", VIDEO | DATA, PROPERTY_BOOLEAN,
+  { "reconnect", VIDEO | DATA | DISPLAY, PROPERTY_BOOLEAN,
     "Wait for an absent or failed device, and carry on", OPTION (reconnect) },
 
   { "extra-controls", ALL, .type = PROPERTY_EXTRA_CONTROLS,
@@ -264,6 +265,46 @@ const V4l2IoProperty v4l2io_properties[] = {
     OPTION (overlay.window.width), .overlay_part = V4L2IO_OVERLAY_WIDTH },
   { "overlay-height", VIDEO, PROPERTY_UINT, "The height of the overlay window",
     OPTION (overlay.window.height), .overlay_part = V4L2IO_OVERLAY_HEIGHT },
+
+  { "device", DISPLAY, PROPERTY_STRING,
+    "The card's path; unset takes the first with a display", SETTING (device) },
+  { "fd", DISPLAY, PROPERTY_ID,
+    "An open card or a lease, which stays the application's",
+    SETTING (display.fd) },
+  { "connector", DISPLAY, PROPERTY_STRING,
+    "The connector's name, such as HDMI-A-1, or its id", SETTING (connector) },
+  { "plane", DISPLAY, PROPERTY_ID, "The plane's id", SETTING (display.plane) },
+
+  /* Those of the stock kmssink. */
+  { "driver-name", DISPLAY, PROPERTY_STRING, "Take only a card of this driver",
+    SETTING (display.driver) },
+  { "bus-id", DISPLAY, PROPERTY_STRING, "Take only the card with this bus id",
+    SETTING (display.bus) },
+  { "connector-id", DISPLAY, PROPERTY_ID_AS_NAME, "The connector's id",
+    SETTING (connector) },
+  { "plane-id", DISPLAY, PROPERTY_ID, "The same as plane",
+    SETTING (display.plane) },
+  { "force-modesetting", DISPLAY, PROPERTY_BOOLEAN,
+    "Change even an active display to the video's size",
+    SETTING (display.force_modesetting) },
+  { "restore-crtc", DISPLAY, PROPERTY_BOOLEAN,
+    "Restore the display's mode when stopping", SETTING (display.restore_crtc),
+    .initial = TRUE },
+  { "can-scale", DISPLAY, PROPERTY_BOOLEAN,
+    "Scale the video where the plane can", SETTING (display.can_scale),
+    .initial = TRUE },
+  { "skip-vsync", DISPLAY, PROPERTY_BOOLEAN,
+    "No effect: there is never a second wait for vblank",
+    SETTING (display.skip_vsync) },
+  { "display-width", DISPLAY, .type = PROPERTY_SIZE,
+    .blurb = "The width of the display's mode" },
+  { "display-height", DISPLAY, .type = PROPERTY_SIZE,
+    .blurb = "The height of the display's mode" },
+  { "connector-properties", DISPLAY, PROPERTY_STRUCTURE,
+    "KMS properties to set on the connector",
+    SETTING (display.connector_properties) },
+  { "plane-properties", DISPLAY, PROPERTY_STRUCTURE,
+    "KMS properties to set on the plane", SETTING (display.plane_properties) },
 };
 /* clang-format on */
 

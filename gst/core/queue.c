@@ -91,6 +91,8 @@ v4l2io_output_new (
 
   queue->output.client = client;
   queue->output.client_data = data;
+  queue->output.importer =
+      (V4l2IoImporter){ .owner = node->owner, .stats = &queue->stats };
   queue->output.watchdog = V4L2IO_WATCHDOG (node->owner, "an output buffer");
   return queue;
 }

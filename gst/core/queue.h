@@ -6,6 +6,7 @@
 #pragma once
 
 #include "core/format-probe.h"
+#include "core/importer.h"
 #include "core/node.h"
 #include "core/pool.h"
 #include "core/watchdog.h"
@@ -101,15 +102,7 @@ typedef struct
   V4l2IoBuffer buffer;
   gboolean imported; /* the slot is for foreign memory */
   gboolean prepared; /* the driver has seen it, so it can only be queued */
-  const gchar *copy_reason;
 } V4l2IoStaged;
-
-/* What makes memory of one kind impossible to import, and why. */
-typedef struct
-{
-  const gchar *reason; /* NULL if nothing was refused */
-  gsize key[2 * V4L2IO_MAX_PLANES + 2];
-} V4l2IoRefusal;
 
 typedef struct
 {
@@ -162,9 +155,8 @@ typedef struct
     guint left, top;
     V4l2IoStaged staged;
     guint streak; /* frames in a row that another method would suit */
-    V4l2IoRefusal refusal;
+    V4l2IoImporter importer;
     gboolean contiguous; /* the driver refused our usual memory */
-    V4l2IoPeerPool peer_pool;
     gboolean has_sent;
     guint32 last_field;
     V4l2IoWatchdog watchdog;

@@ -93,7 +93,23 @@ typedef struct
 
 typedef struct
 {
+  gchar *driver;
+  gchar *bus;
+  gint fd; /* or -1 */
+  gint plane; /* or -1 */
+  gboolean force_modesetting;
+  gboolean restore_crtc;
+  gboolean can_scale;
+  gboolean skip_vsync;
+  GstStructure *connector_properties;
+  GstStructure *plane_properties;
+  struct v4l2_rect render_rectangle; /* the whole screen if it is empty */
+} V4l2IoDisplaySettings;
+
+typedef struct
+{
   V4l2IoOptions options;
+  V4l2IoDisplaySettings display;
   gchar *device;
   gchar *connector;
   gchar *edid;

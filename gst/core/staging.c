@@ -6,13 +6,20 @@
 #include "core/memory.h"
 #include "core/metas.h"
 #include "core/output.h"
-#include "core/queue.h"
 #include "video/field.h"
+
+#define GST_CAT_DEFAULT v4l2io_debug
 
 /* Changing the method restarts the queue, so a stray frame does not do it. */
 #define STREAK_TO_SWITCH 4
 
 #define IMPORT v4l2io_method (V4L2IO_IO_DMABUF_IMPORT)
+
+typedef struct
+{
+  V4l2IoQueue *queue;
+  gboolean keeps_method; /* the frame is no reason to change it */
+} Staging;
 
 /* Starts the queue anew. @method is NULL for that of the options. */
 static V4l2IoResult
@@ -24,6 +31,9 @@ rebuild (V4l2IoQueue *queue, const V4l2IoMethod *method,
 
   if (result != V4L2IO_OK)
     return result;
+  GST_INFO_OBJECT (queue->owner, "reallocating, to %s%s",
+      method ? "import upstream's memory" : "copy into the driver's buffers",
+      format ? " in its own layout" : "");
   queue->output.streak = 0;
   v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
   if (format && !v4l2io_video_adopt_layout (queue, format, error))
@@ -115,53 +125,74 @@ stage_import (V4l2IoQueue *queue, GstBuffer *frame, const V4l2IoLayout *layout,
   return result;
 }
 
-static V4l2IoResult
-try_import (V4l2IoQueue *queue, GstBuffer *buffer, const V4l2IoLayout *layout,
-    const gchar **reason, GError **error)
+/* The method to import a frame with, or NULL with its copy_reason. */
+static const V4l2IoMethod *
+choose_method (V4l2IoQueue *queue, V4l2IoInputFrame *frame)
 {
-  const V4l2IoMethod *method =
-      v4l2io_output_choose_import (queue, buffer, reason);
+  const V4l2IoMethod *method = queue->method->import ? queue->method : IMPORT;
+  const gchar *reason = NULL;
+
+  if (method != queue->method) {
+    if (v4l2io_queue_mode (queue) != V4L2IO_IO_AUTO)
+      reason = "the I/O mode does not import";
+    else if (v4l2io_queue_policy (queue)->import_refusal)
+      reason = v4l2io_queue_policy (queue)->import_refusal;
+    else if (queue->config.layout.n_planes == 0)
+      reason = "coded frames and data are not imported";
+    else if (gst_is_dmabuf_memory (gst_buffer_peek_memory (frame->buffer, 0)) &&
+        !(v4l2io_slots_allocation (queue->slots)->capabilities &
+            V4L2_BUF_CAP_SUPPORTS_DMABUF))
+      reason = "the driver does not import dmabufs";
+  }
+  /* write() holds no buffer. */
+  if (!reason)
+    reason = v4l2io_importer_check (&queue->output.importer, frame,
+        method->is_dmabuf,
+        method->memory == V4L2IO_MEMORY_READWRITE ? 0 : queue->output.depth);
+  frame->copy_reason = reason;
+  return reason ? NULL : method;
+}
+
+static V4l2IoResult
+refuse (V4l2IoQueue *queue, V4l2IoInputFrame *frame, const gchar *reason)
+{
+  frame->copy_reason = v4l2io_importer_refuse (&queue->output.importer,
+      frame->buffer, frame->layout.n_planes > 0, reason);
+  return V4L2IO_AGAIN;
+}
+
+/* Has the queue take @frame's layout with @method. AGAIN if it does not. */
+static V4l2IoResult
+follow_upstream (Staging *staging, V4l2IoInputFrame *frame,
+    const V4l2IoMethod *method, GError **error)
+{
+  V4l2IoQueue *queue = staging->queue;
   guint memories[V4L2IO_MAX_PLANES];
   gsize starts[V4L2IO_MAX_PLANES];
   V4l2IoFormat format;
+  gboolean matches = v4l2io_layout_matches (
+      &frame->layout, &queue->config.layout, memories, starts);
 
-  if (!method)
+  if (matches && method == queue->method)
+    return V4L2IO_OK;
+  /* No more will come of memory that an output has given up, and the way back
+   * from importing it would restart an encoder. */
+  if (v4l2io_memory_is_abandoned (gst_buffer_peek_memory (frame->buffer, 0)) ||
+      !is_time_to_switch (queue)) {
+    frame->copy_reason = "upstream's memory has just changed";
+    staging->keeps_method = TRUE;
     return V4L2IO_AGAIN;
-
-  gboolean matches =
-      v4l2io_layout_matches (layout, &queue->config.layout, memories, starts);
-  if (!matches || method != queue->method) {
-    *reason = "upstream's memory has just changed";
-    /* No more will come of memory that an output has given up, and the way back
-     * from importing it would restart an encoder. */
-    if (v4l2io_memory_is_abandoned (gst_buffer_peek_memory (buffer, 0)) ||
-        !is_time_to_switch (queue))
-      return V4L2IO_END;
-    if (!matches &&
-        (!v4l2io_queue_policy (queue)->takes_sizes ||
-            !v4l2io_video_find_layout (queue, layout, &format))) {
-      *reason = v4l2io_output_note_refusal (
-          queue, buffer, "the driver does not take upstream's layout");
-      return V4L2IO_AGAIN;
-    }
-
-    V4l2IoResult result =
-        rebuild (queue, method, matches ? NULL : &format, error);
-    if (result != V4L2IO_OK)
-      return result;
-    if (queue->method != method) {
-      *reason = v4l2io_output_note_refusal (
-          queue, buffer, "the driver does not import dmabufs");
-      return V4L2IO_AGAIN;
-    }
   }
+  if (!matches &&
+      (!v4l2io_queue_policy (queue)->takes_sizes ||
+          !v4l2io_video_find_layout (queue, &frame->layout, &format)))
+    return refuse (queue, frame, "the driver does not take upstream's layout");
 
-  V4l2IoResult result = stage_import (queue, buffer, layout, reason, error);
-  if (result == V4L2IO_OK)
-    queue->output.streak = 0;
-  else if (result == V4L2IO_AGAIN && method->is_dmabuf && layout->n_planes)
-    v4l2io_output_note_refusal (queue, buffer, *reason);
-  return result;
+  V4l2IoResult result =
+      rebuild (queue, method, matches ? NULL : &format, error);
+  return result == V4L2IO_OK && queue->method != method
+      ? refuse (queue, frame, "the driver does not import dmabufs")
+      : result;
 }
 
 static void
@@ -198,6 +229,47 @@ try_own_slot (V4l2IoQueue *queue, GstBuffer *buffer, const V4l2IoLayout *layout)
   return TRUE;
 }
 
+static V4l2IoResult
+import (gpointer data, V4l2IoInputFrame *frame, GError **error)
+{
+  V4l2IoQueue *queue = ((Staging *) data)->queue;
+
+  if (try_own_slot (queue, frame->buffer, &frame->layout))
+    return V4L2IO_OK;
+  if (v4l2io_slots_own_memory (queue->slots, frame->buffer)) {
+    frame->copy_reason = "the frame's buffer is queued already";
+    return V4L2IO_AGAIN;
+  }
+
+  const V4l2IoMethod *method = choose_method (queue, frame);
+  V4l2IoResult result =
+      method ? follow_upstream (data, frame, method, error) : V4L2IO_AGAIN;
+  if (result != V4L2IO_OK)
+    return result;
+
+  result = stage_import (
+      queue, frame->buffer, &frame->layout, &frame->copy_reason, error);
+  if (result == V4L2IO_OK)
+    queue->output.streak = 0;
+  else if (result == V4L2IO_AGAIN && method->is_dmabuf &&
+      frame->layout.n_planes)
+    refuse (queue, frame, frame->copy_reason);
+  return result;
+}
+
+/* Memory of ours that the method can import. */
+static GstBuffer *
+get_spare (V4l2IoQueue *queue, GError **error)
+{
+  V4l2IoAllocateFunc allocate =
+      queue->method->allocate[queue->output.contiguous];
+
+  if (!queue->spare)
+    v4l2io_queue_make_spare (
+        queue, allocate ? allocate : queue->method->allocate[0], 0);
+  return v4l2io_spare_pool_get (queue->spare, error);
+}
+
 /* Finds memory of ours for a copy. @stay rules out a change of method that is
  * not forced. */
 static V4l2IoResult
@@ -210,15 +282,14 @@ get_target (
 
   if (queue->method->import &&
       !(may_leave && !stay && is_time_to_switch (queue))) {
-    *target = v4l2io_output_get_spare (queue, may_leave ? NULL : error);
+    *target = get_spare (queue, may_leave ? NULL : error);
     if (*target || !may_leave)
       return *target ? V4L2IO_OK : V4L2IO_FAILED;
   }
   if (may_leave)
     result = rebuild (queue, NULL, NULL, error);
   if (result == V4L2IO_OK && queue->method->import)
-    return (*target = v4l2io_output_get_spare (queue, error)) ? V4L2IO_OK
-                                                              : V4L2IO_FAILED;
+    return (*target = get_spare (queue, error)) ? V4L2IO_OK : V4L2IO_FAILED;
   if (result == V4L2IO_OK)
     result = claim (queue, NULL, NULL, error);
   if (result == V4L2IO_OK)
@@ -228,11 +299,13 @@ get_target (
 }
 
 static V4l2IoResult
-stage_copy (V4l2IoQueue *queue, GstBuffer *buffer, const V4l2IoLayout *layout,
-    V4l2IoLines lines, gboolean stay, GError **error)
+copy (gpointer data, const V4l2IoInputFrame *frame, GError **error)
 {
+  const Staging *staging = data;
+  V4l2IoQueue *queue = staging->queue;
   g_autoptr (GstBuffer) target = NULL;
-  V4l2IoResult result = get_target (queue, stay, &target, error);
+  V4l2IoResult result =
+      get_target (queue, staging->keeps_method, &target, error);
   const V4l2IoLayout *own = &queue->config.layout;
   const gchar *refusal;
 
@@ -243,11 +316,12 @@ stage_copy (V4l2IoQueue *queue, GstBuffer *buffer, const V4l2IoLayout *layout,
     gst_buffer_peek_memory (target, i)->size =
         MIN (own->sizes[i], gst_buffer_peek_memory (target, i)->size);
   gsize room = gst_buffer_get_size (target);
-  if (!v4l2io_copy_frame (target, own, buffer, layout, lines)) {
+  if (!v4l2io_copy_frame (
+          target, own, frame->buffer, &frame->layout, frame->lines)) {
     v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
         _ ("A frame of %zu bytes cannot be read, or does not fit the buffers "
            "of %s, which have %zu."),
-        gst_buffer_get_size (buffer), queue->node->device->path, room);
+        gst_buffer_get_size (frame->buffer), queue->node->device->path, room);
     return V4L2IO_FAILED;
   }
 
@@ -287,74 +361,37 @@ describe (V4l2IoQueue *queue, GstBuffer *buffer, V4l2IoLines lines)
   v4l2io_metas_get_timecode (buffer, b);
 }
 
-/* Where the picture lies. A buffer whose planes straddle its memories is
- * replaced by one with a single memory. */
-static gboolean
-locate (V4l2IoQueue *queue, GstBuffer **buffer, V4l2IoLayout *layout,
-    GError **error)
+static V4l2IoResult
+route (V4l2IoQueue *queue, GstBuffer *buffer, V4l2IoLines lines,
+    const gchar *must_copy, GError **error)
 {
-  GstVideoCropMeta *crop = gst_buffer_get_video_crop_meta (*buffer);
+  static const V4l2IoImporterOps ops = { import, copy };
+  const V4l2IoConfig *config = &queue->config;
+  g_auto (V4l2IoInputFrame)
+      frame = { .lines = lines, .copy_reason = must_copy };
+  GstVideoCropMeta *crop = gst_buffer_get_video_crop_meta (buffer);
+  GstVideoMeta *meta = crop ? gst_buffer_get_video_meta (buffer) : NULL;
   guint left = queue->output.left, top = queue->output.top;
 
   /* Without a wider picture around it, a crop meta is a hint for display. */
-  GstVideoMeta *meta = crop ? gst_buffer_get_video_meta (*buffer) : NULL;
   if (meta &&
-      (meta->width > queue->config.picture.width + left ||
-          meta->height > queue->config.picture.height + top)) {
+      (meta->width > config->picture.width + left ||
+          meta->height > config->picture.height + top)) {
     left += crop->x;
     top += crop->y;
   }
-
-  gboolean found =
-      v4l2io_layout_from_buffer (layout, &queue->output.source, *buffer);
-  if (!found && gst_buffer_n_memory (*buffer) > 1) {
-    GstMemory *all = gst_buffer_get_all_memory (*buffer);
-
-    *buffer = gst_buffer_make_writable (*buffer);
-    if (all)
-      gst_buffer_replace_all_memory (*buffer, all);
-    found = v4l2io_layout_from_buffer (layout, &queue->output.source, *buffer);
-  }
-  return (found &&
-             v4l2io_layout_shift (layout, &queue->config.pixels, left, top)) ||
-      v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-          _ ("A buffer of %zu bytes for %s does not hold the picture that its "
-             "caps describe."),
-          gst_buffer_get_size (*buffer), queue->node->device->path);
-}
-
-static V4l2IoResult
-route (V4l2IoQueue *queue, GstBuffer *source, V4l2IoLines lines,
-    const gchar *must_copy, GError **error)
-{
-  g_autoptr (GstBuffer) buffer = gst_buffer_ref (source);
-  V4l2IoResult result = V4L2IO_END;
-  const gchar *reason = must_copy;
-  V4l2IoLayout layout;
-
-  if (!locate (queue, &buffer, &layout, error))
+  if (!v4l2io_input_frame_locate (&frame, buffer, &config->pixels,
+          &queue->output.source, left, top, queue->node->device->path, error))
     return V4L2IO_FAILED;
 
-  if (lines == V4L2IO_LINES_SAME && layout.n_planes)
-    lines = v4l2io_field_lines (queue->config.format.field, TRUE);
-  if (lines != V4L2IO_LINES_SAME)
-    reason = "the driver takes the fields one after the other";
-  else if (queue->config.layout.big_endian)
-    reason = "big-endian RGB555 is converted";
-
-  if (!reason && try_own_slot (queue, buffer, &layout))
-    return V4L2IO_OK;
-  if (!reason && v4l2io_slots_own_memory (queue->slots, buffer))
-    reason = "the frame's buffer is queued already";
-  if (!reason)
-    result = try_import (queue, buffer, &layout, &reason, error);
-  if (result != V4L2IO_AGAIN && result != V4L2IO_END)
-    return result;
-
-  result =
-      stage_copy (queue, buffer, &layout, lines, result == V4L2IO_END, error);
-  queue->output.staged.copy_reason = reason;
-  return result;
+  if (lines == V4L2IO_LINES_SAME && frame.layout.n_planes)
+    frame.lines = v4l2io_field_lines (config->format.field, TRUE);
+  if (frame.lines != V4L2IO_LINES_SAME)
+    frame.copy_reason = "the driver takes the fields one after the other";
+  else if (config->layout.big_endian)
+    frame.copy_reason = "big-endian RGB555 is converted";
+  return v4l2io_importer_process (
+      &queue->output.importer, &ops, &(Staging){ queue, FALSE }, &frame, error);
 }
 
 V4l2IoResult

@@ -1,149 +1,59 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "sink/basesink.h"
 
-#include "core/element.h"
-#include "core/node.h"
 #include "core/open.h"
 #include "core/properties.h"
 
+#define GST_CAT_DEFAULT v4l2io_sink_debug
+
+#define SELF(object) ((GstV4l2IoBaseSink *) (object))
+#define CLASS(object) ((GstV4l2IoBaseSinkClass *) G_OBJECT_GET_CLASS (object))
 #define NONE (-1)
 
+static GstBaseSinkClass *parent_class;
+
 static guint64
-base_count (GstBaseSink *sink)
+count_dropped (GstV4l2IoBaseSink *self)
 {
-  g_autoptr (GstStructure) stats = gst_base_sink_get_stats (sink);
+  g_autoptr (GstStructure) stats =
+      gst_base_sink_get_stats (GST_BASE_SINK (self));
   guint64 count = 0;
 
   gst_structure_get_uint64 (stats, "dropped", &count);
   return count;
 }
 
-/* The first drop after the preroll is that of the preroll frame. */
+/* GstBaseSink may drop the preroll frame as late, although it has been shown.
+ * That is its first drop after the preroll. */
 static gboolean
-includes_prerolled (V4l2IoLateFrames *late, guint64 count)
+includes_prerolled (GstV4l2IoBaseSink *self, guint64 count)
 {
-  gint64 before = late->count_at_preroll;
+  gint64 before = self->dropped_at_preroll;
 
   return before != NONE && count > (guint64) before;
 }
 
 void
-v4l2io_late_frames_reset (V4l2IoLateFrames *late)
+gst_v4l2io_base_sink_set_prerolled (GstV4l2IoBaseSink *self, GstBuffer *buffer)
 {
-  late->count_at_preroll = NONE;
-  late->earlier = 0;
-}
-
-guint64
-v4l2io_late_frames_count (V4l2IoLateFrames *late, GstBaseSink *sink)
-{
-  guint64 count = base_count (sink);
-
-  return late->earlier + count - includes_prerolled (late, count);
-}
-
-void
-v4l2io_late_frames_keep (V4l2IoLateFrames *late, GstBaseSink *sink)
-{
-  guint64 count = base_count (sink);
-  gboolean was_dropped = includes_prerolled (late, count);
-
-  if (!gst_pad_is_active (sink->sinkpad))
-    return;
-  late->earlier += count - was_dropped;
-  late->count_at_preroll =
-      was_dropped || late->count_at_preroll == NONE ? NONE : 0;
-}
-
-void
-v4l2io_late_frames_set_prerolled (
-    V4l2IoLateFrames *late, GstBaseSink *sink, GstBuffer *buffer)
-{
-  if (!late->prerolled && !buffer)
+  if (!self->prerolled && !buffer)
     return;
 
-  guint64 count = base_count (sink);
-  late->earlier -= includes_prerolled (late, count);
-  late->count_at_preroll = buffer ? (gint64) count : NONE;
-  gst_buffer_replace (&late->prerolled, buffer);
+  guint64 count = count_dropped (self);
+  self->dropped_earlier -= includes_prerolled (self, count);
+  self->dropped_at_preroll = buffer ? (gint64) count : NONE;
+  gst_buffer_replace (&self->prerolled, buffer);
 }
 
-gboolean
-v4l2io_late_frames_is_prerolled (
-    const V4l2IoLateFrames *late, GstBuffer *buffer)
-{
-  return buffer == late->prerolled;
-}
-
-gboolean
-v4l2io_late_frames_must_show (
-    V4l2IoLateFrames *late, GstBaseSink *sink, GstBuffer *buffer)
-{
-  gboolean shown = buffer == late->prerolled;
-
-  v4l2io_late_frames_set_prerolled (late, sink, NULL);
-  return !shown;
-}
-
-/* A due time further from now than this is not passed on to the driver. */
-#define MAX_TIMESTAMP_DISTANCE GST_SECOND
-
-#define SELF(object) ((GstV4l2IoBaseSink *) (object))
-#define CLASS(object) ((GstV4l2IoBaseSinkClass *) G_OBJECT_GET_CLASS (object))
-#define QUEUE(object) (SELF (object)->queue)
-
-static gpointer parent_class;
-
-static GstCaps *
-get_caps (GstBaseSink *sink, GstCaps *filter)
-{
-  return v4l2io_caps_or_template (
-      CLASS (sink)->query_caps (QUEUE (sink), filter), sink->sinkpad, filter);
-}
-
-/* A frame that is queued appears with the device's next period. */
-static void
-update_render_delay (GstV4l2IoBaseSink *self)
-{
-  GstBaseSink *sink = GST_BASE_SINK (self);
-  GstClockTime delay = v4l2io_playout_delay (self->playout);
-
-  self->delay_period = QUEUE (self)->config.period;
-  if (gst_base_sink_get_render_delay (sink) == self->own_delay) {
-    self->own_delay = delay;
-    gst_base_sink_set_render_delay (sink, delay);
-  }
-}
-
-static gboolean
-set_caps (GstBaseSink *sink, GstCaps *caps)
-{
-  GstV4l2IoBaseSink *self = SELF (sink);
-  g_autoptr (GError) error = NULL;
-
-  if (v4l2io_playout_set_caps (self->playout, caps, &error) == V4L2IO_FAILED)
-    return v4l2io_post_error (sink, error);
-  GST_VIDEO_SINK_WIDTH (sink) = (gint) QUEUE (sink)->config.picture.width;
-  GST_VIDEO_SINK_HEIGHT (sink) = (gint) QUEUE (sink)->config.picture.height;
-  update_render_delay (self);
-  return TRUE;
-}
-
-static gboolean
-propose_allocation (GstBaseSink *sink, GstQuery *query)
-{
-  v4l2io_playout_propose (SELF (sink)->playout, query);
-  return TRUE;
-}
-
-/* Whether to make the call that gave @result again. The base class interrupts a
+/* Whether to make the call that gave @result again. GstBaseSink interrupts a
  * wait in order to pause as well as to flush. */
 static gboolean
 must_retry (GstBaseSink *sink, V4l2IoResult result, const GError *error,
     GstFlowReturn *flow)
 {
-  *flow = GST_FLOW_OK;
+  *flow = result == V4L2IO_RENEGOTIATE ? GST_FLOW_NOT_NEGOTIATED : GST_FLOW_OK;
   if (result == V4L2IO_INTERRUPTED) {
+    GST_DEBUG_OBJECT (sink, "a flush or a pause has ended the wait");
     *flow = gst_base_sink_wait_preroll (sink);
     return *flow == GST_FLOW_OK;
   }
@@ -155,113 +65,47 @@ must_retry (GstBaseSink *sink, V4l2IoResult result, const GError *error,
 }
 
 static GstFlowReturn
-prepare (GstBaseSink *sink, GstBuffer *buffer)
+show_frame (GstVideoSink *sink, GstBuffer *buffer)
 {
   GstV4l2IoBaseSink *self = SELF (sink);
-  g_autoptr (GError) error = NULL;
-
-  if (v4l2io_late_frames_is_prerolled (&self->late, buffer))
-    return GST_FLOW_OK;
-  v4l2io_late_frames_set_prerolled (&self->late, sink, NULL);
-  gst_clear_buffer (&self->converted);
-  if (!v4l2io_playout_caps (self->playout)) {
-    GST_ELEMENT_ERROR (sink, CORE, NEGOTIATION,
-        (_ ("A buffer has arrived without caps. Put a caps filter or a parser "
-            "before this element.")),
-        (NULL));
-    return GST_FLOW_NOT_NEGOTIATED;
-  }
-
-  self->converted =
-      CLASS (sink)->convert ? CLASS (sink)->convert (self, buffer) : NULL;
-  /* See preroll(). */
-  if (sink->need_preroll ||
-      v4l2io_playout_prepare (self->playout,
-          self->converted ? self->converted : buffer, &error) != V4L2IO_FAILED)
-    return GST_FLOW_OK;
-  v4l2io_post_error (sink, error);
-  return GST_FLOW_ERROR;
-}
-
-/* When the frame is due, on the monotonic clock. */
-static GstClockTime
-due_time (GstV4l2IoBaseSink *self, GstBuffer *buffer)
-{
-  GstBaseSink *sink = GST_BASE_SINK_CAST (self);
-  GstClockTime now = v4l2io_now ();
-
-  if (!v4l2io_timebase_sample (&self->timebase, GST_ELEMENT_CAST (self)))
-    return now;
-  v4l2io_playout_set_clock_offset (self->playout, self->timebase.offset);
-  if (!sink->sync || sink->segment.format != GST_FORMAT_TIME ||
-      !GST_BUFFER_PTS_IS_VALID (buffer))
-    return now;
-
-  GstClockTime running = gst_segment_to_running_time (
-      &sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS (buffer));
-  GstClockTime due = running + self->timebase.base_time +
-      gst_base_sink_get_latency (sink) - self->timebase.offset;
-  return GST_CLOCK_TIME_IS_VALID (running) &&
-          MAX (due, now) - MIN (due, now) < MAX_TIMESTAMP_DISTANCE
-      ? due
-      : now;
-}
-
-static GstFlowReturn
-show_frame (GstVideoSink *video_sink, GstBuffer *buffer)
-{
-  GstV4l2IoBaseSink *self = SELF (video_sink);
-  GstBaseSink *sink = GST_BASE_SINK_CAST (self);
+  gboolean is_shown = buffer == self->prerolled;
   g_autoptr (GError) error = NULL;
   GstFlowReturn flow;
   V4l2IoResult result;
 
-  if (!v4l2io_late_frames_must_show (&self->late, sink, buffer))
+  gst_v4l2io_base_sink_set_prerolled (self, NULL);
+  if (is_shown)
     return GST_FLOW_OK;
-  if (GST_OBJECT_CAST (self)->control_bindings &&
-      sink->segment.format == GST_FORMAT_TIME &&
-      GST_BUFFER_PTS_IS_VALID (buffer))
-    gst_object_sync_values (GST_OBJECT (self),
-        MIN (gst_segment_to_stream_time (
-                 &sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS (buffer)),
-            G_MAXINT64));
 
   do {
-    result = v4l2io_playout_render (self->playout,
-        self->converted ? self->converted : buffer, due_time (self, buffer),
-        &error);
-    if (result == V4L2IO_INTERRUPTED && v4l2io_playout_is_brief (self->playout))
+    result = CLASS (self)->show (self, buffer, &error);
+    /* The frame is rendered again in PLAYING. */
+    if (result == V4L2IO_INTERRUPTED && self->is_prerolling)
       return GST_FLOW_OK;
-  } while (must_retry (sink, result, error, &flow));
+  } while (must_retry (GST_BASE_SINK (self), result, error, &flow));
 
-  if (self->delay_period != QUEUE (self)->config.period)
-    update_render_delay (self);
+  if (result == V4L2IO_OK && self->is_prerolling)
+    gst_v4l2io_base_sink_set_prerolled (self, buffer);
   return flow;
 }
 
-/* The base class prepares and renders the preroll frame once more. It
- * interrupts no wait on its way to PLAYING, so a frame that the driver has no
- * room for is left until then. */
+/* Each pause prerolls the buffer that is in hand, and playing renders it. */
 static GstFlowReturn
 preroll (GstBaseSink *sink, GstBuffer *buffer)
 {
-  const V4l2IoStats *stats = &QUEUE (sink)->stats;
-  guint64 before = stats->frames + stats->dropped;
+  GstV4l2IoBaseSink *self = SELF (sink);
 
-  if (v4l2io_late_frames_is_prerolled (&SELF (sink)->late, buffer))
+  if (buffer == self->prerolled)
     return GST_FLOW_OK;
 
-  v4l2io_playout_set_brief (SELF (sink)->playout, TRUE);
-  GstFlowReturn flow =
-      GST_BASE_SINK_CLASS (parent_class)->preroll (sink, buffer);
-  v4l2io_playout_set_brief (SELF (sink)->playout, FALSE);
-  if (stats->frames + stats->dropped != before)
-    v4l2io_late_frames_set_prerolled (&SELF (sink)->late, sink, buffer);
+  self->is_prerolling = TRUE;
+  GstFlowReturn flow = parent_class->preroll (sink, buffer);
+  self->is_prerolling = FALSE;
   return flow;
 }
 
-/* With the preroll lock held. Without it, an interruption would be taken back
- * before it is seen. */
+/* With the preroll lock held. Without it, unlock_stop() would clear an
+ * interruption before it is seen. */
 static GstFlowReturn
 drain (GstBaseSink *sink, gboolean release)
 {
@@ -269,8 +113,9 @@ drain (GstBaseSink *sink, gboolean release)
   GstFlowReturn flow;
   V4l2IoResult result;
 
+  GST_DEBUG_OBJECT (sink, "draining, for %s", release ? "a query" : "EOS");
   do
-    result = v4l2io_playout_drain (SELF (sink)->playout, release, &error);
+    result = CLASS (sink)->drain (SELF (sink), release, &error);
   while (must_retry (sink, result, error, &flow));
   return flow;
 }
@@ -278,8 +123,7 @@ drain (GstBaseSink *sink, gboolean release)
 static GstFlowReturn
 wait_event (GstBaseSink *sink, GstEvent *event)
 {
-  GstFlowReturn flow =
-      GST_BASE_SINK_CLASS (parent_class)->wait_event (sink, event);
+  GstFlowReturn flow = parent_class->wait_event (sink, event);
 
   return flow == GST_FLOW_OK && GST_EVENT_TYPE (event) == GST_EVENT_EOS
       ? drain (sink, FALSE)
@@ -289,44 +133,24 @@ wait_event (GstBaseSink *sink, GstEvent *event)
 static gboolean
 event (GstBaseSink *sink, GstEvent *event)
 {
-  if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP) {
-    v4l2io_playout_flush (SELF (sink)->playout);
-    v4l2io_late_frames_set_prerolled (&SELF (sink)->late, sink, NULL);
-  }
-  return GST_BASE_SINK_CLASS (parent_class)->event (sink, event);
+  if (GST_EVENT_TYPE (event) == GST_EVENT_FLUSH_STOP)
+    gst_v4l2io_base_sink_set_prerolled (SELF (sink), NULL);
+  return parent_class->event (sink, event);
 }
 
 static gboolean
 query (GstBaseSink *sink, GstQuery *query)
 {
-  GstCaps *caps;
-
   if (!v4l2io_may_answer (sink->sinkpad, query))
     return FALSE;
-  /* The base class would add only its checks for pull mode. */
-  if (GST_QUERY_TYPE (query) == GST_QUERY_CAPS) {
-    gst_query_parse_caps (query, &caps);
-
-    g_autoptr (GstCaps) result = get_caps (sink, caps);
-    gst_query_set_caps_result (query, result);
-    return TRUE;
-  }
   if (GST_QUERY_TYPE (query) == GST_QUERY_DRAIN) {
+    gst_v4l2io_base_sink_set_prerolled (SELF (sink), NULL);
     GST_BASE_SINK_PREROLL_LOCK (sink);
-    v4l2io_late_frames_set_prerolled (&SELF (sink)->late, sink, NULL);
     if (!sink->flushing)
       drain (sink, TRUE);
     GST_BASE_SINK_PREROLL_UNLOCK (sink);
   }
-  if (GST_QUERY_TYPE (query) != GST_QUERY_ACCEPT_CAPS)
-    return GST_BASE_SINK_CLASS (parent_class)->query (sink, query);
-
-  /* Caps without a pixel aspect ratio are no subset of ours, but will do. */
-  gst_query_parse_accept_caps (query, &caps);
-
-  g_autoptr (GstCaps) offered = get_caps (sink, caps);
-  gst_query_set_accept_caps_result (query, !gst_caps_is_empty (offered));
-  return TRUE;
+  return parent_class->query (sink, query);
 }
 
 static gboolean
@@ -336,68 +160,84 @@ unlock (GstBaseSink *sink)
   return TRUE;
 }
 
+/* At a flush or a pause, GstBaseSink resets its count of dropped frames. */
 static gboolean
 unlock_stop (GstBaseSink *sink)
 {
-  v4l2io_late_frames_keep (&SELF (sink)->late, sink);
-  v4l2io_node_clear_pending (SELF (sink)->node, V4L2IO_FLUSHING);
+  GstV4l2IoBaseSink *self = SELF (sink);
+  guint64 count = count_dropped (self);
+  gboolean was_dropped = includes_prerolled (self, count);
+
+  if (gst_pad_is_active (sink->sinkpad)) {
+    self->dropped_earlier += count - was_dropped;
+    self->dropped_at_preroll =
+        was_dropped || self->dropped_at_preroll == NONE ? NONE : 0;
+  }
+  v4l2io_node_clear_pending (self->node, V4L2IO_FLUSHING);
   return TRUE;
+}
+
+/* The node is given up last: from then on a setter may change its options. */
+static void
+stop_stream (GstV4l2IoBaseSink *self)
+{
+  gst_v4l2io_base_sink_set_prerolled (self, NULL);
+  CLASS (self)->stop_stream (self);
+  v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_NONE);
+}
+
+static gboolean
+start_stream (GstV4l2IoBaseSink *self)
+{
+  g_autoptr (GError) error = NULL;
+
+  v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_STREAM);
+  v4l2io_stats_reset (self->stats);
+  self->dropped_at_preroll = NONE;
+  self->dropped_earlier = 0;
+  return CLASS (self)->start_stream (self, &error) ||
+      v4l2io_post_error (self, error);
 }
 
 /* GstBaseSink's start and stop go with READY, and the stream with PAUSED. */
 static GstStateChangeReturn
 change_state (GstElement *element, GstStateChange transition)
 {
-  GstV4l2IoBaseSink *self = SELF (element);
+  gboolean starts = transition == GST_STATE_CHANGE_READY_TO_PAUSED;
+  GstStateChangeReturn result = !starts || start_stream (SELF (element))
+      ? v4l2io_element_change_state (element, transition, parent_class)
+      : GST_STATE_CHANGE_FAILURE;
 
-  if (transition == GST_STATE_CHANGE_READY_TO_PAUSED) {
-    v4l2io_playout_reset_stats (self->playout);
-    v4l2io_late_frames_reset (&self->late);
-    v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_STREAM);
-  }
-
-  GstStateChangeReturn result =
-      v4l2io_element_change_state (element, transition, parent_class);
-  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY) {
-    gst_clear_buffer (&self->converted);
-    v4l2io_late_frames_set_prerolled (&self->late, GST_BASE_SINK (self), NULL);
-    v4l2io_playout_reset (self->playout);
-    v4l2io_timebase_clear (&self->timebase);
-    v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_NONE);
-    update_render_delay (self);
-  }
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY ||
+      (starts && result == GST_STATE_CHANGE_FAILURE))
+    stop_stream (SELF (element));
   return result;
 }
 
 static GstStructure *
 get_stats (gpointer element)
 {
-  GstStructure *stats = v4l2io_stats_to_structure (&QUEUE (element)->stats);
+  GstV4l2IoBaseSink *self = element;
+  GstStructure *stats = v4l2io_stats_to_structure (self->stats);
+  guint64 count = count_dropped (self);
+  guint64 late =
+      self->dropped_earlier + count - includes_prerolled (self, count);
 
   gst_structure_set (stats, "skipped", G_TYPE_UINT64,
-      v4l2io_late_frames_count (&SELF (element)->late, element), "drift",
-      G_TYPE_INT64, v4l2io_playout_drift (SELF (element)->playout), NULL);
+      (guint64) (self->stats->skipped + late), NULL);
+  CLASS (self)->add_stats (self, stats);
   return stats;
-}
-
-static void
-clear (gpointer element)
-{
-  v4l2io_playout_free (SELF (element)->playout);
 }
 
 static void
 instance_init (GTypeInstance *instance, gpointer klass)
 {
-  static const V4l2IoElementOps ops = { get_stats, clear };
-  GstV4l2IoBaseSinkClass *sink_class = klass;
+  static const V4l2IoElementOps ops = { get_stats, NULL };
   GstV4l2IoBaseSink *self = SELF (instance);
 
-  self->node = v4l2io_element_init (
-      GST_ELEMENT (self), sink_class->device_caps, &ops, self);
+  self->node = v4l2io_element_init (GST_ELEMENT (self),
+      ((GstV4l2IoBaseSinkClass *) klass)->device_caps, &ops, self);
   v4l2io_properties_set_defaults (klass, self->node);
-  self->playout = v4l2io_playout_new (self->node, sink_class->negotiate);
-  self->queue = v4l2io_playout_queue (self->playout);
 }
 
 static void
@@ -407,10 +247,6 @@ class_init (gpointer klass, G_GNUC_UNUSED gpointer data)
 
   parent_class = g_type_class_peek_parent (klass);
   GST_ELEMENT_CLASS (klass)->change_state = change_state;
-  sink_class->get_caps = get_caps;
-  sink_class->set_caps = set_caps;
-  sink_class->propose_allocation = propose_allocation;
-  sink_class->prepare = prepare;
   sink_class->preroll = preroll;
   sink_class->wait_event = wait_event;
   sink_class->event = event;

@@ -4,30 +4,29 @@
 #include "core/negotiate-data.h"
 #include "core/properties.h"
 #include "elements.h"
-#include "sink/basesink.h"
+#include "sink/outputsink.h"
 #include "video/vbi.h"
 
 G_DECLARE_FINAL_TYPE (GstV4l2IoDataSink, gst_v4l2io_data_sink, GST,
-    V4L2IO_DATA_SINK, GstV4l2IoBaseSink)
+    V4L2IO_DATA_SINK, GstV4l2IoOutputSink)
 
 struct _GstV4l2IoDataSink
 {
-  GstV4l2IoBaseSink parent;
+  GstV4l2IoOutputSink parent;
 };
 
-G_DEFINE_TYPE (
-    GstV4l2IoDataSink, gst_v4l2io_data_sink, gst_v4l2io_base_sink_get_type ());
+G_DEFINE_TYPE (GstV4l2IoDataSink, gst_v4l2io_data_sink,
+    gst_v4l2io_output_sink_get_type ());
 
 /* Drivers take only whole buffers. The rest is zero, which in sliced VBI means
  * lines without data. */
 static GstBuffer *
-fill_buffer (GstV4l2IoBaseSink *sink, GstBuffer *buffer)
+fill_buffer (GstV4l2IoOutputSink *sink, GstBuffer *buffer)
 {
   const V4l2IoFormat *format = &sink->queue->config.format;
   struct v4l2_sliced_vbi_data lines[V4L2IO_CAPTION_LINES];
   gboolean raw;
-  gboolean captions =
-      v4l2io_data_is_captions (v4l2io_playout_caps (sink->playout), &raw);
+  gboolean captions = v4l2io_data_is_captions (sink->caps, &raw);
   gsize size = MAX (format->planes[0].size, sizeof lines);
   GstMapInfo map;
 
@@ -58,7 +57,7 @@ gst_v4l2io_data_sink_init (GstV4l2IoDataSink *self)
 static void
 gst_v4l2io_data_sink_class_init (GstV4l2IoDataSinkClass *klass)
 {
-  klass->parent_class.device_caps = V4L2IO_CAP_DATA_OUTPUT;
+  klass->parent_class.parent.device_caps = V4L2IO_CAP_DATA_OUTPUT;
   klass->parent_class.query_caps = v4l2io_data_query_caps;
   klass->parent_class.negotiate = v4l2io_data_negotiate;
   klass->parent_class.convert = fill_buffer;

@@ -7,19 +7,19 @@
 #include "core/negotiate.h"
 #include "core/properties.h"
 #include "elements.h"
-#include "sink/basesink.h"
+#include "sink/outputsink.h"
 
 G_DECLARE_FINAL_TYPE (
-    GstV4l2IoSink, gst_v4l2io_sink, GST, V4L2IO_SINK, GstV4l2IoBaseSink)
+    GstV4l2IoSink, gst_v4l2io_sink, GST, V4L2IO_SINK, GstV4l2IoOutputSink)
 
 struct _GstV4l2IoSink
 {
-  GstV4l2IoBaseSink parent;
+  GstV4l2IoOutputSink parent;
   atomic_uint last_refusal; /* the hash of its text */
 };
 
 G_DEFINE_TYPE_WITH_CODE (GstV4l2IoSink, gst_v4l2io_sink,
-    gst_v4l2io_base_sink_get_type (), V4L2IO_IMPLEMENT_INTERFACES);
+    gst_v4l2io_output_sink_get_type (), V4L2IO_IMPLEMENT_INTERFACES);
 
 static gboolean
 asks_for_a_size (GstCaps *filter)
@@ -57,7 +57,7 @@ gst_v4l2io_sink_init (G_GNUC_UNUSED GstV4l2IoSink *self)
 static void
 gst_v4l2io_sink_class_init (GstV4l2IoSinkClass *klass)
 {
-  klass->parent_class.device_caps = V4L2IO_CAP_OUTPUT;
+  klass->parent_class.parent.device_caps = V4L2IO_CAP_OUTPUT;
   klass->parent_class.query_caps = query_caps;
   klass->parent_class.negotiate = v4l2io_video_negotiate;
   v4l2io_properties_install (

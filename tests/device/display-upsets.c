@@ -456,12 +456,12 @@ test_drain_without_memory (NO_DATA)
   light_up (&screen, 60);
   run_set_state (run, GST_STATE_PLAYING);
   show_dmabuf (run);
-  /* The frame after the drain is the one at which the plane is inspected. */
-  sleep_ms (1100);
   show_dmabuf (run);
   shim.before = have_no_memory;
   drain (run);
   g_assert_cmpuint (count_framebuffers (&screen), ==, 1);
+  /* So that the plane is verified at the frame after the drain. */
+  sleep_ms (1100);
   show_dmabuf (run);
 }
 

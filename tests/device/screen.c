@@ -18,7 +18,7 @@ open_screen (void)
 {
   load_vivid ("");
   load_driver ("vkms enable_overlay=1");
-  Screen screen = { .card = v4l2io_card_open (CARD, -1, NULL) };
+  Screen screen = { .card = v4l2io_card_open (NULL, CARD, -1, NULL) };
 
   g_assert_cmpint (
       drmSetClientCap (screen.card->fd, DRM_CLIENT_CAP_WRITEBACK_CONNECTORS, 1),

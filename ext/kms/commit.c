@@ -1,17 +1,16 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-#include "kms/arrangement.h"
+#include "kms/commit.h"
 
 #include <drm_fourcc.h>
 #include <string.h>
 
-#include "core/stats.h"
-#include "kms/traits.h"
+#include "v4l2/fourcc.h"
 
 #define GST_CAT_DEFAULT v4l2io_kms_debug
 
 static void
-add_user_properties (V4l2IoKmsObject *object, drmModeAtomicReq *request,
-    const GstStructure *properties)
+add_user_properties (V4l2IoDisplay *display, V4l2IoKmsObject *object,
+    V4l2IoKmsRequest *request, const GstStructure *properties)
 {
   for (gint i = 0; properties && i < gst_structure_n_fields (properties); i++) {
     const gchar *name = gst_structure_nth_field_name (properties, i);
@@ -28,13 +27,14 @@ add_user_properties (V4l2IoKmsObject *object, drmModeAtomicReq *request,
           v4l2io_kms_object_set (
               object, request, name, g_value_get_int64 (&number));
     if (!done)
-      GST_WARNING ("object %u has no writable property \"%s\" with that value",
+      GST_WARNING_OBJECT (display->owner,
+          "object %u has no writable property \"%s\" with that value",
           object->id, name);
   }
 }
 
 static void
-add_color (V4l2IoKmsObject *plane, drmModeAtomicReq *request,
+add_color (V4l2IoKmsObject *plane, V4l2IoKmsRequest *request,
     const GstVideoColorimetry *colorimetry)
 {
   const gchar *encoding = "ITU-R BT.601 YCbCr";
@@ -62,16 +62,16 @@ forget_lost_framebuffer (V4l2IoCard *card, V4l2IoKmsObject *plane)
   if (!framebuffer || !crtc || !framebuffer->changed || !framebuffer->original)
     return;
 
-  struct drm_mode_fb_cmd info = { .fb_id = framebuffer->original };
-  if (v4l2io_file_ioctl (
-          NULL, card->path, card->fd, DRM_IOCTL_MODE_GETFB, &info) == ENOENT)
+  drmModeFB *info = drmModeGetFB (card->fd, framebuffer->original);
+  if (V4L2IO_DRM (card, MODE_GETFB, !info, "fb_id=%u",
+          (guint) framebuffer->original) == ENOENT)
     framebuffer->original = crtc->original = 0;
-  if (info.handle)
-    drmCloseBufferHandle (card->fd, info.handle);
+  v4l2io_card_close_handle (card, info ? info->handle : 0);
+  drmModeFreeFB (info);
 }
 
 static void
-restore_planes (V4l2IoDisplay *display, drmModeAtomicReq *request)
+restore_planes (V4l2IoDisplay *display, V4l2IoKmsRequest *request)
 {
   for (guint i = 0; i < display->planes->len; i++) {
     forget_lost_framebuffer (display->card, &V4L2IO_PLANE (display, i)->object);
@@ -81,7 +81,7 @@ restore_planes (V4l2IoDisplay *display, drmModeAtomicReq *request)
 
 static void
 add_plane (V4l2IoDisplay *display, V4l2IoKmsObject *plane,
-    drmModeAtomicReq *request, guint32 framebuffer,
+    V4l2IoKmsRequest *request, guint32 framebuffer,
     const V4l2IoPlacement *placement)
 {
   const GstVideoRectangle *source = &placement->source,
@@ -106,7 +106,7 @@ add_plane (V4l2IoDisplay *display, V4l2IoKmsObject *plane,
   for (guint i = 0; i < G_N_ELEMENTS (values); i++)
     v4l2io_kms_object_set (plane, request, values[i].name, values[i].value);
 
-  /* An idle plane still has what its last user set. */
+  /* A disabled plane still has what its last user set. */
   const V4l2IoKmsProperty *alpha = v4l2io_kms_object_find (plane, "alpha");
   if (v4l2io_kms_object_original (plane, "FB_ID"))
     return;
@@ -115,68 +115,68 @@ add_plane (V4l2IoDisplay *display, V4l2IoKmsObject *plane,
     v4l2io_kms_object_set (plane, request, "alpha", alpha->info->values[1]);
 }
 
-/* What an earlier arrangement changed and this one does not is put back. */
-static drmModeAtomicReq *
-make_request (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
-    const V4l2IoArrangement *a, guint32 framebuffer)
+/* What an earlier commit changed and this one does not is restored. */
+static void
+fill_request (V4l2IoDisplay *display, V4l2IoKmsRequest *request,
+    const V4l2IoKmsConfig *config, const V4l2IoKmsCommit *c,
+    guint32 framebuffer)
 {
-  V4l2IoKmsObject *plane = &a->plane->object;
-  GstVideoRectangle screen = { 0, 0, a->mode->hdisplay, a->mode->vdisplay };
-  drmModeAtomicReq *request = drmModeAtomicAlloc ();
+  V4l2IoKmsObject *plane = &c->plane->object;
+  GstVideoRectangle screen = { 0, 0, c->mode->hdisplay, c->mode->vdisplay };
 
   add_user_properties (
-      &display->connector, request, wish->connector_properties);
-  add_user_properties (plane, request, wish->plane_properties);
-  if (a->mode_blob) {
+      display, &display->connector, request, config->connector_properties);
+  add_user_properties (display, plane, request, config->plane_properties);
+  if (c->mode_blob) {
     v4l2io_kms_object_set (
         &display->connector, request, "CRTC_ID", display->crtc.id);
-    v4l2io_kms_object_set (&display->crtc, request, "MODE_ID", a->mode_blob);
+    v4l2io_kms_object_set (&display->crtc, request, "MODE_ID", c->mode_blob);
     v4l2io_kms_object_set (&display->crtc, request, "ACTIVE", 1);
   }
-  add_plane (display, plane, request, framebuffer, &a->placement);
-  add_color (plane, request, &wish->colorimetry);
-  if (a->plane->zpos)
-    v4l2io_kms_object_set (plane, request, "zpos", a->plane->zpos);
-  if (a->plane->buried) {
+  add_plane (display, plane, request, framebuffer, &c->placement);
+  add_color (plane, request, &config->colorimetry);
+  if (c->plane->zpos)
+    v4l2io_kms_object_set (plane, request, "zpos", c->plane->zpos);
+  if (c->plane->below_primary) {
     v4l2io_kms_object_set (&display->primary->object, request, "FB_ID", 0);
     v4l2io_kms_object_set (&display->primary->object, request, "CRTC_ID", 0);
-  } else if (a->backdrop) {
-    add_plane (display, &display->primary->object, request, a->backdrop,
+  } else if (c->background) {
+    add_plane (display, &display->primary->object, request, c->background,
         &(V4l2IoPlacement){ screen, screen });
   }
   restore_planes (display, request);
-  return request;
 }
 
-/* With @relight, the CRTC is switched off first. */
-static gint
-apply (V4l2IoDisplay *display, drmModeAtomicReq *request, gboolean relight)
+/* Disables the CRTC, and has @request enable it again. */
+static void
+disable_crtc (V4l2IoDisplay *display, V4l2IoKmsRequest *request)
 {
-  guint32 active = v4l2io_kms_object_id_of (&display->crtc, "ACTIVE");
-  gint fd = display->card->fd;
+  V4l2IoKmsProperty *active = v4l2io_kms_object_find (&display->crtc, "ACTIVE");
+  g_auto (V4l2IoKmsRequest) off = { 0 };
 
-  if (relight) {
-    g_autoptr (drmModeAtomicReq) off = drmModeAtomicAlloc ();
-
-    drmModeAtomicAddProperty (off, display->crtc.id, active, 0);
-    drmModeAtomicCommit (fd, off, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL);
-    drmModeAtomicAddProperty (request, display->crtc.id, active, 1);
-  }
-  return -drmModeAtomicCommit (
-      fd, request, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL);
+  GST_INFO_OBJECT (display->owner,
+      "restarting the CRTC, for the driver to program a new format or pitch");
+  v4l2io_kms_request_add (&off, display->crtc.id, active, 0);
+  v4l2io_kms_request_commit (
+      &off, display->card, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL);
+  v4l2io_kms_request_add (request, display->crtc.id, active, 1);
 }
 
 /* A modeset is always allowed, and happens only if the driver needs it: imx
  * ipuv3, tilcdc and pl111 do for a new size, format or pitch. */
 static gint
-commit (V4l2IoDisplay *display, drmModeAtomicReq *request, gboolean test_only,
-    gboolean relight)
+commit (V4l2IoDisplay *display, V4l2IoKmsRequest *request, gboolean test_only,
+    gboolean restart_crtc)
 {
-  gint code = -drmModeAtomicCommit (display->card->fd, request,
+  gint code = v4l2io_kms_request_commit (request, display->card,
       DRM_MODE_ATOMIC_ALLOW_MODESET | DRM_MODE_ATOMIC_TEST_ONLY, NULL);
 
-  if (code == 0 && !test_only)
-    code = apply (display, request, relight);
+  if (code == 0 && !test_only) {
+    if (restart_crtc)
+      disable_crtc (display, request);
+    code = v4l2io_kms_request_commit (
+        request, display->card, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL);
+  }
 
   gboolean done = code == 0 && !test_only;
   v4l2io_kms_object_end_request (&display->connector, done);
@@ -193,16 +193,18 @@ read_framebuffer (V4l2IoCard *card, guint32 id)
   drmModeFB2 *info = id ? drmModeGetFB2 (card->fd, id) : NULL;
   drmModeFB2 copy = info ? *info : (drmModeFB2){ 0 };
 
+  if (id)
+    V4L2IO_DRM (card, MODE_GETFB2, !info, "fb_id=%u pixel_format=%s pitch=%u",
+        id, v4l2io_fourcc_name (copy.pixel_format).text, copy.pitches[0]);
   drmModeFreeFB2 (info);
   /* The drivers in question have formats of one plane only. */
-  if (copy.handles[0])
-    drmCloseBufferHandle (card->fd, copy.handles[0]);
+  v4l2io_card_close_handle (card, copy.handles[0]);
   return copy;
 }
 
-/* Whether the primary plane needs the CRTC switched off and on to show @id. */
+/* Whether the primary plane needs the CRTC disabled and enabled to show @id. */
 static gboolean
-needs_relight (V4l2IoDisplay *display, guint32 id)
+needs_crtc_restart (V4l2IoDisplay *display, guint32 id)
 {
   if (!(display->card->quirks & V4L2IO_KMS_LATCHES_LAYOUT) ||
       !display->primary || !id)
@@ -212,71 +214,75 @@ needs_relight (V4l2IoDisplay *display, guint32 id)
   v4l2io_kms_object_init (&primary, display->card, display->primary->object.id,
       DRM_MODE_OBJECT_PLANE);
 
-  drmModeFB2 old = read_framebuffer (
-                 display->card, v4l2io_kms_object_original (&primary, "FB_ID")),
-             new = read_framebuffer (display->card, id);
+  drmModeFB2 from = read_framebuffer (
+      display->card, v4l2io_kms_object_original (&primary, "FB_ID"));
+  drmModeFB2 to = read_framebuffer (display->card, id);
+
   /* YUV may also have another encoding. */
-  return old.pixel_format != new.pixel_format ||
-      old.pitches[0] != new.pitches[0] ||
-      (new.pixel_format != DRM_FORMAT_XRGB8888 &&new.pixel_format !=
-          DRM_FORMAT_RGB565);
+  return from.pixel_format != to.pixel_format ||
+      from.pitches[0] != to.pitches[0] ||
+      (to.pixel_format != DRM_FORMAT_XRGB8888 &&
+          to.pixel_format != DRM_FORMAT_RGB565);
 }
 
 static gboolean
-is_whole_screen (const V4l2IoSceneWish *wish, const V4l2IoArrangement *a)
+is_whole_screen (const V4l2IoKmsConfig *config, const V4l2IoKmsCommit *c)
 {
-  GstVideoRectangle screen = { 0, 0, a->mode->hdisplay, a->mode->vdisplay };
+  GstVideoRectangle screen = { 0, 0, c->mode->hdisplay, c->mode->vdisplay };
 
-  return wish->width == a->mode->hdisplay &&
-      wish->height == a->mode->vdisplay &&
-      memcmp (&a->placement, &(V4l2IoPlacement){ screen, screen },
-          sizeof a->placement) == 0;
+  return config->width == c->mode->hdisplay &&
+      config->height == c->mode->vdisplay &&
+      memcmp (&c->placement, &(V4l2IoPlacement){ screen, screen },
+          sizeof c->placement) == 0;
 }
 
 gint
-v4l2io_arrangement_commit (V4l2IoDisplay *display, const V4l2IoSceneWish *wish,
-    const V4l2IoArrangement *a, guint32 framebuffer)
+v4l2io_kms_commit (V4l2IoDisplay *display, const V4l2IoKmsConfig *config,
+    const V4l2IoKmsCommit *c, guint32 framebuffer)
 {
-  if ((display->card->quirks & V4L2IO_KMS_IGNORES_RECTANGLES) &&
-      !is_whole_screen (wish, a))
-    return EINVAL;
-  if ((display->card->quirks & V4L2IO_KMS_IGNORES_PITCH) &&
-      wish->width != a->mode->hdisplay)
-    return EINVAL;
+  g_auto (V4l2IoKmsRequest) request = { 0 };
+  guint quirks = display->card->quirks;
 
-  g_autoptr (drmModeAtomicReq) request =
-      make_request (display, wish, a, framebuffer);
-  return commit (display, request, a->test_only,
-      needs_relight (
-          display, a->plane == display->primary ? framebuffer : a->backdrop));
+  if (((quirks & V4L2IO_KMS_IGNORES_RECTANGLES) &&
+          !is_whole_screen (config, c)) ||
+      ((quirks & V4L2IO_KMS_IGNORES_PITCH) &&
+          config->width != c->mode->hdisplay)) {
+    GST_DEBUG_OBJECT (display->owner,
+        "no commit: by its quirks, the driver would accept it and show it "
+        "wrong");
+    return EINVAL;
+  }
+
+  fill_request (display, &request, config, c, framebuffer);
+  return commit (display, &request, c->test_only,
+      needs_crtc_restart (
+          display, c->plane == display->primary ? framebuffer : c->background));
 }
 
 gint
-v4l2io_arrangement_restore (V4l2IoDisplay *display, gboolean mode_too)
+v4l2io_kms_restore (V4l2IoDisplay *display, gboolean mode_too)
 {
-  g_autoptr (drmModeAtomicReq) request = drmModeAtomicAlloc ();
-  gint fd = display->card->fd;
+  g_auto (V4l2IoKmsRequest) request = { 0 };
   guint32 blob = 0;
 
-  restore_planes (display, request);
+  restore_planes (display, &request);
   if (mode_too) {
     /* The blob of the original mode went when that was replaced. */
     V4l2IoKmsProperty *mode =
         v4l2io_kms_object_find (&display->crtc, "MODE_ID");
 
-    if (mode && mode->original &&
-        drmModeCreatePropertyBlob (
-            fd, &display->mode, sizeof display->mode, &blob) == 0)
+    if (mode && mode->original)
+      blob = v4l2io_card_create_mode (display->card, &display->mode);
+    if (blob)
       mode->original = blob;
-    v4l2io_kms_object_restore (&display->connector, request);
-    v4l2io_kms_object_restore (&display->crtc, request);
+    v4l2io_kms_object_restore (&display->connector, &request);
+    v4l2io_kms_object_restore (&display->crtc, &request);
   }
 
-  gint code = commit (display, request, FALSE,
+  gint code = commit (display, &request, FALSE,
       display->was_active && display->primary &&
-          needs_relight (display,
+          needs_crtc_restart (display,
               v4l2io_kms_object_original (&display->primary->object, "FB_ID")));
-  if (blob)
-    drmModeDestroyPropertyBlob (fd, blob);
+  v4l2io_card_destroy_blob (display->card, blob);
   return code;
 }
