@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The KMS sink on a display that changes under it, and what it lets go of. */
 #include <fcntl.h>
+#include <pthread.h>
 
 #include "commits.h"
 #include "core/io-method.h"
@@ -324,6 +325,106 @@ test_event_is_lost (NO_DATA)
   assert_all_counted (run);
 }
 
+/* The sink is not live, so it waits for the flip whose event is lost. */
+static void
+test_flush_ends_wait (NO_DATA)
+{
+  load_driver ("vkms enable_overlay=1");
+  g_autoptr (Run) run = run_new (
+      "videotestsrc ! " SMALL_RGB " ! v4l2iokmssink name=tap sync=false");
+  GstElement *sink = run_element (run, "tap");
+  gint plane = 0;
+
+  run_shown (run, 3);
+  shim.before = lose_event;
+  while (g_atomic_int_get (&shim.count) == 0)
+    sleep_ms (10);
+  /* So that the frame after the flush needs a blocking commit, which waits too.
+   */
+  g_object_set (sink, "can-scale", FALSE, NULL);
+
+  gint64 start = g_get_monotonic_time ();
+  for (guint i = 0; i < 2; i++) {
+    sleep_ms (200);
+    g_object_get (sink, "plane-id", &plane, NULL);
+    g_assert_cmpint (plane, >, 0);
+    g_assert_true (gst_element_seek_simple (
+        run->pipeline, GST_FORMAT_TIME, GST_SEEK_FLAG_FLUSH, 0));
+  }
+  run_set_state (run, GST_STATE_READY);
+  g_assert_cmpint (g_get_monotonic_time () - start, <, 2 * G_TIME_SPAN_SECOND);
+}
+
+static gint released;
+
+static void
+call_sink (gpointer sink, G_GNUC_UNUSED GstMiniObject *buffer)
+{
+  gint plane, count = g_atomic_int_add (&released, 1);
+
+  g_object_get (sink, "plane-id", &plane, NULL);
+  gst_caps_unref (gst_pad_query_caps (GST_BASE_SINK_PAD (sink), NULL));
+  if (count % 8 == 0)
+    gst_video_overlay_set_render_rectangle (sink, count, 0, 64, 64);
+  gst_video_overlay_expose (sink);
+}
+
+static GstPadProbeReturn
+watch_release (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info, gpointer sink)
+{
+  GstBuffer *copy = gst_buffer_copy (info->data);
+
+  gst_buffer_unref (info->data);
+  gst_mini_object_weak_ref (GST_MINI_OBJECT (copy), call_sink, sink);
+  info->data = copy;
+  return GST_PAD_PROBE_OK;
+}
+
+/* At 30 frames a second the streaming thread frees the buffers, and at 5 the
+ * flip thread does. */
+static void
+test_release_callback (gconstpointer rate)
+{
+  load_driver ("vkms enable_overlay=1");
+  g_autoptr (Run) run = run_new (
+      "videotestsrc is-live=true ! video/x-raw,format=BGRx,width=64,height=64,"
+      "framerate=%s/1 ! identity name=src ! v4l2iokmssink name=tap "
+      "enable-last-sample=false",
+      (const gchar *) rate);
+
+  released = 0;
+  gst_pad_add_probe (run_element (run, "src")->srcpads->data,
+      GST_PAD_PROBE_TYPE_BUFFER, watch_release, run_element (run, "tap"), NULL);
+  run_shown (run, 12);
+  g_assert_cmpint (g_atomic_int_get (&released), >=, 10);
+  g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
+}
+
+/* No thread can be created while the default stack cannot be mapped. */
+static void
+test_no_thread (NO_DATA)
+{
+  load_driver ("vkms enable_overlay=1");
+  g_autoptr (Run) run = run_new (LIVE " ! v4l2iokmssink name=tap");
+  pthread_attr_t usual, huge;
+
+  run->errors_expected = TRUE;
+  run_set_state (run, GST_STATE_READY);
+  pthread_getattr_default_np (&usual);
+  pthread_attr_init (&huge);
+  pthread_attr_setstacksize (&huge, G_MAXSIZE / 8 * 7);
+  g_assert_cmpint (pthread_setattr_default_np (&huge), ==, 0);
+  GstStateChangeReturn result =
+      gst_element_set_state (run_element (run, "tap"), GST_STATE_PAUSED);
+  pthread_setattr_default_np (&usual);
+  pthread_attr_destroy (&usual);
+  pthread_attr_destroy (&huge);
+
+  g_assert_cmpint (result, ==, GST_STATE_CHANGE_FAILURE);
+  run_expect (run, GST_MESSAGE_ERROR, "Cannot create a thread");
+  run_shown (run, 3);
+}
+
 /* Neither a frame nor the end of the stream follows the last flip. */
 static void
 test_frames_stop (gconstpointer borrowed)
@@ -591,6 +692,10 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
     { "/display/upsets/card-returns", test_card_is_removed, "" },
     { "/display/upsets/event-is-lost", test_event_is_lost, NULL },
+    { "/display/threads/flush-ends-wait", test_flush_ends_wait, NULL },
+    { "/display/threads/release-callback/fast", test_release_callback, "30" },
+    { "/display/threads/release-callback/slow", test_release_callback, "5" },
+    { "/display/threads/no-thread", test_no_thread, NULL },
     { "/display/upsets/frames-stop/events", test_frames_stop, NULL },
     { "/display/upsets/frames-stop/fences", test_frames_stop, "borrowed" },
     { "/display/memory/dropped", test_dropped_dmabufs, NULL },
