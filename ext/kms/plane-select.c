@@ -117,7 +117,7 @@ test_scaling (V4l2IoPlaneSelect *self, V4l2IoKmsCommit c, guint32 *framebuffers)
   c.placement =
       (V4l2IoPlacement){ { 0, 0, (gint) config.width, (gint) config.height },
         { 0, 0, c.mode->hdisplay, c.mode->vdisplay } };
-  if (c.plane == self->display->primary)
+  if (self->display->primary && c.plane == self->display->primary)
     c.background = 0;
   for (guint i = 0; i < G_N_ELEMENTS (probe_formats); i++) {
     config.format.fourcc = probe_formats[i];

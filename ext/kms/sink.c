@@ -221,16 +221,19 @@ open_display (
 
   g_mutex_lock (&node->lock);
   V4l2IoSettings choice = node->settings;
-  g_autofree gchar *device = choice.device = g_strdup (choice.device);
-  g_autofree gchar *connector = choice.connector = g_strdup (choice.connector);
-  g_autofree gchar *driver = choice.display.driver =
-      g_strdup (choice.display.driver);
-  g_autofree gchar *bus = choice.display.bus = g_strdup (choice.display.bus);
+  choice.device = g_strdup (choice.device);
+  choice.connector = g_strdup (choice.connector);
+  choice.display.driver = g_strdup (choice.display.driver);
+  choice.display.bus = g_strdup (choice.display.bus);
   g_mutex_unlock (&node->lock);
 
   V4l2IoDisplay *display =
       v4l2io_display_open (node->owner, &choice, blamed, error);
-  *is_named = device || choice.display.fd >= 0;
+  *is_named = choice.device || choice.display.fd >= 0;
+  g_free (choice.device);
+  g_free (choice.connector);
+  g_free (choice.display.driver);
+  g_free (choice.display.bus);
   if (!display)
     return FALSE;
   v4l2io_plane_select_init (&self->presenter.flip.select, display);
