@@ -305,11 +305,10 @@ force_key_frame (GstV4l2IoEncoder *self)
 }
 
 static GstFlowReturn
-restart (
-    GstV4l2IoEncoder *self, const GstVideoCodecFrame *next, const gchar *reason)
+restart (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
 {
-  GST_INFO_OBJECT (self, "restarting the encoder %s", reason);
   GstFlowReturn flow = drain (self, next);
+
   if (flow != GST_FLOW_OK)
     return flow;
   if (!set_up (self))
@@ -329,10 +328,13 @@ handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
       self->m2m.capture_queue->config.pixels.kind == V4L2IO_KIND_INTER;
   GstFlowReturn flow = GST_FLOW_OK;
 
-  if (v4l2io_stateful_needs_reset (&self->m2m))
-    flow = restart (self, frame, "after a stop or a change of properties");
-  else if (forced && !force_key_frame (self))
-    flow = restart (self, frame, "to force a key frame");
+  gboolean needs_reset = v4l2io_stateful_needs_reset (&self->m2m);
+  if (needs_reset || (forced && !force_key_frame (self))) {
+    GST_INFO_OBJECT (self, "restarting the encoder %s",
+        needs_reset ? "after a stop or a change of properties"
+                    : "to force a key frame");
+    flow = restart (self, frame);
+  }
 
   v4l2io_stateful_release_input (&self->m2m, frame);
   gst_video_codec_frame_unref (frame);

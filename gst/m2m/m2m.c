@@ -69,21 +69,21 @@ begin_segment (V4l2IoM2m *m2m)
 GstFlowReturn
 v4l2io_m2m_wait (V4l2IoM2m *m2m, V4l2IoM2mWait wait)
 {
-  const gchar *name =
-      wait == V4L2IO_M2M_WAIT_DRAINED ? "drain" : "wait for the input";
+  static const gchar *const log_names[] = { NULL, "wait for the input",
+    "drain" };
   GstFlowReturn flow;
 
   if (!m2m->is_running)
     return GST_FLOW_OK;
 
-  GST_DEBUG_OBJECT (m2m->owner, "the %s begins", name);
+  GST_DEBUG_OBJECT (m2m->owner, "the %s begins", log_names[wait]);
   m2m->wait = wait;
   v4l2io_waiter_wake (&m2m->waiter);
   while ((flow = v4l2io_m2m_get_flow (m2m)) == GST_FLOW_OK &&
       m2m->wait != V4L2IO_M2M_WAIT_NONE)
     v4l2io_waiter_wait (&m2m->node->waiter, -1, 0, V4L2IO_FOREVER);
   GST_DEBUG_OBJECT (
-      m2m->owner, "the %s ends: %s", name, gst_flow_get_name (flow));
+      m2m->owner, "the %s ends: %s", log_names[wait], gst_flow_get_name (flow));
   return flow;
 }
 

@@ -17,7 +17,7 @@ v4l2io_m2m_set_state (V4l2IoM2m *m2m, V4l2IoM2mState state)
   static const struct
   {
     const gchar *name, *awaited;
-  } states[] = {
+  } log_states[] = {
     [V4L2IO_M2M_INITIALIZATION] = { "INITIALIZATION", "a source change event" },
     [V4L2IO_M2M_CAPTURE_SETUP] = { "CAPTURE_SETUP", NULL },
     [V4L2IO_M2M_SEEK] = { "SEEK", NULL },
@@ -29,10 +29,10 @@ v4l2io_m2m_set_state (V4l2IoM2m *m2m, V4l2IoM2mState state)
   };
 
   if (state != m2m->state)
-    GST_DEBUG_OBJECT (m2m->owner, "state: %s -> %s", states[m2m->state].name,
-        states[state].name);
+    GST_DEBUG_OBJECT (m2m->owner, "state: %s -> %s",
+        log_states[m2m->state].name, log_states[state].name);
   m2m->state = state;
-  m2m->state_watchdog = V4L2IO_WATCHDOG (m2m->owner, states[state].awaited);
+  m2m->state_watchdog = V4L2IO_WATCHDOG (m2m->owner, log_states[state].awaited);
 }
 
 gboolean

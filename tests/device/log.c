@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* What the debug log says of a capture. */
+#include "log.h"
+
 #include "run.h"
 
 #ifdef __SANITIZE_ADDRESS__
@@ -44,25 +46,46 @@ replace_log_function (GstLogFunction old, GstLogFunction function, Log *log)
   __lsan_enable ();
 }
 
+/* The first list too must be made here, and not by gst_init(). */
+__attribute__ ((constructor)) static void
+make_first_list (void)
+{
+  replace_log_function (gst_debug_log_default, gst_debug_log_default, NULL);
+}
+
+static Log recorded;
+
+void
+log_begin (GstDebugLevel level)
+{
+  recorded.text = g_string_new (NULL);
+  replace_log_function (gst_debug_log_default, record, &recorded);
+  gst_debug_set_threshold_for_name ("v4l2io*", level);
+}
+
+gchar *
+log_end (void)
+{
+  gst_debug_unset_threshold_for_name ("v4l2io*");
+  replace_log_function (record, gst_debug_log_default, NULL);
+  return g_string_free (g_steal_pointer (&recorded.text), FALSE);
+}
+
 /* The log of a run of so many frames, or of one that fails for 0. */
 static gchar *
 log_of (GstDebugLevel level, const gchar *properties, guint frames)
 {
   g_autofree gchar *pipeline =
       g_strdup_printf ("v4l2iosrc name=src %s ! " SMALL " ! " TAP, properties);
-  Log log = { .text = g_string_new (NULL) };
 
-  replace_log_function (gst_debug_log_default, record, &log);
-  gst_debug_set_threshold_for_name ("v4l2io*", level);
+  log_begin (level);
   if (frames) {
     g_autoptr (Run) run = run_new ("%s", pipeline);
     run_frames (run, frames);
   } else {
     run_fails (pipeline, ".");
   }
-  gst_debug_unset_threshold_for_name ("v4l2io*");
-  replace_log_function (record, gst_debug_log_default, NULL);
-  return g_string_free (log.text, FALSE);
+  return log_end ();
 }
 
 static guint

@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/element.h"
+#include "log.h"
 #include "run.h"
 
 #define CLIP(width, height) \
@@ -180,19 +181,6 @@ test_encoder_holds_node (NO_DATA)
   run_set_state (run, GST_STATE_READY);
 }
 
-static gint fallbacks;
-
-static void
-count_fallback (G_GNUC_UNUSED GstDebugCategory *category,
-    G_GNUC_UNUSED GstDebugLevel level, G_GNUC_UNUSED const gchar *file,
-    G_GNUC_UNUSED const gchar *function, G_GNUC_UNUSED gint line,
-    G_GNUC_UNUSED GObject *object, GstDebugMessage *message,
-    G_GNUC_UNUSED gpointer data)
-{
-  if (g_str_has_prefix (gst_debug_message_get (message), "fallback: "))
-    g_atomic_int_inc (&fallbacks);
-}
-
 /* An encoder that keeps its frames until the stop command, and says that it
  * has shim.value B frames. */
 static gint
@@ -215,21 +203,21 @@ static void
 test_fallback (NO_DATA)
 {
   load_m2m ();
-  gst_debug_remove_log_function (gst_debug_log_default);
-  gst_debug_add_log_function (count_fallback, NULL, NULL);
-  gst_debug_set_threshold_for_name ("v4l2io-m2m", GST_LEVEL_INFO);
   for (gint b_frames = 0; b_frames <= 2; b_frames += 2) {
     g_autoptr (Run) run = run_new (CLIP (640, 368) TAP, 2);
 
     shim = (Shim){ .before = keep_until_stop, .value = b_frames };
-    fallbacks = 0;
+    log_begin (GST_LEVEL_INFO);
     run_to_end (run);
+    run_set_state (run, GST_STATE_NULL);
+
+    g_autofree gchar *log = log_end ();
     g_assert_cmpuint (run->frames->len, ==, 2);
-    g_assert_cmpint (fallbacks, ==, b_frames ? 0 : 1);
+    if (b_frames)
+      g_assert_null (strstr (log, "fallback: "));
+    else
+      assert_matches (log, "v4l2io-m2m <enc> fallback: sending the stop");
   }
-  gst_debug_unset_threshold_for_name ("v4l2io-m2m");
-  gst_debug_remove_log_function (count_fallback);
-  gst_debug_add_log_function (gst_debug_log_default, NULL, NULL);
 }
 
 TESTS ({ "/m2m/runtime/sleeps/stateful", test_sleeps, "v4l2iofwhtdec" },
