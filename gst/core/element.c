@@ -84,14 +84,23 @@ add_advice (gpointer element, const GError *error)
   return g_strdup (error->message);
 }
 
+/* NULL for our own codes, which no call has returned. */
+static gchar *
+describe_code (gint code)
+{
+  return code == V4L2IO_UNSUPPORTED || code == V4L2IO_BAD_REPLY ||
+          code == V4L2IO_NO_WRITER
+      ? NULL
+      : g_strdup_printf ("errno %d, %s", code, g_strerror (code));
+}
+
 gboolean
 v4l2io_post_error (gpointer element, const GError *error)
 {
   if (error)
     gst_element_message_full_with_details (element, GST_MESSAGE_ERROR,
         GST_RESOURCE_ERROR, resource_code (error->code),
-        add_advice (element, error),
-        g_strdup_printf ("errno %d, %s", error->code, g_strerror (error->code)),
+        add_advice (element, error), describe_code (error->code),
         v4l2io_error_origin (error)->file,
         v4l2io_error_origin (error)->function,
         v4l2io_error_origin (error)->line,
