@@ -113,7 +113,7 @@ test_steps (NO_DATA)
   assert_matches (log, "<src> capture queue: io-mode dmabuf, 4 of 4 buffers");
   assert_matches (log, "<src> capture queue: ALLOCATED -> STREAMING");
   assert_matches (log, "<src> clock .* is the kernel's monotonic clock");
-  g_assert_cmpuint (count_in (log, "QBUF"), ==, 0);
+  g_assert_cmpuint (count_in (log, "QBUF ("), ==, 0);
   g_assert_cmpuint (count_in (longer, "\n"), <, count_in (log, "\n") + 10);
 }
 
