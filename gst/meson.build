@@ -63,6 +63,7 @@ sources = files(
   'v4l2/describe.c',
   'v4l2/device.c',
   'v4l2/discovery.c',
+  'v4l2/dma.c',
   'v4l2/error.c',
   'v4l2/format.c',
   'v4l2/fourcc.c',

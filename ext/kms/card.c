@@ -29,11 +29,15 @@ static const struct
   { "hibmc", V4L2IO_KMS_MOVES_BUFFERS },
   { "vboxvideo", V4L2IO_KMS_MOVES_BUFFERS },
   { "ast", V4L2IO_KMS_MOVES_BUFFERS },
+  /* Users of the shadow plane helpers: drm_gem_begin_shadow_fb_access(). */
+  { "vkms", V4L2IO_KMS_READS_WITH_CPU },
+  { "udl", V4L2IO_KMS_READS_WITH_CPU },
+  { "simpledrm", V4L2IO_KMS_READS_WITH_CPU },
 };
 
 /* In the order of V4l2IoKmsQuirk. */
 static const gchar *const quirk_names[] = { "LATCHES_LAYOUT",
-  "IGNORES_RECTANGLES", "MOVES_BUFFERS", "IGNORES_PITCH" };
+  "IGNORES_RECTANGLES", "MOVES_BUFFERS", "IGNORES_PITCH", "READS_WITH_CPU" };
 
 gint
 v4l2io_card_log (V4l2IoCard *card, const gchar *name, gboolean per_frame,

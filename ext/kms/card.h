@@ -24,6 +24,9 @@ typedef enum
   /* It accepts a framebuffer that is wider than the mode, and reads its lines
    * as if they were not. commit.c */
   V4L2IO_KMS_IGNORES_PITCH = 1 << 3,
+  /* It copies or composes each frame with the CPU, and so has no DMA mapping
+   * that could go stale. */
+  V4L2IO_KMS_READS_WITH_CPU = 1 << 4,
 } V4l2IoKmsQuirk;
 
 /* Immutable and reference-counted. A pool may keep it after its owner has gone.

@@ -17,7 +17,7 @@ struct _GstV4l2IoDumbPool
   V4l2IoLayout plain;
   V4l2IoLayout pitched; /* as the driver wants it */
   const V4l2IoLayout *layout; /* the one in use */
-  gboolean preferred;
+  const gchar **options;
   guint32 pitch;
   guint size;
 };
@@ -44,10 +44,7 @@ create_dumb (V4l2IoCard *card, gsize row_bytes, gsize rows, guint32 *pitch)
 static const gchar **
 get_options (GstBufferPool *pool)
 {
-  static const gchar *options[] = { V4L2IO_POOL_OPTION_PREFERRED,
-    GST_BUFFER_POOL_OPTION_VIDEO_META, NULL };
-
-  return options + !GST_V4L2IO_DUMB_POOL (pool)->preferred;
+  return GST_V4L2IO_DUMB_POOL (pool)->options;
 }
 
 static gboolean
@@ -162,7 +159,7 @@ v4l2io_is_dumb_pool (GstBufferPool *pool)
 GstBufferPool *
 v4l2io_dumb_pool_new (V4l2IoCard *card, GstCaps *caps,
     const V4l2IoFormatInfo *pixels, const V4l2IoPicture *picture,
-    gboolean preferred, V4l2IoLayout *layout)
+    const gchar **options, V4l2IoLayout *layout)
 {
   g_autoptr (GstV4l2IoDumbPool) self = gst_object_ref_sink (
       g_object_new (gst_v4l2io_dumb_pool_get_type (), NULL));
@@ -170,7 +167,7 @@ v4l2io_dumb_pool_new (V4l2IoCard *card, GstCaps *caps,
   self->card = v4l2io_card_ref (card);
   self->caps = gst_caps_ref (caps);
   self->picture = *picture;
-  self->preferred = preferred;
+  self->options = options;
   if (!find_layout (self, pixels))
     return NULL;
 

@@ -5,12 +5,12 @@
 #include "core/pool.h"
 #include "kms/card.h"
 
-/* Configured for @caps, and not active. With @preferred it has the option
- * V4L2IO_POOL_OPTION_PREFERRED. @layout, which may be NULL, gets that of its
+/* Configured for @caps, and not active. @options is static.
+ * @layout, which may be NULL, gets that of its
  * buffers. NULL if the card has no dumb buffers of this size. */
 GstBufferPool *v4l2io_dumb_pool_new (V4l2IoCard *card, GstCaps *caps,
     const V4l2IoFormatInfo *pixels, const V4l2IoPicture *picture,
-    gboolean preferred, V4l2IoLayout *layout);
+    const gchar **options, V4l2IoLayout *layout);
 
 /* @pool may be NULL. */
 gboolean v4l2io_is_dumb_pool (GstBufferPool *pool);

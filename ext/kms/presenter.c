@@ -46,7 +46,7 @@ v4l2io_presenter_reset (V4l2IoPresenter *self)
   g_clear_pointer (&self->padder.converter, gst_video_converter_free);
   gst_clear_caps (&self->caps);
   gst_clear_caps (&self->next_caps);
-  self->prefer_own_pool = self->has_frame = FALSE;
+  self->importer.prefers_own_pool = self->has_frame = FALSE;
 }
 
 /* DMA_DRM caps are read as those of the format behind them, which also gives
@@ -85,7 +85,7 @@ v4l2io_presenter_set_caps (
   if (self->caps && gst_caps_is_equal (self->caps, caps))
     return TRUE;
   self->next_caps = gst_caps_ref (caps);
-  self->prefer_own_pool = FALSE;
+  self->importer.prefers_own_pool = FALSE;
   v4l2io_framebuffers_clear (self->framebuffers);
   return TRUE;
 }
@@ -106,6 +106,12 @@ adopt_next_caps (V4l2IoPresenter *self)
   config->par_d = MAX (info->par_d, 1);
   config->colorimetry = info->colorimetry;
   config->rate = (V4l2IoRate){ info->fps_n, info->fps_d };
+}
+
+static gboolean
+reads_by_dma (const V4l2IoPresenter *self)
+{
+  return !(self->display->card->quirks & V4L2IO_KMS_READS_WITH_CPU);
 }
 
 /* The caps need not be the stream's: a decoder or a cropper asks for the size
@@ -131,11 +137,12 @@ v4l2io_presenter_propose (V4l2IoPresenter *self, GstQuery *query)
   /* Upstream is about to replace its buffers, and the cache would keep them. */
   v4l2io_framebuffers_clear (self->framebuffers);
   v4l2io_importer_reset (&self->importer);
+  self->importer.keeps_dma_mapping = reads_by_dma (self);
   if (wanted && !(self->display->card->quirks & V4L2IO_KMS_MOVES_BUFFERS))
     pool = v4l2io_dumb_pool_new (self->display->card, caps, &pixels,
         &(V4l2IoPicture){
             GST_VIDEO_INFO_FORMAT (&info), info.width, info.height },
-        self->prefer_own_pool, &layout);
+        v4l2io_importer_pool_options (&self->importer), &layout);
   GST_DEBUG_OBJECT (self->display->owner, "proposing %s to upstream",
       pool ? "dumb buffers" : "no pool");
   gst_query_add_allocation_pool (
@@ -204,8 +211,9 @@ acquire_dumb_buffer (
     v4l2io_framebuffers_clear (self->framebuffers);
     *picture =
         (V4l2IoPicture){ GST_VIDEO_INFO_FORMAT (&self->info), width, height };
-    self->copies = v4l2io_dumb_pool_new (
-        card, self->caps, &self->pixels, picture, FALSE, &self->copy_layout);
+    self->copies =
+        v4l2io_dumb_pool_new (card, self->caps, &self->pixels, picture,
+            v4l2io_importer_pool_options (&self->importer), &self->copy_layout);
     if (self->copies)
       gst_buffer_pool_set_active (self->copies, TRUE);
   }
@@ -297,6 +305,7 @@ import (gpointer data, V4l2IoInputFrame *frame, GError **error)
   const Source *source = data;
   g_autoptr (GError) local = NULL;
 
+  source->self->importer.keeps_dma_mapping = reads_by_dma (source->self);
   frame->copy_reason = v4l2io_importer_check (
       &source->self->importer, frame, TRUE, V4L2IO_PAGE_FLIP_HOLDS);
 
@@ -482,7 +491,7 @@ show (V4l2IoPresenter *self, GstBuffer *buffer, gboolean is_repeat,
   /* A failed commit was due to upstream's memory only if the copy's succeeds.
    * If even that must be padded, our pool is of no use to upstream. */
   if (frame.copy_reason && !must_copy && !self->padded) {
-    self->prefer_own_pool = TRUE;
+    self->importer.prefers_own_pool = TRUE;
     v4l2io_importer_refuse (
         &self->importer, frame.buffer, TRUE, frame.copy_reason);
   }

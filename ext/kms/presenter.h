@@ -36,7 +36,6 @@ typedef struct
   V4l2IoFormatInfo pixels;
   V4l2IoLayout plain;
   gboolean has_frame; /* of these caps */
-  gboolean prefer_own_pool; /* upstream's buffers were not imported */
 
   GstBufferPool *copies;
   V4l2IoPicture copy_picture;

@@ -566,7 +566,7 @@ report_changes (GstV4l2IoKmsSink *self)
         NODE (self), V4L2IO_NOTICE_INFO, _ ("%s shows the video again."), path);
   self->lacks_master = FALSE;
 
-  if (self->presenter.prefer_own_pool && !self->asked_upstream) {
+  if (self->presenter.importer.prefers_own_pool && !self->asked_upstream) {
     GST_INFO_OBJECT (self, "asking upstream to use our dumb buffers");
     self->asked_upstream = TRUE;
     v4l2io_post_notice (NODE (self), V4L2IO_NOTICE_NEW_POOL, NULL);

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "core/allocation.h"
 #include "core/memory.h"
 
 #define GST_CAT_DEFAULT v4l2io_debug
@@ -54,6 +55,8 @@ parse_answer (V4l2IoAllocationParams *downstream, GstQuery *query)
   downstream->pool_preferred = downstream->pool &&
       gst_buffer_pool_has_option (
           downstream->pool, V4L2IO_POOL_OPTION_PREFERRED);
+  downstream->pool_is_for_dma = downstream->pool &&
+      gst_buffer_pool_has_option (downstream->pool, V4L2IO_POOL_OPTION_DMA);
   while (gst_query_get_n_allocation_pools (query) > 0)
     gst_query_remove_nth_allocation_pool (query, 0);
 }
@@ -62,7 +65,8 @@ void
 v4l2io_capture_decide_allocation (
     V4l2IoQueue *queue, GstQuery *query, gboolean may_release)
 {
-  V4l2IoAllocationParams before = queue->capture.downstream;
+  GstVideoAlignment alignment = queue->capture.downstream.alignment;
+  gboolean preferred = v4l2io_capture_prefers_peer_pool (queue);
 
   parse_answer (&queue->capture.downstream, query);
   queue->capture.downstream.video_meta |=
@@ -80,11 +84,11 @@ v4l2io_capture_decide_allocation (
   gboolean needs_dmabuf = (queue->config.variant & V4L2IO_VARIANT_DMABUF) &&
       !queue->method->is_dmabuf;
   gboolean pool_is_dead =
-      queue->spare_is_peers && !gst_buffer_pool_is_active (queue->spare);
+      queue->spare_is_peers && !v4l2io_pool_is_alive (queue->spare);
   if (needs_dmabuf || pool_is_dead ||
-      before.pool_preferred != queue->capture.downstream.pool_preferred ||
-      memcmp (&before.alignment, &queue->capture.downstream.alignment,
-          sizeof before.alignment) != 0)
+      preferred != v4l2io_capture_prefers_peer_pool (queue) ||
+      memcmp (&alignment, &queue->capture.downstream.alignment,
+          sizeof alignment) != 0)
     v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
 }
 
@@ -113,8 +117,11 @@ v4l2io_output_propose (V4l2IoQueue *queue, GstQuery *query)
   if (wanted && can_offer &&
       (queue->method->is_dmabuf ||
           !(config->variant & V4L2IO_VARIANT_DMABUF))) {
-    pool = gst_v4l2io_pool_new_for_upstream (
-        queue->slots, &config->picture, &config->layout, config->is_plain);
+    pool = gst_v4l2io_pool_new_for_upstream (queue->slots, &config->picture,
+        &config->layout, config->is_plain,
+        queue->method->is_dmabuf
+            ? v4l2io_importer_pool_options (&queue->output.importer)
+            : NULL);
 
     GstStructure *pool_config = gst_buffer_pool_get_config (pool);
     gst_buffer_pool_config_set_params (

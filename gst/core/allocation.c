@@ -14,6 +14,8 @@
 #define MAX_AUTOMATIC_BYTES (512u << 20)
 /* A slot keeps the memory that it imported last alive. */
 #define MAX_AUTOMATIC_IMPORTS 64
+/* A queue grows to this part of the CMA area, which all devices share. */
+#define CMA_SHARE 3
 
 /* Queued for capture: the one that is being filled, and the next. */
 #define MIN_RESERVE 2
@@ -21,8 +23,6 @@
  */
 #define MIN_BUFFERS 4
 #define DECODER_SLACK 2
-/* GstBaseSink's processing deadline. */
-#define USUAL_SINK_LATENCY (20 * GST_MSECOND)
 
 /* Buffers queued on an output: one is shown, one is next, one absorbs jitter.
  */
@@ -65,14 +65,22 @@ static guint
 max_buffers (V4l2IoQueue *queue, gboolean imported)
 {
   const V4l2IoFormat *format = &queue->config.format;
-  guint64 size = 1;
+  guint64 size = 1, bytes = MAX_AUTOMATIC_BYTES;
+  guint64 cma = queue->dma.is_contiguous ? v4l2io_cma_total () : 0;
 
   for (guint i = 0; i < format->n_planes; i++)
     size += format->planes[i].size;
   if (queue->node->options.max_buffers)
     return queue->node->options.max_buffers;
-  return MIN (MAX_AUTOMATIC_BYTES / size,
-      imported ? MAX_AUTOMATIC_IMPORTS : V4L2IO_MAX_BUFFERS);
+  /* An output's imports take no memory of ours, and its own buffers must be
+   * enough for a camera that captures into them. */
+  if (cma && !queue->is_output)
+    bytes = MIN (bytes, cma / CMA_SHARE);
+  else if (cma && !imported)
+    bytes = MIN (
+        bytes, MAX (cma / CMA_SHARE, size * (2 * queue->output.depth + 3)));
+  return MIN (
+      bytes / size, imported ? MAX_AUTOMATIC_IMPORTS : V4L2IO_MAX_BUFFERS);
 }
 
 /* Skipping cache maintenance is safe only on memory that is coherent, or whose
@@ -103,6 +111,17 @@ format_holds_picture (const V4l2IoConfig *config)
   return TRUE;
 }
 
+static void
+find_dma (V4l2IoQueue *queue)
+{
+  V4l2IoDevice *device = queue->node->device;
+
+  if (!queue->dma.is_known && v4l2io_device_may_share (device))
+    queue->dma = queue->slots
+        ? v4l2io_dma_from_allocation (v4l2io_slots_allocation (queue->slots))
+        : v4l2io_dma_probe (device, &queue->config.format);
+}
+
 gboolean
 v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
     guint count, V4l2IoCacheHints cache, GError **error)
@@ -115,10 +134,7 @@ v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
         !queue->is_output && v4l2io_queue_policy (queue)->reuses_buffers,
     .on_demand = queue->on_demand,
     /* On demand, it is the feeding thread that waits for a free buffer. */
-    .waiter = queue->on_demand ? &queue->node->waiter : queue->waiter,
-    .limit = v4l2io_can_create_bufs (device, queue->config.format.type)
-        ? max_buffers (queue, method->import != NULL)
-        : 0 };
+    .waiter = queue->on_demand ? &queue->node->waiter : queue->waiter };
   g_autoptr (GError) local = NULL;
 
   if (options->max_buffers && options->min_buffers > options->max_buffers)
@@ -136,6 +152,9 @@ v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
   apply_cache_hints (&params,
       options->cache_hints == V4L2IO_CACHE_AUTO ? cache : options->cache_hints);
 
+  if (method->memory == V4L2_MEMORY_DMABUF)
+    find_dma (queue);
+  params.uses_cpu = queue->dma.uses_cpu;
   queue->method = method;
   queue->slots =
       v4l2io_slots_new (device, &queue->config.format, &params, &local);
@@ -153,17 +172,26 @@ v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
         _ ("The buffers of %s are too small for its format."), device->path);
   }
 
-  guint granted = v4l2io_slots_count (queue->slots).total;
+  if (method->wrap && queue->config.layout.n_planes > 0)
+    find_dma (queue);
+  /* An import that the user asks for is mapped again for each frame instead. */
+  queue->output.importer.keeps_dma_mapping = !queue->dma.uses_cpu &&
+      v4l2io_queue_mode (queue) != V4L2IO_IO_DMABUF_IMPORT;
+  if (!v4l2io_queue_uses_file (queue) && v4l2io_queue_can_grow (queue))
+    v4l2io_slots_set_limit (
+        queue->slots, max_buffers (queue, method->import != NULL));
+
+  V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
   GST_INFO_OBJECT (queue->owner,
       "%s queue: io-mode %s, %u of %u buffers, growing to at most %u, %s",
-      queue->is_output ? "output" : "capture", method->name, granted,
-      params.count, MAX (granted, params.limit),
+      queue->is_output ? "output" : "capture", method->name, counts.total,
+      params.count, counts.limit,
       params.memory_flags      ? "cached for the CPU if the driver can"
           : params.cache_flags ? "without cache maintenance if the driver can"
                                : "no cache hints");
   v4l2io_queue_set_state (queue, V4L2IO_QUEUE_ALLOCATED);
   queue->pool = gst_v4l2io_pool_new (queue->slots);
-  queue->stats.buffers = granted;
+  queue->stats.buffers = counts.total;
   queue->stats.io_mode = method->name;
   return TRUE;
 }
@@ -173,7 +201,7 @@ typedef enum
   FROM_DRIVER,
   FROM_PEER,
   FROM_US,
-  FROM_US_CONTIGUOUS,
+  FROM_CMA,
 } Source;
 
 typedef struct
@@ -182,6 +210,35 @@ typedef struct
   Source source;
 } Plan;
 
+static V4l2IoCacheHints
+choose_cache_hints (const V4l2IoQueue *queue)
+{
+  return queue->capture.downstream.device_reader ||
+          (queue->config.variant & V4L2IO_VARIANT_DMABUF)
+      ? V4L2IO_CACHE_DEVICE
+      : V4L2IO_CACHE_CPU;
+}
+
+/* Reading uncached memory is several times slower than reading a heap's. */
+static gboolean
+wants_cached_heap (const V4l2IoQueue *queue)
+{
+  V4l2IoCacheHints hints = queue->node->options.cache_hints;
+
+  return queue->node->is_camera && queue->dma.is_uncached &&
+      (hints == V4L2IO_CACHE_AUTO ? choose_cache_hints (queue) : hints) ==
+      V4L2IO_CACHE_CPU;
+}
+
+gboolean
+v4l2io_capture_prefers_peer_pool (const V4l2IoQueue *queue)
+{
+  const V4l2IoAllocationParams *downstream = &queue->capture.downstream;
+
+  return downstream->pool_preferred ||
+      (downstream->pool_is_for_dma && queue->dma.uses_cpu);
+}
+
 /* The ways to get buffers, best first, ended by the AUTO mode. An output starts
  * with its own memory, and changes to importing when such frames come. */
 static void
@@ -189,6 +246,7 @@ make_plans (V4l2IoQueue *queue, Plan *plan)
 {
   const V4l2IoAllocationParams *downstream = &queue->capture.downstream;
   const V4l2IoDevice *device = queue->node->device;
+  const V4l2IoDma *dma = &queue->dma;
   V4l2IoIoMode mode = v4l2io_queue_mode (queue);
   gboolean dmabuf_caps =
       !queue->is_output && (queue->config.variant & V4L2IO_VARIANT_DMABUF);
@@ -198,8 +256,11 @@ make_plans (V4l2IoQueue *queue, Plan *plan)
     *plan++ = (Plan){ mode, FROM_DRIVER };
   } else if (mode != V4L2IO_IO_AUTO) {
     *plan++ = (Plan){ mode, FROM_PEER };
+    if (dma->is_contiguous)
+      *plan++ = (Plan){ mode, FROM_CMA };
     *plan++ = (Plan){ mode, FROM_US };
-    *plan++ = (Plan){ mode, FROM_US_CONTIGUOUS };
+    if (!dma->is_contiguous)
+      *plan++ = (Plan){ mode, FROM_CMA };
   } else if (!(device->caps & V4L2_CAP_STREAMING)) {
     *plan++ = (Plan){ V4L2IO_IO_RW, FROM_US };
   } else {
@@ -207,8 +268,11 @@ make_plans (V4l2IoQueue *queue, Plan *plan)
     gboolean shareable =
         queue->config.layout.n_planes > 0 && v4l2io_device_may_share (device);
 
-    if (downstream->pool_preferred)
+    if (v4l2io_capture_prefers_peer_pool (queue))
       *plan++ = (Plan){ V4L2IO_IO_DMABUF_IMPORT, FROM_PEER };
+    if (shareable && wants_cached_heap (queue))
+      *plan++ = (Plan){ V4L2IO_IO_DMABUF_IMPORT,
+        dma->is_contiguous ? FROM_CMA : FROM_US };
     if (shareable)
       *plan++ = (Plan){ V4L2IO_IO_DMABUF, FROM_DRIVER };
     if (shareable && downstream->device_reader)
@@ -278,7 +342,8 @@ offer_alignment (V4l2IoQueue *queue, GError **error)
 static guint
 spare_bound (V4l2IoQueue *queue, guint count)
 {
-  if (queue->node->options.on_starvation == V4L2IO_STARVATION_DROP)
+  if (queue->node->options.on_starvation == V4L2IO_STARVATION_DROP ||
+      v4l2io_format_info_is_coded (&queue->config.pixels))
     return count;
   return MAX (count, max_buffers (queue, TRUE));
 }
@@ -325,53 +390,22 @@ overhead (V4l2IoQueue *queue)
       MIN (queue->capture.downstream.min_buffers, 1);
 }
 
-/* A sink that waits for the clock holds up the streaming thread, so frames wait
- * in the driver for as long as the pipeline's latency. */
-static guint
-count_for_latency (V4l2IoQueue *queue)
-{
-  GstClockTime period =
-      queue->config.period ? queue->config.period : V4L2IO_USUAL_PERIOD;
-
-  return MIN (
-      queue->capture.latency / period + overhead (queue), queue->capture.bound);
-}
-
-static guint
-find_bound (V4l2IoQueue *queue, const V4l2IoMethod *method)
-{
-  const V4l2IoOptions *options = &queue->node->options;
-
-  /* Behind read(), the driver has buffers of its own. */
-  if (method->memory == V4L2IO_MEMORY_READWRITE ||
-      options->on_starvation == V4L2IO_STARVATION_DROP)
-    return 0;
-  return MIN (
-      v4l2io_max_num_buffers (queue->node->device, queue->config.format.type),
-      max_buffers (queue, method->import != NULL));
-}
-
+/* After an allocation for which @asked buffers were requested. */
 static void
-note_size (V4l2IoQueue *queue, guint wanted)
+find_bound (V4l2IoQueue *queue, guint asked)
 {
-  guint total = v4l2io_slots_count (queue->slots).total;
+  guint total = v4l2io_slots_count (queue->slots).total, bound = total;
 
-  if (total < wanted)
-    queue->capture.bound = total;
-  queue->capture.capacity = MAX (total,
-      queue->capture.bound - MIN (queue->capture.bound, overhead (queue)));
+  if (total >= asked &&
+      queue->node->options.on_starvation != V4L2IO_STARVATION_DROP)
+    bound = MIN (
+        v4l2io_max_num_buffers (queue->node->device, queue->config.format.type),
+        max_buffers (queue, queue->method->import != NULL));
   /* How many frames the driver holds behind read() is unknown. */
   if (v4l2io_queue_uses_file (queue))
-    queue->capture.capacity = 0;
-}
-
-static V4l2IoCacheHints
-choose_cache_hints (const V4l2IoQueue *queue)
-{
-  return queue->capture.downstream.device_reader ||
-          (queue->config.variant & V4L2IO_VARIANT_DMABUF)
-      ? V4L2IO_CACHE_DEVICE
-      : V4L2IO_CACHE_CPU;
+    total = bound = 0;
+  queue->capture.bound = bound;
+  queue->capture.capacity = MAX (total, bound - MIN (bound, overhead (queue)));
 }
 
 static gboolean
@@ -387,13 +421,7 @@ allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
   if ((queue->node->device->caps & V4L2IO_CAP_M2M) &&
       v4l2io_queue_driver_minimum (queue) > 0)
     count += DECODER_SLACK;
-  queue->capture.bound = find_bound (queue, method);
-  /* The latency is known only after the first frame, and to start again then
-   * would cost frames. */
-  if (!v4l2io_can_create_bufs (queue->node->device, queue->config.format.type))
-    queue->capture.latency =
-        MAX (queue->capture.latency, queue->config.period + USUAL_SINK_LATENCY);
-  count = MAX (count, count_for_latency (queue));
+  count = MAX (count, queue->capture.least_count);
 
   if (v4l2io_queue_policy (queue)->capture_count)
     count = v4l2io_queue_policy (queue)->capture_count;
@@ -402,15 +430,12 @@ allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
         count, MAX (options->max_buffers, v4l2io_queue_driver_minimum (queue)));
 
   GST_DEBUG_OBJECT (queue->owner,
-      "asking for %u buffers: downstream holds %u, the driver needs %u, and "
-      "the latency is %" GST_TIME_FORMAT,
-      count, queue->capture.downstream.min_buffers, queue->capture.reserve,
-      GST_TIME_ARGS (queue->capture.latency));
+      "asking for %u buffers: downstream holds %u, and the driver needs %u",
+      count, queue->capture.downstream.min_buffers, queue->capture.reserve);
   if (plan->source == FROM_PEER && !adopt_peer_pool (queue, count, error))
     return FALSE;
   if (plan->source >= FROM_US) {
-    V4l2IoAllocateFunc allocate =
-        method->allocate[plan->source == FROM_US_CONTIGUOUS];
+    V4l2IoAllocateFunc allocate = method->allocate[plan->source == FROM_CMA];
 
     if (!allocate)
       return v4l2io_fail (error, ENOENT, "no such memory");
@@ -422,9 +447,13 @@ allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
 
   queue->capture.initial = v4l2io_slots_count (queue->slots).total;
   queue->capture.surplus_frames = 0;
-  note_size (queue, count);
+  queue->capture.sufficient = V4L2IO_MAX_MIN_QUEUED;
+  find_bound (queue, count);
   /* Only queueing shows whether the driver takes foreign memory. */
-  return v4l2io_capture_refill (queue, error);
+  if (!v4l2io_capture_refill (queue, error))
+    return FALSE;
+  return plan->source != FROM_PEER || !v4l2io_capture_is_starved (queue) ||
+      v4l2io_fail (error, ENOENT, "downstream's pool has too few buffers");
 }
 
 gboolean
@@ -447,10 +476,14 @@ static gboolean
 allocate (V4l2IoQueue *queue, guint count, GError **error)
 {
   static const gchar *const log_sources[] = { "the driver", "downstream", "us",
-    "a contiguous heap" };
+    "a CMA heap" };
   g_autoptr (GError) first = NULL;
-  Plan plans[6];
+  Plan plans[7];
 
+  if (v4l2io_queue_mode (queue) == V4L2IO_IO_DMABUF_IMPORT)
+    find_dma (queue);
+
+  gboolean knew_dma = queue->dma.is_known;
   make_plans (queue, plans);
   for (const Plan *plan = plans; plan->mode != V4L2IO_IO_AUTO; plan++) {
     const V4l2IoMethod *method = v4l2io_method (plan->mode);
@@ -461,8 +494,19 @@ allocate (V4l2IoQueue *queue, guint count, GError **error)
     if (queue->is_output ? v4l2io_output_allocate_with (queue, method, &local)
             : queue->on_demand ? v4l2io_queue_allocate (queue, method, count,
                                      choose_cache_hints (queue), &local)
-                               : allocate_for_capture (queue, plan, &local))
-      return TRUE;
+                               : allocate_for_capture (queue, plan, &local)) {
+      if (knew_dma || queue->is_output || queue->on_demand)
+        return TRUE;
+
+      /* The driver's buffers have shown what they are, which may change the
+       * plans. */
+      Plan best = plans[0];
+      make_plans (queue, plans);
+      if (plans[0].mode == best.mode && plans[0].source == best.source)
+        return TRUE;
+      v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+      return allocate (queue, count, error);
+    }
     GST_INFO_OBJECT (queue->owner, "not io-mode %s with memory from %s: %s",
         method->name, log_sources[plan->source], local->message);
     v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
@@ -471,8 +515,9 @@ allocate (V4l2IoQueue *queue, guint count, GError **error)
     gboolean fatal = local->code == EBUSY || local->code == ENODEV ||
         (queue->is_output && plan->mode == V4L2IO_IO_MMAP &&
             local->code != V4L2IO_UNSUPPORTED);
-    /* What is wrong with the peer's pool is not the user's concern. */
-    if (fatal || (!first && plan->source != FROM_PEER)) {
+    /* The user has asked for neither the peer's pool nor a CMA heap. */
+    if (fatal ||
+        (!first && plan->source != FROM_PEER && plan->source != FROM_CMA)) {
       g_clear_error (&first);
       first = g_steal_pointer (&local);
     }
@@ -494,15 +539,14 @@ v4l2io_capture_allocate (V4l2IoQueue *queue, GError **error)
     return TRUE;
   if (!offer_alignment (queue, error))
     return FALSE;
-  queue->capture.reserve =
-      MAX (MIN_RESERVE, v4l2io_queue_driver_minimum (queue));
+  queue->capture.stated = v4l2io_queue_driver_minimum (queue);
   /* A board's DMA engine drops frames unless each of its slots has a buffer. */
   if (queue->node->path)
-    queue->capture.reserve = MAX (queue->capture.reserve,
+    queue->capture.stated = MAX (queue->capture.stated,
         MIN (V4L2IO_MAX_MIN_QUEUED,
             v4l2io_min_queued_buffers (
                 queue->node->device, queue->config.format.type)));
-
+  queue->capture.reserve = MAX (MIN_RESERVE, queue->capture.stated);
   return allocate (queue, 0, error);
 }
 
@@ -538,23 +582,29 @@ v4l2io_capture_start (V4l2IoQueue *queue, GError **error)
 }
 
 gboolean
-v4l2io_capture_hold (V4l2IoQueue *queue, GstClockTime latency)
+v4l2io_capture_set_backlog (
+    V4l2IoQueue *queue, GstClockTime age, gboolean has_lost)
 {
-  V4l2IoSlots *slots = queue->slots;
+  GstClockTime period =
+      queue->config.period ? queue->config.period : V4L2IO_USUAL_PERIOD;
+  guint room =
+      queue->capture.bound - MIN (queue->capture.bound, overhead (queue));
 
-  queue->capture.latency = latency;
-  guint wanted = count_for_latency (queue);
-  if (!slots || wanted <= queue->capture.initial)
+  /* The first period is the frame's own. */
+  queue->capture.backlog = MIN (MAX (age / period, 1) - 1, room);
+  if (queue->capture.backlog == 0)
     return TRUE;
 
-  V4l2IoSlotCounts counts = v4l2io_slots_count (slots);
-  if (counts.limit < wanted)
+  V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
+  guint wanted =
+      MIN (queue->capture.backlog + overhead (queue) + 1, queue->capture.bound);
+  if (has_lost && counts.limit < wanted && !v4l2io_queue_can_grow (queue)) {
+    queue->capture.least_count = wanted;
     return FALSE;
-  while (counts.total < wanted && v4l2io_slots_grow (slots))
-    counts.total++;
-  queue->stats.buffers = counts.total;
-  queue->capture.initial = MIN (wanted, counts.total);
-  note_size (queue, wanted);
+  }
+  if (counts.total < wanted || queue->spare)
+    v4l2io_capture_ensure_queued (
+        queue, queue->capture.reserve + queue->capture.backlog + 1, NULL);
   return TRUE;
 }
 
@@ -571,6 +621,7 @@ v4l2io_output_configure (V4l2IoQueue *queue, GError **error)
   queue->output.source = queue->config.plain;
   queue->output.left = queue->output.top = queue->output.streak = 0;
   v4l2io_importer_reset (&queue->output.importer);
+  queue->output.importer.prefers_own_pool = FALSE;
   queue->output.has_sent = v4l2io_queue_is_streaming (queue);
   gint b_frames = 0;
 

@@ -17,9 +17,13 @@ gboolean v4l2io_capture_start (V4l2IoQueue *queue, GError **error);
  * for that owner, and more for downstream. */
 gboolean v4l2io_capture_allocate_on_demand (
     V4l2IoQueue *queue, guint needed, GError **error);
-/* Adds the buffers that it takes to lose no frame at this pipeline latency.
- * FALSE if that needs a new allocation. */
-gboolean v4l2io_capture_hold (V4l2IoQueue *queue, GstClockTime latency);
+/* Whether downstream would have to copy the driver's own buffers. */
+gboolean v4l2io_capture_prefers_peer_pool (const V4l2IoQueue *queue);
+/* A frame had this @age when its push returned, so the later ones wait in the
+ * driver as long. Adds the buffers that they take. FALSE if that needs a new
+ * allocation, which is worth it only once the driver @has_lost frames. */
+gboolean v4l2io_capture_set_backlog (
+    V4l2IoQueue *queue, GstClockTime age, gboolean has_lost);
 
 /* After a negotiation: takes over the config, and allocates. */
 gboolean v4l2io_output_configure (V4l2IoQueue *queue, GError **error);

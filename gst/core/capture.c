@@ -44,7 +44,7 @@ queue_foreign (
   gint code = slot ? v4l2io_slot_submit (slot, &empty, buffer) : 0;
   if (code != 0)
     v4l2io_slot_unclaim (slot);
-  return v4l2io_device_check (allocation->device, "VIDIOC_QBUF", code, error);
+  return code == 0 || v4l2io_queue_explain_qbuf (queue, code, error);
 }
 
 static gboolean
@@ -55,7 +55,7 @@ queue_spares (V4l2IoQueue *queue, guint least, GError **error)
   /* read() fills one buffer at a time; the driver has its own behind it. */
   guint target = v4l2io_queue_uses_file (queue)
       ? 1
-      : MAX (MAX (least, queue->capture.reserve + 1),
+      : MAX (MAX (least, queue->capture.reserve + queue->capture.backlog + 1),
             queue->capture.initial -
                 MIN (queue->capture.initial,
                     queue->capture.downstream.min_buffers));
@@ -101,19 +101,23 @@ v4l2io_capture_grow (V4l2IoQueue *queue)
 {
   guint queued = v4l2io_queue_queued (queue);
 
-  if (queued >= V4L2IO_MAX_MIN_QUEUED)
+  if (queued >= queue->capture.sufficient)
     return FALSE;
   v4l2io_capture_ensure_queued (queue, queued + 1, NULL);
   return v4l2io_queue_queued (queue) > queued;
 }
 
-/* Many drivers finish a buffer only when they have the next. */
+/* Many drivers finish a buffer only when they have the next. But a sink lets go
+ * of one frame only when it gets another, so downstream may have two, unless
+ * the driver has said what it needs. */
 static guint
 fewest_queued (V4l2IoQueue *queue, guint total)
 {
-  return v4l2io_queue_uses_file (queue)
+  guint outstanding = queue->capture.stated > 1 ? 1 : 2;
+
+  return v4l2io_queue_uses_file (queue) || total <= outstanding
       ? 1
-      : CLAMP (total - 1, 1, queue->capture.reserve);
+      : MIN (total - outstanding, queue->capture.reserve);
 }
 
 gboolean
@@ -131,8 +135,8 @@ v4l2io_capture_resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
 
   queue->stats.buffers = total;
   if (queued >= queue->capture.reserve) {
-    gboolean spare =
-        total > queue->capture.initial && queued > queue->capture.reserve + 1;
+    gboolean spare = total > queue->capture.initial &&
+        queued > queue->capture.reserve + queue->capture.backlog + 1;
 
     queue->capture.surplus_frames =
         spare ? queue->capture.surplus_frames + 1 : 0;
@@ -148,8 +152,10 @@ v4l2io_capture_resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
     v4l2io_capture_refill (queue, NULL);
     queued = v4l2io_queue_queued (queue);
   }
-  while (!queue->spare && queued < queue->capture.reserve &&
-      v4l2io_slots_grow (queue->slots)) {
+  /* A coded frame is copied instead, as it fills a small part of its buffer. */
+  while (!queue->spare &&
+      !v4l2io_format_info_is_coded (&queue->config.pixels) &&
+      queued < queue->capture.reserve && v4l2io_slots_grow (queue->slots)) {
     queued++;
     queue->stats.buffers = ++total;
   }
@@ -258,6 +264,8 @@ v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
   if (result != V4L2IO_OK)
     return result;
 
+  queue->capture.sufficient =
+      MIN (queue->capture.sufficient, frame->dequeued.queued + 1);
   frame->buffer = frame->dequeued.slot
       ? gst_v4l2io_pool_acquire_slot (queue->pool, frame->dequeued.slot)
       : frame->dequeued.frame;
@@ -294,8 +302,9 @@ copy_out (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
 
   /* A payload may be larger than the format says, if the buffer is. */
   gsize size = gst_buffer_get_size (frame->buffer);
-  g_autoptr (GstBuffer) copy =
-      config->plain.n_planes == 0 && size > config->plain.sizes[0]
+  g_autoptr (GstBuffer) copy = config->plain.n_planes == 0 && size > 0 &&
+          (size > config->plain.sizes[0] ||
+              v4l2io_format_info_is_coded (&config->pixels))
       ? gst_buffer_new_allocate (NULL, size, NULL)
       : v4l2io_spare_pool_get (get_copy_pool (queue), error);
   if (!copy)

@@ -14,8 +14,8 @@ gboolean v4l2io_capture_ensure_queued (
 /* Queues foreign memory, which no release brings back by itself. */
 gboolean v4l2io_capture_refill (V4l2IoQueue *queue, GError **error);
 
-/* Queues one more buffer for a driver that has not started. FALSE at the limit.
- */
+/* Queues one more buffer for a driver that delivers nothing. FALSE at the
+ * limit, or if it has delivered with that many before. */
 gboolean v4l2io_capture_grow (V4l2IoQueue *queue);
 
 /* After a dequeue: grows or shrinks the allocation. Returns whether the driver

@@ -1,8 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "core/importer.h"
 
-#include <gst/allocators/allocators.h>
 #include <string.h>
+
+#include "core/memory.h"
+#include "core/pool.h"
 
 #define GST_CAT_DEFAULT v4l2io_debug
 
@@ -33,6 +35,42 @@ v4l2io_input_frame_locate (V4l2IoInputFrame *frame, GstBuffer *buffer,
           _ ("A buffer of %zu bytes for %s does not hold the picture that its "
              "caps describe."),
           gst_buffer_get_size (buffer), device);
+}
+
+V4l2IoLayout
+v4l2io_input_frame_dmabuf_layout (const V4l2IoInputFrame *frame)
+{
+  GstMemory *first = gst_buffer_peek_memory (frame->buffer, 0);
+  V4l2IoLayout layout = frame->layout;
+  V4l2IoDmabufId whole, part;
+
+  if (layout.n_planes == 0 || layout.n_memories == 1 ||
+      !v4l2io_dmabuf_identify (first, &whole))
+    return frame->layout;
+  for (guint i = 0; i < layout.n_planes; i++) {
+    V4l2IoLayoutPlane *plane = &layout.planes[i];
+    GstMemory *memory = gst_buffer_peek_memory (frame->buffer, plane->memory);
+
+    if (!v4l2io_dmabuf_identify (memory, &part) || part.inode != whole.inode ||
+        memory->offset < first->offset)
+      return frame->layout;
+    plane->offset += memory->offset - first->offset;
+    plane->memory = 0;
+  }
+  layout.n_memories = 1;
+  return layout;
+}
+
+const gchar **
+v4l2io_importer_pool_options (const V4l2IoImporter *importer)
+{
+  static const gchar *options[] = { V4L2IO_POOL_OPTION_PREFERRED,
+    V4L2IO_POOL_OPTION_DMA, GST_BUFFER_POOL_OPTION_VIDEO_META, NULL };
+
+  return options +
+      (importer->prefers_own_pool           ? 0
+              : importer->keeps_dma_mapping ? 1
+                                            : 2);
 }
 
 void
@@ -92,6 +130,19 @@ check_pool (V4l2IoImporter *importer, GstBufferPool *pool, guint held)
   return g_intern_string (reason);
 }
 
+static gboolean
+is_filled_by_cpu (GstBuffer *buffer)
+{
+  V4l2IoDmabufId id;
+
+  for (guint i = 0; i < gst_buffer_n_memory (buffer); i++) {
+    if (v4l2io_dmabuf_identify (gst_buffer_peek_memory (buffer, i), &id) &&
+        v4l2io_exporter_syncs_only_at_map (id.exporter))
+      return TRUE;
+  }
+  return FALSE;
+}
+
 const gchar *
 v4l2io_importer_check (V4l2IoImporter *importer, const V4l2IoInputFrame *frame,
     gboolean needs_dmabuf, guint held)
@@ -101,6 +152,9 @@ v4l2io_importer_check (V4l2IoImporter *importer, const V4l2IoInputFrame *frame,
   if (needs_dmabuf &&
       !gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)))
     return "upstream's memory is neither a dmabuf nor from our pool";
+  if (needs_dmabuf && importer->keeps_dma_mapping && is_filled_by_cpu (buffer))
+    return "the device would read stale memory from a dmabuf that the CPU "
+           "fills";
   if (importer->refusal) {
     V4l2IoMemoryKind kind = kind_of (buffer, frame->layout.n_planes > 0);
 

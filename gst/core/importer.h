@@ -27,6 +27,11 @@ gboolean v4l2io_input_frame_locate (V4l2IoInputFrame *frame, GstBuffer *buffer,
     const V4l2IoFormatInfo *pixels, const V4l2IoLayout *plain, guint left,
     guint top, const gchar *device, GError **error);
 
+/* The frame's layout relative to its first memory, if all its memories are
+ * parts of one dmabuf, as libcamerasrc sends them. It is of no use for a
+ * mapping. */
+V4l2IoLayout v4l2io_input_frame_dmabuf_layout (const V4l2IoInputFrame *frame);
+
 /* Both return OK, INTERRUPTED or FAILED. The import may also set the frame's
  * copy_reason, and return AGAIN. */
 typedef struct
@@ -50,6 +55,9 @@ typedef struct
 {
   GstObject *owner;
   V4l2IoStats *stats;
+  /* The device reads by DMA, through a mapping that is kept between frames. */
+  gboolean keeps_dma_mapping;
+  gboolean prefers_own_pool; /* since a refusal, until the caps change */
 
   const gchar *copy_reason; /* of the last frame, or NULL if it was imported */
   const gchar *refusal; /* why @refused cannot be imported, or NULL */
@@ -60,6 +68,9 @@ typedef struct
 
 /* Forgets upstream's memory, for new caps or a new allocation. */
 void v4l2io_importer_reset (V4l2IoImporter *importer);
+
+/* The options of the pool that the back end proposes upstream. */
+const gchar **v4l2io_importer_pool_options (const V4l2IoImporter *importer);
 
 /* Imports a frame that has no copy_reason, and copies it if that is refused. */
 V4l2IoResult v4l2io_importer_process (V4l2IoImporter *importer,

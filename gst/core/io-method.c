@@ -56,6 +56,7 @@ v4l2io_heap_allocate (gsize size, gboolean contiguous, GError **error)
     "/dev/dma_heap/default_cma_region",
     "/dev/dma_heap/linux,cma",
     "/dev/dma_heap/reserved",
+    "/dev/dma_heap/cma",
   };
   gint fd = contiguous ? -1 : from_heap ("/dev/dma_heap/system", size);
 
@@ -175,6 +176,17 @@ import_dmabuf (const V4l2IoAllocation *allocation, guint plane,
     .used = output ? offset + size : 0,
     .data_offset = offset,
     .fd = gst_dmabuf_memory_get_fd (memory) };
+  import->needs_new_mapping = output && !allocation->uses_cpu &&
+      v4l2io_exporter_syncs_only_at_map (id.exporter);
+
+  /* videobuf2-vmalloc writes to an import without dma_buf_end_cpu_access(), so
+   * a device that reads it next would see stale memory. The unmap makes up for
+   * that. videobuf2's own exporters do nothing in that call. */
+  if (!output && allocation->uses_cpu &&
+      id.exporter != V4L2IO_EXPORTER_VMALLOC &&
+      id.exporter != V4L2IO_EXPORTER_DMA_CONTIG &&
+      !gst_memory_map (memory, &import->map, GST_MAP_WRITE))
+    import->map.memory = NULL;
   return NULL;
 }
 

@@ -28,6 +28,7 @@ typedef struct
   guint64 id; /* equal only for the same pages */
   V4l2IoPlane plane;
   gboolean may_lengthen; /* the length can be a byte more */
+  gboolean needs_new_mapping; /* or the device would read stale memory */
   GstMapInfo map; /* to unmap, if its memory is set */
 } V4l2IoImport;
 

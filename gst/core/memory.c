@@ -219,7 +219,8 @@ v4l2io_dmabuf_identify (GstMemory *memory, V4l2IoDmabufId *id)
       fstat (gst_dmabuf_memory_get_fd (whole), &st) != 0)
     return FALSE;
   *id = (V4l2IoDmabufId){ st.st_ino,
-    st.st_size > 0 ? (gsize) st.st_size : whole->maxsize };
+    st.st_size > 0 ? (gsize) st.st_size : whole->maxsize,
+    v4l2io_dmabuf_exporter (gst_dmabuf_memory_get_fd (whole)) };
   gst_mini_object_set_qdata (
       GST_MINI_OBJECT_CAST (whole), quark, g_memdup2 (id, sizeof *id), g_free);
   return TRUE;

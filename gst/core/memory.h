@@ -2,8 +2,8 @@
 /* GstMemory for mapped buffers and dmabufs. */
 #pragma once
 
+#include "v4l2/dma.h"
 #include <gst/allocators/allocators.h>
-#include <gst/gst.h>
 
 /* Returns NULL with errno set. */
 GstMemory *v4l2io_mmap_memory_new (gint fd, guint32 offset, gsize length);
@@ -25,9 +25,11 @@ typedef struct
 {
   guint64 inode; /* descriptor numbers are reused; this is not */
   gsize size;
+  V4l2IoExporter exporter;
 } V4l2IoDmabufId;
 
-/* FALSE if @memory is not a dmabuf. One system call in a memory's life. */
+/* FALSE if @memory is not a dmabuf. The kernel is asked once in a memory's
+ * life. */
 gboolean v4l2io_dmabuf_identify (GstMemory *memory, V4l2IoDmabufId *id);
 
 /* Tells upstream that the element reads dmabufs with a device, not the CPU. */

@@ -30,19 +30,17 @@ typedef enum
   V4L2IO_FLUSHING = 1 << 0,
   V4L2IO_PAUSED = 1 << 1,
   V4L2IO_RESUMED = 1 << 2,
-  V4L2IO_NEW_LATENCY = 1 << 3,
-  V4L2IO_CHANGED_OPTIONS = 1 << 4,
+  V4L2IO_CHANGED_OPTIONS = 1 << 3,
   /* These stop the stream. */
-  V4L2IO_CHANGED_FORMAT = 1 << 5,
-  V4L2IO_CHANGED_BUFFERS = 1 << 6,
-  V4L2IO_CHANGED_CONNECTOR = 1 << 7,
-  V4L2IO_CHANGED_CONTROLS = 1 << 8,
-  V4L2IO_CHANGED_REQUESTS = 1 << 9,
+  V4L2IO_CHANGED_FORMAT = 1 << 4,
+  V4L2IO_CHANGED_BUFFERS = 1 << 5,
+  V4L2IO_CHANGED_CONNECTOR = 1 << 6,
+  V4L2IO_CHANGED_CONTROLS = 1 << 7,
+  V4L2IO_CHANGED_REQUESTS = 1 << 8,
 } V4l2IoPending;
 
 #define V4L2IO_CHANGES \
-  (~(guint) (V4L2IO_FLUSHING | V4L2IO_PAUSED | V4L2IO_RESUMED | \
-      V4L2IO_NEW_LATENCY))
+  (~(guint) (V4L2IO_FLUSHING | V4L2IO_PAUSED | V4L2IO_RESUMED))
 
 #define V4L2IO_STOPPING_CHANGES (V4L2IO_CHANGES & ~V4L2IO_CHANGED_OPTIONS)
 
@@ -77,7 +75,7 @@ struct _V4l2IoNode
   /* Any thread's. */
   V4l2IoWaiter waiter;
   atomic_uint pending; /* V4l2IoPending */
-  _Atomic GstClockTime latency; /* the pipeline's, for V4L2IO_NEW_LATENCY */
+  _Atomic GstClockTime latency; /* the pipeline's */
   atomic_uint generation; /* rises when the device's formats may have changed */
 
   /* The holder's. It changes the first two only while there are no users. */
@@ -86,6 +84,7 @@ struct _V4l2IoNode
   V4l2IoOptions options; /* a copy of those in @settings */
   V4l2IoIdentity *identity; /* NULL until a device has been opened */
   gint connector; /* that device's input or output, or -1 */
+  gboolean create_bufs_stops; /* the stream of that device, as it has shown */
   gboolean has_choice; /* there is no path because there are several */
   GstClockTime edid_time; /* when ours was last written; 0 for never */
 

@@ -359,6 +359,7 @@ v4l2io_node_close (V4l2IoNode *node)
   set_device (node, NULL);
   g_clear_pointer (&node->identity, v4l2io_identity_free);
   node->connector = -1;
+  node->create_bufs_stops = FALSE;
 }
 
 /* Gives the node up, or with @take first takes it if it is free. Returns

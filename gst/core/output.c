@@ -17,11 +17,11 @@ v4l2io_output_refuse (V4l2IoQueue *queue, gint code)
         "the driver refuses upstream's memory");
     return TRUE;
   }
-  if (queue->output.contiguous)
+  if (queue->dma.is_contiguous)
     return FALSE;
   GST_INFO_OBJECT (
       queue->owner, "the driver refuses our copy: trying contiguous memory");
-  queue->output.contiguous = TRUE;
+  queue->dma.is_contiguous = TRUE;
   v4l2io_queue_set_spare (queue, NULL);
   return TRUE;
 }
@@ -123,8 +123,7 @@ v4l2io_output_submit (
     v4l2io_output_unstage (queue);
     if (retry)
       return V4L2IO_AGAIN;
-    v4l2io_device_explain (queue->node->device,
-        v4l2io_queue_uses_file (queue) ? "write" : "VIDIOC_QBUF", code, error);
+    v4l2io_queue_explain_qbuf (queue, code, error);
     return V4L2IO_FAILED;
   }
 

@@ -7,6 +7,8 @@
 
 /* Makes the pool take a slot's buffer for its own. */
 #define ACQUIRE_FLAG_ADOPT GST_BUFFER_POOL_ACQUIRE_FLAG_LAST
+/* The caller is v4l2io_spare_pool_get(), with SpareParams. */
+#define ACQUIRE_FLAG_SPARE (GST_BUFFER_POOL_ACQUIRE_FLAG_LAST << 1)
 
 typedef struct
 {
@@ -24,6 +26,7 @@ struct _GstV4l2IoPool
   V4l2IoLayout layout;
   gboolean is_plain;
   gboolean offers_slots;
+  const gchar **options; /* or NULL */
 };
 
 G_DEFINE_TYPE (GstV4l2IoPool, gst_v4l2io_pool, GST_TYPE_BUFFER_POOL);
@@ -65,11 +68,12 @@ v4l2io_set_video_meta (GstBuffer *buffer, const V4l2IoPicture *picture,
 }
 
 static const gchar **
-get_options (G_GNUC_UNUSED GstBufferPool *pool)
+get_options (GstBufferPool *pool)
 {
   static const gchar *options[] = { GST_BUFFER_POOL_OPTION_VIDEO_META, NULL };
 
-  return options;
+  return GST_V4L2IO_POOL (pool)->options ? GST_V4L2IO_POOL (pool)->options
+                                         : options;
 }
 
 static gboolean
@@ -140,7 +144,12 @@ acquire_buffer (
     return GST_FLOW_FLUSHING;
 
   *buffer = acquire_slot (GST_V4L2IO_POOL (pool));
-  return *buffer ? GST_FLOW_OK : PARENT->acquire_buffer (pool, buffer, params);
+  if (*buffer)
+    return GST_FLOW_OK;
+  /* A camera cannot capture into system memory, and asks again later. */
+  return params && (params->flags & ACQUIRE_FLAG_SPARE)
+      ? GST_FLOW_EOS
+      : PARENT->acquire_buffer (pool, buffer, params);
 }
 
 static void
@@ -217,13 +226,15 @@ gst_v4l2io_pool_acquire_slot (GstV4l2IoPool *self, V4l2IoSlot *slot)
 
 GstBufferPool *
 gst_v4l2io_pool_new_for_upstream (V4l2IoSlots *slots,
-    const V4l2IoPicture *picture, const V4l2IoLayout *layout, gboolean is_plain)
+    const V4l2IoPicture *picture, const V4l2IoLayout *layout, gboolean is_plain,
+    const gchar **options)
 {
   GstV4l2IoPool *self = create (slots);
 
   self->picture = *picture;
   self->layout = *layout;
   self->is_plain = is_plain;
+  self->options = options;
   return &self->parent;
 }
 
@@ -244,17 +255,15 @@ typedef struct
 {
   GstBufferPoolAcquireParams parent;
   GError **error;
-} ErrorParams;
-
-#define ACQUIRE_FLAG_ERROR GST_BUFFER_POOL_ACQUIRE_FLAG_LAST
+} SpareParams;
 
 static GstFlowReturn
 spare_alloc_buffer (
     GstBufferPool *pool, GstBuffer **result, GstBufferPoolAcquireParams *params)
 {
   GstV4l2IoSparePool *self = GST_V4L2IO_SPARE_POOL (pool);
-  GError **error = params && (params->flags & ACQUIRE_FLAG_ERROR)
-      ? ((ErrorParams *) params)->error
+  GError **error = params && (params->flags & ACQUIRE_FLAG_SPARE)
+      ? ((SpareParams *) params)->error
       : NULL;
   g_autoptr (GstBuffer) buffer = gst_buffer_new ();
 
@@ -326,16 +335,24 @@ v4l2io_spare_pool_new (V4l2IoAllocateFunc allocate, const gsize *sizes,
 GstBuffer *
 v4l2io_spare_pool_get (GstBufferPool *pool, GError **error)
 {
-  ErrorParams params = { { .flags = GST_BUFFER_POOL_ACQUIRE_FLAG_DONTWAIT },
+  SpareParams params = { { .flags = GST_BUFFER_POOL_ACQUIRE_FLAG_DONTWAIT },
     error };
   GstBuffer *buffer = NULL;
 
-  if (GST_IS_V4L2IO_SPARE_POOL (pool))
-    params.parent.flags |= ACQUIRE_FLAG_ERROR;
+  if (GST_IS_V4L2IO_SPARE_POOL (pool) || GST_IS_V4L2IO_POOL (pool))
+    params.parent.flags |= ACQUIRE_FLAG_SPARE;
   return gst_buffer_pool_acquire_buffer (pool, &buffer, &params.parent) ==
           GST_FLOW_OK
       ? buffer
       : NULL;
+}
+
+gboolean
+v4l2io_pool_is_alive (GstBufferPool *pool)
+{
+  return gst_buffer_pool_is_active (pool) &&
+      (!GST_IS_V4L2IO_POOL (pool) ||
+          v4l2io_slots_count (GST_V4L2IO_POOL (pool)->slots).limit > 0);
 }
 
 void

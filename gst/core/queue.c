@@ -137,6 +137,35 @@ v4l2io_queue_driver_minimum (V4l2IoQueue *queue)
   return CLAMP (minimum, 0, MAX_DRIVER_MINIMUM);
 }
 
+gboolean
+v4l2io_queue_can_grow (V4l2IoQueue *queue)
+{
+  V4l2IoNode *node = queue->node;
+
+  return !(node->device->quirks & V4L2IO_QUIRK_STOPS_AT_CREATE_BUFS) &&
+      !node->create_bufs_stops &&
+      v4l2io_can_create_bufs (node->device, queue->config.format.type);
+}
+
+gboolean
+v4l2io_queue_explain_qbuf (V4l2IoQueue *queue, gint code, GError **error)
+{
+  V4l2IoDevice *device = queue->node->device;
+
+  if (v4l2io_queue_uses_file (queue))
+    return v4l2io_device_explain (device, "write", code, error);
+  /* videobuf2-dma-contig answers EFAULT for scattered pages, and EINVAL if they
+   * do not fit the kernel's bounce buffer. */
+  if (!queue->method->import ||
+      !(code == EFAULT || (code == EINVAL && queue->dma.is_contiguous)))
+    return v4l2io_device_explain (device, "VIDIOC_QBUF", code, error);
+  return v4l2io_fail (error, code,
+      _ ("%s needs physically contiguous memory, and io-mode=%s gives it other "
+         "memory. Use io-mode=auto, or dmabuf-import with a CMA heap in "
+         "/dev/dma_heap."),
+      device->path, queue->method->name);
+}
+
 void
 v4l2io_queue_make_spare (
     V4l2IoQueue *queue, V4l2IoAllocateFunc allocate, guint max_buffers)
@@ -233,6 +262,7 @@ step_down (V4l2IoQueue *queue, V4l2IoQueueState state, gboolean reopen)
 
   if (state <= V4L2IO_QUEUE_OPEN) {
     queue->has_fixed_format = FALSE;
+    queue->dma = (V4l2IoDma){ 0 };
     queue->requested = (V4l2IoFormat){ 0 };
     queue->stale = TRUE;
   }
@@ -259,13 +289,13 @@ v4l2io_queue_reset (V4l2IoQueue *queue, gboolean downstream_too)
   gst_clear_caps (&queue->config.caps);
   gst_clear_caps (&queue->config.settled_for);
   queue->config = (V4l2IoConfig){ 0 };
-  queue->stale = queue->output.contiguous = FALSE;
+  queue->stale = FALSE;
   v4l2io_watchdog_reset (&queue->output.watchdog);
   if (!downstream_too)
     return;
   gst_clear_object (&queue->capture.downstream.pool);
   queue->capture.downstream = (V4l2IoAllocationParams){ 0 };
-  queue->capture.latency = 0;
+  queue->capture.backlog = queue->capture.least_count = 0;
   queue->capture.capacity = 0;
 }
 

@@ -82,7 +82,8 @@ typedef struct
   GstBufferPool *pool; /* or NULL */
   guint pool_size;
   guint pool_max;
-  gboolean pool_preferred;
+  gboolean pool_preferred; /* V4L2IO_POOL_OPTION_PREFERRED */
+  gboolean pool_is_for_dma; /* V4L2IO_POOL_OPTION_DMA */
 } V4l2IoAllocationParams;
 
 typedef struct
@@ -120,6 +121,7 @@ typedef struct
   V4l2IoConfig config;
   V4l2IoFormat requested; /* its fourcc is 0 if S_FMT must be repeated */
   atomic_bool has_fixed_format; /* by our S_FMT, until the file is closed */
+  V4l2IoDma dma; /* known from the first allocation of raw frames on */
   V4l2IoSnapshot *snapshot; /* of the media graph, until STREAMON succeeds */
   V4l2IoPath *snapshot_path;
 
@@ -134,10 +136,13 @@ typedef struct
   struct
   {
     V4l2IoAllocationParams downstream;
-    guint reserve; /* buffers that the driver should never be short of */
+    guint stated; /* the queued buffers that the driver says it needs, or 0 */
+    guint reserve; /* empty buffers that the driver should never be short of */
+    guint sufficient; /* the fewest queued with which it has delivered */
+    guint backlog; /* frames that wait in the driver while a push blocks */
+    guint least_count; /* for the next allocation, of a pool that cannot grow */
     guint initial; /* the size of the allocation before it grew */
-    GstClockTime latency; /* that the pipeline has chosen */
-    guint bound; /* the most buffers that holding frames for it may take */
+    guint bound; /* the most buffers that a backlog may take */
     atomic_uint capacity; /* the frames that those hold, or 0; any thread's */
     guint surplus_frames; /* in a row with buffers to spare */
     guint32 last_field;
@@ -156,7 +161,6 @@ typedef struct
     V4l2IoStaged staged;
     guint streak; /* frames in a row that another method would suit */
     V4l2IoImporter importer;
-    gboolean contiguous; /* the driver refused our usual memory */
     gboolean has_sent;
     guint32 last_field;
     V4l2IoWatchdog watchdog;
@@ -198,6 +202,12 @@ gboolean v4l2io_queue_uses_file (const V4l2IoQueue *queue);
 guint v4l2io_queue_queued (const V4l2IoQueue *queue);
 /* How many buffers the driver says that it needs, or 0. */
 guint v4l2io_queue_driver_minimum (V4l2IoQueue *queue);
+
+/* Whether CREATE_BUFS may be called while it streams. */
+gboolean v4l2io_queue_can_grow (V4l2IoQueue *queue);
+/* The error for a QBUF or write() that has failed with @code. Always FALSE. */
+gboolean v4l2io_queue_explain_qbuf (
+    V4l2IoQueue *queue, gint code, GError **error);
 
 /* Up to FORMAT_SET. It makes no S_FMT for the format that was set last. Buffers
  * are kept if the driver allows it and they are large enough. allocation.h has

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "core/slots.h"
 
+#include <stdatomic.h>
+
 #include "core/memory.h"
 
 #define GST_CAT_DEFAULT v4l2io_debug
@@ -41,9 +43,11 @@ struct _V4l2IoSlots
   GPtrArray *by_index; /* with gaps where slots were removed */
   guint counts[N_SLOT_STATES];
   guint outstanding;
+  guint limit;
+  guint dequeues_after_growth; /* until has_just_grown ends */
   V4l2IoWaiter *release_waiter;
   guint64 claims;
-  gboolean started; /* not locked: the owner's */
+  atomic_bool started; /* written by the owner */
   gboolean has_prepared; /* since the last STREAMOFF */
   gboolean refilling; /* a slot that comes back is queued */
   gboolean shrinking;
@@ -365,8 +369,9 @@ v4l2io_slots_new (V4l2IoDevice *device, const V4l2IoFormat *format,
   g_mutex_init (&slots->lock);
   slots->by_index = g_ptr_array_new ();
   slots->params = *params;
-  slots->allocation = (V4l2IoAllocation){ device, *format,
-    params->method->memory, params->memory_flags, params->frame_size, 0, NULL };
+  slots->allocation =
+      (V4l2IoAllocation){ device, *format, params->method->memory,
+        params->memory_flags, params->frame_size, params->uses_cpu, 0, NULL };
   if (!v4l2io_reqbufs (&slots->allocation, &count, error)) {
     v4l2io_slots_unref (slots);
     return NULL;
@@ -376,8 +381,7 @@ v4l2io_slots_new (V4l2IoDevice *device, const V4l2IoFormat *format,
   if (!(slots->allocation.capabilities &
           V4L2_BUF_CAP_SUPPORTS_MMAP_CACHE_HINTS))
     slots->params.cache_flags = 0;
-  slots->params.limit =
-      slots->allocation.file ? count : MAX (count, params->limit);
+  slots->limit = count;
 
   for (guint i = 0; i < count; i++) {
     if (!slot_new (slots, i, error)) {
@@ -416,7 +420,7 @@ retire_slots (V4l2IoSlots *slots)
   }
 }
 
-const V4l2IoAllocation *
+V4l2IoAllocation *
 v4l2io_slots_allocation (V4l2IoSlots *slots)
 {
   return &slots->allocation;
@@ -427,7 +431,8 @@ v4l2io_slots_count (V4l2IoSlots *slots)
 {
   LOCKED (slots);
   return (V4l2IoSlotCounts){ total (slots), slots->counts[SLOT_DRIVER],
-    slots->outstanding, slots->retired ? 0 : slots->params.limit };
+    slots->outstanding, slots->retired ? 0 : slots->limit,
+    slots->dequeues_after_growth > 0 };
 }
 
 guint
@@ -549,6 +554,7 @@ stop (V4l2IoSlots *slots, gboolean cancel)
 
   LOCKED (slots);
   slots->fault = 0;
+  slots->dequeues_after_growth = 0;
   if (slots->requests)
     v4l2io_requests_cancel (slots->requests);
 
@@ -588,18 +594,27 @@ grow (V4l2IoSlots *slots)
   V4l2IoSlot *slot = NULL;
   guint32 index;
 
-  if (slots->retired || total (slots) >= slots->params.limit)
+  if (slots->retired || total (slots) >= slots->limit)
     return NULL;
   if (v4l2io_create_bufs (&slots->allocation, &index, NULL) &&
       !slot_at (slots, index))
     slot = slot_new (slots, index, NULL);
+  if (slots->started)
+    slots->dequeues_after_growth = slots->counts[SLOT_DRIVER] + 1;
   /* CREATE_BUFS is not tried again for each frame. */
   if (!slot)
-    slots->params.limit = total (slots);
+    slots->limit = total (slots);
   GST_DEBUG_OBJECT (slots->allocation.device->owner, "%s %u buffers",
       slot ? "the pool has grown to" : "the pool cannot grow beyond",
       total (slots));
   return slot;
+}
+
+void
+v4l2io_slots_set_limit (V4l2IoSlots *slots, guint limit)
+{
+  LOCKED (slots);
+  slots->limit = MAX (total (slots), limit);
 }
 
 gboolean
@@ -627,6 +642,8 @@ v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
   LOCKED (slots);
   guint n_planes = slots->allocation.format.n_planes;
   V4l2IoSlot *slot = NULL;
+  /* videobuf2 maps a dmabuf only if the buffer had another one before. */
+  gboolean remaps = imports && imports[0].needs_new_mapping;
   gboolean known = FALSE;
 
   for (guint i = 0; i < slots->by_index->len && !known; i++) {
@@ -634,14 +651,17 @@ v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
 
     if (!candidate || candidate->state != SLOT_FREE)
       continue;
-    known =
+    gboolean had_it =
         imports && v4l2io_imports_equal (candidate->imports, imports, n_planes);
+    if (had_it && remaps)
+      continue;
+    known = had_it;
     if (known || !slot || candidate->last_claim < slot->last_claim)
       slot = candidate;
   }
 
   /* Another slot is cheaper than displacing an import that will come again. */
-  if (!slot || (imports && !known && slot->last_claim != 0)) {
+  if (!slot || (imports && !known && !remaps && slot->last_claim != 0)) {
     V4l2IoSlot *added = grow (slots);
     slot = added ? added : slot;
   }
@@ -743,6 +763,9 @@ v4l2io_slots_dqbuf (
   gint code = v4l2io_dqbuf (&slots->allocation, &dequeued->vbuf);
   if (code != 0)
     return code;
+
+  if (slots->dequeues_after_growth > 0)
+    slots->dequeues_after_growth--;
 
   V4l2IoSlot *slot = slot_at (slots, dequeued->vbuf.index);
   if (!slot || slot->state != SLOT_DRIVER)

@@ -14,6 +14,7 @@
 #pragma once
 
 #include "core/io-method.h"
+#include "v4l2/dma.h"
 #include "v4l2/requests.h"
 #include "v4l2/waiter.h"
 
@@ -24,10 +25,11 @@ typedef struct
 {
   const V4l2IoMethod *method;
   guint count; /* to ask for */
-  guint limit; /* not to grow beyond */
+
   guint32 memory_flags; /* V4L2_MEMORY_FLAG_* */
   guint32 cache_flags; /* V4L2_BUF_FLAG_NO_CACHE_*, if the queue takes hints */
   gsize frame_size; /* see V4l2IoAllocation */
+  gboolean uses_cpu; /* likewise */
   /* A buffer of the driver's is the owner's again as soon as it is queued. */
   gboolean returns_at_once;
   /* A capture driver may deliver a buffer of its own that is not queued. */
@@ -45,6 +47,9 @@ typedef struct
   guint queued;
   guint outstanding; /* with the pipeline, or there and with the driver too */
   guint limit;
+  /* CREATE_BUFS was called while streaming, and the buffers that were queued
+   * then are not all dequeued yet. */
+  gboolean has_just_grown;
 } V4l2IoSlotCounts;
 
 V4l2IoSlots *v4l2io_slots_new (V4l2IoDevice *device, const V4l2IoFormat *format,
@@ -57,7 +62,7 @@ void v4l2io_slots_unref (V4l2IoSlots *slots);
 gboolean v4l2io_slots_retire (V4l2IoSlots *slots);
 
 /* For the owner to read, until it retires the slots. */
-const V4l2IoAllocation *v4l2io_slots_allocation (V4l2IoSlots *slots);
+V4l2IoAllocation *v4l2io_slots_allocation (V4l2IoSlots *slots);
 V4l2IoSlotCounts v4l2io_slots_count (V4l2IoSlots *slots);
 guint v4l2io_slots_queued (V4l2IoSlots *slots);
 
@@ -77,12 +82,15 @@ void v4l2io_slots_streamoff (V4l2IoSlots *slots);
  * before testing the condition that is waited for. */
 void v4l2io_slots_wake_on_release (V4l2IoSlots *slots, V4l2IoWaiter *waiter);
 
+/* Lets the slots grow to this number. At first they do not. */
+void v4l2io_slots_set_limit (V4l2IoSlots *slots, guint limit);
 gboolean v4l2io_slots_grow (V4l2IoSlots *slots);
 /* Gives the next slot that comes back to the kernel, where that is possible. */
 void v4l2io_slots_shrink (V4l2IoSlots *slots);
 
 /* Takes a free slot for the pipeline, or returns NULL. With @imports, it is the
- * one that had this memory before, if any had; @is_new tells. The slot takes
+ * one that had this memory before, if any had, or another one if the memory
+ * must be mapped again; @is_new tells. The slot takes
  * over their mappings. */
 V4l2IoSlot *v4l2io_slots_claim (
     V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new);

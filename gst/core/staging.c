@@ -18,7 +18,8 @@
 typedef struct
 {
   V4l2IoQueue *queue;
-  gboolean keeps_method; /* the frame is no reason to change it */
+  gboolean keeps_method; /* the frame is no reason to change it, or the pool */
+  gboolean must_copy; /* whatever its memory is */
 } Staging;
 
 /* Starts the queue anew. @method is NULL for that of the options. */
@@ -161,17 +162,17 @@ refuse (V4l2IoQueue *queue, V4l2IoInputFrame *frame, const gchar *reason)
   return V4L2IO_AGAIN;
 }
 
-/* Has the queue take @frame's layout with @method. AGAIN if it does not. */
+/* Has the queue take @frame's @layout with @method. AGAIN if it does not. */
 static V4l2IoResult
 follow_upstream (Staging *staging, V4l2IoInputFrame *frame,
-    const V4l2IoMethod *method, GError **error)
+    const V4l2IoLayout *layout, const V4l2IoMethod *method, GError **error)
 {
   V4l2IoQueue *queue = staging->queue;
   guint memories[V4L2IO_MAX_PLANES];
   gsize starts[V4L2IO_MAX_PLANES];
   V4l2IoFormat format;
-  gboolean matches = v4l2io_layout_matches (
-      &frame->layout, &queue->config.layout, memories, starts);
+  gboolean matches =
+      v4l2io_layout_matches (layout, &queue->config.layout, memories, starts);
 
   if (matches && method == queue->method)
     return V4L2IO_OK;
@@ -185,7 +186,7 @@ follow_upstream (Staging *staging, V4l2IoInputFrame *frame,
   }
   if (!matches &&
       (!v4l2io_queue_policy (queue)->takes_sizes ||
-          !v4l2io_video_find_layout (queue, &frame->layout, &format)))
+          !v4l2io_video_find_layout (queue, layout, &format)))
     return refuse (queue, frame, "the driver does not take upstream's layout");
 
   V4l2IoResult result =
@@ -238,17 +239,23 @@ import (gpointer data, V4l2IoInputFrame *frame, GError **error)
     return V4L2IO_OK;
   if (v4l2io_slots_own_memory (queue->slots, frame->buffer)) {
     frame->copy_reason = "the frame's buffer is queued already";
+    ((Staging *) data)->keeps_method = TRUE;
     return V4L2IO_AGAIN;
   }
 
   const V4l2IoMethod *method = choose_method (queue, frame);
-  V4l2IoResult result =
-      method ? follow_upstream (data, frame, method, error) : V4L2IO_AGAIN;
+  if (!method)
+    return V4L2IO_AGAIN;
+
+  V4l2IoLayout layout = method->is_dmabuf
+      ? v4l2io_input_frame_dmabuf_layout (frame)
+      : frame->layout;
+  V4l2IoResult result = follow_upstream (data, frame, &layout, method, error);
   if (result != V4L2IO_OK)
     return result;
 
-  result = stage_import (
-      queue, frame->buffer, &frame->layout, &frame->copy_reason, error);
+  result =
+      stage_import (queue, frame->buffer, &layout, &frame->copy_reason, error);
   if (result == V4L2IO_OK)
     queue->output.streak = 0;
   else if (result == V4L2IO_AGAIN && method->is_dmabuf &&
@@ -257,16 +264,23 @@ import (gpointer data, V4l2IoInputFrame *frame, GError **error)
   return result;
 }
 
-/* Memory of ours that the method can import. */
+/* Memory of ours that the method can import: from a CMA heap if the device
+ * needs that and there is one. */
 static GstBuffer *
 get_spare (V4l2IoQueue *queue, GError **error)
 {
-  V4l2IoAllocateFunc allocate =
-      queue->method->allocate[queue->output.contiguous];
+  const V4l2IoAllocateFunc *allocate = queue->method->allocate;
 
+  if (!queue->spare && queue->dma.is_contiguous && allocate[1]) {
+    v4l2io_queue_make_spare (queue, allocate[1], 0);
+
+    GstBuffer *buffer = v4l2io_spare_pool_get (queue->spare, NULL);
+    if (buffer)
+      return buffer;
+    v4l2io_queue_set_spare (queue, NULL);
+  }
   if (!queue->spare)
-    v4l2io_queue_make_spare (
-        queue, allocate ? allocate : queue->method->allocate[0], 0);
+    v4l2io_queue_make_spare (queue, allocate[0], 0);
   return v4l2io_spare_pool_get (queue->spare, error);
 }
 
@@ -298,6 +312,22 @@ get_target (
   return result;
 }
 
+/* An upstream device whose dmabufs were refused may be able to write into ours.
+ */
+static void
+offer_pool_instead (V4l2IoQueue *queue, const V4l2IoInputFrame *frame)
+{
+  V4l2IoImporter *importer = &queue->output.importer;
+
+  if (importer->prefers_own_pool || !queue->method->wrap ||
+      !queue->method->is_dmabuf ||
+      !gst_is_dmabuf_memory (gst_buffer_peek_memory (frame->buffer, 0)))
+    return;
+  GST_INFO_OBJECT (queue->owner, "asking upstream to use the driver's buffers");
+  importer->prefers_own_pool = TRUE;
+  queue->node->notify (queue->node, V4L2IO_NOTICE_NEW_POOL, NULL);
+}
+
 static V4l2IoResult
 copy (gpointer data, const V4l2IoInputFrame *frame, GError **error)
 {
@@ -311,6 +341,8 @@ copy (gpointer data, const V4l2IoInputFrame *frame, GError **error)
 
   if (result != V4L2IO_OK)
     return result;
+  if (!staging->keeps_method && !staging->must_copy)
+    offer_pool_instead (queue, frame);
 
   for (guint i = 0; own->n_memories > 1 && i < own->n_memories; i++)
     gst_buffer_peek_memory (target, i)->size =
@@ -390,8 +422,8 @@ route (V4l2IoQueue *queue, GstBuffer *buffer, V4l2IoLines lines,
     frame.copy_reason = "the driver takes the fields one after the other";
   else if (config->layout.big_endian)
     frame.copy_reason = "big-endian RGB555 is converted";
-  return v4l2io_importer_process (
-      &queue->output.importer, &ops, &(Staging){ queue, FALSE }, &frame, error);
+  return v4l2io_importer_process (&queue->output.importer, &ops,
+      &(Staging){ queue, FALSE, frame.copy_reason != NULL }, &frame, error);
 }
 
 V4l2IoResult

@@ -226,10 +226,8 @@ event (GstBaseSrc *src, GstEvent *event)
   note_flush_stop (src, event);
   if (GST_EVENT_TYPE (event) == GST_EVENT_LATENCY)
     gst_event_parse_latency (event, &latency);
-  if (GST_CLOCK_TIME_IS_VALID (latency)) {
+  if (GST_CLOCK_TIME_IS_VALID (latency))
     SELF (src)->node->latency = latency;
-    v4l2io_node_set_pending (SELF (src)->node, V4L2IO_NEW_LATENCY);
-  }
   return GST_BASE_SRC_CLASS (parent_class)->event (src, event);
 }
 
@@ -374,6 +372,7 @@ start (GstBaseSrc *src)
   GstV4l2IoBaseSrc *self = SELF (src);
 
   v4l2io_loop_init (&self->loop, self->queue);
+  self->node->latency = 0;
   self->next_pts = 0;
   self->first_time = GST_CLOCK_TIME_NONE;
   self->has_fallback_caps = FALSE;

@@ -54,6 +54,7 @@ start (V4l2IoLoop *loop, GError **error)
   v4l2io_frame_timing_start (&loop->timing, now, loop->recovery.interrupted);
   loop->discont = TRUE;
   loop->stale = loop->expected_gaps = 0;
+  loop->pushed.time = 0;
   loop->decimator = (V4l2IoDecimator){ 0 };
   loop->is_behind = FALSE;
   loop->least_age = GST_CLOCK_TIME_NONE;
@@ -197,6 +198,7 @@ deliver (V4l2IoLoop *loop, V4l2IoFrame *frame,
 
   out->time = frame_time->frame_time;
   out->lost = loop->lost;
+  loop->pushed = (V4l2IoTimedFrame){ NULL, frame_time->time, loop->lost };
   loop->lost = 0;
   loop->discont = FALSE;
   v4l2io_stall_watch_delivered (&loop->stall, now);
@@ -260,6 +262,29 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
   return V4L2IO_AGAIN;
 }
 
+/* A sink that waits for the clock blocks the push for up to the pipeline's
+ * latency. One that blocks for longer is too slow, and gets no more buffers.
+ * FALSE if the stream has been stopped for a larger allocation. */
+static gboolean
+measure_backlog (V4l2IoLoop *loop, GstClockTime now)
+{
+  V4l2IoQueue *queue = loop->queue;
+  V4l2IoTimedFrame pushed = loop->pushed;
+
+  loop->pushed.time = 0;
+  if (pushed.time == 0 ||
+      queue->node->options.delivery == V4L2IO_DELIVERY_LATEST ||
+      v4l2io_capture_set_backlog (queue,
+          MIN (now - MIN (now, pushed.time), queue->node->latency),
+          pushed.lost > 0))
+    return TRUE;
+  GST_INFO_OBJECT (
+      queue->owner, "restarting with more buffers for the latency");
+  v4l2io_recovery_restart (&loop->recovery, 0);
+  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+  return FALSE;
+}
+
 static V4l2IoResult
 capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
 {
@@ -272,7 +297,8 @@ capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
   }
 
   GstClockTime now = v4l2io_now (), deadline = V4L2IO_FOREVER;
-  if (!v4l2io_signal_watch_check (&loop->signal, now, &deadline))
+  if (!measure_backlog (loop, now) ||
+      !v4l2io_signal_watch_check (&loop->signal, now, &deadline))
     return V4L2IO_AGAIN;
   if (!v4l2io_capture_refill (queue, error))
     return V4L2IO_FAILED;
@@ -296,6 +322,7 @@ resume (V4l2IoLoop *loop)
 
   v4l2io_watchdog_restart (&loop->stall.no_frame);
   loop->recovery.interrupted = FALSE;
+  loop->pushed.time = 0;
   v4l2io_filler_resume (&loop->filler, v4l2io_now ());
   if (!v4l2io_queue_is_streaming (queue))
     return;
@@ -315,13 +342,6 @@ handle_pending (V4l2IoLoop *loop, GError **error)
     return V4L2IO_INTERRUPTED;
   if (v4l2io_node_clear_pending (queue->node, V4L2IO_RESUMED))
     resume (loop);
-  if (v4l2io_node_clear_pending (queue->node, V4L2IO_NEW_LATENCY) &&
-      !v4l2io_capture_hold (queue, queue->node->latency)) {
-    GST_INFO_OBJECT (
-        queue->owner, "restarting with more buffers for the latency");
-    v4l2io_recovery_restart (&loop->recovery, 0);
-    v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
-  }
 
   gboolean wanted_filler = wants_filler (loop);
   gboolean applied = v4l2io_queue_apply_changes (queue, error);

@@ -7,6 +7,13 @@
 #include "src/signal.h"
 #include "src/stall.h"
 
+typedef struct
+{
+  GstBuffer *buffer; /* complete but for its PTS */
+  GstClockTime time; /* of capture, on the monotonic clock */
+  guint64 lost; /* by the driver, just before it */
+} V4l2IoTimedFrame;
+
 /* All of it is the streaming thread's. */
 typedef struct
 {
@@ -28,14 +35,8 @@ typedef struct
   guint expected_gaps;
   guint stale; /* frames from before a pause that the driver may still have */
   guint64 lost; /* since the last frame that was delivered */
+  V4l2IoTimedFrame pushed; /* without its buffer; a time of 0 once measured */
 } V4l2IoLoop;
-
-typedef struct
-{
-  GstBuffer *buffer; /* complete but for its PTS */
-  GstClockTime time; /* of capture, on the monotonic clock */
-  guint64 lost; /* by the driver, just before it */
-} V4l2IoTimedFrame;
 
 /* For each start. The filler must be cleared after a stop. */
 void v4l2io_loop_init (V4l2IoLoop *loop, V4l2IoQueue *queue);

@@ -16,6 +16,9 @@
 /* A driver that has not started may be waiting for more buffers. */
 #define FIRST_GROW_TIMEOUT GST_SECOND
 #define GROW_TIMEOUT (100 * GST_MSECOND)
+/* Without a frame for this long after CREATE_BUFS, that has stopped the driver.
+ */
+#define MIN_GROWN_TIMEOUT (500 * GST_MSECOND)
 
 void
 v4l2io_stall_watch_init (
@@ -25,7 +28,8 @@ v4l2io_stall_watch_init (
     .recovery = recovery,
     .no_frame = V4L2IO_WATCHDOG (queue->owner, "a frame"),
     .restart = V4L2IO_WATCHDOG (queue->owner, "a frame before a restart"),
-    .grow = V4L2IO_WATCHDOG (queue->owner, "a frame with this many buffers") };
+    .grow = V4L2IO_WATCHDOG (queue->owner, "a frame with this many buffers"),
+    .grown = V4L2IO_WATCHDOG (queue->owner, "a frame after CREATE_BUFS") };
 }
 
 static void
@@ -130,6 +134,36 @@ check_restart (V4l2IoStallWatch *watch, GstClockTime now, GstClockTime timeout,
   return FALSE;
 }
 
+/* The fallback for a driver that stops at CREATE_BUFS and has no quirk for it.
+ * FALSE if it has stopped the stream. */
+static gboolean
+check_growth (V4l2IoStallWatch *watch, GstClockTime now, GstClockTime *deadline)
+{
+  V4l2IoQueue *queue = watch->queue;
+  V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
+  GstClockTime timeout = MAX (MIN_PERIODS * queue->config.period,
+      watch->starting ? MIN_START_TIMEOUT : MIN_GROWN_TIMEOUT);
+
+  if (!counts.has_just_grown || v4l2io_capture_is_starved (queue)) {
+    v4l2io_watchdog_reset (&watch->grown);
+    return TRUE;
+  }
+  if (!v4l2io_watchdog_check (&watch->grown, now, timeout, deadline) ||
+      find_faults (watch))
+    return TRUE;
+
+  /* A camera that has not started may only be slow. */
+  queue->node->create_bufs_stops |= !watch->starting;
+  GST_WARNING_OBJECT (queue->owner,
+      "the driver may have stopped at CREATE_BUFS: restarting with %u "
+      "buffers%s",
+      counts.total, watch->starting ? "" : ", and adding no more");
+  queue->capture.least_count = counts.total;
+  v4l2io_recovery_restart (watch->recovery, 0);
+  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+  return FALSE;
+}
+
 gboolean
 v4l2io_stall_watch_check (
     V4l2IoStallWatch *watch, GstClockTime now, GstClockTime *deadline)
@@ -140,6 +174,7 @@ v4l2io_stall_watch_check (
   if (watch->no_frame.since == 0) {
     v4l2io_watchdog_reset (&watch->restart);
     watch->no_frame.since = watch->restart.since = now;
+    v4l2io_watchdog_reset (&watch->grown);
     watch->was_starved = FALSE;
     watch->corrupted_before = watch->queue->stats.corrupted;
   }
@@ -160,7 +195,7 @@ v4l2io_stall_watch_check (
             : 0);
     v4l2io_watchdog_check (&watch->grow, now, watch->grow_timeout, deadline);
   }
-  return TRUE;
+  return check_growth (watch, now, deadline);
 }
 
 void

@@ -12,6 +12,7 @@ typedef struct
   V4l2IoWatchdog no_frame; /* for the warning */
   V4l2IoWatchdog restart; /* counts only the time that the device is at fault */
   V4l2IoWatchdog grow; /* a driver may need more buffers to start */
+  V4l2IoWatchdog grown; /* and it may stop when it gets more */
   GstClockTime grow_timeout; /* 0 for never */
   guint64 corrupted_before; /* the count when the wait began */
   gboolean was_starved; /* at some time since @restart started */

@@ -47,6 +47,7 @@ typedef struct
   guint32 memory_flags;
   /* How much read() must gather for one frame; 0 if each read is one. */
   gsize frame_size;
+  gboolean uses_cpu; /* the driver is known to access the buffers itself */
 
   /* Set by v4l2io_reqbufs(). */
   guint32 capabilities;

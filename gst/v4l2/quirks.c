@@ -9,7 +9,7 @@
 static const gchar *const names[] = { "FAKE_CONNECTORS", "NO_DMABUF",
   "POLL_NEEDS_STREAMON", "HAS_WRITER", "SHARED_RING", "DECODES_ONCE",
   "IGNORES_DATA_OFFSET", "STRIDES_IN_WORDS", "JPEG_START_CRASHES",
-  "FORCES_NO_KEY_FRAME" };
+  "FORCES_NO_KEY_FRAME", "STOPS_AT_CREATE_BUFS" };
 
 /* The comment on each row names the driver source that shows its quirks. */
 static const struct
@@ -37,6 +37,10 @@ static const struct
   { "rockchip-rga", V4L2IO_QUIRK_STRIDES_IN_WORDS, NULL },
   /* coda-common.c: coda_start_streaming(). */
   { "coda", V4L2IO_QUIRK_JPEG_START_CRASHES, "CODA7541" },
+  /* ipu3-cio2.c: cio2_vb2_queue_setup(). */
+  { "ipu3-cio2", V4L2IO_QUIRK_STOPS_AT_CREATE_BUFS, NULL },
+  /* NVIDIA's vi5_fops.c: vi5_channel_setup_queue(). */
+  { "tegra-video", V4L2IO_QUIRK_STOPS_AT_CREATE_BUFS, NULL },
 };
 
 guint

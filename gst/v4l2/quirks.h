@@ -32,6 +32,8 @@ typedef enum
   V4L2IO_QUIRK_JPEG_START_CRASHES = 1 << 8,
   /* It accepts V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME and ignores it. */
   V4L2IO_QUIRK_FORCES_NO_KEY_FRAME = 1 << 9,
+  /* Its queue_setup() resets the DMA ring, so CREATE_BUFS stops the stream. */
+  V4L2IO_QUIRK_STOPS_AT_CREATE_BUFS = 1 << 10,
 } V4l2IoQuirk;
 
 /* The V4l2IoQuirk bits of the driver that gave this reply to QUERYCAP. */

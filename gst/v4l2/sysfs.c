@@ -30,6 +30,14 @@ v4l2io_sysfs_text (dev_t number, const gchar *attribute)
   return read_line (path);
 }
 
+gboolean
+v4l2io_sysfs_has (dev_t number, const gchar *attribute)
+{
+  g_autofree gchar *path = v4l2io_sysfs_path (number, attribute);
+
+  return access (path, F_OK) == 0;
+}
+
 gchar *
 v4l2io_usb_text (dev_t number, const gchar *attribute)
 {

@@ -10,6 +10,7 @@ gchar *v4l2io_sysfs_path (dev_t number, const gchar *attribute);
 
 /* An attribute below the node's sysfs folder, or NULL. */
 gchar *v4l2io_sysfs_text (dev_t number, const gchar *attribute);
+gboolean v4l2io_sysfs_has (dev_t number, const gchar *attribute);
 
 /* An attribute of the USB device that the node belongs to, or NULL. */
 gchar *v4l2io_usb_text (dev_t number, const gchar *attribute);

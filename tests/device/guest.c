@@ -94,10 +94,18 @@ load_driver (const gchar *name_and_parameters)
   shell ("modprobe -d \"$V4L2IO_GUEST\" %s", name_and_parameters);
 }
 
+gboolean
+has_dma_contig (void)
+{
+  return g_strcmp0 (g_getenv ("V4L2IO_DMA_CONTIG"), "1") == 0;
+}
+
 void
 load_vivid (const gchar *parameters)
 {
-  g_autofree gchar *module = g_strconcat ("vivid ", parameters, NULL);
+  /* A test's own allocators come later, and so count. */
+  g_autofree gchar *module = g_strconcat (
+      "vivid ", has_dma_contig () ? "allocators=1,1 " : "", parameters, NULL);
 
   unload_drivers ();
   load_driver (module);

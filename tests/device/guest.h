@@ -30,6 +30,8 @@ void shell_end (GPid pid, gboolean kill_it);
 void unload_drivers (void);
 void load_driver (const gchar *name_and_parameters);
 
+/* Whether this run gives vivid videobuf2-dma-contig, and not vmalloc. */
+gboolean has_dma_contig (void);
 /* vivid alone: video0 captures a still picture, and video1 outputs. */
 void load_vivid (const gchar *parameters);
 /* The same, with the HDMI output looped to the HDMI input at 640x480. */

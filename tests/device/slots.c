@@ -129,7 +129,6 @@ test_states (NO_DATA)
     V4l2IoSlotsParams params = {
       .method = v4l2io_method (seed % 2 ? V4L2IO_IO_MMAP : V4L2IO_IO_DMABUF),
       .count = 4,
-      .limit = 10,
       .waiter = &model.waiter
     };
     V4l2IoFormat format;
@@ -141,6 +140,7 @@ test_states (NO_DATA)
     g_assert_true (v4l2io_interval_set (
         device, format.type, &(struct v4l2_fract){ 1, 60 }));
     model.slots = v4l2io_slots_new (device, &format, &params, NULL);
+    v4l2io_slots_set_limit (model.slots, 10);
     model.pool = gst_v4l2io_pool_new (model.slots);
     for (guint i = 0; i < 400; i++) {
       step (&model, random);
