@@ -42,11 +42,11 @@ measure() {
   fi
 }
 
-# elements WORK WHO PIPELINE: puts the contestant's elements in place of SRC, SINK and KMS.
+# elements WORK WHO PIPELINE: puts the contestant's elements in place of SRC, SINK, KMS, ENCODER and DECODER.
 elements() {
-  local src=v4l2src sink=v4l2sink kms='kmssink driver-name=vkms force-modesetting=true' pipeline=$3
+  local src=v4l2src sink=v4l2sink kms='kmssink driver-name=vkms force-modesetting=true' codec=v4l2fwht pipeline=$3
   case $2:$1 in
-    ours:*) src=v4l2iosrc sink=v4l2iosink kms=v4l2iokmssink ;;
+    ours:*) src=v4l2iosrc sink=v4l2iosink kms=v4l2iokmssink codec=v4l2iofwht ;;
     shared:*) src='v4l2iosrc loopback-copy=false' sink='v4l2iosink loopback-copy=false' ;;
     tuned:forward) sink+=' io-mode=dmabuf-import' ;;
     stock:overlay | stock:unpreempted) kms='kmssink driver-name=vkms can-scale=false' ;;
@@ -55,6 +55,8 @@ elements() {
   esac
   pipeline=${pipeline//SRC/$src}
   pipeline=${pipeline//SINK/$sink}
+  pipeline=${pipeline//ENCODER/${codec}enc}
+  pipeline=${pipeline//DECODER/${codec}dec}
   echo "${pipeline//KMS/$kms}"
 }
 

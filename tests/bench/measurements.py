@@ -5,14 +5,14 @@ from pathlib import Path
 from statistics import median
 
 # The stock encoder of GStreamer 1.22 does not work with vicodec. Its cell says so.
-MAY_FAIL = {("encode", "stock")}
+MAY_FAIL = {(work, "stock") for work in ("encode", "usb-to-encoder", "camera-to-encoder", "decoder-to-encoder")}
 # The least share of its frames that a display sink must show. With its defaults, kmssink cannot keep up on an overlay.
 LEAST_SHOWN = {"display": 0.9, "overlay": 0.9}
 LEAST_SHOWN_BY_STOCK = {"display": 0.9, "overlay": 0.5}
 # The clip has four slices a picture.
 REQUESTS = {"h264-slice": 4, "h264-frame": 1}
 # A run in which one of these is zero has measured nothing.
-POSITIVE = {"cpu", "wall", "time", "first", "replug", "search", "return"}
+POSITIVE = {"cpu", "wall", "time", "first", "replug", "search", "return", "memory"}
 
 
 def find_fault(work: str, who: str, values: dict[str, float]) -> str | None:

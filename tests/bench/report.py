@@ -63,6 +63,8 @@ REAL_DRIVERS = [
     ("webcam", "the same when a probe takes 80 ms, ms", "replug-slow", "replug", MS),
     ("board", "rkisp1, first frame on a graph that is set up, ms", "board-ready", "first", MS),
 ]
+PRODUCERS = {"usb": "USB camera", "camera": "contiguous camera", "decoder": "decoder"}
+CONSUMERS = {"output": "contiguous output", "encoder": "encoder", "display": "display", "cpu": "CPU"}
 # The label, work, contestant and key of each search.
 SEARCHES = [
     ("the provider's scan", "scan", "ours", "cpu"),
@@ -136,6 +138,18 @@ def real_drivers(m: Measurements, parts: set[str]) -> Table:
     return table
 
 
+def producers_and_consumers(m: Measurements, parts: set[str]) -> Table:
+    def cell(version: str, work: str, key: str, divisor: float) -> str:
+        return " / ".join("fails" if m.has_failed(version, work, who)
+                          else figure(round(m.get(version, work, who, key) / divisor, 1)) for who in ("ours", "stock"))
+
+    columns = [("copied", 2**10), ("memory", 2**20), ("wake-ups", 1)]
+    return [["ours / stock", "GStreamer", "KiB copied a frame", "peak device memory, MiB", "wake-ups a frame"]] + [
+        [f"{PRODUCERS[producer]} to {CONSUMERS[consumer]}", v,
+         *(cell(v, f"{producer}-to-{consumer}", *column) for column in columns)]
+        for producer in PRODUCERS for consumer in CONSUMERS for v in m.versions if "memory" in parts]
+
+
 def loopback(m: Measurements, parts: set[str]) -> Table:
     table = [["instructions a VGA frame", "GStreamer", "ours", "`loopback-copy=false`", "stock", "`false` / stock"]]
     for label, work in (("reading", "loopback-read"), ("writing", "loopback-write")) if "loopback" in parts else ():
@@ -180,8 +194,8 @@ def main() -> None:
     m, parts = Measurements(Path(sys.argv[1])), set(sys.argv[3:])
     if not m.versions and parts != {"copies"}:
         sys.exit("the guest measured nothing")
-    tables = [make(m, parts) for make in (frame_costs, programs, pairs, ours_alone, real_drivers, loopback, searches,
-                                          memory_to_memory, copies)]
+    tables = [make(m, parts) for make in (frame_costs, programs, pairs, ours_alone, producers_and_consumers,
+                                          real_drivers, loopback, searches, memory_to_memory, copies)]
     for header, *rows in (table for table in tables if len(table) > 1):
         for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]:
             print("| " + " | ".join(row) + " |")
