@@ -245,13 +245,17 @@ flip_thread (gpointer data)
   return NULL;
 }
 
-/* For the caller: leaves what is queued or pending to the flip thread. */
+/* For the caller: leaves what is queued or pending to the flip thread, which
+ * sleeps on for as long as frames keep coming. */
 static void
 hand_over_and_unlock (V4l2IoPageFlip *self)
 {
   if (!self->is_polled &&
       (self->queued || (self->pending && self->thread_is_idle)))
     v4l2io_waiter_wake (&self->waiter);
+  else if (!self->is_polled && self->pending)
+    v4l2io_waiter_postpone (&self->waiter, self->commit_time + IDLE_TIMEOUT / 2,
+        self->commit_time + IDLE_TIMEOUT);
   unlock_and_free (self);
 }
 

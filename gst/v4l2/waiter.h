@@ -17,12 +17,12 @@
  * one in each wait; docs/performance.md has the cost. */
 typedef struct
 {
-  GMutex lock; /* guards the next two */
+  GMutex lock; /* guards the next three */
   gint timer;
   gboolean woken;
+  _Atomic guint64 armed; /* it is read without the lock too */
 
   /* The waiting thread's. */
-  guint64 armed;
   gint epoll; /* has the timer and the usual wait, or is -1 */
   gint usual_fd;
   guint usual_events;
@@ -48,6 +48,10 @@ void v4l2io_waiter_add_events (V4l2IoWaiter *waiter, gint fd);
  * loop. One thread waits at a time. */
 guint v4l2io_waiter_wait (
     V4l2IoWaiter *waiter, gint fd, guint events, guint64 deadline);
+
+/* If the current wait would time out @before, it does so at @until instead. */
+void v4l2io_waiter_postpone (
+    V4l2IoWaiter *waiter, guint64 before, guint64 until);
 
 /* Ends the current wait, or else the next one. */
 void v4l2io_waiter_wake (V4l2IoWaiter *waiter);
