@@ -110,6 +110,17 @@ gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay)
   report_latency (self);
 }
 
+/* New buffers would cost the reference frames, so a later answer only changes
+ * how the present ones are handed over. */
+static void
+apply_allocation (GstV4l2IoBaseDec *self)
+{
+  g_autoptr (GstQuery) query = atomic_exchange (&self->allocation, NULL);
+
+  if (query)
+    v4l2io_capture_decide_allocation (self->m2m.capture_queue, query, FALSE);
+}
+
 gboolean
 gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error)
 {
@@ -118,8 +129,10 @@ gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error)
       gst_video_decoder_get_oldest_frame (&self->parent);
 
   if (describe_output (self, next) &&
-      gst_video_decoder_negotiate (&self->parent))
+      gst_video_decoder_negotiate (&self->parent)) {
+    apply_allocation (self);
     return TRUE;
+  }
 
   g_autofree gchar *text = gst_caps_to_string (queue->config.caps);
   return !GST_PAD_IS_FLUSHING (self->parent.srcpad) &&
@@ -134,19 +147,25 @@ gst_v4l2io_base_dec_finish (
   if (gst_video_codec_frame_get_user_data (frame) != self->described)
     describe_output (self, frame);
   frame->output_buffer = picture;
-  return gst_video_decoder_finish_frame (&self->parent, frame);
+
+  GstFlowReturn flow = gst_video_decoder_finish_frame (&self->parent, frame);
+  apply_allocation (self);
+  return flow;
 }
 
-/* New buffers would cost the reference frames, so a later answer only changes
- * how the present ones are handed over. The base class insists on a pool, and
- * gets one that is never used. */
+/* At a GAP event the base class calls this in the chain thread, while the task
+ * has the capture queue. It insists on a pool, and gets one that is never used.
+ */
 static gboolean
 decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
 {
   g_autoptr (GstBufferPool) unused = gst_buffer_pool_new ();
+  GstQuery *older =
+      atomic_exchange (&SELF (decoder)->allocation, gst_query_copy (query));
 
-  v4l2io_capture_decide_allocation (
-      SELF (decoder)->m2m.capture_queue, query, FALSE);
+  gst_clear_query (&older);
+  while (gst_query_get_n_allocation_pools (query) > 0)
+    gst_query_remove_nth_allocation_pool (query, 0);
   gst_buffer_pool_set_config (unused, gst_buffer_pool_get_config (unused));
   gst_query_add_allocation_pool (query, unused, 0, 0, 0);
   return TRUE;
@@ -171,7 +190,8 @@ parse (GstVideoDecoder *decoder, GstVideoCodecFrame *frame, GstAdapter *adapter,
         GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
       gst_video_decoder_add_to_frame (decoder, (gint) size);
 
-      /* This takes the lock itself, and a feed lets go of only one hold. */
+      /* This takes the recursive lock again, and a feed unlocks it only once.
+       */
       GST_VIDEO_DECODER_STREAM_UNLOCK (decoder);
       GstFlowReturn flow = gst_video_decoder_have_frame (decoder);
       GST_VIDEO_DECODER_STREAM_LOCK (decoder);
@@ -266,7 +286,7 @@ v4l2io_decoder_limits (V4l2IoDevice *device, const V4l2IoCodec *codec)
   if (gst_value_list_get_size (&profiles))
     gst_caps_set_value (caps, "profile", &profiles);
 
-  /* A level holds those below it. */
+  /* A decoder of one level decodes the lower ones too. */
   g_value_init (&levels, GST_TYPE_LIST);
   for (guint i = 0; level_items >> i && codec->levels[i].name; i++)
     append_name (&levels, codec->levels[i].name);
@@ -400,6 +420,9 @@ finish (GstVideoDecoder *decoder)
 static gboolean
 stop (GstVideoDecoder *decoder)
 {
+  GstQuery *unapplied = atomic_exchange (&SELF (decoder)->allocation, NULL);
+
+  gst_clear_query (&unapplied);
   g_clear_pointer (&SELF (decoder)->input_state, gst_video_codec_state_unref);
   g_clear_pointer (&SELF (decoder)->described, gst_video_codec_state_unref);
   return TRUE;

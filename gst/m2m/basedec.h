@@ -18,6 +18,7 @@ typedef struct
 
   /*< private >*/
   GstVideoCodecState *described; /* the input that the output caps follow */
+  GstQuery *_Atomic allocation; /* downstream's answer, until it is applied */
   GstCaps *limits; /* with the object lock */
   guint64 limits_instance; /* of the device that has them */
 } GstV4l2IoBaseDec;
