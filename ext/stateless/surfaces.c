@@ -255,7 +255,7 @@ match (V4l2IoM2m *m2m, GstClockTime deadline, GError **error)
     v4l2io_surface_unref (due);
     return flow;
   }
-  if (is_idle && m2m->wait != V4L2IO_M2M_WAIT_NONE)
+  if (is_idle && m2m->is_draining)
     return GST_FLOW_OK;
 
   guint revents = polls ? v4l2io_capture_wait (m2m->capture_queue, deadline)
@@ -371,7 +371,7 @@ v4l2io_surfaces_end_feed (
 GstFlowReturn
 v4l2io_surfaces_drain (V4l2IoSurfaces *self)
 {
-  GstFlowReturn flow = v4l2io_m2m_wait (self->m2m, V4L2IO_M2M_WAIT_DRAINED);
+  GstFlowReturn flow = v4l2io_m2m_drain (self->m2m);
 
   if (flow == GST_FLOW_OK && !is_drained (self))
     v4l2io_m2m_stop (self->m2m);

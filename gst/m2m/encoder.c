@@ -6,11 +6,15 @@
 #include "core/controls.h"
 #include "core/negotiate.h"
 #include "core/open.h"
+#include "core/output.h"
 #include "elements.h"
 #include "m2m/codec.h"
 #include "m2m/stateful.h"
 
 #define GST_CAT_DEFAULT v4l2io_m2m_debug
+
+/* An encoder with B frames keeps some input until more comes. */
+#define INPUT_READ_TIMEOUT (200 * GST_MSECOND)
 
 typedef struct
 {
@@ -297,7 +301,10 @@ force_key_frame (GstV4l2IoEncoder *self)
     return !m2m->is_running;
 
   GST_VIDEO_ENCODER_STREAM_UNLOCK (self);
-  v4l2io_m2m_wait (m2m, V4L2IO_M2M_WAIT_INPUT_READ);
+  if (v4l2io_output_wait_down_to (
+          m2m->output_queue, 0, INPUT_READ_TIMEOUT, NULL) == V4L2IO_OK &&
+      v4l2io_queue_queued (m2m->output_queue) > 0)
+    GST_INFO_OBJECT (self, "fallback: going on while the device keeps input");
   GST_VIDEO_ENCODER_STREAM_LOCK (self);
   return v4l2io_control_set_int (
              m2m->node->device, V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME, 1) ||
@@ -325,7 +332,8 @@ handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
   g_autoptr (GstBuffer) input = gst_buffer_ref (frame->input_buffer);
   guint32 id = frame->system_frame_number;
   gboolean forced = GST_VIDEO_CODEC_FRAME_IS_FORCE_KEYFRAME (frame) &&
-      self->m2m.capture_queue->config.pixels.kind == V4L2IO_KIND_INTER;
+      v4l2io_format_info_describe (CODEC (self)->fourccs[0], TRUE).kind ==
+          V4L2IO_KIND_INTER;
   GstFlowReturn flow = GST_FLOW_OK;
 
   gboolean needs_reset = v4l2io_stateful_needs_reset (&self->m2m);

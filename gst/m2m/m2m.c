@@ -67,23 +67,19 @@ begin_segment (V4l2IoM2m *m2m)
 }
 
 GstFlowReturn
-v4l2io_m2m_wait (V4l2IoM2m *m2m, V4l2IoM2mWait wait)
+v4l2io_m2m_drain (V4l2IoM2m *m2m)
 {
-  static const gchar *const log_names[] = { NULL, "wait for the input",
-    "drain" };
   GstFlowReturn flow;
 
   if (!m2m->is_running)
     return GST_FLOW_OK;
 
-  GST_DEBUG_OBJECT (m2m->owner, "the %s begins", log_names[wait]);
-  m2m->wait = wait;
+  GST_DEBUG_OBJECT (m2m->owner, "the drain begins");
+  m2m->is_draining = TRUE;
   v4l2io_waiter_wake (&m2m->waiter);
-  while ((flow = v4l2io_m2m_get_flow (m2m)) == GST_FLOW_OK &&
-      m2m->wait != V4L2IO_M2M_WAIT_NONE)
+  while ((flow = v4l2io_m2m_get_flow (m2m)) == GST_FLOW_OK && m2m->is_draining)
     v4l2io_waiter_wait (&m2m->node->waiter, -1, 0, V4L2IO_FOREVER);
-  GST_DEBUG_OBJECT (
-      m2m->owner, "the %s ends: %s", log_names[wait], gst_flow_get_name (flow));
+  GST_DEBUG_OBJECT (m2m->owner, "the drain ends: %s", gst_flow_get_name (flow));
   return flow;
 }
 
@@ -95,7 +91,7 @@ v4l2io_m2m_stop (V4l2IoM2m *m2m)
   gst_pad_stop_task (m2m->src_pad);
   m2m->quit = FALSE;
   m2m->is_running = FALSE;
-  m2m->wait = V4L2IO_M2M_WAIT_NONE;
+  m2m->is_draining = FALSE;
   m2m->flow = GST_FLOW_OK;
   v4l2io_node_clear_pending (m2m->node, V4L2IO_PAUSED);
   v4l2io_watchdog_reset (&m2m->drain_watchdog);

@@ -31,14 +31,6 @@ typedef enum
   V4L2IO_M2M_STOPPED, /* the last buffer of a drain has been dequeued */
 } V4l2IoM2mState;
 
-/* What the chain thread is waiting for the task to report. */
-typedef enum
-{
-  V4L2IO_M2M_WAIT_NONE,
-  V4L2IO_M2M_WAIT_INPUT_READ, /* the device has read all that was fed */
-  V4L2IO_M2M_WAIT_DRAINED, /* all results are delivered */
-} V4l2IoM2mWait;
-
 typedef struct _V4l2IoM2m V4l2IoM2m;
 
 /* The stateful or the stateless interface. Each has a feed function of its own,
@@ -49,7 +41,7 @@ typedef struct
    * and calls v4l2io_m2m_deliver(). It is called again while it returns OK. */
   GstFlowReturn (*match) (
       V4l2IoM2m *m2m, GstClockTime deadline, GError **error);
-  /* In the task, before each of those while there is a @wait: END if that is
+  /* In the task, before each of those during a drain: END if that is
    * over, else AGAIN or FAILED. It may lower @deadline. */
   V4l2IoResult (*drain) (
       V4l2IoM2m *m2m, GstClockTime *deadline, GError **error);
@@ -93,7 +85,7 @@ struct _V4l2IoM2m
   V4l2IoWaiter
       waiter; /* the task waits on it; the chain thread on the node's */
   atomic_bool quit;
-  _Atomic V4l2IoM2mWait wait;
+  atomic_bool is_draining; /* the chain thread waits for all results */
   _Atomic GstFlowReturn flow; /* why the task has paused */
 
   /* The chain thread's. */
@@ -163,8 +155,9 @@ gboolean v4l2io_m2m_start_task (V4l2IoM2m *m2m);
 void v4l2io_m2m_begin_feed (V4l2IoM2m *m2m);
 GstFlowReturn v4l2io_m2m_end_feed (
     V4l2IoM2m *m2m, guint32 id, GstFlowReturn flow);
-/* Also returns if the device seems to be stuck, or for a flush. */
-GstFlowReturn v4l2io_m2m_wait (V4l2IoM2m *m2m, V4l2IoM2mWait wait);
+/* Waits until all results are delivered. Also returns if the device seems to be
+ * stuck, or for a flush. */
+GstFlowReturn v4l2io_m2m_drain (V4l2IoM2m *m2m);
 /* Discards what is in flight. The next feed starts again. */
 void v4l2io_m2m_stop (V4l2IoM2m *m2m);
 /* Stops, and gives up the buffers and formats too. */
@@ -175,7 +168,7 @@ void v4l2io_m2m_reset (V4l2IoM2m *m2m);
 /* A codec may hold this many frames back for as long as no more come. */
 #define V4L2IO_MAX_HELD 32
 
-/* For a codec, with its stream lock: counts the frames that are more than
+/* For a codec, in either thread: counts the frames that are more than
  * @margin before @next, or else all, as dropped, and ends them. */
 void v4l2io_m2m_drop_frames (
     V4l2IoM2m *m2m, const GstVideoCodecFrame *next, gint margin);

@@ -27,8 +27,6 @@
 /* Without a stop command, or before a decoder has found a stream, this long
  * without a result after the last input is taken as the end. */
 #define LAST_RESULT_TIMEOUT (500 * GST_MSECOND)
-/* An encoder with B frames keeps some input until more comes. */
-#define INPUT_READ_TIMEOUT (200 * GST_MSECOND)
 
 /* A decoder that has accepted a raw format which it cannot make sends a source
  * change event for each frame. Others send up to two before a picture. */
@@ -312,7 +310,7 @@ match (V4l2IoM2m *m2m, GstClockTime deadline, GError **error)
   /* Nobody else watches the output queue while the chain thread waits for us.
    */
   gboolean has_buffers = v4l2io_queue_queued (queue) > 0;
-  guint revents = m2m->wait != V4L2IO_M2M_WAIT_NONE &&
+  guint revents = m2m->is_draining &&
           v4l2io_queue_queued (m2m->output_queue) > 0 &&
           (has_buffers || !queue->spare)
       ? v4l2io_waiter_wait (&m2m->waiter, m2m->node->device->fd,
@@ -370,12 +368,6 @@ drain (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
 {
   guint queued = v4l2io_queue_queued (m2m->output_queue);
 
-  if (m2m->wait == V4L2IO_M2M_WAIT_INPUT_READ)
-    return queued == 0 ||
-            v4l2io_m2m_falls_back (&m2m->drain_watchdog, INPUT_READ_TIMEOUT,
-                deadline, "going on while the device keeps input")
-        ? V4L2IO_END
-        : V4L2IO_AGAIN;
   if (!is_drained (m2m, queued, deadline))
     return V4L2IO_AGAIN;
 
@@ -469,7 +461,7 @@ GstFlowReturn
 v4l2io_stateful_drain (V4l2IoM2m *m2m, const GstVideoCodecFrame *next)
 {
   set_stream_locked (m2m, FALSE);
-  GstFlowReturn flow = v4l2io_m2m_wait (m2m, V4L2IO_M2M_WAIT_DRAINED);
+  GstFlowReturn flow = v4l2io_m2m_drain (m2m);
   /* Restarting the queues is the way to resume that every decoder has. */
   if (IS_CODEC (m2m) && m2m->is_running)
     v4l2io_m2m_stop (m2m);
@@ -524,7 +516,7 @@ static V4l2IoResult
 quiesce (gpointer data, GError **error)
 {
   V4l2IoM2m *m2m = data;
-  GstFlowReturn flow = v4l2io_m2m_wait (m2m, V4L2IO_M2M_WAIT_DRAINED);
+  GstFlowReturn flow = v4l2io_m2m_drain (m2m);
 
   v4l2io_m2m_stop (m2m);
   /* Another layout of the input may change the format of the results. */

@@ -216,7 +216,7 @@ iterate (V4l2IoM2m *m2m, GError **error)
   if (must_stop (m2m))
     return GST_FLOW_FLUSHING;
 
-  V4l2IoResult result = m2m->wait == V4L2IO_M2M_WAIT_NONE
+  V4l2IoResult result = !m2m->is_draining
       ? V4L2IO_AGAIN
       : interface->drain (m2m, &deadline, error);
   if (result == V4L2IO_AGAIN) {
@@ -227,7 +227,7 @@ iterate (V4l2IoM2m *m2m, GError **error)
     return GST_FLOW_ERROR;
 
   v4l2io_watchdog_reset (&m2m->drain_watchdog);
-  m2m->wait = V4L2IO_M2M_WAIT_NONE;
+  m2m->is_draining = FALSE;
   v4l2io_waiter_wake (&m2m->node->waiter);
   return GST_FLOW_OK;
 }
