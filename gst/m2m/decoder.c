@@ -48,6 +48,7 @@ deliver (GstObject *owner, guint32 id, GstBuffer *picture)
   if (!frame && picture)
     frame = gst_video_decoder_get_oldest_frame (&self->base.parent);
   if (!frame) {
+    self->base.m2m.capture_queue->stats.frames -= picture != NULL;
     self->base.m2m.capture_queue->stats.skipped += picture != NULL;
     gst_clear_buffer (&picture);
     return GST_FLOW_OK;

@@ -20,9 +20,10 @@ typedef struct
 {
   GstVideoEncoder parent;
   V4l2IoM2m m2m;
-  /* With the stream lock. */
-  GstVideoCodecState *input_state;
-  GstBuffer *orphan; /* results that had no frame, to go before the next */
+  GstVideoCodecState *input_state; /* with the stream lock */
+  /* The task's while it runs: results that had no frame, to go before the next.
+   */
+  GstBuffer *unmatched;
 } GstV4l2IoEncoder;
 
 #define SELF(object) ((GstV4l2IoEncoder *) (object))
@@ -39,16 +40,16 @@ deliver (GstObject *owner, guint32 id, GstBuffer *result)
       ? gst_video_encoder_get_oldest_frame (&self->parent)
       : gst_video_encoder_get_frame (&self->parent, (gint) id);
 
-  if (result && self->orphan) {
+  if (result && self->unmatched) {
     guint flags = GST_BUFFER_FLAGS (result);
 
-    result = gst_buffer_append (g_steal_pointer (&self->orphan), result);
+    result = gst_buffer_append (g_steal_pointer (&self->unmatched), result);
     GST_BUFFER_FLAGS (result) = flags;
   }
   /* Some encoders give the headers, or each slice, a buffer of their own. */
   if (!frame) {
     if (result)
-      self->orphan = gst_buffer_copy_deep (result);
+      self->unmatched = gst_buffer_copy_deep (result);
     gst_clear_buffer (&result);
     return GST_FLOW_OK;
   }
@@ -71,12 +72,13 @@ drain (GstV4l2IoEncoder *self, const GstVideoCodecFrame *next)
 {
   GstFlowReturn flow = v4l2io_stateful_drain (&self->m2m, next);
 
-  if (self->orphan && flow == GST_FLOW_OK &&
+  if (self->unmatched && flow == GST_FLOW_OK &&
       gst_pad_has_current_caps (self->parent.srcpad)) {
-    GST_BUFFER_FLAG_SET (self->orphan, GST_BUFFER_FLAG_DELTA_UNIT);
-    return gst_pad_push (self->parent.srcpad, g_steal_pointer (&self->orphan));
+    GST_BUFFER_FLAG_SET (self->unmatched, GST_BUFFER_FLAG_DELTA_UNIT);
+    return gst_pad_push (
+        self->parent.srcpad, g_steal_pointer (&self->unmatched));
   }
-  gst_clear_buffer (&self->orphan);
+  gst_clear_buffer (&self->unmatched);
   return flow;
 }
 
@@ -379,7 +381,7 @@ sink_event (GstVideoEncoder *encoder, GstEvent *event)
 static gboolean
 flush (GstVideoEncoder *encoder)
 {
-  gst_clear_buffer (&SELF (encoder)->orphan);
+  gst_clear_buffer (&SELF (encoder)->unmatched);
   return TRUE;
 }
 

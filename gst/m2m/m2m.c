@@ -125,12 +125,22 @@ v4l2io_m2m_reset (V4l2IoM2m *m2m)
     v4l2io_node_apply_deferred_controls (m2m->node, TRUE);
 }
 
+GRecMutex *
+v4l2io_m2m_stream_lock (V4l2IoM2m *m2m)
+{
+  return m2m->kind == V4L2IO_M2M_ENCODER
+      ? &GST_VIDEO_ENCODER_CAST (m2m->owner)->stream_lock
+      : &GST_VIDEO_DECODER_CAST (m2m->owner)->stream_lock;
+}
+
 void
 v4l2io_m2m_drop_frames (
     V4l2IoM2m *m2m, const GstVideoCodecFrame *next, gint margin)
 {
   gboolean encodes = m2m->kind == V4L2IO_M2M_ENCODER;
   gpointer codec = m2m->owner;
+  G_GNUC_UNUSED g_autoptr (GRecMutexLocker) locker =
+      g_rec_mutex_locker_new (v4l2io_m2m_stream_lock (m2m));
   GstVideoCodecFrame *frame;
 
   while ((frame = encodes ? gst_video_encoder_get_oldest_frame (codec)
@@ -221,6 +231,9 @@ v4l2io_m2m_change_state (
     v4l2io_m2m_reset (m2m);
     v4l2io_queue_reset (m2m->capture_queue, TRUE);
     v4l2io_node_set_holder (m2m->node, V4L2IO_HELD_BY_NONE);
+  } else if (transition == GST_STATE_CHANGE_READY_TO_NULL) {
+    /* An encoder has set its coded format in READY. */
+    v4l2io_queue_reset (m2m->capture_queue, TRUE);
   }
   return v4l2io_element_change_state (element, transition, parent_class);
 }

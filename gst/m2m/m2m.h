@@ -168,6 +168,8 @@ void v4l2io_m2m_reset (V4l2IoM2m *m2m);
 /* A codec may hold this many frames back for as long as no more come. */
 #define V4L2IO_MAX_HELD 32
 
+/* A codec's. */
+GRecMutex *v4l2io_m2m_stream_lock (V4l2IoM2m *m2m);
 /* For a codec, in either thread: counts the frames that are more than
  * @margin before @next, or else all, as dropped, and ends them. */
 void v4l2io_m2m_drop_frames (

@@ -388,16 +388,10 @@ drain (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
 static void
 set_stream_locked (V4l2IoM2m *m2m, gboolean locked)
 {
-  if (!IS_CODEC (m2m))
-    return;
-
-  GRecMutex *lock = IS_DECODER (m2m)
-      ? &GST_VIDEO_DECODER_CAST (m2m->owner)->stream_lock
-      : &GST_VIDEO_ENCODER_CAST (m2m->owner)->stream_lock;
-  if (locked)
-    g_rec_mutex_lock (lock);
-  else
-    g_rec_mutex_unlock (lock);
+  if (IS_CODEC (m2m) && locked)
+    g_rec_mutex_lock (v4l2io_m2m_stream_lock (m2m));
+  else if (IS_CODEC (m2m))
+    g_rec_mutex_unlock (v4l2io_m2m_stream_lock (m2m));
 }
 
 void

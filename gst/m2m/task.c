@@ -114,12 +114,15 @@ v4l2io_m2m_wait_for_free_buffer (V4l2IoM2m *m2m, V4l2IoShortageFunc shortage)
     v4l2io_slots_wake_on_release (m2m->capture_queue->slots, &m2m->waiter);
     if ((held = shortage (m2m)) <= m2m->downstream_needs)
       break;
-    /* A pause does not count. The change to PLAYING ends the wait. */
-    if (v4l2io_node_clear_pending (m2m->node, V4L2IO_RESUMED))
+    /* A pause does not count. Nothing tells us if it ends in a new preroll, as
+     * after a step event, so the timeout is started again instead of stopped.
+     */
+    gboolean is_paused = pipeline_is_paused (m2m->owner);
+    if (v4l2io_node_clear_pending (m2m->node, V4L2IO_RESUMED) || is_paused)
       v4l2io_watchdog_restart (&watchdog);
-    if (!pipeline_is_paused (m2m->owner) &&
-        v4l2io_m2m_falls_back (&watchdog,
-            m2m->is_deadlocked ? RELEASE_TIMEOUT_IN_DEADLOCK : RELEASE_TIMEOUT,
+    if (v4l2io_m2m_falls_back (&watchdog,
+            m2m->is_deadlocked && !is_paused ? RELEASE_TIMEOUT_IN_DEADLOCK
+                                             : RELEASE_TIMEOUT,
             &deadline,
             "adding a buffer or copying, as downstream needs more")) {
       m2m->downstream_needs = held;
