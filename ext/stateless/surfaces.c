@@ -317,7 +317,7 @@ reset (V4l2IoM2m *m2m)
 }
 
 const V4l2IoM2mInterface v4l2io_stateless_interface = { match, drain, stopped,
-  reset, { NULL, NULL } };
+  reset, { NULL, NULL, NULL } };
 
 /* Without an error, the cause is a flush. */
 static GstFlowReturn

@@ -236,6 +236,9 @@ step_down (V4l2IoQueue *queue, V4l2IoQueueState state, gboolean reopen)
   V4l2IoNode *node = queue->node;
 
   v4l2io_output_unstage (queue);
+  if (queue->is_output && v4l2io_queue_is_streaming (queue) &&
+      queue->output.client->stopping)
+    queue->output.client->stopping (queue->output.client_data);
   if (queue->slots)
     v4l2io_waiter_expect (queue->waiter, -1, 0);
   if (v4l2io_queue_is_streaming (queue) && v4l2io_queue_uses_file (queue))

@@ -92,6 +92,8 @@ typedef struct
   V4l2IoResult (*quiesce) (gpointer data, GError **error);
   /* The driver is done with a buffer. May be NULL. */
   void (*returned) (gpointer data, const V4l2IoBuffer *vbuf);
+  /* A streaming queue is about to stop. May be NULL. */
+  void (*stopping) (gpointer data);
 } V4l2IoOutputClient;
 
 /* A frame in a slot, ready to be queued. */

@@ -538,4 +538,4 @@ input_returned (gpointer data, G_GNUC_UNUSED const V4l2IoBuffer *vbuf)
 }
 
 const V4l2IoM2mInterface v4l2io_stateful_interface = { match, drain, stopped,
-  reset, { quiesce, input_returned } };
+  reset, { quiesce, input_returned, NULL } };

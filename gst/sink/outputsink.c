@@ -195,14 +195,17 @@ get_ready (GstV4l2IoOutputSink *self, GError **error)
 }
 
 /* Before a stop. The first frame that the driver has is on screen; the others
- * never will be, although they were counted as frames. */
+ * never will be, although they were counted as frames. The change to READY
+ * loses nothing that was due, and has cleared the caps. */
 static void
-count_queued_as_dropped (GstV4l2IoOutputSink *self)
+count_queued_as_dropped (gpointer data)
 {
+  GstV4l2IoOutputSink *self = data;
   V4l2IoQueue *queue = self->queue;
   guint64 frames = self->queue->stats.frames;
-  guint lost =
-      (MAX (v4l2io_queue_queued (queue), 1) - 1) >> self->splits_fields;
+  guint lost = self->caps
+      ? (MAX (v4l2io_queue_queued (queue), 1) - 1) >> self->splits_fields
+      : 0;
 
   self->queue->stats.frames -= MIN (lost, frames);
   self->queue->stats.dropped += MIN (lost, frames);
@@ -213,8 +216,10 @@ recover (GstV4l2IoOutputSink *self, GError **error)
 {
   v4l2io_output_unstage (self->queue);
   gst_clear_buffer (&self->last);
-  count_queued_as_dropped (self);
-  return v4l2io_recovery_handle (&self->recovery, error);
+  V4l2IoResult result = v4l2io_recovery_handle (&self->recovery, error);
+  if (result == V4L2IO_FAILED)
+    v4l2io_queue_step_down (self->queue, V4L2IO_QUEUE_ALLOCATED);
+  return result;
 }
 
 static gboolean
@@ -457,8 +462,6 @@ drain (GstV4l2IoBaseSink *base, gboolean release, GError **error)
   if (result == V4L2IO_OK && release && v4l2io_queue_queued (queue) > 1 &&
       queue->method->import) {
     GST_INFO_OBJECT (self, "stopping, to get upstream's buffers back");
-    v4l2io_output_unstage (queue);
-    count_queued_as_dropped (self);
     v4l2io_queue_step_down (queue, V4L2IO_QUEUE_ALLOCATED);
   }
 
@@ -547,8 +550,8 @@ stop_stream (GstV4l2IoBaseSink *base)
 {
   GstV4l2IoOutputSink *self = SELF (base);
 
-  v4l2io_queue_reset (self->queue, FALSE);
   gst_clear_caps (&self->caps);
+  v4l2io_queue_reset (self->queue, FALSE);
   gst_clear_buffer (&self->converted);
   gst_clear_buffer (&self->last);
   v4l2io_timebase_clear (&self->timebase);
@@ -572,7 +575,8 @@ finalize (GObject *object)
 static void
 gst_v4l2io_output_sink_init (GstV4l2IoOutputSink *self)
 {
-  static const V4l2IoOutputClient client = { play_out, returned };
+  static const V4l2IoOutputClient client = { play_out, returned,
+    count_queued_as_dropped };
 
   self->queue = v4l2io_output_new (self->parent.node, &client, self);
   self->parent.stats = &self->queue->stats;
