@@ -14,6 +14,7 @@ v4l2io_node_new (GstObject *owner, guint32 caps, V4l2IoNotifyFunc notify)
   node->controls.named = gst_structure_new_empty ("controls");
   node->controls.numbered = g_hash_table_new (NULL, NULL);
   node->controls.deferred = v4l2io_controls_new ();
+  node->warnings = g_ptr_array_new_with_free_func (g_free);
   g_mutex_init (&node->lock);
   g_cond_init (&node->cond);
   v4l2io_waiter_init (&node->waiter);
@@ -36,6 +37,7 @@ v4l2io_node_free (V4l2IoNode *node)
   gst_clear_structure (&node->controls.named);
   g_hash_table_unref (node->controls.numbered);
   g_array_unref (node->controls.deferred);
+  g_ptr_array_unref (node->warnings);
   v4l2io_waiter_clear (&node->waiter);
   g_cond_clear (&node->cond);
   g_mutex_clear (&node->lock);
@@ -119,7 +121,16 @@ v4l2io_node_notify (
   va_start (args, format);
   g_autofree gchar *text = g_strdup_vprintf (format, args);
   va_end (args);
-  node->notify (node, notice, text);
+
+  /* A bus handler that changes the state would wait for its own thread. */
+  g_mutex_lock (&node->lock);
+  gboolean is_deferred =
+      notice == V4L2IO_NOTICE_WARNING && node->holder == V4L2IO_HELD_BY_SETTER;
+  if (is_deferred)
+    g_ptr_array_add (node->warnings, g_steal_pointer (&text));
+  g_mutex_unlock (&node->lock);
+  if (!is_deferred)
+    node->notify (node, notice, text);
 }
 
 guint

@@ -96,6 +96,7 @@ struct _V4l2IoNode
   V4l2IoSettings settings; /* a change is followed by v4l2io_node_changed() */
   struct v4l2_rect crop_bounds;
   gboolean has_overlay;
+  GPtrArray *warnings; /* that arose while a setter held the node */
   struct
   {
     GstStructure *extra; /* as last set */

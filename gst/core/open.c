@@ -377,6 +377,17 @@ hold_while_pending (V4l2IoNode *node, gboolean take)
   return node->holder == V4L2IO_HELD_BY_SETTER;
 }
 
+/* NULL if there is none, or a setter holds the node and will post them. */
+static gchar *
+take_warning (V4l2IoNode *node)
+{
+  V4L2IO_NODE_LOCKED (node);
+
+  return node->warnings->len > 0 && node->holder != V4L2IO_HELD_BY_SETTER
+      ? g_ptr_array_steal_index (node->warnings, 0)
+      : NULL;
+}
+
 static void
 apply_pending (V4l2IoNode *node, gboolean take)
 {
@@ -391,6 +402,9 @@ apply_pending (V4l2IoNode *node, gboolean take)
     if (changes & V4L2IO_CHANGED_CONTROLS)
       v4l2io_node_apply_deferred_controls (node, TRUE);
   }
+
+  for (gchar *text; (text = take_warning (node)); g_free (text))
+    node->notify (node, V4L2IO_NOTICE_WARNING, text);
 }
 
 void

@@ -105,6 +105,30 @@ test_input_during_open (NO_DATA)
   assert_matches (shell ("v4l2-ctl -S"), "NTSC");
 }
 
+static GstBusSyncReply
+close_at_warning (
+    G_GNUC_UNUSED GstBus *bus, GstMessage *message, gpointer element)
+{
+  if (GST_MESSAGE_TYPE (message) == GST_MESSAGE_WARNING)
+    gst_element_set_state (element, GST_STATE_NULL);
+  return GST_BUS_DROP;
+}
+
+static void
+test_state_change_in_warning (NO_DATA)
+{
+  load_vivid ("");
+  g_autoptr (GstElement) src =
+      gst_object_ref_sink (gst_element_factory_make ("v4l2iosrc", NULL));
+  g_autoptr (GstBus) bus = gst_bus_new ();
+
+  gst_bus_set_sync_handler (bus, close_at_warning, src, NULL);
+  gst_element_set_bus (src, bus);
+  gst_element_set_state (src, GST_STATE_READY);
+  g_object_set (src, "input", "scart", NULL);
+  g_assert_cmpint (GST_STATE (src), ==, GST_STATE_NULL);
+}
+
 static gpointer
 set_brightness (gpointer element)
 {
@@ -144,6 +168,8 @@ TESTS ({ "/other-threads/during/streamon", test_during_call,
            GUINT_TO_POINTER (VIDIOC_STREAMON) },
     { "/other-threads/during/streamoff", test_during_call,
         GUINT_TO_POINTER (VIDIOC_STREAMOFF) },
+    { "/other-threads/state-change-in-warning", test_state_change_in_warning,
+        NULL },
     { "/other-threads/input-during-open", test_input_during_open, NULL },
     { "/other-threads/control-during-reopen", test_control_during_reopen,
         NULL })
