@@ -435,12 +435,6 @@ v4l2io_slots_count (V4l2IoSlots *slots)
     slots->dequeues_after_growth > 0 };
 }
 
-guint
-v4l2io_slots_queued (V4l2IoSlots *slots)
-{
-  return v4l2io_slots_count (slots).queued;
-}
-
 gboolean
 v4l2io_slots_hold (V4l2IoSlots *slots, const gsize *sizes)
 {
@@ -521,27 +515,52 @@ v4l2io_slots_streamon (V4l2IoSlots *slots, GError **error)
   return slots->started;
 }
 
-/* The driver is done with a slot. Returns the frame that it held, which must be
- * released without the lock: that may bring a slot back. */
-static GstBuffer *
-slot_done (V4l2IoSlot *slot, gboolean to_pipeline)
+/* What a slot held for the driver. It must be released without the lock: that
+ * runs another allocator's code, and may release a slot. */
+typedef struct
+{
+  GstBuffer *frame;
+  GstMapInfo maps[V4L2IO_MAX_PLANES];
+} Held;
+
+static void
+held_unmap (Held *held)
+{
+  for (guint i = 0; i < V4L2IO_MAX_PLANES; i++) {
+    if (held->maps[i].memory)
+      gst_memory_unmap (held->maps[i].memory, &held->maps[i]);
+  }
+}
+
+static void
+held_clear (gpointer held)
+{
+  held_unmap (held);
+  gst_clear_buffer (&((Held *) held)->frame);
+}
+
+/* The driver is done with a slot. @held must be zeroed. */
+static void
+slot_done (V4l2IoSlot *slot, gboolean to_pipeline, Held *held)
 {
   gboolean foreign = slot->memories[0] == NULL;
 
-  if (foreign)
-    v4l2io_imports_clear (
-        slot->imports, slot->owner->allocation.format.n_planes);
+  for (guint i = 0; foreign && i < V4L2IO_MAX_PLANES; i++) {
+    held->maps[i] = slot->imports[i].map;
+    slot->imports[i].map.memory = NULL;
+  }
   slot_set_state (slot,
       !foreign && (slot->frame || to_pipeline) ? SLOT_PIPELINE : SLOT_FREE);
-  return g_steal_pointer (&slot->frame);
+  held->frame = g_steal_pointer (&slot->frame);
 }
 
 /* With @cancel, STREAMOFF also dequeues buffers that never streamed. */
 static void
 stop (V4l2IoSlots *slots, gboolean cancel)
 {
-  g_autoptr (GstBufferList) frames = gst_buffer_list_new ();
+  g_autoptr (GArray) all_held = g_array_new (FALSE, FALSE, sizeof (Held));
 
+  g_array_set_clear_func (all_held, held_clear);
   g_mutex_lock (&slots->lock);
   cancel &= slots->counts[SLOT_DRIVER] || slots->has_prepared;
   slots->refilling = slots->has_prepared = FALSE;
@@ -560,11 +579,12 @@ stop (V4l2IoSlots *slots, gboolean cancel)
 
   for (guint i = 0; i < slots->by_index->len; i++) {
     V4l2IoSlot *slot = slot_at (slots, i);
-    GstBuffer *frame =
-        slot && slot->state == SLOT_DRIVER ? slot_done (slot, FALSE) : NULL;
+    Held held = { 0 };
 
-    if (frame)
-      gst_buffer_list_add (frames, frame);
+    if (slot && slot->state == SLOT_DRIVER) {
+      slot_done (slot, FALSE, &held);
+      g_array_append_val (all_held, held);
+    }
   }
 }
 
@@ -744,9 +764,9 @@ dequeue_unqueued (
   return 0;
 }
 
-gint
-v4l2io_slots_dqbuf (
-    V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call)
+static gint
+dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
+    Held *held)
 {
   LOCKED (slots);
 
@@ -778,8 +798,20 @@ v4l2io_slots_dqbuf (
   if (slots->requests)
     dequeued->controls = v4l2io_requests_finish (
         slots->requests, slot->index, &dequeued->request_fd);
-  dequeued->frame = slot_done (slot, TRUE);
+  slot_done (slot, TRUE, held);
+  dequeued->frame = held->frame;
   dequeued->slot = dequeued->frame ? NULL : slot;
   dequeued->queued--;
   return 0;
+}
+
+gint
+v4l2io_slots_dqbuf (
+    V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call)
+{
+  Held held = { 0 };
+  gint code = dequeue (slots, dequeued, call, &held);
+
+  held_unmap (&held);
+  return code;
 }

@@ -64,7 +64,6 @@ gboolean v4l2io_slots_retire (V4l2IoSlots *slots);
 /* For the owner to read, until it retires the slots. */
 V4l2IoAllocation *v4l2io_slots_allocation (V4l2IoSlots *slots);
 V4l2IoSlotCounts v4l2io_slots_count (V4l2IoSlots *slots);
-guint v4l2io_slots_queued (V4l2IoSlots *slots);
 
 /* Whether each plane of the driver's memory has at least these sizes. */
 gboolean v4l2io_slots_hold (V4l2IoSlots *slots, const gsize *sizes);
