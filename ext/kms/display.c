@@ -437,7 +437,7 @@ rank_error (const GError *error, gboolean is_display)
 
 V4l2IoDisplay *
 v4l2io_display_open (GstObject *owner, const V4l2IoSettings *settings,
-    gchar **blamed, GError **error)
+    gchar **error_path, GError **error)
 {
   g_autoptr (GError) best = NULL;
   g_autofree gchar *best_path = NULL;
@@ -450,7 +450,7 @@ v4l2io_display_open (GstObject *owner, const V4l2IoSettings *settings,
         card ? open_on (owner, card, settings, error) : NULL;
 
     if (!display)
-      *blamed = g_strdup (card ? card->path : settings->device);
+      *error_path = g_strdup (card ? card->path : settings->device);
     return display;
   }
 
@@ -484,7 +484,7 @@ v4l2io_display_open (GstObject *owner, const V4l2IoSettings *settings,
     }
   }
 
-  *blamed = g_steal_pointer (&best_path);
+  *error_path = g_steal_pointer (&best_path);
   if (best)
     g_propagate_error (error, g_steal_pointer (&best));
   else

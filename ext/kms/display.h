@@ -55,10 +55,10 @@ typedef struct
   drmModeModeInfo mode; /* the active one at that time, or else the preferred */
 } V4l2IoDisplay;
 
-/* On failure, @blamed gets the path of the card that the error is about, or
+/* On failure, @error_path gets the path of the card that the error is about, or
  * NULL if none was chosen or found. */
 V4l2IoDisplay *v4l2io_display_open (GstObject *owner,
-    const V4l2IoSettings *settings, gchar **blamed, GError **error);
+    const V4l2IoSettings *settings, gchar **error_path, GError **error);
 void v4l2io_display_free (V4l2IoDisplay *display);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoDisplay, v4l2io_display_free)
 

@@ -211,11 +211,11 @@ set_display (GstV4l2IoKmsSink *self, V4l2IoDisplay *display)
   self->connector_id = display ? (gint) display->connector.id : 0;
 }
 
-/* On failure, @blamed gets the card that the error is about, if there is one,
- * and @is_named tells whether the application has chosen it. */
+/* On failure, @error_path gets the card that the error is about, if there is
+ * one, and @is_named tells whether the application has chosen it. */
 static gboolean
-open_display (
-    GstV4l2IoKmsSink *self, gchar **blamed, gboolean *is_named, GError **error)
+open_display (GstV4l2IoKmsSink *self, gchar **error_path, gboolean *is_named,
+    GError **error)
 {
   V4l2IoNode *node = NODE (self);
 
@@ -228,7 +228,7 @@ open_display (
   g_mutex_unlock (&node->lock);
 
   V4l2IoDisplay *display =
-      v4l2io_display_open (node->owner, &choice, blamed, error);
+      v4l2io_display_open (node->owner, &choice, error_path, error);
   *is_named = choice.device || choice.display.fd >= 0;
   g_free (choice.device);
   g_free (choice.connector);
@@ -258,9 +258,9 @@ static gboolean
 reopen_display (gpointer data, GError **error)
 {
   GstV4l2IoKmsSink *self = data;
-  g_autofree gchar *blamed = NULL;
+  g_autofree gchar *error_path = NULL;
 
-  if (!open_display (self, &blamed, &(gboolean){ FALSE }, error))
+  if (!open_display (self, &error_path, &(gboolean){ FALSE }, error))
     return FALSE;
   if (!v4l2io_page_flip_start (&self->presenter.flip, error)) {
     set_display (self, NULL);
@@ -290,10 +290,10 @@ start (GstBaseSink *sink)
 {
   GstV4l2IoKmsSink *self = SELF (sink);
   g_autoptr (GError) error = NULL;
-  g_autofree gchar *blamed = NULL;
+  g_autofree gchar *error_path = NULL;
   gboolean is_named;
 
-  if (open_display (self, &blamed, &is_named, &error)) {
+  if (open_display (self, &error_path, &is_named, &error)) {
     publish_mode (self, &self->presenter.display->mode);
     return TRUE;
   }
@@ -302,7 +302,7 @@ start (GstBaseSink *sink)
       (error->code == V4L2IO_UNSUPPORTED && is_named))
     return v4l2io_post_error (self, error);
   self->reconnect.retry_at = v4l2io_now () + RETRY_PERIOD;
-  v4l2io_post_presence (self, FALSE, blamed, error->message);
+  v4l2io_post_presence (self, FALSE, error_path, error->message);
   return TRUE;
 }
 
@@ -377,10 +377,10 @@ explain_refusal (GstV4l2IoKmsSink *self, GstCaps *caps)
   gboolean warns = v4l2io_peer_has_settled (GST_BASE_SINK_PAD (self), caps);
 
   g_mutex_lock (&NODE (self)->lock);
-  gboolean is_news = error && !self->has_caps && !self->has_warned;
-  warns &= is_news;
+  gboolean is_first_refusal = error && !self->has_caps && !self->has_warned;
+  warns &= is_first_refusal;
   self->has_warned |= warns;
-  if (is_news && !self->unsupported)
+  if (is_first_refusal && !self->unsupported)
     self->unsupported = g_error_copy (error);
   g_mutex_unlock (&NODE (self)->lock);
   if (error && warns)
@@ -675,7 +675,7 @@ set_property (GObject *object, guint id, const GValue *value, GParamSpec *pspec)
     v4l2io_properties_set (object, id, value, pspec);
 }
 
-/* What is in use goes before what was set. */
+/* The ids and the size that are in use replace the values that were set. */
 static void
 get_property (GObject *object, guint id, GValue *value, GParamSpec *pspec)
 {

@@ -144,14 +144,14 @@ static void
 spread_damage (V4l2IoSurfaces *self, V4l2IoSurface *surface)
 {
   if (surface->flags & (V4L2IO_SURFACE_KEY | V4L2IO_SURFACE_INTRA)) {
-    self->was_tainted = self->is_tainted;
+    self->was_tainted = self->has_damaged_reference;
     if ((surface->flags & V4L2IO_SURFACE_KEY) || self->has_passed_intra)
-      self->is_tainted = FALSE;
-    self->has_passed_intra = self->is_tainted;
+      self->has_damaged_reference = FALSE;
+    self->has_passed_intra = self->has_damaged_reference;
   }
-  surface->is_damaged |= self->is_tainted;
+  surface->is_damaged |= self->has_damaged_reference;
   if (surface->flags & V4L2IO_SURFACE_REFERENCE)
-    self->is_tainted = surface->is_damaged;
+    self->has_damaged_reference = surface->is_damaged;
   if (surface->flags & V4L2IO_SURFACE_EXPOSED)
     surface->is_damaged |= self->was_tainted;
 }
@@ -305,7 +305,8 @@ stopped (V4l2IoM2m *m2m)
   g_mutex_lock (&self->lock);
   GQueue output = self->output;
   g_queue_init (&self->output);
-  self->is_tainted = self->was_tainted = self->has_passed_intra = FALSE;
+  self->has_damaged_reference = self->was_tainted = self->has_passed_intra =
+      FALSE;
   g_mutex_unlock (&self->lock);
   g_queue_clear_full (&output, (GDestroyNotify) v4l2io_surface_unref);
 }

@@ -34,7 +34,8 @@ typedef struct
   GQueue pending; /* with the driver, in the order of decoding */
   GQueue output; /* in the order of display */
   gboolean is_reclaiming; /* the chain thread may have dequeued an error flag */
-  gboolean is_tainted; /* a reference since the last key picture is damaged */
+  gboolean has_damaged_reference; /* a reference since the last key picture is
+                                     damaged */
   gboolean was_tainted; /* before the last key or intra picture */
   gboolean has_passed_intra; /* since the damage */
 } V4l2IoSurfaces;

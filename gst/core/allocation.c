@@ -619,7 +619,7 @@ v4l2io_output_configure (V4l2IoQueue *queue, GError **error)
 {
   v4l2io_output_unstage (queue);
   queue->output.source = queue->config.plain;
-  queue->output.left = queue->output.top = queue->output.streak = 0;
+  queue->output.left = queue->output.top = queue->output.mismatched_frames = 0;
   v4l2io_importer_reset (&queue->output.importer);
   queue->output.importer.prefers_own_pool = FALSE;
   queue->output.has_sent = v4l2io_queue_is_streaming (queue);

@@ -228,13 +228,13 @@ check_jpeg (V4l2IoQueue *queue, V4l2IoFrame *frame)
   frame->damaged = result.damaged;
   frame->needs_end_marker = result.needs_marker;
 
-  if (result.bypassed && !queue->capture.jpeg_doubted)
+  if (result.bypassed && !queue->capture.jpeg_check_bypassed)
     v4l2io_node_warn (queue->node,
         _ ("None of the first %u JPEG frames of %s is whole, so the rest are "
            "delivered unchecked. If the picture is damaged, try a smaller size "
            "or another USB port."),
         V4L2IO_JPEG_MAX_FAILURES, queue->node->device->path);
-  queue->capture.jpeg_doubted = result.bypassed;
+  queue->capture.jpeg_check_bypassed = result.bypassed;
 }
 
 static void

@@ -38,9 +38,9 @@ void v4l2io_node_restore_path_controls (V4l2IoNode *node, gboolean blanking);
 gboolean v4l2io_node_apply_deferred_controls (
     V4l2IoNode *node, gboolean last_try);
 
-/* Books controls for one frame. */
+/* Queues controls for one frame. */
 gboolean v4l2io_node_queue_controls (
     V4l2IoNode *node, const GstStructure *controls, GError **error);
 
-/* Where they are booked; NULL until the first. */
+/* Where they are queued; NULL until the first. */
 V4l2IoRequests *v4l2io_node_ref_requests (V4l2IoNode *node);

@@ -106,7 +106,7 @@ wrap_export (V4l2IoAllocation *allocation, const V4l2IoBuffer *buffer,
                : buffer->planes[plane].length);
 }
 
-/* An address says nothing: freed pages can be replaced by others under it. So
+/* Freed pages can be replaced by others at the same address. So
  * each memory gets a number of its own. */
 static guint64
 serial_number (GstMemory *memory)

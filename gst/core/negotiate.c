@@ -357,7 +357,8 @@ set_format (const Negotiation *n, const V4l2IoCandidate *c,
 /* GstVideoInfo takes a colorimetry whose matrix does not fit the format for the
  * default one. One without primaries and transfer is what jpegdec makes up. */
 static gboolean
-says_nothing (const GstVideoColorimetry *want, const GstVideoColorimetry *have)
+is_unspecified (
+    const GstVideoColorimetry *want, const GstVideoColorimetry *have)
 {
   return (!want->primaries && !want->transfer) ||
       (want->matrix == GST_VIDEO_COLOR_MATRIX_RGB) !=
@@ -389,7 +390,7 @@ agree_on_colorimetry (
     }
   }
   if (list || !n->is_camera ||
-      (wanted_colorimetry (wanted, &want) && says_nothing (&want, &have))) {
+      (wanted_colorimetry (wanted, &want) && is_unspecified (&want, &have))) {
     GST_WARNING_OBJECT (n->queue->owner,
         "the peer does not take colorimetry %s",
         gst_structure_get_string (s, "colorimetry"));
@@ -581,8 +582,8 @@ can_keep (V4l2IoQueue *queue, GstCaps *peer)
     if (gst_caps_can_intersect (config->caps, one))
       return TRUE;
   }
-  return config->settled_for &&
-      gst_caps_is_strictly_equal (config->settled_for, peer);
+  return config->peer_caps &&
+      gst_caps_is_strictly_equal (config->peer_caps, peer);
 }
 
 static gboolean
@@ -674,7 +675,7 @@ v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
     return FALSE;
 
   GST_INFO_OBJECT (node->owner, "negotiated %" GST_PTR_FORMAT, config->caps);
-  gst_caps_replace (&config->settled_for, peer);
+  gst_caps_replace (&config->peer_caps, peer);
   queue->stale = !v4l2io_node_apply_windows (node, error);
   return !queue->stale;
 }

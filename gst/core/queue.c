@@ -41,8 +41,8 @@ static const V4l2IoBufferPolicy copied_ring = {
   .copy_reason = "the loopback device's writer reuses its buffers at any time",
 };
 
-/* The user vouches that everyone keeps up. A frame that must be copied all the
- * same still goes into the ring only when it is due. */
+/* With loopback-copy=false, readers must keep up. A frame that must be copied
+ * all the same still goes into the ring only when it is due. */
 static const V4l2IoBufferPolicy shared_ring = {
   RING_RULES,
   .offers_pool = TRUE,
@@ -290,7 +290,7 @@ v4l2io_queue_reset (V4l2IoQueue *queue, gboolean downstream_too)
 {
   v4l2io_queue_step_down (queue, V4L2IO_QUEUE_OPEN);
   gst_clear_caps (&queue->config.caps);
-  gst_clear_caps (&queue->config.settled_for);
+  gst_clear_caps (&queue->config.peer_caps);
   queue->config = (V4l2IoConfig){ 0 };
   queue->stale = FALSE;
   v4l2io_watchdog_reset (&queue->output.watchdog);

@@ -29,7 +29,7 @@ typedef enum
 typedef struct
 {
   GstCaps *caps; /* NULL until negotiated */
-  GstCaps *settled_for; /* what the peer took at that time */
+  GstCaps *peer_caps; /* what the peer took at that time */
   guint variant;
   V4l2IoFormat format;
   V4l2IoFormatInfo pixels;
@@ -114,10 +114,10 @@ typedef struct
   GstObject *owner; /* the node's */
   gboolean is_output;
   V4l2IoWaiter *waiter; /* of the thread that dequeues */
-  gboolean on_demand; /* see V4l2IoSlotsParams */
 
   V4l2IoStats stats; /* any thread's */
 
+  gboolean on_demand; /* see V4l2IoSlotsParams */
   V4l2IoQueueState state; /* never CLOSED: see v4l2io_queue_state() */
   gboolean stale; /* it must be negotiated again, even for the same caps */
   V4l2IoConfig config;
@@ -149,7 +149,7 @@ typedef struct
     guint surplus_frames; /* in a row with buffers to spare */
     guint32 last_field;
     V4l2IoJpegCheck jpeg;
-    gboolean jpeg_doubted;
+    gboolean jpeg_check_bypassed;
   } capture;
 
   struct
@@ -161,7 +161,8 @@ typedef struct
     V4l2IoLayout source;
     guint left, top;
     V4l2IoStaged staged;
-    guint streak; /* frames in a row that another method would suit */
+    guint
+        mismatched_frames; /* frames in a row that another method would suit */
     V4l2IoImporter importer;
     gboolean has_sent;
     guint32 last_field;

@@ -114,7 +114,7 @@ v4l2io_recovery_restart (V4l2IoRecovery *recovery, GstClockTime pause)
   recovery->interrupted = TRUE;
 }
 
-/* Errors that say something about the moment, not about the setup. EINVAL is
+/* Errors that a restart with the same settings may cure. EINVAL is
  * what a driver answers when it has stopped a queue by itself. */
 static gboolean
 is_transient (gint code)

@@ -11,7 +11,7 @@
 #define GST_CAT_DEFAULT v4l2io_debug
 
 /* Changing the method restarts the queue, so a stray frame does not do it. */
-#define STREAK_TO_SWITCH 4
+#define FRAMES_TO_SWITCH 4
 
 #define IMPORT v4l2io_method (V4L2IO_IO_DMABUF_IMPORT)
 
@@ -35,7 +35,7 @@ rebuild (V4l2IoQueue *queue, const V4l2IoMethod *method,
   GST_INFO_OBJECT (queue->owner, "reallocating, to %s%s",
       method ? "import upstream's memory" : "copy into the driver's buffers",
       format ? " in its own layout" : "");
-  queue->output.streak = 0;
+  queue->output.mismatched_frames = 0;
   v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
   if (format && !v4l2io_video_adopt_layout (queue, format, error))
     return V4L2IO_FAILED;
@@ -50,7 +50,8 @@ rebuild (V4l2IoQueue *queue, const V4l2IoMethod *method,
 static gboolean
 is_time_to_switch (V4l2IoQueue *queue)
 {
-  return !queue->output.has_sent || ++queue->output.streak >= STREAK_TO_SWITCH;
+  return !queue->output.has_sent ||
+      ++queue->output.mismatched_frames >= FRAMES_TO_SWITCH;
 }
 
 static V4l2IoResult
@@ -226,7 +227,7 @@ try_own_slot (V4l2IoQueue *queue, GstBuffer *buffer, const V4l2IoLayout *layout)
       return FALSE;
   }
   stage_own (queue, slot, buffer);
-  queue->output.streak = 0;
+  queue->output.mismatched_frames = 0;
   return TRUE;
 }
 
@@ -257,7 +258,7 @@ import (gpointer data, V4l2IoInputFrame *frame, GError **error)
   result =
       stage_import (queue, frame->buffer, &layout, &frame->copy_reason, error);
   if (result == V4L2IO_OK)
-    queue->output.streak = 0;
+    queue->output.mismatched_frames = 0;
   else if (result == V4L2IO_AGAIN && method->is_dmabuf &&
       frame->layout.n_planes)
     refuse (queue, frame, frame->copy_reason);

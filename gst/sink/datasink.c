@@ -50,7 +50,7 @@ fill_buffer (GstV4l2IoOutputSink *sink, GstBuffer *buffer)
 static void
 gst_v4l2io_data_sink_init (GstV4l2IoDataSink *self)
 {
-  /* Late data is better than none. */
+  /* Late buffers are sent too, since no later one replaces their data. */
   gst_base_sink_set_max_lateness (GST_BASE_SINK (self), -1);
 }
 
