@@ -156,9 +156,8 @@ test_choice (void)
             coded ? jpeg : raw, &(V4l2IoPreference){ .rate = { 5, 1 } });
     }
     v4l2io_candidates_sort (candidates);
-    g_assert_cmphex (
-        g_array_index (candidates, V4l2IoCandidate, 0).info.fourcc, ==,
-        cases[i].fourcc);
+    g_assert_cmphex (g_array_index (candidates, V4l2IoCandidate, 0).info.fourcc,
+        ==, cases[i].fourcc);
     g_assert_cmpint (g_array_index (candidates, V4l2IoCandidate, 0).width, ==,
         cases[i].width);
   }
