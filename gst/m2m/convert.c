@@ -177,10 +177,19 @@ cropped (GstV4l2IoConvert *self, const GstStructure *s)
     (gint) options.margins.top, MAX (rest_x, 0), MAX (rest_y, 0) };
 }
 
+/* Like v4l2convert, this sets both formats before either queue has buffers. */
+static gboolean
+set_result_and_allocate (GstV4l2IoConvert *self, GstCaps *out, GError **error)
+{
+  return v4l2io_video_negotiate (self->m2m.capture_queue, out, error) &&
+      v4l2io_output_configure (self->m2m.output_queue, error);
+}
+
 /* A device that cannot crop is given the smaller picture, which is then found
  * inside each of upstream's buffers. */
 static gboolean
-set_input (GstV4l2IoConvert *self, GstCaps *caps, GError **error)
+set_formats (
+    GstV4l2IoConvert *self, GstCaps *caps, GstCaps *out, GError **error)
 {
   V4l2IoQueue *input = self->m2m.output_queue;
   const V4l2IoConfig *config = &self->m2m.output_queue->config;
@@ -203,7 +212,7 @@ set_input (GstV4l2IoConvert *self, GstCaps *caps, GError **error)
     if (crop.width != config->picture.width ||
         crop.height != config->picture.height)
       self->m2m.output_queue->requested.fourcc = 0;
-    return v4l2io_output_configure (input, error);
+    return set_result_and_allocate (self, out, error);
   }
 
   V4l2IoLayout whole = config->plain;
@@ -211,7 +220,7 @@ set_input (GstV4l2IoConvert *self, GstCaps *caps, GError **error)
   gst_caps_set_simple (smaller, "width", G_TYPE_INT, crop.width, "height",
       G_TYPE_INT, crop.height, NULL);
   if (!v4l2io_video_negotiate (self->m2m.output_queue, smaller, error) ||
-      !v4l2io_output_configure (input, error))
+      !set_result_and_allocate (self, out, error))
     return FALSE;
   V4l2IoLayout source = config->plain;
   for (guint i = 0; i < whole.n_planes; i++) {
@@ -247,9 +256,7 @@ set_caps (GstBaseTransform *trans, GstCaps *in, GstCaps *out)
   discard (GST_OBJECT (self));
   GST_INFO_OBJECT (self, passthrough ? "passing through" : "converting");
   gst_base_transform_set_passthrough (trans, passthrough);
-  return passthrough ||
-      (set_input (self, in, &error) &&
-          v4l2io_video_negotiate (self->m2m.capture_queue, out, &error)) ||
+  return passthrough || set_formats (self, in, out, &error) ||
       v4l2io_post_error (self, error);
 }
 

@@ -48,7 +48,7 @@ count_in_flight (V4l2IoM2m *m2m, gint change)
              MAX ((gint) m2m->stateful.in_flight + change, 0);
 }
 
-/* The task. */
+/* The task, and the chain thread while that is stopped. */
 
 /* Whether a source change is pending, from this event or an earlier one. */
 static gboolean
@@ -404,12 +404,30 @@ v4l2io_stateful_release_input (V4l2IoM2m *m2m, GstVideoCodecFrame *frame)
   v4l2io_m2m_drop_frames (m2m, frame, MAX_PENDING);
 }
 
+/* The stock encoders and converter start the capture queue before the output
+ * queue, and wave5 before commit b4e26c6fc1b3 encodes nothing in the other
+ * order. This follows the staging, which may set the formats anew. */
+static V4l2IoResult
+start_capture_first (V4l2IoM2m *m2m, GError **error)
+{
+  if (IS_DECODER (m2m) || m2m->is_running || m2m->state >= V4L2IO_M2M_RUNNING)
+    return V4L2IO_OK;
+  if (!start_capture (m2m, !m2m->capture_queue->slots, error)) {
+    v4l2io_output_unstage (m2m->output_queue);
+    return *error ? V4L2IO_FAILED : V4L2IO_INTERRUPTED;
+  }
+  m2m->stateful.has_streamed = IS_CODEC (m2m);
+  return V4L2IO_OK;
+}
+
 static V4l2IoResult
 queue_frame (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error)
 {
   V4l2IoResult result = v4l2io_output_stage (
       m2m->output_queue, buffer, V4L2IO_LINES_SAME, NULL, error);
 
+  if (result == V4L2IO_OK)
+    result = start_capture_first (m2m, error);
   if (result != V4L2IO_OK)
     return result;
   /* Counted first, since the result may be there at once. */
