@@ -206,7 +206,8 @@ v4l2io_node_apply_connector (V4l2IoNode *node, GError **error)
   V4l2IoDevice *receiver = v4l2io_node_receiver (node);
   if (!tune (node, receiver, error) || !load_edid (node, receiver, error))
     return FALSE;
-  if (!v4l2io_device_try (device,
+  if ((device->caps & V4L2IO_CAP_M2M) ||
+      !v4l2io_device_try (device,
           node->is_output ? VIDIOC_G_OUTPUT : VIDIOC_G_INPUT, &node->connector))
     node->connector = -1;
 

@@ -84,8 +84,12 @@ v4l2io_input_get (V4l2IoDevice *device, struct v4l2_input *input)
       input->capabilities = V4L2_IN_CAP_DV_TIMINGS;
     return input->capabilities != 0;
   }
-  return !(device->quirks & V4L2IO_QUIRK_FAKE_CONNECTORS) &&
-      v4l2io_device_try (device, VIDIOC_G_INPUT, &input->index) &&
+  if (device->quirks & V4L2IO_QUIRK_FAKE_CONNECTORS)
+    return FALSE;
+
+  /* rk_hdmirx enumerates its one input, and may lack G_INPUT. */
+  gint code = v4l2io_ioctl (device, VIDIOC_G_INPUT, &input->index);
+  return (code == 0 || code == ENOTTY) &&
       v4l2io_device_try (device, VIDIOC_ENUMINPUT, input);
 }
 
@@ -142,7 +146,8 @@ v4l2io_timing_get (V4l2IoDevice *device)
   struct v4l2_dv_timings dv = { 0 };
   v4l2_std_id std = 0;
 
-  if (device->quirks & V4L2IO_QUIRK_FAKE_CONNECTORS)
+  if ((device->quirks & V4L2IO_QUIRK_FAKE_CONNECTORS) ||
+      (device->caps & V4L2IO_CAP_M2M))
     return (V4l2IoTiming){ 0 };
 
   if (v4l2io_device_try (device, VIDIOC_G_DV_TIMINGS, &dv) && dv.bt.width &&
@@ -220,12 +225,43 @@ detect_timings (V4l2IoDevice *device, V4l2IoSignal *signal)
         !timings_match (&current.bt, &signal->timings.bt);
 }
 
+/* QUERYSTD returns every standard that it cannot rule out: the saa7113 tells
+ * only 50 Hz from 60 Hz. Given that whole set, saa711x_set_v4lstd() selects
+ * SECAM. So take the most common one, with the bits that ENUMSTD gives it. */
+static v4l2_std_id
+choose_standard (v4l2_std_id detected, v4l2_std_id supported)
+{
+  static const v4l2_std_id by_use[] = { V4L2_STD_PAL, V4L2_STD_NTSC,
+    V4L2_STD_SECAM, V4L2_STD_PAL_M, V4L2_STD_PAL_Nc, V4L2_STD_PAL_N };
+
+  if (detected & supported)
+    detected &= supported;
+  for (guint i = 0; i < G_N_ELEMENTS (by_use); i++) {
+    if (detected & by_use[i])
+      return detected & by_use[i];
+  }
+  return detected & -detected;
+}
+
+static void
+detect_standard (
+    V4l2IoDevice *device, v4l2_std_id supported, V4l2IoSignal *signal)
+{
+  v4l2_std_id detected = 0, current = 0;
+
+  if (!v4l2io_device_try (device, VIDIOC_QUERYSTD, &detected) ||
+      !v4l2io_device_try (device, VIDIOC_G_STD, &current))
+    return;
+  signal->differs = detected != 0 && !(detected & current);
+  signal->std =
+      signal->differs ? choose_standard (detected, supported) : current;
+}
+
 V4l2IoSignal
 v4l2io_signal_detect (V4l2IoDevice *device, gboolean detect_std)
 {
   V4l2IoSignal signal = { 0 };
   struct v4l2_input input;
-  v4l2_std_id current = 0;
 
   if (!v4l2io_input_get (device, &input))
     return signal;
@@ -233,13 +269,10 @@ v4l2io_signal_detect (V4l2IoDevice *device, gboolean detect_std)
   for (guint i = 0; i < G_N_ELEMENTS (faults); i++)
     signal.faults |= input.status & faults[i].bit;
 
-  if (input.capabilities & V4L2_IN_CAP_DV_TIMINGS) {
+  if (input.capabilities & V4L2_IN_CAP_DV_TIMINGS)
     detect_timings (device, &signal);
-  } else if (detect_std && (input.capabilities & V4L2_IN_CAP_STD) &&
-      v4l2io_device_try (device, VIDIOC_QUERYSTD, &signal.std) &&
-      v4l2io_device_try (device, VIDIOC_G_STD, &current)) {
-    signal.differs = signal.std != 0 && !(signal.std & current);
-  }
+  else if (detect_std && (input.capabilities & V4L2_IN_CAP_STD))
+    detect_standard (device, input.std, &signal);
   return signal;
 }
 
@@ -416,7 +449,8 @@ v4l2io_events_subscribe (V4l2IoDevice *device)
       v4l2io_device_try (device, VIDIOC_SUBSCRIBE_EVENT, &subscription);
 
   /* The id should be the input's index, but some drivers always send 0. */
-  if (v4l2io_device_try (device, VIDIOC_G_INPUT, &subscription.id) &&
+  if (!(device->caps & V4L2IO_CAP_M2M) &&
+      v4l2io_device_try (device, VIDIOC_G_INPUT, &subscription.id) &&
       subscription.id != 0)
     subscribed |=
         v4l2io_device_try (device, VIDIOC_SUBSCRIBE_EVENT, &subscription);

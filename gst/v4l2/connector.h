@@ -39,7 +39,7 @@ typedef struct
   guint32 faults;
   /* The device must be set to the standard or timings to capture it. */
   gboolean differs;
-  v4l2_std_id std;
+  v4l2_std_id std; /* one of those detected: the present one, if possible */
   struct v4l2_dv_timings timings;
 } V4l2IoSignal;
 
