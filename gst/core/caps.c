@@ -58,7 +58,8 @@ v4l2io_queue_probe (V4l2IoQueue *queue)
   V4l2IoDevice *device = queue->node->device;
   guint generation = queue->node->generation;
 
-  if (queue->probe && queue->probe_generation == generation)
+  if (queue->probe && queue->probe_generation == generation &&
+      !v4l2io_probe_is_outdated (queue->probe))
     return queue->probe;
 
   guint32 type = v4l2io_device_video_type (device, queue->is_output);

@@ -5,6 +5,8 @@
 #include "v4l2/connector.h"
 #include "v4l2/format.h"
 
+#define GST_CAT_DEFAULT v4l2io_debug
+
 #define MAX_DESCRIBED 24
 /* Formats times sizes, for which rates are asked. */
 #define MAX_MODES 2048
@@ -24,6 +26,7 @@ struct _V4l2IoFormatProbe
   guint32 type;
   V4l2IoProbeParams params;
   V4l2IoFormat current; /* zero if the driver has none */
+  gboolean follows_signal; /* the driver takes no other pixel format now */
   GArray *all; /* of ProbedFormat, in the order of preference */
   guint n_modes;
   GstCaps *probed_caps; /* without a filter; NULL until needed */
@@ -185,6 +188,46 @@ add_format (V4l2IoFormatProbe *probe, guint32 fourcc, gboolean compressed,
   g_array_append_val (probe->all, probed);
 }
 
+static gboolean
+takes_format (V4l2IoFormatProbe *probe, guint32 fourcc)
+{
+  V4l2IoFormat format = { .type = probe->type,
+    .fourcc = fourcc,
+    .width = probe->current.width,
+    .height = probe->current.height,
+    .field = probe->current.field };
+  g_autoptr (GError) error = NULL;
+
+  return v4l2io_format_try (probe->device, &format, &error)
+      ? format.fourcc == fourcc
+      : error->code != EINVAL;
+}
+
+/* An HDMI receiver without a colour converter lists the formats of all signals,
+ * and takes only that of the present one. For the others, TRY_FMT fails with
+ * EINVAL on rk_hdmirx, and returns the signal's format on snps_hdmirx. */
+static void
+keep_signal_format (V4l2IoFormatProbe *probe, GArray *formats)
+{
+  guint32 fourcc = probe->current.fourcc;
+  const struct v4l2_fmtdesc *found = v4l2io_formats_find (formats, fourcc);
+
+  if (!found || formats->len < 2)
+    return;
+  for (guint i = 0; i < formats->len; i++) {
+    guint32 other = g_array_index (formats, struct v4l2_fmtdesc, i).pixelformat;
+
+    if (takes_format (probe, other) != (other == fourcc))
+      return;
+  }
+  GST_INFO_OBJECT (probe->device->owner,
+      "%s lists %u formats and takes only %s: offering that",
+      probe->device->path, formats->len, v4l2io_fourcc_name (fourcc).text);
+  g_array_index (formats, struct v4l2_fmtdesc, 0) = *found;
+  g_array_set_size (formats, 1);
+  probe->follows_signal = TRUE;
+}
+
 V4l2IoFormatProbe *
 v4l2io_probe_new (
     V4l2IoDevice *device, guint32 type, const V4l2IoProbeParams *params)
@@ -201,8 +244,11 @@ v4l2io_probe_new (
     .all = g_array_new (FALSE, FALSE, sizeof (ProbedFormat)) };
   g_array_set_clear_func (probe->all, probed_format_clear);
   v4l2io_format_get (device, type, &probe->current, NULL);
-  if (probe->current.field > V4L2_FIELD_NONE ||
-      v4l2io_timing_get (device).interlaced ||
+
+  V4l2IoTiming timing = v4l2io_timing_get (device);
+  if (timing.width && !V4L2_TYPE_IS_OUTPUT (type))
+    keep_signal_format (probe, formats);
+  if (probe->current.field > V4L2_FIELD_NONE || timing.interlaced ||
       (params->path && v4l2io_pipeline_field (params->path) != V4L2_FIELD_NONE))
     variants |= V4L2IO_VARIANT_ALTERNATE;
   probe->pipeline_formats =
@@ -262,6 +308,24 @@ v4l2io_probe_has_params (
       own->dmabuf == params->dmabuf &&
       own->uncompressed == params->uncompressed &&
       own->narrows == params->narrows && own->path == params->path;
+}
+
+guint32
+v4l2io_probe_signal_format (const V4l2IoFormatProbe *probe)
+{
+  return probe->follows_signal ? probe->current.fourcc : 0;
+}
+
+gboolean
+v4l2io_probe_is_outdated (const V4l2IoFormatProbe *probe)
+{
+  V4l2IoFormat format;
+
+  return probe->follows_signal &&
+      v4l2io_format_get (probe->device, probe->type, &format, NULL) &&
+      (format.fourcc != probe->current.fourcc ||
+          format.width != probe->current.width ||
+          format.height != probe->current.height);
 }
 
 /* Another fourcc with the same caps adds nothing if its sizes are the same. */

@@ -27,6 +27,12 @@ gboolean v4l2io_probe_has_params (
     const V4l2IoFormatProbe *probe, const V4l2IoProbeParams *params);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoFormatProbe, v4l2io_probe_free)
 
+/* For a receiver that takes only the pixel format of its signal: that format.
+ * Else 0. */
+guint32 v4l2io_probe_signal_format (const V4l2IoFormatProbe *probe);
+/* Whether the signal of such a receiver has changed since the probe. */
+gboolean v4l2io_probe_is_outdated (const V4l2IoFormatProbe *probe);
+
 /* Plain caps come first. @filter may be NULL. */
 GstCaps *v4l2io_probe_caps (V4l2IoFormatProbe *probe, GstCaps *filter);
 

@@ -266,6 +266,31 @@ explain_no_common_format (V4l2IoQueue *queue, GstCaps *peer, GError **error)
   return TRUE;
 }
 
+/* TRUE, with the error, if a receiver takes only its signal's pixel format, and
+ * that is not among those of @peer, or is not @only. */
+static gboolean
+explain_signal_format (
+    V4l2IoQueue *queue, GstCaps *peer, const gchar *only, GError **error)
+{
+  guint32 fourcc = v4l2io_probe_signal_format (v4l2io_queue_probe (queue));
+
+  if (!fourcc)
+    return FALSE;
+
+  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (fourcc, FALSE);
+  g_autoptr (GstCaps) caps =
+      v4l2io_format_info_to_caps (&pixels, V4L2IO_VARIANT_PLAIN);
+  if (gst_caps_can_intersect (caps, peer) &&
+      (!only || !*only || v4l2io_fourcc_parse (only) == fourcc))
+    return FALSE;
+  v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
+      _ ("%s delivers only the format of its signal, which is %s now. Accept "
+         "that format, and add videoconvert to get another."),
+      queue->node->device->path,
+      pixels.name ? pixels.name : v4l2io_fourcc_name (fourcc).text);
+  return TRUE;
+}
+
 gboolean
 v4l2io_video_explain_refusal (V4l2IoQueue *queue, GstCaps *peer, GError **error)
 {
@@ -290,6 +315,8 @@ v4l2io_video_explain_refusal (V4l2IoQueue *queue, GstCaps *peer, GError **error)
         _ ("The elements after %s have no format in common. Change the caps, "
            "or add a converter."),
         device->path);
+  if (explain_signal_format (queue, peer, only, error))
+    return FALSE;
   if (offered && !queue->is_output &&
       explain_no_common_format (queue, peer, error))
     return FALSE;

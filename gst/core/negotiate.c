@@ -320,6 +320,29 @@ restore_selections (const Negotiation *n, const V4l2IoFormat *format)
       &(struct v4l2_rect){ 0, 0, format->width, format->height });
 }
 
+/* S_FMT should replace a pixel format that it cannot deliver, but rk_hdmirx
+ * fails with EINVAL unless it is the signal's. So ask for that one instead, and
+ * let the peer decide. */
+static gboolean
+set_or_substitute (const Negotiation *n, V4l2IoFormat *format, GError **error)
+{
+  g_autoptr (GError) local = NULL;
+  V4l2IoFormat present;
+
+  if (v4l2io_queue_set_format (n->queue, format, &local))
+    return TRUE;
+  if (local->code != EINVAL || !n->is_camera || !n->timing.width ||
+      !v4l2io_format_get (n->device, n->type, &present, NULL) ||
+      present.fourcc == format->fourcc)
+    return v4l2io_propagate (error, &local);
+
+  GST_INFO_OBJECT (n->queue->owner, "%s is refused: trying the signal's %s",
+      v4l2io_fourcc_name (format->fourcc).text,
+      v4l2io_fourcc_name (present.fourcc).text);
+  format->fourcc = present.fourcc;
+  return v4l2io_queue_set_format (n->queue, format, error);
+}
+
 static gboolean
 set_format (const Negotiation *n, const V4l2IoCandidate *c,
     struct v4l2_rect *visible, GError **error)
@@ -329,7 +352,7 @@ set_format (const Negotiation *n, const V4l2IoCandidate *c,
 
   save_node_format (n->queue);
   prepare_format (n, c);
-  if (!v4l2io_queue_set_format (n->queue, &format, error))
+  if (!set_or_substitute (n, &format, error))
     return FALSE;
 
   /* The driver insists on single fields, and the height is that of one. */
