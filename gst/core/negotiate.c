@@ -680,8 +680,10 @@ v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
   if (!v4l2io_node_update_path (node, error))
     return FALSE;
   n.type = v4l2io_device_video_type (n.device, queue->is_output);
-  if (n.is_camera)
+  if (n.is_camera) {
+    v4l2io_node_clear_crop (node, queue->slots != NULL);
     v4l2io_node_apply_margins (node, n.type, &n.crop);
+  }
   n.timing = v4l2io_timing_get (v4l2io_node_receiver (node));
   n.field = find_source_field (&n);
 

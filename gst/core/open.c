@@ -31,6 +31,30 @@ explain_cannot_crop (V4l2IoDevice *device, GError **error)
 }
 
 void
+v4l2io_node_clear_crop (V4l2IoNode *node, gboolean has_buffers)
+{
+  V4l2IoDevice *device = node->device;
+  struct v4l2_rect bounds, crop;
+
+  if (!device || !node->is_camera)
+    return;
+
+  guint32 type = v4l2io_device_video_type (device, FALSE);
+  if (v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP_DEFAULT, &crop) ||
+      !v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP_BOUNDS, &bounds) ||
+      !v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP, &crop) ||
+      memcmp (&crop, &bounds, sizeof crop) == 0)
+    return;
+  /* rkisp would apply it to another program's stream. */
+  if (!has_buffers && v4l2io_device_is_busy (device))
+    return;
+  GST_INFO_OBJECT (node->owner,
+      "%s has no default crop: resetting its crop of %ux%u to the bounds",
+      device->path, crop.width, crop.height);
+  v4l2io_selection_set (device, type, V4L2_SEL_TGT_CROP, &bounds, NULL);
+}
+
+void
 v4l2io_node_apply_margins (
     V4l2IoNode *node, guint32 type, struct v4l2_rect *crop)
 {

@@ -230,7 +230,7 @@ configure_branch (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *branch)
   if (!keeps_size &&
       !propagate (snapshot, branch, branch->shared, &goal, NO_SCALER, &bus))
     return FALSE;
-  if (branch->node)
+  if (branch->node && !v4l2io_bus_node_scales (branch->node))
     configure_branch_node (snapshot, branch->node, &bus);
   return TRUE;
 }
@@ -438,8 +438,8 @@ change_last_code (Setup *setup)
   return FALSE;
 }
 
-/* rcar-vin scales in the video node, from its crop rectangle to its format.
- * FALSE if the node does not. */
+/* rcar-vin and Rockchip's rkisp scale in the video node, from its crop
+ * rectangle to its format. FALSE if the node does not. */
 static gboolean
 crop_on_node (Setup *setup, const V4l2IoBusFormat *bus)
 {
@@ -470,6 +470,22 @@ crop_on_node (Setup *setup, const V4l2IoBusFormat *bus)
   return FALSE;
 }
 
+/* Rockchip's rkisp sets its sub-devices up by itself, and shrinks the crops of
+ * all its nodes with the picture. So that picture stays as it is if it can. */
+static gboolean
+keep_isp_input (Setup *setup)
+{
+  const V4l2IoPipeline *pipeline = &setup->path->pipeline;
+  V4l2IoBusFormat bus;
+
+  return v4l2io_bus_node_is_isp (pipeline->node) &&
+      v4l2io_validate_entities (pipeline, 0, &bus) &&
+      bus.width >= setup->goal.width && bus.height >= setup->goal.height &&
+      v4l2io_bus_feeds (
+          pipeline->node, bus.code, setup->config->format->fourcc) &&
+      is_fast_enough (setup->path, setup->config) && crop_on_node (setup, &bus);
+}
+
 /* Configures the entities after the sensor, or after the busy ones, for the
  * goal. */
 static gboolean
@@ -482,6 +498,7 @@ configure_downstream (Setup *setup)
 
   if (v4l2io_pad_get_format (&pipeline->entities[first - 1].source, &bus) &&
       (bus.width != goal->width || bus.height != goal->height) &&
+      !v4l2io_bus_node_is_isp (pipeline->node) &&
       propagate_scaled (setup->snapshot, pipeline, first, goal, &bus))
     return v4l2io_validate_node (pipeline->node, &bus, setup->config->format);
 
@@ -676,7 +693,8 @@ v4l2io_path_configure (
       !(path->receiver && v4l2io_timing_get (path->receiver).std);
 
   gboolean done = has_format_and_rate (path, config) ||
-      change_last_code (&setup) || change_mode (&setup);
+      keep_isp_input (&setup) || change_last_code (&setup) ||
+      change_mode (&setup);
   configure_branches (path, snapshot);
   GST_INFO_OBJECT (OWNER (path), "the graph %s %s %ux%u",
       done ? "now gives" : "cannot be set up for",

@@ -207,7 +207,6 @@ v4l2io_enum_pipeline_formats (V4l2IoPath *path)
   const V4l2IoPipeline *pipeline = &path->pipeline;
   g_autoptr (GArray) mbus_codes = v4l2io_pipeline_mbus_codes (path, 0);
   V4l2IoBusFormat sensor;
-  struct v4l2_rect crop;
 
   if (mbus_codes->len == 0)
     return NULL;
@@ -231,9 +230,7 @@ v4l2io_enum_pipeline_formats (V4l2IoPath *path)
         v4l2io_bus_list_formats (pipeline->node,
             CODES (self->mbus_codes, i)->at[pipeline->length - 1]));
 
-  self->scales = v4l2io_selection_get (pipeline->node,
-      v4l2io_device_video_type (pipeline->node, FALSE), V4L2_SEL_TGT_CROP,
-      &crop);
+  self->scales = v4l2io_bus_node_scales (pipeline->node);
   for (guint i = 1; !self->scales && i < pipeline->length; i++)
     self->scales = can_resize (path, &pipeline->entities[i]);
   GST_DEBUG_OBJECT (pipeline->node->owner, "%u bus codes can reach %s, in %s",

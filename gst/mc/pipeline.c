@@ -236,18 +236,11 @@ v4l2io_pipeline_find_disabled_link (
   return NULL;
 }
 
-/* Not every sub-device refuses S_FMT while it streams, so ask the node: REQBUFS
- * of 0 buffers fails with EBUSY if another file owns the queue, and otherwise
- * does nothing. */
+/* Not every sub-device refuses S_FMT while it streams, so ask the node. */
 gboolean
 v4l2io_pipeline_is_busy (const V4l2IoPipeline *pipeline)
 {
-  struct v4l2_requestbuffers none = { .memory = V4L2_MEMORY_MMAP };
-
-  if (!pipeline->node)
-    return FALSE;
-  none.type = v4l2io_device_video_type (pipeline->node, FALSE);
-  return v4l2io_ioctl (pipeline->node, VIDIOC_REQBUFS, &none) == EBUSY;
+  return pipeline->node && v4l2io_device_is_busy (pipeline->node);
 }
 
 guint

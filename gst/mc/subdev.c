@@ -291,6 +291,21 @@ v4l2io_bus_is_same_kind (guint32 a, guint32 b)
   return a >> 8 == b >> 8;
 }
 
+gboolean
+v4l2io_bus_node_scales (V4l2IoDevice *node)
+{
+  struct v4l2_rect crop;
+
+  return v4l2io_selection_get (
+      node, v4l2io_device_video_type (node, FALSE), V4L2_SEL_TGT_CROP, &crop);
+}
+
+gboolean
+v4l2io_bus_node_is_isp (V4l2IoDevice *node)
+{
+  return !(node->caps & V4L2_CAP_IO_MC) && v4l2io_bus_node_scales (node);
+}
+
 /* A guess for a node without V4L2_CAP_IO_MC, whose ENUM_FMT ignores
  * mbus_code. */
 static gboolean
@@ -312,6 +327,8 @@ v4l2io_bus_list_formats (V4l2IoDevice *node, guint32 code)
 {
   GArray *formats =
       v4l2io_list_formats (node, v4l2io_device_video_type (node, FALSE), code);
+  gboolean is_exact = (node->caps & V4L2_CAP_IO_MC) ||
+      (IS_YUV (code) && v4l2io_bus_node_is_isp (node));
 
   for (guint i = formats->len; i-- > 0;) {
     guint32 fourcc =
@@ -319,7 +336,7 @@ v4l2io_bus_list_formats (V4l2IoDevice *node, guint32 code)
 
     /* rcar-vin lists its Bayer formats for YUV too. */
     if ((FIND (bayer, fourcc) >= 0 && !IS_BAYER (code)) ||
-        (!(node->caps & V4L2_CAP_IO_MC) && !can_probably_store (code, fourcc)))
+        (!is_exact && !can_probably_store (code, fourcc)))
       g_array_remove_index (formats, i);
   }
   return formats;

@@ -63,6 +63,13 @@ gboolean v4l2io_bus_may_convert (guint32 from, guint32 to);
 /* Whether both are RGB, or YUV, or Bayer data. */
 gboolean v4l2io_bus_is_same_kind (guint32 a, guint32 b);
 
+/* Whether a capture node has a crop rectangle, and so is taken to scale. */
+gboolean v4l2io_bus_node_scales (V4l2IoDevice *node);
+/* Whether it also lacks V4L2_CAP_IO_MC, as on Rockchip's rkisp. Such a node is
+ * the last stage of an ISP: it makes any size and any of its formats from the
+ * picture that it gets. */
+gboolean v4l2io_bus_node_is_isp (V4l2IoDevice *node);
+
 /* The struct v4l2_fmtdesc entries in which a capture node can store @code, and
  * whether @fourcc is among them. */
 GArray *v4l2io_bus_list_formats (V4l2IoDevice *node, guint32 code);

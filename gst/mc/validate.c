@@ -64,6 +64,8 @@ v4l2io_validate_node (
           v4l2io_bus_feeds (node, bus->code, format->fourcc));
 }
 
+/* The driver checks the format of a node that scales only when that node
+ * starts, so on a branch any will do. */
 static gboolean
 node_agrees (const V4l2IoPipeline *pipeline, const V4l2IoBusFormat *bus,
     V4l2IoFormat *format)
@@ -71,7 +73,9 @@ node_agrees (const V4l2IoPipeline *pipeline, const V4l2IoBusFormat *bus,
   return !pipeline->node ||
       !v4l2io_format_get (pipeline->node,
           v4l2io_device_video_type (pipeline->node, FALSE), format, NULL) ||
-      v4l2io_validate_node (pipeline->node, bus, format);
+      v4l2io_validate_node (pipeline->node, bus, format) ||
+      (pipeline->shared ? v4l2io_bus_node_scales (pipeline->node)
+                        : v4l2io_bus_node_is_isp (pipeline->node));
 }
 
 gboolean

@@ -389,6 +389,7 @@ stop (GstBaseSrc *src)
 
   v4l2io_filler_clear (&self->loop.filler);
   v4l2io_queue_reset (self->queue, TRUE);
+  v4l2io_node_clear_crop (self->node, FALSE);
   v4l2io_timebase_clear (&self->timebase);
   v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_NONE);
   return TRUE;

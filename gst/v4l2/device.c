@@ -126,6 +126,18 @@ v4l2io_device_is_gone (V4l2IoDevice *device)
   return code == ENODEV || (code == ENOTTY && !device->is_subdev);
 }
 
+/* REQBUFS of 0 buffers fails with EBUSY if another file owns the queue, and
+ * otherwise does nothing. */
+gboolean
+v4l2io_device_is_busy (V4l2IoDevice *device)
+{
+  struct v4l2_requestbuffers none = {
+    .type = v4l2io_device_video_type (device, FALSE), .memory = V4L2_MEMORY_MMAP
+  };
+
+  return v4l2io_ioctl (device, VIDIOC_REQBUFS, &none) == EBUSY;
+}
+
 gboolean
 v4l2io_device_may_share (const V4l2IoDevice *device)
 {
