@@ -216,7 +216,7 @@ v4l2io_data_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
                 : v4l2io_data_to_caps (&config->format),
             NULL);
     describe_timing (queue, gst_caps_get_structure (own, 0));
-    /* An output takes buffers of any size up to its own, at any pace. */
+    /* An output takes buffers of other sizes than its own, at any pace. */
     if (queue->is_output)
       gst_structure_remove_fields (gst_caps_get_structure (own, 0),
           "buffer-size", "framerate", "frequency", NULL);

@@ -73,9 +73,13 @@ play_out (gpointer data, GError **error)
   V4l2IoResult result =
       v4l2io_output_wait_down_to (queue, 1, DRAIN_TIMEOUT + 2 * each, error);
 
-  return result == V4L2IO_OK
-      ? v4l2io_output_wait_down_to (queue, 0, 2 * each, error)
-      : result;
+  if (result == V4L2IO_OK)
+    result = v4l2io_output_wait_down_to (queue, 0, 2 * each, error);
+  if (result == V4L2IO_OK && self->written_until &&
+      !v4l2io_queue_sleep (queue, self->written_until + each))
+    return V4L2IO_INTERRUPTED;
+  self->written_until = 0;
+  return result;
 }
 
 /* While @limited, a driver that takes no frame ends the waits with INTERRUPTED,
@@ -308,13 +312,25 @@ send (GstV4l2IoOutputSink *self, GstBuffer *buffer, GstClockTime timestamp,
     self->next_field = self->splits_fields && !self->next_field;
   } while (self->next_field);
 
+  /* write() does not tell when samples have been sent, and close() discards
+   * those that have not. videobuf2 has at most VIDEO_MAX_FRAME buffers for it.
+   */
+  gboolean is_sdr = queue->config.format.type == V4L2_BUF_TYPE_SDR_OUTPUT;
+  if (is_sdr && v4l2io_queue_uses_file (queue)) {
+    GstClockTime now = v4l2io_now (), each = period (self);
+
+    self->written_until = CLAMP (
+        self->written_until + each, now + each, now + VIDEO_MAX_FRAME * each);
+  }
+
   /* Nothing comes back from these, so a frame that was taken is a good one. */
   if (!v4l2io_queue_policy (queue)->returns_buffers ||
       v4l2io_queue_uses_file (queue)) {
     self->recovery.failures = 0;
     return v4l2io_output_reclaim (self->queue, 0, error);
   }
-  gst_buffer_replace (&self->last, must_copy ? NULL : buffer);
+  /* A picture can be shown twice, but samples must not be sent twice. */
+  gst_buffer_replace (&self->last, must_copy || is_sdr ? NULL : buffer);
   return V4L2IO_OK;
 }
 

@@ -24,6 +24,7 @@ typedef struct
   GstBuffer *converted; /* the frame in hand, as the driver takes it */
   GstBuffer *last; /* the frame that the driver may still be showing */
   gboolean driver_runs; /* it has given a buffer back since STREAMON */
+  GstClockTime written_until; /* when written SDR samples will be out, or 0 */
 
   V4l2IoTimebase timebase;
   V4l2IoSequence sequence;

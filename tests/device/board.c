@@ -25,8 +25,8 @@ has_open_node (void)
 static void
 unload_boards (G_GNUC_UNUSED gpointer data)
 {
-  static const gchar *const names[] = { "board_isi", "board_rkisp1",
-    "board_unicam", "board_vin" };
+  static const gchar *const names[] = { "board_isi", "board_rkisp",
+    "board_rkisp1", "board_unicam", "board_vin" };
 
   /* rkisp1 can be unloaded under an open node, and closing that then crashes
    * the guest. */

@@ -3,6 +3,7 @@
 #include <gst/app/app.h>
 
 #include "run.h"
+#include "v4l2/connector.h"
 
 static void
 test_capture (NO_DATA)
@@ -165,8 +166,110 @@ test_vbi_output (NO_DATA)
   }
 }
 
+/* sdr-tx's buffers. */
+#define TRANSFER 65536
+#define SDR_CAPS "application/x-v4l2-sdr,format=CS08"
+
+/* Makes a file of @size bytes, and returns the hash of its whole transfers. */
+static guint32
+write_samples (gsize size)
+{
+  gsize padded = GST_ROUND_UP_N (size, (gsize) TRANSFER);
+  g_autofree guint8 *samples = g_malloc0 (padded);
+
+  for (gsize i = 0; i < size; i++)
+    samples[i] = i % 251 + 1;
+  g_assert_true (g_file_set_contents (
+      "/run/tmp/samples", (const gchar *) samples, (gssize) size, NULL));
+  return hash_bytes (HASH_START, samples, padded);
+}
+
+static guint64
+read_transmitter (const gchar *parameter)
+{
+  g_autofree gchar *path =
+      g_build_filename ("/sys/module/sdr_tx/parameters", parameter, NULL);
+  g_autofree gchar *text = NULL;
+
+  g_assert_true (g_file_get_contents (path, &text, NULL, NULL));
+  return g_ascii_strtoull (text, NULL, 10);
+}
+
+/* Whatever size upstream's buffers have, each sample is sent once. */
+static void
+test_sdr_output (gconstpointer mode)
+{
+  static const guint block_sizes[] = { TRANSFER, 4096, 100002 };
+  guint32 hash = write_samples (12 * TRANSFER + 1000);
+
+  if (g_str_equal (mode, "dmabuf-import") && skip_without_heaps ())
+    return;
+  for (guint i = 0; i < G_N_ELEMENTS (block_sizes); i++) {
+    unload_drivers ();
+    load_driver ("sdr-tx");
+    g_autoptr (Run) run =
+        run_new ("filesrc location=/run/tmp/samples blocksize=%u ! " SDR_CAPS
+                 ",rate=1000000 ! v4l2iodatasink name=sink "
+                 "device=/dev/swradio0 frequency=433920000 io-mode=%s",
+            block_sizes[i], (const gchar *) mode);
+
+    run_to_end (run);
+    g_assert_cmpuint (read_transmitter ("transfers"), ==, 13);
+    /* For write(), videobuf2's __fill_vb2_buffer() resets bytesused to 0. */
+    if (!g_str_equal (mode, "rw"))
+      g_assert_cmphex (read_transmitter ("hash"), ==, hash);
+    g_assert_cmpint (run_stat (run, "sink", "frames"), ==, 13);
+    g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
+  }
+
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (NULL, "/dev/swradio0", NULL);
+  g_assert_cmpuint (v4l2io_frequency_get (device, V4L2_TUNER_SDR), ==, 1000000);
+  g_assert_cmpuint (
+      v4l2io_frequency_get (device, V4L2_TUNER_RF), ==, 433920000);
+}
+
+/* A video output that is slow to start gets its only frame a second time. */
+static void
+test_sdr_no_repeat (NO_DATA)
+{
+  unload_drivers ();
+  load_driver ("sdr-tx warm_up_ms=500");
+  write_samples (TRANSFER);
+  g_autoptr (Run) run =
+      run_new ("filesrc location=/run/tmp/samples ! " SDR_CAPS
+               " ! v4l2iodatasink device=/dev/swradio0 sample-rate=1000000");
+
+  run_to_end (run);
+  sleep_ms (1000);
+  g_assert_cmpuint (read_transmitter ("transfers"), ==, 1);
+}
+
+/* From vivid's receiver, whose buffers have timestamps and half the size. */
+static void
+test_sdr_relay (NO_DATA)
+{
+  load_vivid ("");
+  load_driver ("sdr-tx");
+  g_autoptr (Run) run = run_new (
+      "v4l2iodatasrc device=/dev/swradio0 sample-rate=300000 num-buffers=8 "
+      "! " SDR_CAPS " ! v4l2iodatasink device=/dev/swradio1");
+
+  run_to_end (run);
+  g_assert_cmpuint (read_transmitter ("transfers"), ==, 4);
+  run_fails ("fakesrc ! application/x-v4l2-sdr,format=CU08 ! v4l2iodatasink "
+             "device=/dev/swradio1 sample-rate=5",
+      "sample-rate from 200000 to 24000000 Hz");
+}
+
 TESTS ({ "/data/capture", test_capture, NULL },
     { "/data/metadata-matches", test_metadata_matches, NULL },
     { "/data/metadata-output", test_metadata_output, NULL },
     { "/data/captions", test_captions, NULL },
-    { "/data/vbi-output", test_vbi_output, NULL })
+    { "/data/vbi-output", test_vbi_output, NULL },
+    { "/data/sdr-output/auto", test_sdr_output, "auto" },
+    { "/data/sdr-output/userptr", test_sdr_output, "userptr" },
+    { "/data/sdr-output/dmabuf-import", test_sdr_output, "dmabuf-import" },
+    { "/data/sdr-output/rw", test_sdr_output, "rw" },
+    { "/data/sdr-output/no-repeat", test_sdr_no_repeat, NULL },
+    { "/data/sdr-output/relay", test_sdr_relay, NULL })

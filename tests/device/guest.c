@@ -73,7 +73,7 @@ void
 unload_drivers (void)
 {
   static const gchar *const names[] = { "vivid", "vim2m", "vicodec", "vimc",
-    "visl", "v4l2loopback", "uvcvideo" };
+    "visl", "v4l2loopback", "uvcvideo", "sdr_tx" };
 
   /* A driver that is still in use means a descriptor or a mapping has leaked.
    */
