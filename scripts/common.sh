@@ -61,6 +61,9 @@ quietly() {
   output=$("$@" 2>&1) || { printf '%s\n' "$output" >&2; return 1; }
 }
 
+# build_recorder FILE: the LD_PRELOAD library of tests/traces
+build_recorder() { cc -O1 -D_GNU_SOURCE -U_FORTIFY_SOURCE -shared -fPIC -o "$1" "$root"/tests/traces/*.c; }
+
 # [targets='NINJA-TARGET...'] build FOLDER [MESON OPTION...]
 build() {
   local folder=$1

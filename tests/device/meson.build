@@ -55,6 +55,7 @@ if libdrm_dep.found() and codecparsers_dep.found()
     'usb-models.c',
     'usb-unplug.c',
     'usb.c',
+    'vendors.c',
     'visl.c',
     'webcam.c',
     h264_writer,

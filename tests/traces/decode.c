@@ -232,6 +232,7 @@ static const Call calls[] = {
   CALL (VIDIOC_S_INPUT, NUMBER (int), NULL),
   CALL (VIDIOC_G_OUTPUT, NUMBER (int), NULL),
   CALL (VIDIOC_S_OUTPUT, NUMBER (int), NULL),
+  WITH (VIDIOC_ENUMSTD, v4l2_standard, index),
   CALL (VIDIOC_G_STD, NUMBER (v4l2_std_id), NULL),
   CALL (VIDIOC_S_STD, NUMBER (v4l2_std_id), NULL),
   CALL (VIDIOC_QUERYSTD, NUMBER (v4l2_std_id), NULL),
