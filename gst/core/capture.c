@@ -169,6 +169,14 @@ v4l2io_frame_clear (V4l2IoFrame *frame)
   g_clear_pointer (&frame->dequeued.controls, g_array_unref);
 }
 
+gboolean
+v4l2io_capture_is_ready (V4l2IoQueue *queue)
+{
+  struct pollfd ready = { queue->node->device->fd, POLLIN, 0 };
+
+  return poll (&ready, 1, 0) > 0 && ready.revents == POLLIN;
+}
+
 guint
 v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline)
 {

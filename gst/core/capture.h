@@ -40,6 +40,8 @@ typedef struct
 void v4l2io_frame_clear (V4l2IoFrame *frame);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (V4l2IoFrame, v4l2io_frame_clear)
 
+/* Whether a frame can be dequeued now. Any thread may ask. */
+gboolean v4l2io_capture_is_ready (V4l2IoQueue *queue);
 /* Waits for a frame or an event, and returns the poll() events. */
 guint v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline);
 

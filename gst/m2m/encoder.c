@@ -3,6 +3,7 @@
 #include "core/allocation-query.h"
 #include "core/allocation.h"
 #include "core/caps.h"
+#include "core/capture.h"
 #include "core/controls.h"
 #include "core/negotiate.h"
 #include "core/open.h"
@@ -292,6 +293,21 @@ set_format (GstVideoEncoder *encoder, GstVideoCodecState *state)
   return set_up (self);
 }
 
+static void
+wait_until_input_is_read (V4l2IoM2m *m2m)
+{
+  while (v4l2io_output_wait_down_to (
+             m2m->output_queue, 0, INPUT_READ_TIMEOUT, NULL) == V4L2IO_OK &&
+      v4l2io_queue_queued (m2m->output_queue) > 0) {
+    /* A device also stops while its results are not dequeued. */
+    if (!v4l2io_capture_is_ready (m2m->capture_queue)) {
+      GST_INFO_OBJECT (
+          m2m->owner, "fallback: going on while the device keeps input");
+      return;
+    }
+  }
+}
+
 /* FALSE if it takes a restart. coda, venus and amphion apply the control to the
  * next frame that they encode, and not to the next that is queued. */
 static gboolean
@@ -303,10 +319,7 @@ force_key_frame (GstV4l2IoEncoder *self)
     return !m2m->is_running;
 
   GST_VIDEO_ENCODER_STREAM_UNLOCK (self);
-  if (v4l2io_output_wait_down_to (
-          m2m->output_queue, 0, INPUT_READ_TIMEOUT, NULL) == V4L2IO_OK &&
-      v4l2io_queue_queued (m2m->output_queue) > 0)
-    GST_INFO_OBJECT (self, "fallback: going on while the device keeps input");
+  wait_until_input_is_read (m2m);
   GST_VIDEO_ENCODER_STREAM_LOCK (self);
   return v4l2io_control_set_int (
              m2m->node->device, V4L2_CID_MPEG_VIDEO_FORCE_KEY_FRAME, 1) ||

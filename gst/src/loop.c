@@ -17,20 +17,13 @@ v4l2io_loop_init (V4l2IoLoop *loop, V4l2IoQueue *queue)
   v4l2io_stall_watch_init (&loop->stall, queue, &loop->recovery);
 }
 
-static gboolean
-has_frame_ready (V4l2IoQueue *queue)
-{
-  struct pollfd ready = { queue->node->device->fd, POLLIN, 0 };
-
-  return poll (&ready, 1, 0) > 0 && ready.revents == POLLIN;
-}
-
 static void
 pass_over_ready_frames (V4l2IoLoop *loop)
 {
   V4l2IoQueue *queue = loop->queue;
 
-  loop->stale = has_frame_ready (queue) ? v4l2io_queue_queued (queue) : 0;
+  loop->stale =
+      v4l2io_capture_is_ready (queue) ? v4l2io_queue_queued (queue) : 0;
   loop->expected_gaps = 1;
 }
 
@@ -125,7 +118,7 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
   loop->least_age = MIN (loop->least_age, age);
   /* read() has the driver's own buffers behind it. */
   if ((frame->dequeued.queued > 0 || v4l2io_queue_uses_file (queue)) &&
-      has_frame_ready (queue))
+      v4l2io_capture_is_ready (queue))
     return TRUE;
   if (waited)
     return FALSE;
@@ -151,7 +144,7 @@ should_skip (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
 
   loop->stale--;
   loop->expected_gaps = 1;
-  if (loop->stale && !has_frame_ready (loop->queue))
+  if (loop->stale && !v4l2io_capture_is_ready (loop->queue))
     loop->stale = 0;
   return TRUE;
 }
@@ -410,7 +403,7 @@ fill (V4l2IoLoop *loop, V4l2IoTimedFrame *out)
     return V4L2IO_AGAIN;
   /* The camera has a frame, so the delay was downstream's. */
   if (!no_signal && v4l2io_queue_is_streaming (loop->queue) &&
-      has_frame_ready (loop->queue))
+      v4l2io_capture_is_ready (loop->queue))
     return V4L2IO_AGAIN;
 
   out->buffer = v4l2io_filler_make (&loop->filler, now, &out->time);
