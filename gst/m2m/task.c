@@ -10,6 +10,8 @@
 /* Downstream is taken to wait for us if it releases nothing for this long. */
 #define RELEASE_TIMEOUT GST_SECOND
 #define RELEASE_TIMEOUT_IN_DEADLOCK (20 * GST_MSECOND)
+/* Nothing signals a pause that ends in a new preroll, as after a step event. */
+#define PAUSE_CHECK_PERIOD (2 * GST_SECOND)
 
 void
 v4l2io_m2m_set_state (V4l2IoM2m *m2m, V4l2IoM2mState state)
@@ -114,17 +116,17 @@ v4l2io_m2m_wait_for_free_buffer (V4l2IoM2m *m2m, V4l2IoShortageFunc shortage)
     v4l2io_slots_wake_on_release (m2m->capture_queue->slots, &m2m->waiter);
     if ((held = shortage (m2m)) <= m2m->downstream_needs)
       break;
-    /* A pause does not count. Nothing tells us if it ends in a new preroll, as
-     * after a step event, so the timeout is started again instead of stopped.
-     */
-    gboolean is_paused = pipeline_is_paused (m2m->owner);
-    if (v4l2io_node_clear_pending (m2m->node, V4L2IO_RESUMED) || is_paused)
+    /* A pause does not count. The change to PLAYING ends the wait. */
+    if (v4l2io_node_clear_pending (m2m->node, V4L2IO_RESUMED))
       v4l2io_watchdog_restart (&watchdog);
-    if (v4l2io_m2m_falls_back (&watchdog,
-            m2m->is_deadlocked && !is_paused ? RELEASE_TIMEOUT_IN_DEADLOCK
-                                             : RELEASE_TIMEOUT,
-            &deadline,
-            "adding a buffer or copying, as downstream needs more")) {
+    if (pipeline_is_paused (m2m->owner)) {
+      v4l2io_watchdog_restart (&watchdog);
+      deadline = v4l2io_now () + PAUSE_CHECK_PERIOD;
+    } else if (v4l2io_m2m_falls_back (&watchdog,
+                   m2m->is_deadlocked ? RELEASE_TIMEOUT_IN_DEADLOCK
+                                      : RELEASE_TIMEOUT,
+                   &deadline,
+                   "adding a buffer or copying, as downstream needs more")) {
       m2m->downstream_needs = held;
       m2m->is_deadlocked = TRUE;
       break;
