@@ -447,7 +447,6 @@ allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
 
   queue->capture.initial = v4l2io_slots_count (queue->slots).total;
   queue->capture.surplus_frames = 0;
-  queue->capture.sufficient = V4L2IO_MAX_MIN_QUEUED;
   find_bound (queue, count);
   /* Only queueing shows whether the driver takes foreign memory. */
   if (!v4l2io_capture_refill (queue, error))

@@ -101,7 +101,8 @@ v4l2io_capture_grow (V4l2IoQueue *queue)
 {
   guint queued = v4l2io_queue_queued (queue);
 
-  if (queued >= queue->capture.sufficient)
+  if (queued >= V4L2IO_MAX_MIN_QUEUED ||
+      (queue->capture.sufficient && queued >= queue->capture.sufficient))
     return FALSE;
   v4l2io_capture_ensure_queued (queue, queued + 1, NULL);
   return v4l2io_queue_queued (queue) > queued;
@@ -272,8 +273,9 @@ v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
   if (result != V4L2IO_OK)
     return result;
 
-  queue->capture.sufficient =
-      MIN (queue->capture.sufficient, frame->dequeued.queued + 1);
+  if (!queue->capture.sufficient ||
+      frame->dequeued.queued < queue->capture.sufficient)
+    queue->capture.sufficient = frame->dequeued.queued + 1;
   frame->buffer = frame->dequeued.slot
       ? gst_v4l2io_pool_acquire_slot (queue->pool, frame->dequeued.slot)
       : frame->dequeued.frame;

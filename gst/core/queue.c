@@ -298,7 +298,8 @@ v4l2io_queue_reset (V4l2IoQueue *queue, gboolean downstream_too)
     return;
   gst_clear_object (&queue->capture.downstream.pool);
   queue->capture.downstream = (V4l2IoAllocationParams){ 0 };
-  queue->capture.backlog = queue->capture.least_count = 0;
+  queue->capture.sufficient = queue->capture.backlog =
+      queue->capture.least_count = 0;
   queue->capture.capacity = 0;
 }
 

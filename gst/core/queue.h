@@ -140,7 +140,7 @@ typedef struct
     V4l2IoAllocationParams downstream;
     guint stated; /* the queued buffers that the driver says it needs, or 0 */
     guint reserve; /* empty buffers that the driver should never be short of */
-    guint sufficient; /* the fewest queued with which it has delivered */
+    guint sufficient; /* the fewest queued with which it has delivered, or 0 */
     guint backlog; /* frames that wait in the driver while a push blocks */
     guint least_count; /* for the next allocation, of a pool that cannot grow */
     guint initial; /* the size of the allocation before it grew */
