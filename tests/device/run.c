@@ -229,12 +229,6 @@ run_new (const gchar *format, ...)
   gst_bus_set_sync_handler (
       GST_ELEMENT_BUS (run->pipeline), on_message, run, NULL);
 
-  g_autoptr (GstElement) source =
-      gst_bin_get_by_name (GST_BIN (run->pipeline), "src");
-  if (source &&
-      g_object_class_find_property (G_OBJECT_GET_CLASS (source), "io-stats"))
-    run->source = source;
-
   g_autoptr (GstElement) tap =
       gst_bin_get_by_name (GST_BIN (run->pipeline), "tap");
   if (tap)
@@ -320,6 +314,13 @@ run_free (Run *run)
 void
 run_set_state (Run *run, GstState state)
 {
+  /* A test may add its source after run_new(). */
+  g_autoptr (GstElement) source =
+      gst_bin_get_by_name (GST_BIN (run->pipeline), "src");
+  if (source && !run->source &&
+      g_object_class_find_property (G_OBJECT_GET_CLASS (source), "io-stats"))
+    run->source = source;
+
   if (gst_element_set_state (run->pipeline, state) ==
           GST_STATE_CHANGE_FAILURE &&
       !run->errors_expected)
