@@ -66,7 +66,11 @@ max_buffers (V4l2IoQueue *queue, gboolean imported)
 {
   const V4l2IoFormat *format = &queue->config.format;
   guint64 size = 1, bytes = MAX_AUTOMATIC_BYTES;
-  guint64 cma = queue->dma.is_contiguous ? v4l2io_cma_total () : 0;
+  /* The memory of a device downstream is taken to be contiguous. */
+  guint64 cma = queue->dma.is_contiguous ||
+          (imported && queue->capture.downstream.pool_is_for_dma)
+      ? v4l2io_cma_total ()
+      : 0;
 
   for (guint i = 0; i < format->n_planes; i++)
     size += format->planes[i].size;
@@ -408,11 +412,26 @@ find_bound (V4l2IoQueue *queue, guint asked)
   queue->capture.capacity = MAX (total, bound - MIN (bound, overhead (queue)));
 }
 
+/* Whether the spare pool can give @count buffers at a time. */
+static gboolean
+has_spares (V4l2IoQueue *queue, guint count)
+{
+  g_autoptr (GstBufferList) buffers = gst_buffer_list_new ();
+  GstBuffer *buffer;
+
+  while (gst_buffer_list_length (buffers) < count &&
+      (buffer = v4l2io_spare_pool_get (queue->spare, NULL)))
+    gst_buffer_list_add (buffers, buffer);
+  return gst_buffer_list_length (buffers) == count;
+}
+
 static gboolean
 allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
 {
   const V4l2IoOptions *options = &queue->node->options;
   const V4l2IoMethod *method = v4l2io_method (plan->mode);
+  gboolean is_optional =
+      v4l2io_queue_mode (queue) == V4L2IO_IO_AUTO && wants_cached_heap (queue);
   guint count = MAX (MAX (MIN_BUFFERS, options->min_buffers),
       queue->capture.downstream.min_buffers + queue->capture.reserve + 1);
 
@@ -441,6 +460,13 @@ allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
       return v4l2io_fail (error, ENOENT, "no such memory");
     v4l2io_queue_make_spare (queue, allocate, spare_bound (queue, count));
   }
+
+  if (plan->source == FROM_PEER &&
+      !has_spares (queue, MIN (count, queue->capture.reserve + 2)))
+    return v4l2io_fail (error, ENOENT, "downstream's pool has too few buffers");
+  if (plan->source >= FROM_US && method->is_dmabuf && is_optional &&
+      !has_spares (queue, count))
+    return v4l2io_fail (error, ENOENT, "no such memory");
   if (!v4l2io_queue_allocate (
           queue, method, count, choose_cache_hints (queue), error))
     return FALSE;
@@ -449,10 +475,7 @@ allocate_for_capture (V4l2IoQueue *queue, const Plan *plan, GError **error)
   queue->capture.surplus_frames = 0;
   find_bound (queue, count);
   /* Only queueing shows whether the driver takes foreign memory. */
-  if (!v4l2io_capture_refill (queue, error))
-    return FALSE;
-  return plan->source != FROM_PEER || !v4l2io_capture_is_starved (queue) ||
-      v4l2io_fail (error, ENOENT, "downstream's pool has too few buffers");
+  return v4l2io_capture_refill (queue, error);
 }
 
 gboolean

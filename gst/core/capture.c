@@ -57,8 +57,8 @@ queue_spares (V4l2IoQueue *queue, guint least, GError **error)
       ? 1
       : MAX (MAX (least, queue->capture.reserve + queue->capture.backlog + 1),
             queue->capture.initial -
-                MIN (queue->capture.initial,
-                    queue->capture.downstream.min_buffers));
+                CLAMP (queue->capture.downstream.min_buffers, 1,
+                    queue->capture.initial));
   for (guint n = v4l2io_queue_queued (queue); queued && n < target; n++) {
     g_autoptr (GError) local = NULL;
     g_autoptr (GstBuffer) buffer = v4l2io_spare_pool_get (queue->spare, &local);
@@ -78,6 +78,17 @@ gboolean
 v4l2io_capture_refill (V4l2IoQueue *queue, GError **error)
 {
   return !queue->spare || queue_spares (queue, 0, error);
+}
+
+gboolean
+v4l2io_capture_has_lost_pool (V4l2IoQueue *queue)
+{
+  if (!queue->spare_is_peers ||
+      v4l2io_queue_queued (queue) >= queue->capture.reserve ||
+      v4l2io_pool_is_alive (queue->spare))
+    return FALSE;
+  GST_INFO_OBJECT (queue->owner, "downstream's pool has no buffers any more");
+  return TRUE;
 }
 
 gboolean
@@ -108,14 +119,10 @@ v4l2io_capture_grow (V4l2IoQueue *queue)
   return v4l2io_queue_queued (queue) > queued;
 }
 
-/* Many drivers finish a buffer only when they have the next. But a sink lets go
- * of one frame only when it gets another, so downstream may have two, unless
- * the driver has said what it needs. */
+/* Many drivers finish a buffer only when they have the next. */
 static guint
-fewest_queued (V4l2IoQueue *queue, guint total)
+fewest_queued (V4l2IoQueue *queue, guint total, guint outstanding)
 {
-  guint outstanding = queue->capture.stated > 1 ? 1 : 2;
-
   return v4l2io_queue_uses_file (queue) || total <= outstanding
       ? 1
       : MIN (total - outstanding, queue->capture.reserve);
@@ -126,7 +133,7 @@ v4l2io_capture_is_starved (V4l2IoQueue *queue)
 {
   V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
 
-  return counts.queued < fewest_queued (queue, counts.total);
+  return counts.queued < fewest_queued (queue, counts.total, 1);
 }
 
 gboolean
@@ -160,7 +167,10 @@ v4l2io_capture_resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
     queued++;
     queue->stats.buffers = ++total;
   }
-  return queued < fewest_queued (queue, total);
+  /* A sink releases one frame only when it gets the next, so downstream may
+   * have two, unless the driver has said that it needs more than one. */
+  return queued <
+      fewest_queued (queue, total, queue->capture.stated > 1 ? 1 : 2);
 }
 
 void

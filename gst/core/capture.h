@@ -14,6 +14,10 @@ gboolean v4l2io_capture_ensure_queued (
 /* Queues foreign memory, which no release brings back by itself. */
 gboolean v4l2io_capture_refill (V4l2IoQueue *queue, GError **error);
 
+/* Whether the driver runs short because the owner of downstream's pool has
+ * stopped or lost its device. The queue then needs a new allocation. */
+gboolean v4l2io_capture_has_lost_pool (V4l2IoQueue *queue);
+
 /* Queues one more buffer for a driver that delivers nothing. FALSE at the
  * limit, or if it has delivered with that many before. */
 gboolean v4l2io_capture_grow (V4l2IoQueue *queue);

@@ -157,7 +157,8 @@ v4l2io_queue_explain_qbuf (V4l2IoQueue *queue, gint code, GError **error)
   /* videobuf2-dma-contig answers EFAULT for scattered pages, and EINVAL if they
    * do not fit the kernel's bounce buffer. */
   if (!queue->method->import ||
-      !(code == EFAULT || (code == EINVAL && queue->dma.is_contiguous)))
+      !(code == EFAULT ||
+          (code == EINVAL && queue->dma.is_contiguous && !queue->dma.uses_cpu)))
     return v4l2io_device_explain (device, "VIDIOC_QBUF", code, error);
   return v4l2io_fail (error, code,
       _ ("%s needs physically contiguous memory, and io-mode=%s gives it other "

@@ -114,6 +114,13 @@ v4l2io_recovery_restart (V4l2IoRecovery *recovery, GstClockTime pause)
   recovery->interrupted = TRUE;
 }
 
+void
+v4l2io_recovery_reallocate (V4l2IoRecovery *recovery)
+{
+  v4l2io_recovery_restart (recovery, 0);
+  v4l2io_queue_step_down (recovery->queue, V4L2IO_QUEUE_FORMAT_SET);
+}
+
 /* Errors that a restart with the same settings may cure. EINVAL is
  * what a driver answers when it has stopped a queue by itself. */
 static gboolean

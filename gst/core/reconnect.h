@@ -65,3 +65,6 @@ V4l2IoResult v4l2io_recovery_handle (V4l2IoRecovery *recovery, GError **error);
 
 /* Stops the stream, for a restart after @pause. */
 void v4l2io_recovery_restart (V4l2IoRecovery *recovery, GstClockTime pause);
+
+/* The same at once, with new buffers. */
+void v4l2io_recovery_reallocate (V4l2IoRecovery *recovery);

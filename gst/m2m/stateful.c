@@ -162,6 +162,8 @@ advance (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
             deadline, "changing the format without a last buffer"))
       stop_capture (m2m, V4L2IO_QUEUE_ALLOCATED);
   }
+  if (m2m->state == V4L2IO_M2M_RUNNING && v4l2io_capture_has_lost_pool (queue))
+    stop_capture (m2m, V4L2IO_QUEUE_FORMAT_SET);
   if (m2m->state >= V4L2IO_M2M_RUNNING)
     return v4l2io_capture_refill (queue, error);
   if (!IS_DECODER (m2m))

@@ -179,8 +179,12 @@ decide_allocation (GstBaseSrc *src, GstQuery *query)
   GstV4l2IoBaseSrc *self = SELF (src);
   V4l2IoQueue *queue = QUEUE (src);
   g_autoptr (GError) error = NULL;
+  gboolean was_streaming = v4l2io_queue_is_streaming (queue);
 
   v4l2io_capture_decide_allocation (self->queue, query, TRUE);
+  /* The frames that a change of pool costs are losses. */
+  self->loop.recovery.interrupted |=
+      was_streaming && !v4l2io_queue_is_streaming (queue);
   if (!self->node->device || queue->stale ||
       v4l2io_capture_allocate (self->queue, &error))
     return TRUE;

@@ -273,8 +273,7 @@ measure_backlog (V4l2IoLoop *loop, GstClockTime now)
     return TRUE;
   GST_INFO_OBJECT (
       queue->owner, "restarting with more buffers for the latency");
-  v4l2io_recovery_restart (&loop->recovery, 0);
-  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+  v4l2io_recovery_reallocate (&loop->recovery);
   return FALSE;
 }
 
@@ -293,6 +292,10 @@ capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
   if (!measure_backlog (loop, now) ||
       !v4l2io_signal_watch_check (&loop->signal, now, &deadline))
     return V4L2IO_AGAIN;
+  if (v4l2io_capture_has_lost_pool (queue)) {
+    v4l2io_recovery_reallocate (&loop->recovery);
+    return V4L2IO_AGAIN;
+  }
   if (!v4l2io_capture_refill (queue, error))
     return V4L2IO_FAILED;
   if (!v4l2io_stall_watch_check (&loop->stall, now, &deadline))

@@ -159,8 +159,7 @@ check_growth (V4l2IoStallWatch *watch, GstClockTime now, GstClockTime *deadline)
       "buffers%s",
       counts.total, watch->starting ? "" : ", and adding no more");
   queue->capture.least_count = counts.total;
-  v4l2io_recovery_restart (watch->recovery, 0);
-  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
+  v4l2io_recovery_reallocate (watch->recovery);
   return FALSE;
 }
 

@@ -78,6 +78,38 @@ test_output_reallocates (NO_DATA)
   g_assert_cmpuint (count_imports (), ==, 0);
 }
 
+/* The sink looks for its device only when a frame comes. */
+static void
+test_output_is_unplugged (NO_DATA)
+{
+  load_pair ("0,1");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! " CAMERA " ! " OUTPUT " reconnect=true");
+
+  run_more (run, 8);
+  set_control ("/dev/video5", "disconnect", 1);
+  run_expect (run, GST_MESSAGE_ELEMENT, "v4l2io-device-lost");
+  run_expect (run, GST_MESSAGE_ELEMENT, "v4l2io-device-returned");
+  run_more (run, 16);
+  gint64 copies = count_copies (run);
+  run_frames (run, 8);
+  g_assert_cmpint (count_copies (run), ==, copies);
+  run_assert_accounted (run);
+}
+
+/* Writing into the two that it can spare would have both elements copy. */
+static void
+test_output_has_few_buffers (NO_DATA)
+{
+  load_pair ("0,1");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! " CAMERA " ! " OUTPUT " max-buffers=4");
+
+  run_frames (run, 12);
+  g_assert_cmpint (run_stat (run, "src", "copied"), ==, 0);
+  assert_matches (run_stat_text (run, "tap", "copy-reason"), STALE);
+}
+
 static void
 test_writes_into_display (NO_DATA)
 {
@@ -292,12 +324,14 @@ test_cpu_reader (gconstpointer data)
   load_vivid (reader->driver);
   if (reader->has_cma_heap)
     shell ("ln -s system /dev/dma_heap/linux,cma");
-  g_autoptr (Run) run = run_new (
-      "v4l2iosrc name=src input=2 %s ! " ONE_CHUNK " ! " TAP, reader->options);
+  g_autoptr (Run) run = run_new ("v4l2iosrc name=src input=2 %s ! " ONE_CHUNK
+                                 " ! fakesink name=tap",
+      reader->options);
 
   run_frames (run, 8);
   shell ("rm -f /dev/dma_heap/linux,cma");
   g_assert_cmpstr (run_stat_text (run, "src", "io-mode"), ==, reader->mode);
+  g_assert_cmpint (run_stat (run, "src", "buffers"), ==, 4);
   g_assert_cmpint (run_stat (run, "src", "copied"), ==, 0);
 }
 
@@ -313,6 +347,8 @@ static const Reader readers[] = {
 
 TESTS ({ "/dma/cpu-filled/output", test_writes_into_output, NULL },
     { "/dma/cpu-filled/output-reallocates", test_output_reallocates, NULL },
+    { "/dma/cpu-filled/output-is-unplugged", test_output_is_unplugged, NULL },
+    { "/dma/cpu-filled/few-buffers", test_output_has_few_buffers, NULL },
     { "/dma/cpu-filled/display", test_writes_into_display, NULL },
     { "/dma/cpu-filled/exporting-source", test_copies, NULL },
     { "/dma/cpu-filled/stock-source", test_stock_source, NULL },
