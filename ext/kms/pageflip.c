@@ -226,20 +226,22 @@ flip_thread (gpointer data)
   g_mutex_lock (&self->lock);
   while (!self->quit) {
     dispatch (self);
-    if (self->caller_waits)
-      v4l2io_waiter_wake (&self->node->waiter);
-
-    GstClockTime idle_at = self->commit_time + IDLE_TIMEOUT;
-    if (self->retired) {
+    while (self->retired) {
       self->thread_frees = TRUE;
       unlock_and_free (self);
       g_mutex_lock (&self->lock);
       self->thread_frees = FALSE;
-    } else if (v4l2io_now () < idle_at) {
-      wait_for_work (self, &self->waiter, self->queued != NULL, idle_at);
-    } else {
-      wait_for_work (self, &self->waiter, TRUE, V4L2IO_FOREVER);
     }
+    if (self->caller_waits)
+      v4l2io_waiter_wake (&self->node->waiter);
+
+    /* If the last frame found a flip pending, the next is likely to. Polling
+     * already then saves the wake-up that would start it. */
+    GstClockTime idle_at = self->commit_time + IDLE_TIMEOUT;
+    gboolean polls = self->queued ||
+        (self->pending && self->frames_behind > 0) || v4l2io_now () >= idle_at;
+    wait_for_work (
+        self, &self->waiter, polls, polls ? V4L2IO_FOREVER : idle_at);
   }
   unlock_and_free (self);
   return NULL;
