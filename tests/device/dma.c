@@ -274,7 +274,7 @@ test_scattered (gconstpointer pipeline)
 static void
 test_planes_of_one_dmabuf (NO_DATA)
 {
-  const gsize edges[] = { 0, 640 * 480, 640 * 720 };
+  const gsize edges[] = { 0, 640UL * 480, 640UL * 720 };
 
   if (skip_without_heaps ())
     return;
