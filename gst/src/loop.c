@@ -301,8 +301,12 @@ capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
   if (!v4l2io_stall_watch_check (&loop->stall, now, &deadline))
     return V4L2IO_AGAIN;
 
-  GstClockTime fill_at = v4l2io_filler_deadline (&loop->filler);
-  guint revents = v4l2io_capture_wait (queue, MIN (deadline, fill_at));
+  deadline = MIN (deadline, v4l2io_filler_deadline (&loop->filler));
+  /* The deadline of an earlier wait would cost a wake-up between two frames. */
+  v4l2io_waiter_postpone (
+      queue->waiter, MIN (deadline, now + 2 * queue->config.period), deadline);
+
+  guint revents = v4l2io_capture_wait (queue, deadline);
   if (queue->node->pending)
     return V4L2IO_AGAIN;
   if ((revents & POLLPRI) && v4l2io_signal_watch_events (&loop->signal))

@@ -134,8 +134,10 @@ v4l2io_waiter_wait (
 void
 v4l2io_waiter_postpone (V4l2IoWaiter *waiter, guint64 before, guint64 until)
 {
-  V4L2IO_LOCKED (&waiter->lock);
+  if (waiter->armed >= before)
+    return;
 
+  V4L2IO_LOCKED (&waiter->lock);
   if (!waiter->woken && waiter->armed < before) {
     waiter->armed = until;
     set_timer (waiter, until);
