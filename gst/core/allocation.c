@@ -609,17 +609,17 @@ v4l2io_capture_set_backlog (
 {
   GstClockTime period =
       queue->config.period ? queue->config.period : V4L2IO_USUAL_PERIOD;
-  guint room =
-      queue->capture.bound - MIN (queue->capture.bound, overhead (queue));
+  guint bound = queue->capture.bound;
 
   /* The first period is the frame's own. */
-  queue->capture.backlog = MIN (MAX (age / period, 1) - 1, room);
+  queue->capture.backlog = age < 2 * period
+      ? 0
+      : MIN (age / period - 1, bound - MIN (bound, overhead (queue)));
   if (queue->capture.backlog == 0)
     return TRUE;
 
   V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
-  guint wanted =
-      MIN (queue->capture.backlog + overhead (queue) + 1, queue->capture.bound);
+  guint wanted = MIN (queue->capture.backlog + overhead (queue) + 1, bound);
   if (has_lost && counts.limit < wanted && !v4l2io_queue_can_grow (queue)) {
     queue->capture.least_count = wanted;
     return FALSE;

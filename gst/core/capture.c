@@ -194,7 +194,8 @@ v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline)
   guint events = POLLPRI;
 
   /* Drivers answer POLLERR at once if they have no buffer to fill. */
-  if (v4l2io_queue_is_streaming (queue) && v4l2io_queue_queued (queue) > 0)
+  if (v4l2io_queue_is_streaming (queue) &&
+      v4l2io_slots_any_queued (queue->slots))
     events |= POLLIN;
   else if (queue->spare)
     deadline = MIN (deadline, v4l2io_now () + REFILL_PERIOD);
@@ -277,9 +278,10 @@ add_end_marker (GstBuffer *buffer)
 V4l2IoResult
 v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
 {
-  *frame = (V4l2IoFrame){ 0 };
-
   V4l2IoResult result = v4l2io_queue_dqbuf (queue, &frame->dequeued, error);
+
+  frame->buffer = NULL;
+  frame->needs_end_marker = FALSE;
   if (result != V4L2IO_OK)
     return result;
 

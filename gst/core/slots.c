@@ -41,10 +41,10 @@ struct _V4l2IoSlots
   V4l2IoSlotsParams params;
   V4l2IoRequests *requests;
   GPtrArray *by_index; /* with gaps where slots were removed */
-  guint counts[N_SLOT_STATES];
+  atomic_uint counts[N_SLOT_STATES]; /* one may be read without the lock */
   guint outstanding;
   guint limit;
-  guint dequeues_after_growth; /* until has_just_grown ends */
+  atomic_uint dequeues_after_growth; /* it is read without the lock too */
   V4l2IoWaiter *release_waiter;
   guint64 claims;
   atomic_bool started; /* written by the owner */
@@ -188,10 +188,11 @@ slot_release_and_unlock (V4l2IoSlot *slot)
     v4l2io_slots_unref (slots);
 }
 
-static G_DEFINE_QUARK (v4l2io_slot, slot)
+static G_DEFINE_QUARK (v4l2io_slot, slot);
 
-    /* NULL for memory that is not a slot's. */
-    static V4l2IoSlot *slot_of (gpointer memory)
+/* NULL for memory that is not a slot's. */
+static V4l2IoSlot *
+slot_of (gpointer memory)
 {
   return gst_mini_object_get_qdata (memory, slot_quark ());
 }
@@ -294,19 +295,31 @@ v4l2io_slot_acquire (V4l2IoSlot *slot)
   return buffer;
 }
 
-/* The slot whose memories are those of @buffer. Called with the lock held. */
+static V4l2IoSlot *
+slot_at (V4l2IoSlots *slots, guint index)
+{
+  return index < slots->by_index->len ? slots->by_index->pdata[index] : NULL;
+}
+
+/* The slot whose memories are those of @buffer. Called with the lock held.
+ * slot_of() would take a lock that all mini objects of the process share. */
 static V4l2IoSlot *
 find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 {
   guint n_planes = slots->allocation.format.n_planes;
-  V4l2IoSlot *slot = gst_buffer_n_memory (buffer) == n_planes
-      ? slot_of (gst_buffer_peek_memory (buffer, 0))
-      : NULL;
+  V4l2IoSlot *slot = NULL;
 
-  for (guint i = 0; slot && i < n_planes; i++) {
+  if (gst_buffer_n_memory (buffer) != n_planes)
+    return NULL;
+  for (guint i = 0; i < n_planes; i++) {
     GstMemory *memory = gst_buffer_peek_memory (buffer, i);
 
-    if (slot->owner != slots || slot->memories[i] != memory ||
+    for (guint index = 0; !slot && index < slots->by_index->len; index++) {
+      if (slot_at (slots, index) &&
+          slot_at (slots, index)->memories[0] == memory)
+        slot = slot_at (slots, index);
+    }
+    if (!slot || slot->memories[i] != memory ||
         (exclusively && GST_MINI_OBJECT_REFCOUNT_VALUE (memory) != 1))
       return NULL;
   }
@@ -344,12 +357,6 @@ v4l2io_slots_find_acquired (V4l2IoSlots *slots, GstBuffer *buffer)
   V4l2IoSlot *slot = find_slot (slots, buffer, FALSE);
 
   return slot && slot->state == SLOT_PIPELINE ? slot : NULL;
-}
-
-static V4l2IoSlot *
-slot_at (V4l2IoSlots *slots, guint index)
-{
-  return index < slots->by_index->len ? slots->by_index->pdata[index] : NULL;
 }
 
 static guint
@@ -431,8 +438,19 @@ v4l2io_slots_count (V4l2IoSlots *slots)
 {
   LOCKED (slots);
   return (V4l2IoSlotCounts){ total (slots), slots->counts[SLOT_DRIVER],
-    slots->outstanding, slots->retired ? 0 : slots->limit,
-    slots->dequeues_after_growth > 0 };
+    slots->outstanding, slots->retired ? 0 : slots->limit };
+}
+
+gboolean
+v4l2io_slots_any_queued (V4l2IoSlots *slots)
+{
+  return slots->counts[SLOT_DRIVER] > 0;
+}
+
+gboolean
+v4l2io_slots_have_just_grown (V4l2IoSlots *slots)
+{
+  return slots->dequeues_after_growth > 0;
 }
 
 gboolean
@@ -520,16 +538,15 @@ v4l2io_slots_streamon (V4l2IoSlots *slots, GError **error)
 typedef struct
 {
   GstBuffer *frame;
+  guint n_maps;
   GstMapInfo maps[V4L2IO_MAX_PLANES];
 } Held;
 
 static void
 held_unmap (Held *held)
 {
-  for (guint i = 0; i < V4L2IO_MAX_PLANES; i++) {
-    if (held->maps[i].memory)
-      gst_memory_unmap (held->maps[i].memory, &held->maps[i]);
-  }
+  for (guint i = 0; i < held->n_maps; i++)
+    gst_memory_unmap (held->maps[i].memory, &held->maps[i]);
 }
 
 static void
@@ -539,14 +556,15 @@ held_clear (gpointer held)
   gst_clear_buffer (&((Held *) held)->frame);
 }
 
-/* The driver is done with a slot. @held must be zeroed. */
+/* The driver is done with a slot. @held must have no maps. */
 static void
 slot_done (V4l2IoSlot *slot, gboolean to_pipeline, Held *held)
 {
   gboolean foreign = slot->memories[0] == NULL;
 
   for (guint i = 0; foreign && i < V4L2IO_MAX_PLANES; i++) {
-    held->maps[i] = slot->imports[i].map;
+    if (slot->imports[i].map.memory)
+      held->maps[held->n_maps++] = slot->imports[i].map;
     slot->imports[i].map.memory = NULL;
   }
   slot_set_state (slot,
@@ -809,7 +827,9 @@ gint
 v4l2io_slots_dqbuf (
     V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call)
 {
-  Held held = { 0 };
+  Held held;
+
+  held.n_maps = 0;
   gint code = dequeue (slots, dequeued, call, &held);
 
   held_unmap (&held);

@@ -47,9 +47,6 @@ typedef struct
   guint queued;
   guint outstanding; /* with the pipeline, or there and with the driver too */
   guint limit;
-  /* CREATE_BUFS was called while streaming, and the buffers that were queued
-   * then are not all dequeued yet. */
-  gboolean has_just_grown;
 } V4l2IoSlotCounts;
 
 V4l2IoSlots *v4l2io_slots_new (V4l2IoDevice *device, const V4l2IoFormat *format,
@@ -64,6 +61,12 @@ gboolean v4l2io_slots_retire (V4l2IoSlots *slots);
 /* For the owner to read, until it retires the slots. */
 V4l2IoAllocation *v4l2io_slots_allocation (V4l2IoSlots *slots);
 V4l2IoSlotCounts v4l2io_slots_count (V4l2IoSlots *slots);
+/* Takes no lock, so a QBUF that another thread is in does not count yet. On a
+ * capture queue, that thread then wakes the waiter. */
+gboolean v4l2io_slots_any_queued (V4l2IoSlots *slots);
+/* CREATE_BUFS was called while streaming, and the buffers that were queued then
+ * are not all dequeued yet. */
+gboolean v4l2io_slots_have_just_grown (V4l2IoSlots *slots);
 
 /* Whether each plane of the driver's memory has at least these sizes. */
 gboolean v4l2io_slots_hold (V4l2IoSlots *slots, const gsize *sizes);

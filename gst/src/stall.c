@@ -140,25 +140,27 @@ static gboolean
 check_growth (V4l2IoStallWatch *watch, GstClockTime now, GstClockTime *deadline)
 {
   V4l2IoQueue *queue = watch->queue;
-  V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
-  GstClockTime timeout = MAX (MIN_PERIODS * queue->config.period,
-      watch->starting ? MIN_START_TIMEOUT : MIN_GROWN_TIMEOUT);
 
-  if (!counts.has_just_grown || v4l2io_capture_is_starved (queue)) {
+  if (!v4l2io_slots_have_just_grown (queue->slots) ||
+      v4l2io_capture_is_starved (queue)) {
     v4l2io_watchdog_reset (&watch->grown);
     return TRUE;
   }
+
+  GstClockTime timeout = MAX (MIN_PERIODS * queue->config.period,
+      watch->starting ? MIN_START_TIMEOUT : MIN_GROWN_TIMEOUT);
   if (!v4l2io_watchdog_check (&watch->grown, now, timeout, deadline) ||
       find_faults (watch))
     return TRUE;
 
   /* A camera that has not started may only be slow. */
   queue->node->create_bufs_stops |= !watch->starting;
+  queue->capture.least_count = v4l2io_slots_count (queue->slots).total;
   GST_WARNING_OBJECT (queue->owner,
       "the driver may have stopped at CREATE_BUFS: restarting with %u "
       "buffers%s",
-      counts.total, watch->starting ? "" : ", and adding no more");
-  queue->capture.least_count = counts.total;
+      queue->capture.least_count,
+      watch->starting ? "" : ", and adding no more");
   v4l2io_recovery_reallocate (watch->recovery);
   return FALSE;
 }

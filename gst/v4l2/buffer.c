@@ -143,10 +143,11 @@ static void
 kernel_buffer_init (
     const V4l2IoAllocation *allocation, KernelBuffer *k, guint32 index)
 {
-  *k = (KernelBuffer){ .buffer = { .index = index,
-                           .type = allocation->format.type,
-                           .memory = allocation->memory } };
+  k->buffer = (struct v4l2_buffer){ .index = index,
+    .type = allocation->format.type,
+    .memory = allocation->memory };
   if (V4L2_TYPE_IS_MULTIPLANAR (allocation->format.type)) {
+    memset (k->planes, 0, sizeof k->planes);
     k->buffer.m.planes = k->planes;
     k->buffer.length = allocation->format.n_planes;
   }

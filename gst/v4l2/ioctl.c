@@ -55,7 +55,8 @@ call (gint fd, gulong request, gpointer arg)
   return 0;
 }
 
-static gint
+/* Not inlined, or every call would set its stack frame up. */
+__attribute__ ((noinline)) static gint
 call_and_log (
     GstObject *owner, const gchar *file, gint fd, gulong request, gpointer arg)
 {

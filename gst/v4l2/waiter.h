@@ -3,6 +3,7 @@
 #pragma once
 
 #include <poll.h>
+#include <time.h>
 
 #include "v4l2/error.h"
 
@@ -49,12 +50,19 @@ void v4l2io_waiter_add_events (V4l2IoWaiter *waiter, gint fd);
 guint v4l2io_waiter_wait (
     V4l2IoWaiter *waiter, gint fd, guint events, guint64 deadline);
 
-/* If the current wait would time out @before, it does so at @until instead. */
+/* If the current or next wait would time out @before, it does so at @until. */
 void v4l2io_waiter_postpone (
     V4l2IoWaiter *waiter, guint64 before, guint64 until);
 
 /* Ends the current wait, or else the next one. */
 void v4l2io_waiter_wake (V4l2IoWaiter *waiter);
 
-/* CLOCK_MONOTONIC in ns. */
-#define v4l2io_now() gst_util_get_timestamp ()
+/* In ns, on the clock of V4L2's timestamps and of the timer. */
+static inline guint64
+v4l2io_now (void)
+{
+  struct timespec now;
+
+  clock_gettime (CLOCK_MONOTONIC, &now);
+  return GST_TIMESPEC_TO_TIME (now);
+}
