@@ -28,6 +28,34 @@ parse_alignment (GstVideoAlignment *alignment, const GstStructure *params)
   }
 }
 
+GstQuery *
+v4l2io_allocation_query_copy (GstQuery *query)
+{
+  GstQuery *copy = gst_query_new_allocation (NULL, FALSE);
+
+  for (guint i = 0; i < gst_query_get_n_allocation_pools (query); i++) {
+    g_autoptr (GstBufferPool) pool = NULL;
+    guint size, min, max;
+
+    gst_query_parse_nth_allocation_pool (query, i, &pool, &size, &min, &max);
+    gst_query_add_allocation_pool (copy, pool, size, min, max);
+  }
+  for (guint i = 0; i < gst_query_get_n_allocation_params (query); i++) {
+    g_autoptr (GstAllocator) allocator = NULL;
+    GstAllocationParams params;
+
+    gst_query_parse_nth_allocation_param (query, i, &allocator, &params);
+    gst_query_add_allocation_param (copy, allocator, &params);
+  }
+  for (guint i = 0; i < gst_query_get_n_allocation_metas (query); i++) {
+    const GstStructure *params;
+    GType api = gst_query_parse_nth_allocation_meta (query, i, &params);
+
+    gst_query_add_allocation_meta (copy, api, params);
+  }
+  return copy;
+}
+
 static void
 parse_answer (V4l2IoAllocationParams *downstream, GstQuery *query)
 {

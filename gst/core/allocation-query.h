@@ -10,3 +10,7 @@
 void v4l2io_capture_decide_allocation (
     V4l2IoQueue *queue, GstQuery *query, gboolean may_release);
 void v4l2io_output_propose (V4l2IoQueue *queue, GstQuery *query);
+
+/* A query with the same answer, and no caps. What gst_query_copy() returns
+ * shares its lists with the original, and changes with it. */
+GstQuery *v4l2io_allocation_query_copy (GstQuery *query);

@@ -160,8 +160,8 @@ static gboolean
 decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
 {
   g_autoptr (GstBufferPool) unused = gst_buffer_pool_new ();
-  GstQuery *older =
-      atomic_exchange (&SELF (decoder)->allocation, gst_query_copy (query));
+  GstQuery *older = atomic_exchange (
+      &SELF (decoder)->allocation, v4l2io_allocation_query_copy (query));
 
   gst_clear_query (&older);
   while (gst_query_get_n_allocation_pools (query) > 0)
