@@ -4,9 +4,8 @@ import sys
 from pathlib import Path
 from statistics import median
 
-# The stock encoder does not work with vicodec, and its decoder may not feed v4l2sink. Their cells say so.
-MAY_FAIL = {(work, "stock")
-            for work in ("encode", "usb-to-encoder", "camera-to-encoder", "decoder-to-encoder", "decoder-to-output")}
+# The stock encoder does not work with vicodec. Its cells say so.
+MAY_FAIL = {(work, "stock") for work in ("encode", "usb-to-encoder", "camera-to-encoder", "decoder-to-encoder")}
 # The least share of its frames that a display sink must show. With its defaults, kmssink cannot keep up on an overlay.
 LEAST_SHOWN = {"display": 0.9, "overlay": 0.9}
 LEAST_SHOWN_BY_STOCK = {"display": 0.9, "overlay": 0.5}
