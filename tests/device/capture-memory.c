@@ -13,6 +13,9 @@ test_io_mode (gconstpointer data)
 {
   const gchar *mode = data;
 
+  if ((g_str_equal (mode, "userptr") || g_str_equal (mode, "dmabuf-import")) &&
+      skip_with_dma_contig ())
+    return;
   if (g_str_equal (mode, "dmabuf-import") && skip_without_heaps ())
     return;
   load_vivid ("");
@@ -52,6 +55,8 @@ test_short_reads (NO_DATA)
 static void
 test_udmabuf (NO_DATA)
 {
+  if (skip_with_dma_contig ())
+    return;
   if (skip_without_heaps ())
     return;
   load_vivid ("");
@@ -118,6 +123,8 @@ test_downstream_pool (gconstpointer data)
   gboolean dmabuf = g_str_equal (data, "dmabuf-import");
   const gsize size = (gsize) 640 * 180;
 
+  if (skip_with_dma_contig ())
+    return;
   if (dmabuf && skip_without_heaps ())
     return;
   load_vivid ("");
@@ -240,6 +247,8 @@ test_holding (gconstpointer data)
 {
   const Holding *holding = data;
 
+  if (strstr (holding->options, "userptr") && skip_with_dma_contig ())
+    return;
   load_vivid ("");
   camera_control ("osd_text_mode", 1);
   g_autoptr (Run) run =
@@ -367,6 +376,8 @@ test_cycles (gconstpointer data)
   };
   guint descriptors = 0;
 
+  if (skip_with_dma_contig ())
+    return;
   load_vivid ("");
   camera_control ("osd_text_mode", 1);
   if (data)

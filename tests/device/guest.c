@@ -100,6 +100,14 @@ has_dma_contig (void)
   return g_strcmp0 (g_getenv ("V4L2IO_DMA_CONTIG"), "1") == 0;
 }
 
+gboolean
+skip_with_dma_contig (void)
+{
+  if (has_dma_contig ())
+    g_test_skip ("videobuf2-dma-contig takes no scattered pages");
+  return has_dma_contig ();
+}
+
 void
 load_vivid (const gchar *parameters)
 {

@@ -54,6 +54,9 @@ guint32 hash_bytes (guint32 hash, const guint8 *data, gsize size);
 gboolean kernel_is_at_least (guint major, guint minor);
 /* Skips the test, and is TRUE, on a kernel without dma-heaps. */
 gboolean skip_without_heaps (void);
+/* The same if vivid has videobuf2-dma-contig, for a test that imports scattered
+ * pages. vivid has no USERPTR then, and the guest has no CMA heap. */
+gboolean skip_with_dma_contig (void);
 
 guint count_descriptors (void);
 /* Of video nodes and dmabufs. */

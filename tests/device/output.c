@@ -21,6 +21,9 @@ test_io_mode (gconstpointer data)
 {
   const gchar *mode = data;
 
+  if ((g_str_equal (mode, "userptr") || g_str_equal (mode, "dmabuf-import")) &&
+      skip_with_dma_contig ())
+    return;
   if (g_str_equal (mode, "dmabuf-import") && skip_without_heaps ())
     return;
   for (guint planar = 0; planar < 2; planar++) {
@@ -144,6 +147,8 @@ test_producer_layout (gconstpointer data)
 {
   gboolean planar = data != NULL;
 
+  if (planar && skip_with_dma_contig ())
+    return;
   if (skip_without_heaps ())
     return;
   load_vivid_loop (planar ? "multiplanar=2" : "");
@@ -193,6 +198,8 @@ test_memory_changes (NO_DATA)
 static void
 test_fresh_user_memory (NO_DATA)
 {
+  if (skip_with_dma_contig ())
+    return;
   load_vivid_loop ("");
   g_autoptr (Run) run =
       start_pushing ("io-mode=userptr max-buffers=4 enable-last-sample=false");
@@ -233,6 +240,8 @@ test_refused_import (NO_DATA)
 static void
 test_small_upstream_pool (NO_DATA)
 {
+  if (skip_with_dma_contig ())
+    return;
   load_vivid_loop ("");
   g_autoptr (Run) run =
       start_pushing ("io-mode=userptr enable-last-sample=false");
@@ -258,6 +267,8 @@ test_small_upstream_pool (NO_DATA)
 static void
 test_drain_query (NO_DATA)
 {
+  if (skip_with_dma_contig ())
+    return;
   load_vivid_loop ("");
   g_autoptr (Run) run =
       start_pushing ("io-mode=userptr enable-last-sample=false");
@@ -552,6 +563,8 @@ start_stalled (void)
 static void
 test_stalled_preroll (NO_DATA)
 {
+  if (skip_with_dma_contig ())
+    return;
   g_autoptr (Run) run = start_stalled ();
 
   run_set_state (run, GST_STATE_PAUSED);
@@ -569,6 +582,8 @@ test_stalled_preroll (NO_DATA)
 static void
 test_stalled_end (NO_DATA)
 {
+  if (skip_with_dma_contig ())
+    return;
   g_autoptr (Run) run = start_stalled ();
 
   gst_app_src_end_of_stream (GST_APP_SRC (run_element (run, "app")));
@@ -578,6 +593,8 @@ test_stalled_end (NO_DATA)
 static void
 test_stalled_drain (NO_DATA)
 {
+  if (skip_with_dma_contig ())
+    return;
   g_autoptr (Run) run = start_stalled ();
   g_autoptr (GstQuery) drain = gst_query_new_drain ();
 

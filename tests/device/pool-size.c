@@ -11,6 +11,8 @@
 static void
 test_latency_alone (gconstpointer mode)
 {
+  if (g_str_equal (mode, "userptr") && skip_with_dma_contig ())
+    return;
   load_vivid ("");
   g_autoptr (Run) run =
       run_new ("v4l2iosrc name=src io-mode=%s ! " CAMERA " ! videoconvert ! "
@@ -160,6 +162,8 @@ test_stops_at_create_bufs (gconstpointer data)
 {
   const Ring *ring = data;
 
+  if (g_str_equal (ring->mode, "userptr") && skip_with_dma_contig ())
+    return;
   load_vivid ("");
   shim = (Shim){ .before = stop_at_create_bufs, .driver = ring->driver };
   g_autoptr (Run) run =
