@@ -414,8 +414,9 @@ test_from_decoder (NO_DATA)
   g_assert_cmpint (run_stat (run, "tap", "frames"), ==, 4);
   g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
   g_assert_cmpstr (run_stat_text (run, "tap", "io-mode"), ==, "dmabuf-import");
-  /* Two that the display holds, two queued, and one on its way. */
-  g_assert_cmpint (run_stat (run, "dec", "buffers"), ==, 5);
+  /* Four for coded frames. Of the pictures the display holds two, two are
+   * queued, and one is on its way. */
+  g_assert_cmpint (run_stat (run, "dec", "buffers"), ==, 4 + 5);
 }
 
 static void
