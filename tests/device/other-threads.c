@@ -111,6 +111,7 @@ close_at_warning (
 {
   if (GST_MESSAGE_TYPE (message) == GST_MESSAGE_WARNING)
     gst_element_set_state (element, GST_STATE_NULL);
+  gst_message_unref (message);
   return GST_BUS_DROP;
 }
 
