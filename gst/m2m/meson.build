@@ -1,0 +1,11 @@
+sources += files(
+  'basedec.c',
+  'codec.c',
+  'convert.c',
+  'decoder.c',
+  'encoder.c',
+  'm2m.c',
+  'register.c',
+  'stateful.c',
+  'task.c',
+)

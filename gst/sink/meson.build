@@ -1,0 +1,6 @@
+sources += files(
+  'basesink.c',
+  'datasink.c',
+  'outputsink.c',
+  'sink.c',
+)

@@ -1,0 +1,8 @@
+device_tests += files(
+  'edid.c',
+  'graph.c',
+  'habits.c',
+  'queue.c',
+  'receiver.c',
+  'sensor.c',
+)

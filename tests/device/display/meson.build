@@ -1,0 +1,7 @@
+device_tests += files(
+  'basics.c',
+  'colors.c',
+  'planes.c',
+  'shape.c',
+  'upsets.c',
+)
