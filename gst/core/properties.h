@@ -16,6 +16,7 @@ typedef enum
   V4L2IO_ON_ENCODER = 1 << 5,
   V4L2IO_ON_DECODER = 1 << 6,
   V4L2IO_ON_DISPLAY = 1 << 7,
+  V4L2IO_ON_H264_DECODER = 1 << 8, /* stateless; beside V4L2IO_ON_DECODER */
 } V4l2IoElementKind;
 
 typedef enum
@@ -67,6 +68,7 @@ extern const guint v4l2io_n_properties;
 GType v4l2io_io_mode_get_type (void);
 GType v4l2io_starvation_get_type (void);
 GType v4l2io_corrupt_get_type (void);
+GType v4l2io_compliance_get_type (void);
 GType v4l2io_delivery_get_type (void);
 GType v4l2io_stall_get_type (void);
 GType v4l2io_timestamps_get_type (void);

@@ -36,6 +36,12 @@ DEFINE_ENUM (v4l2io_corrupt_get_type, "GstV4l2IoCorrupt",
     { V4L2IO_CORRUPT_DROP, "Drop the frame", "drop" },
     { V4L2IO_CORRUPT_FLAG, "Deliver it, flagged as corrupted", "flag" })
 
+DEFINE_ENUM (v4l2io_compliance_get_type, "GstV4l2IoCompliance",
+    { V4L2IO_COMPLIANCE_AUTO, "Normal for a live stream, otherwise strict", "auto" },
+    { V4L2IO_COMPLIANCE_STRICT, "Output pictures as the standard says", "strict" },
+    { V4L2IO_COMPLIANCE_NORMAL, "Output early where the order is safe", "normal" },
+    { V4L2IO_COMPLIANCE_FLEXIBLE, "Output early, at the risk of a wrong order", "flexible" })
+
 DEFINE_ENUM (v4l2io_delivery_get_type, "GstV4l2IoDelivery",
     { V4L2IO_DELIVERY_ALL, "Every frame", "all" },
     { V4L2IO_DELIVERY_LATEST, "The newest frame", "latest" })
@@ -193,6 +199,13 @@ const V4l2IoProperty v4l2io_properties[] = {
   { "on-corrupt", SOURCES, PROPERTY_ENUM,
     "What to do with a frame that is flagged, short, empty or a broken JPEG",
     OPTION (on_corrupt), .get_type = v4l2io_corrupt_get_type },
+  { "on-corrupt", V4L2IO_ON_DECODER, PROPERTY_ENUM,
+    "What to do with a picture that is damaged or concealed",
+    OPTION (on_corrupt), .get_type = v4l2io_corrupt_get_type },
+  { "compliance", V4L2IO_ON_H264_DECODER, PROPERTY_ENUM,
+    "How closely to follow H.264's output process; flexible gives the least "
+    "delay",
+    OPTION (compliance), .get_type = v4l2io_compliance_get_type },
   { "delivery", SOURCES, PROPERTY_ENUM,
     "Which frames a slow reader gets; inter-coded streams deliver all",
     OPTION (delivery), .get_type = v4l2io_delivery_get_type },

@@ -19,6 +19,14 @@ typedef enum
 
 typedef enum
 {
+  V4L2IO_COMPLIANCE_AUTO,
+  V4L2IO_COMPLIANCE_STRICT,
+  V4L2IO_COMPLIANCE_NORMAL,
+  V4L2IO_COMPLIANCE_FLEXIBLE,
+} V4l2IoCompliance;
+
+typedef enum
+{
   V4L2IO_DELIVERY_ALL,
   V4L2IO_DELIVERY_LATEST,
 } V4l2IoDelivery;
@@ -67,6 +75,7 @@ typedef struct
   guint max_buffers;
   V4l2IoStarvation on_starvation;
   V4l2IoCorrupt on_corrupt;
+  V4l2IoCompliance compliance;
   V4l2IoDelivery delivery;
   V4l2IoStall on_stall;
   V4l2IoFillerKind filler;
