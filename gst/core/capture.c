@@ -194,8 +194,7 @@ v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline)
   guint events = POLLPRI;
 
   /* Drivers answer POLLERR at once if they have no buffer to fill. */
-  if (v4l2io_queue_is_streaming (queue) &&
-      v4l2io_slots_any_queued (queue->slots))
+  if (v4l2io_queue_is_streaming (queue) && v4l2io_queue_queued (queue) > 0)
     events |= POLLIN;
   else if (queue->spare)
     deadline = MIN (deadline, v4l2io_now () + REFILL_PERIOD);
@@ -280,8 +279,6 @@ v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
 {
   V4l2IoResult result = v4l2io_queue_dqbuf (queue, &frame->dequeued, error);
 
-  frame->buffer = NULL;
-  frame->needs_end_marker = FALSE;
   if (result != V4L2IO_OK)
     return result;
 

@@ -49,8 +49,8 @@ gboolean v4l2io_capture_is_ready (V4l2IoQueue *queue);
 /* Waits for a frame or an event, and returns the poll() events. */
 guint v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline);
 
-/* OK, AGAIN, END or FAILED. It initializes the frame in any case, and clearing
- * that gives it back. */
+/* OK, AGAIN, END or FAILED. @frame must be zeroed, and clearing it gives it
+ * back. */
 V4l2IoResult v4l2io_capture_dqbuf (
     V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error);
 

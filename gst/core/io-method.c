@@ -124,6 +124,14 @@ serial_number (GstMemory *memory)
   return serial;
 }
 
+static GstMapInfo *
+map_import (GstMemory *memory, GstMapFlags flags)
+{
+  g_autofree GstMapInfo *map = g_new0 (GstMapInfo, 1);
+
+  return gst_memory_map (memory, map, flags) ? g_steal_pointer (&map) : NULL;
+}
+
 static const gchar *
 import_pointer (const V4l2IoAllocation *allocation, guint plane,
     GstMemory *memory, gsize start, gsize size, V4l2IoImport *import)
@@ -135,13 +143,11 @@ import_pointer (const V4l2IoAllocation *allocation, guint plane,
 
   if (memory->offset + start + length > memory->maxsize)
     return "the memory is smaller than the driver's buffer size";
-  if (!gst_memory_map (
-          memory, &import->map, output ? GST_MAP_READ : GST_MAP_READWRITE)) {
-    import->map.memory = NULL;
+  import->map = map_import (memory, output ? GST_MAP_READ : GST_MAP_READWRITE);
+  if (!import->map)
     return "the memory cannot be mapped";
-  }
 
-  guint8 *data = import->map.data + start;
+  guint8 *data = import->map->data + start;
   import->id = allocation->file
       ? 0
       : serial_number (memory) << 32 | (guint32) (memory->offset + start);
@@ -149,7 +155,7 @@ import_pointer (const V4l2IoAllocation *allocation, guint plane,
     .length = length, .used = output ? size : 0, .pointer = data
   };
   import->may_lengthen = (output ||
-      start + length < import->map.maxsize) && ((guintptr) (data + length) & page_mask ()) != 0;
+      start + length < import->map->maxsize) && ((guintptr) (data + length) & page_mask ()) != 0;
   return NULL;
 }
 
@@ -184,9 +190,8 @@ import_dmabuf (const V4l2IoAllocation *allocation, guint plane,
    * that. videobuf2's own exporters do nothing in that call. */
   if (!output && allocation->uses_cpu &&
       id.exporter != V4L2IO_EXPORTER_VMALLOC &&
-      id.exporter != V4L2IO_EXPORTER_DMA_CONTIG &&
-      !gst_memory_map (memory, &import->map, GST_MAP_WRITE))
-    import->map.memory = NULL;
+      id.exporter != V4L2IO_EXPORTER_DMA_CONTIG)
+    import->map = map_import (memory, GST_MAP_WRITE);
   return NULL;
 }
 
@@ -250,13 +255,18 @@ v4l2io_method_for_copies (guint needs_dmabuf)
 }
 
 void
+v4l2io_import_unmap (GstMapInfo **map)
+{
+  if (*map)
+    gst_memory_unmap ((*map)->memory, *map);
+  g_clear_pointer (map, g_free);
+}
+
+void
 v4l2io_imports_clear (V4l2IoImport *imports, guint count)
 {
-  for (guint i = 0; i < count; i++) {
-    if (imports[i].map.memory)
-      gst_memory_unmap (imports[i].map.memory, &imports[i].map);
-    imports[i].map.memory = NULL;
-  }
+  for (guint i = 0; i < count; i++)
+    v4l2io_import_unmap (&imports[i].map);
 }
 
 gboolean

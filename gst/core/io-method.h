@@ -29,7 +29,7 @@ typedef struct
   V4l2IoPlane plane;
   gboolean may_lengthen; /* the length can be a byte more */
   gboolean needs_new_mapping; /* or the device would read stale memory */
-  GstMapInfo map; /* to unmap, if its memory is set */
+  GstMapInfo *map; /* of memory that stays mapped while it is queued, or NULL */
 } V4l2IoImport;
 
 typedef GstMemory *(*V4l2IoAllocateFunc) (gsize size, GError **error);
@@ -61,6 +61,8 @@ const V4l2IoMethod *v4l2io_method (V4l2IoIoMode mode);
 /* The one whose own memory suits a frame that the CPU makes. */
 const V4l2IoMethod *v4l2io_method_for_copies (guint needs_dmabuf);
 
+/* Unmaps and frees an import's map, and clears the pointer. */
+void v4l2io_import_unmap (GstMapInfo **map);
 void v4l2io_imports_clear (V4l2IoImport *imports, guint count);
 
 gboolean v4l2io_imports_equal (

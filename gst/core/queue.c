@@ -445,10 +445,12 @@ v4l2io_queue_streamon (V4l2IoQueue *queue, GError **error)
 static void
 read_request (V4l2IoQueue *queue, gint fd, GArray *controls)
 {
-  GstClockTime deadline = v4l2io_now () + REQUEST_TIMEOUT;
+  V4l2IoWatchdog watchdog = V4L2IO_WATCHDOG (queue->owner, "a request");
+  GstClockTime deadline = V4L2IO_FOREVER;
 
   while (!(queue->node->pending & V4L2IO_FLUSHING) &&
-      v4l2io_now () < deadline &&
+      !v4l2io_watchdog_check (
+          &watchdog, v4l2io_now (), REQUEST_TIMEOUT, &deadline) &&
       !v4l2io_waiter_wait (queue->waiter, fd, POLLPRI, deadline))
     continue;
   for (guint i = controls->len; i-- > 0;) {

@@ -41,7 +41,7 @@ struct _V4l2IoSlots
   V4l2IoSlotsParams params;
   V4l2IoRequests *requests;
   GPtrArray *by_index; /* with gaps where slots were removed */
-  atomic_uint counts[N_SLOT_STATES]; /* one may be read without the lock */
+  guint counts[N_SLOT_STATES];
   guint outstanding;
   guint limit;
   atomic_uint dequeues_after_growth; /* it is read without the lock too */
@@ -301,25 +301,19 @@ slot_at (V4l2IoSlots *slots, guint index)
   return index < slots->by_index->len ? slots->by_index->pdata[index] : NULL;
 }
 
-/* The slot whose memories are those of @buffer. Called with the lock held.
- * slot_of() would take a lock that all mini objects of the process share. */
+/* The slot whose memories are those of @buffer. Called with the lock held. */
 static V4l2IoSlot *
 find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 {
   guint n_planes = slots->allocation.format.n_planes;
-  V4l2IoSlot *slot = NULL;
+  V4l2IoSlot *slot = gst_buffer_n_memory (buffer) == n_planes
+      ? slot_of (gst_buffer_peek_memory (buffer, 0))
+      : NULL;
 
-  if (gst_buffer_n_memory (buffer) != n_planes)
-    return NULL;
-  for (guint i = 0; i < n_planes; i++) {
+  for (guint i = 0; slot && i < n_planes; i++) {
     GstMemory *memory = gst_buffer_peek_memory (buffer, i);
 
-    for (guint index = 0; !slot && index < slots->by_index->len; index++) {
-      if (slot_at (slots, index) &&
-          slot_at (slots, index)->memories[0] == memory)
-        slot = slot_at (slots, index);
-    }
-    if (!slot || slot->memories[i] != memory ||
+    if (slot->owner != slots || slot->memories[i] != memory ||
         (exclusively && GST_MINI_OBJECT_REFCOUNT_VALUE (memory) != 1))
       return NULL;
   }
@@ -442,12 +436,6 @@ v4l2io_slots_count (V4l2IoSlots *slots)
 }
 
 gboolean
-v4l2io_slots_any_queued (V4l2IoSlots *slots)
-{
-  return slots->counts[SLOT_DRIVER] > 0;
-}
-
-gboolean
 v4l2io_slots_have_just_grown (V4l2IoSlots *slots)
 {
   return slots->dequeues_after_growth > 0;
@@ -538,15 +526,14 @@ v4l2io_slots_streamon (V4l2IoSlots *slots, GError **error)
 typedef struct
 {
   GstBuffer *frame;
-  guint n_maps;
-  GstMapInfo maps[V4L2IO_MAX_PLANES];
+  GstMapInfo *maps[V4L2IO_MAX_PLANES];
 } Held;
 
 static void
 held_unmap (Held *held)
 {
-  for (guint i = 0; i < held->n_maps; i++)
-    gst_memory_unmap (held->maps[i].memory, &held->maps[i]);
+  for (guint i = 0; i < V4L2IO_MAX_PLANES; i++)
+    v4l2io_import_unmap (&held->maps[i]);
 }
 
 static void
@@ -556,17 +543,14 @@ held_clear (gpointer held)
   gst_clear_buffer (&((Held *) held)->frame);
 }
 
-/* The driver is done with a slot. @held must have no maps. */
+/* The driver is done with a slot. @held must be zeroed. */
 static void
 slot_done (V4l2IoSlot *slot, gboolean to_pipeline, Held *held)
 {
   gboolean foreign = slot->memories[0] == NULL;
 
-  for (guint i = 0; foreign && i < V4L2IO_MAX_PLANES; i++) {
-    if (slot->imports[i].map.memory)
-      held->maps[held->n_maps++] = slot->imports[i].map;
-    slot->imports[i].map.memory = NULL;
-  }
+  for (guint i = 0; foreign && i < V4L2IO_MAX_PLANES; i++)
+    held->maps[i] = g_steal_pointer (&slot->imports[i].map);
   slot_set_state (slot,
       !foreign && (slot->frame || to_pipeline) ? SLOT_PIPELINE : SLOT_FREE);
   held->frame = g_steal_pointer (&slot->frame);
@@ -710,7 +694,7 @@ v4l2io_slots_claim (V4l2IoSlots *slots, V4l2IoImport *imports, gboolean *is_new)
 
   for (guint i = 0; imports && i < n_planes; i++) {
     slot->imports[i] = imports[i];
-    imports[i].map.memory = NULL;
+    imports[i].map = NULL;
   }
   if (is_new)
     *is_new = !known;
@@ -827,9 +811,7 @@ gint
 v4l2io_slots_dqbuf (
     V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call)
 {
-  Held held;
-
-  held.n_maps = 0;
+  Held held = { 0 };
   gint code = dequeue (slots, dequeued, call, &held);
 
   held_unmap (&held);

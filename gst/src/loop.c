@@ -205,7 +205,7 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
     V4l2IoTimedFrame *out, GError **error)
 {
   V4l2IoQueue *queue = loop->queue;
-  g_auto (V4l2IoFrame) frame;
+  g_auto (V4l2IoFrame) frame = { .buffer = NULL };
   V4l2IoResult result = v4l2io_capture_dqbuf (queue, &frame, error);
 
   if (result == V4L2IO_AGAIN && revents)

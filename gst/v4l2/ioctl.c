@@ -55,8 +55,7 @@ call (gint fd, gulong request, gpointer arg)
   return 0;
 }
 
-/* Not inlined, or every call would set its stack frame up. */
-__attribute__ ((noinline)) static gint
+static gint
 call_and_log (
     GstObject *owner, const gchar *file, gint fd, gulong request, gpointer arg)
 {
