@@ -45,4 +45,6 @@ meson.override_dependency('gstv4l2io', gstv4l2io_dep)
 if get_option('default_library') != 'shared'
   import('pkgconfig').generate(plugin, install_dir: plugins_dir / 'pkgconfig')
 endif
-meson.add_devenv({'GST_PLUGIN_PATH': meson.current_build_dir()}, method: 'prepend')
+if meson.version().version_compare('>= 0.62')
+  meson.add_devenv({'GST_PLUGIN_PATH': meson.current_build_dir()}, method: 'prepend')
+endif

@@ -33,10 +33,12 @@ static GstElement *
 create_element (GstDevice *device, const gchar *name)
 {
   GstV4l2IoDevice *self = GST_V4L2IO_DEVICE (device);
+  GstElement *element = gst_element_factory_make (
+      self->output ? "v4l2iosink" : "v4l2iosrc", name);
 
-  return gst_element_factory_make_full (
-      self->output ? "v4l2iosink" : "v4l2iosrc", "name", name, "device",
-      self->path, NULL);
+  if (element)
+    g_object_set (element, "device", self->path, NULL);
+  return element;
 }
 
 static gboolean

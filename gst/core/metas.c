@@ -54,6 +54,7 @@ v4l2io_timecode_from_gst (
   return FALSE;
 }
 
+/* NULL where GStreamer has no custom metas. */
 static const GstMetaInfo *timecode_info;
 /* By whether the clock is the real-time one, then by start of exposure. */
 static GstCaps *references[2][2];
@@ -63,7 +64,7 @@ v4l2io_metas_register (void)
 {
   static const gchar *no_tags[] = { NULL };
 
-  if (timecode_info)
+  if (references[0][0])
     return;
   timecode_info = gst_meta_register_custom (
       V4L2IO_TIMECODE_META, no_tags, NULL, NULL, NULL);
@@ -113,12 +114,19 @@ v4l2io_metas_set_timestamp (GstBuffer *buffer, const V4l2IoBuffer *vbuf,
   }
 }
 
+static GstMeta *
+get_timecode_extra (GstBuffer *buffer)
+{
+  return timecode_info ? gst_buffer_get_meta (buffer, timecode_info->api)
+                       : NULL;
+}
+
 void
 v4l2io_metas_set_timecode (
     GstBuffer *buffer, const V4l2IoBuffer *vbuf, gboolean pooled)
 {
   GstVideoTimeCodeMeta *meta = gst_buffer_get_video_time_code_meta (buffer);
-  GstMeta *extra = gst_buffer_get_meta (buffer, timecode_info->api);
+  GstMeta *extra = get_timecode_extra (buffer);
   GstVideoTimeCode code;
 
   if (!(vbuf->flags & V4L2_BUF_FLAG_TIMECODE) ||
@@ -138,6 +146,8 @@ v4l2io_metas_set_timecode (
   } else {
     keep (gst_buffer_add_video_time_code_meta (buffer, &code), pooled);
   }
+  if (!timecode_info)
+    return;
   if (!extra) {
     extra = gst_buffer_add_meta (buffer, timecode_info, NULL);
     keep (extra, pooled);
@@ -156,8 +166,7 @@ v4l2io_metas_get_timecode (GstBuffer *buffer, V4l2IoBuffer *to)
   if (!meta || !v4l2io_timecode_from_gst (&meta->tc, &to->timecode))
     return;
 
-  GstCustomMeta *extra =
-      (GstCustomMeta *) gst_buffer_get_meta (buffer, timecode_info->api);
+  GstCustomMeta *extra = (GstCustomMeta *) get_timecode_extra (buffer);
   if (extra) {
     gst_structure_get_uint (
         gst_custom_meta_get_structure (extra), "user-bits", &bits);
@@ -172,7 +181,10 @@ v4l2io_metas_get_timecode (GstBuffer *buffer, V4l2IoBuffer *to)
 void
 v4l2io_metas_add_controls (GstBuffer *buffer, GArray *controls)
 {
-  v4l2io_controls_to_structure (controls,
-      gst_custom_meta_get_structure (
-          gst_buffer_add_custom_meta (buffer, V4L2IO_CONTROLS_META)));
+  GstCustomMeta *meta =
+      gst_buffer_add_custom_meta (buffer, V4L2IO_CONTROLS_META);
+
+  if (meta)
+    v4l2io_controls_to_structure (
+        controls, gst_custom_meta_get_structure (meta));
 }

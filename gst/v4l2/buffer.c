@@ -251,7 +251,7 @@ v4l2io_max_num_buffers (V4l2IoDevice *device, guint32 type)
   if (!v4l2io_device_try (device, VIDIOC_CREATE_BUFS, &create) ||
       !(create.capabilities & V4L2_BUF_CAP_SUPPORTS_MAX_NUM_BUFFERS))
     return VIDEO_MAX_FRAME;
-  return CLAMP (V4L2IO_MAX_NUM_BUFFERS (create), 1, V4L2IO_MAX_BUFFERS);
+  return CLAMP (create.max_num_buffers, 1, V4L2IO_MAX_BUFFERS);
 }
 
 static gboolean

@@ -1,7 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "v4l2/describe.h"
 
-#include <linux/dma-heap.h>
 #include <linux/sync_file.h>
 #include <string.h>
 

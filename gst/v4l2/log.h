@@ -5,7 +5,7 @@
  * and TRACE for those that are made for each frame. */
 #pragma once
 
-#include <gst/gst.h>
+#include "../compat.h"
 
 GST_DEBUG_CATEGORY_EXTERN (v4l2io_debug);
 GST_DEBUG_CATEGORY_EXTERN (v4l2io_ioctl_debug);

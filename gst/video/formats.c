@@ -23,7 +23,7 @@
       ONE_BAYER (SRGGB##depth, "rggb" suffix, bits)
 
 /* Of two rows with the same caps, the first that the device has is taken. */
-static const V4l2IoFormatInfo table[] = {
+static const V4l2IoFormatInfo all_formats[] = {
   RAW (YUYV, "YUY2", "YUYV"),
   RAW (UYVY, "UYVY", "UYVY"),
   RAW (NV12, "NV12", "NV12"),
@@ -139,16 +139,31 @@ static const V4l2IoFormatInfo table[] = {
 const V4l2IoFormatInfo *
 v4l2io_format_info_table (guint *count)
 {
-  *count = G_N_ELEMENTS (table);
+  static V4l2IoFormatInfo table[G_N_ELEMENTS (all_formats)];
+  static gsize length;
+
+  if (g_once_init_enter (&length)) {
+    gsize n = 0;
+
+    for (guint i = 0; i < G_N_ELEMENTS (all_formats); i++) {
+      if (all_formats[i].kind != V4L2IO_KIND_RAW ||
+          v4l2io_format_info_video_format (&all_formats[i]) !=
+              GST_VIDEO_FORMAT_UNKNOWN)
+        table[n++] = all_formats[i];
+    }
+    g_once_init_leave (&length, n);
+  }
+  *count = length;
   return table;
 }
 
 guint
 v4l2io_format_info_rank (const V4l2IoFormatInfo *info)
 {
-  guint i = 0;
+  guint count, i = 0;
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
-  while (i < G_N_ELEMENTS (table) && table[i].fourcc != info->fourcc)
+  while (i < count && table[i].fourcc != info->fourcc)
     i++;
   return i;
 }
@@ -158,9 +173,10 @@ v4l2io_format_info_describe (guint32 fourcc, gboolean compressed)
 {
   V4l2IoFormatInfo unknown = { fourcc,
     compressed ? V4L2IO_KIND_INTER : V4L2IO_KIND_OPAQUE, NULL, NULL, 0 };
-  guint rank = v4l2io_format_info_rank (&unknown);
+  guint count, rank = v4l2io_format_info_rank (&unknown);
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
-  return rank < G_N_ELEMENTS (table) ? table[rank] : unknown;
+  return rank < count ? table[rank] : unknown;
 }
 
 GstVideoFormat
@@ -268,9 +284,11 @@ GstCaps *
 v4l2io_template_caps (gboolean with_coded)
 {
   GstCaps *caps = gst_caps_new_empty ();
+  guint count;
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   for (guint variant = 0; variant < V4L2IO_N_VARIANTS; variant++) {
-    for (guint i = 0; i < G_N_ELEMENTS (table); i++) {
+    for (guint i = 0; i < count; i++) {
       gboolean coded = v4l2io_format_info_is_coded (&table[i]);
       g_autoptr (GstCaps) one = v4l2io_format_info_to_caps (&table[i], variant);
 

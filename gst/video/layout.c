@@ -53,8 +53,8 @@ count_rows (const GstVideoFormatInfo *finfo, guint plane, guint height)
       finfo, first_component (finfo, plane), (gint) height);
   if (!GST_VIDEO_FORMAT_INFO_IS_TILED (finfo))
     return rows;
-  return (rows + finfo->tile_info[plane].height - 1) /
-      finfo->tile_info[plane].height;
+  return (rows + GST_VIDEO_FORMAT_INFO_TILE_HEIGHT (finfo, plane) - 1) /
+      GST_VIDEO_FORMAT_INFO_TILE_HEIGHT (finfo, plane);
 }
 
 static V4l2IoLayoutPlane
@@ -67,7 +67,7 @@ plain_plane (const GstVideoInfo *video_info, guint index)
     count_rows (finfo, index, video_info->height), 0 };
 
   if (GST_VIDEO_FORMAT_INFO_IS_TILED (finfo)) {
-    plane.tile_size = finfo->tile_info[index].size;
+    plane.tile_size = GST_VIDEO_FORMAT_INFO_TILE_SIZE (finfo, index);
     plane.stride = plane.row_bytes =
         (gsize) GST_VIDEO_TILE_X_TILES (video_info->stride[index]) *
         plane.tile_size;
@@ -125,8 +125,8 @@ plane_stride (
   if (!finfo)
     return stride;
   if (GST_VIDEO_FORMAT_INFO_IS_TILED (finfo))
-    return stride / finfo->tile_info[plane].stride *
-        finfo->tile_info[plane].size;
+    return stride / GST_VIDEO_FORMAT_INFO_TILE_STRIDE (finfo, plane) *
+        GST_VIDEO_FORMAT_INFO_TILE_SIZE (finfo, plane);
   if (format->n_planes > 1 || stride > V4L2IO_MAX_PLANE_SIZE / 4)
     return stride;
   return gst_video_format_info_extrapolate_stride (
@@ -326,6 +326,6 @@ v4l2io_layout_bytes_per_line (
   const V4l2IoLayoutPlane *p = &layout->planes[plane];
 
   return p->tile_size ? p->stride / p->tile_size *
-          video_format_info (info)->tile_info[plane].stride
+          GST_VIDEO_FORMAT_INFO_TILE_STRIDE (video_format_info (info), plane)
                       : p->stride;
 }

@@ -3,7 +3,7 @@
  */
 #pragma once
 
-#include <glib.h>
+#include "compat.h"
 
 /* Bytes that mean something to a parser, which chance would seldom write. */
 typedef struct

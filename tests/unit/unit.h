@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #pragma once
 
-#include <gst/gst.h>
+#include "compat.h"
 
 void add_coded_tests (void);
 void add_edid_tests (void);
