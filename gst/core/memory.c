@@ -4,8 +4,11 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <sys/vfs.h>
 
 #include "v4l2/waiter.h"
+
+#define GST_CAT_DEFAULT v4l2io_debug
 
 typedef struct
 {
@@ -195,12 +198,23 @@ v4l2io_dmabuf_memory_new (gint fd, gsize size)
       allocator, fd, size, GST_FD_MEMORY_FLAG_KEEP_MAPPED);
 }
 
+/* Before Linux 5.3 dmabufs have no file system of their own, and all share the
+ * one anonymous inode. */
+static gboolean
+has_own_inode (gint fd)
+{
+  struct statfs system;
+
+  return fstatfs (fd, &system) == 0 && system.f_type != ANON_INODE_FS_MAGIC;
+}
+
 gboolean
 v4l2io_dmabuf_identify (GstMemory *memory, V4l2IoDmabufId *id)
 {
   /* Two branches of a tee may meet a memory at the same moment. */
   static GMutex lock;
   static GQuark quark;
+  static guint64 last_serial = G_MAXINT64;
   GstMemory *whole = memory->parent ? memory->parent : memory;
   V4L2IO_LOCKED (&lock);
   struct stat st;
@@ -215,12 +229,20 @@ v4l2io_dmabuf_identify (GstMemory *memory, V4l2IoDmabufId *id)
     return TRUE;
   }
 
-  if (!gst_is_dmabuf_memory (whole) ||
-      fstat (gst_dmabuf_memory_get_fd (whole), &st) != 0)
+  gint fd =
+      gst_is_dmabuf_memory (whole) ? gst_dmabuf_memory_get_fd (whole) : -1;
+  if (fd < 0 || fstat (fd, &st) != 0)
     return FALSE;
-  *id = (V4l2IoDmabufId){ st.st_ino,
-    st.st_size > 0 ? (gsize) st.st_size : whole->maxsize,
-    v4l2io_dmabuf_exporter (gst_dmabuf_memory_get_fd (whole)) };
+
+  /* The shared inode has no size either. */
+  off_t size = st.st_size > 0 ? st.st_size : lseek (fd, 0, SEEK_END);
+  *id = (V4l2IoDmabufId){ st.st_ino, size > 0 ? (gsize) size : whole->maxsize,
+    v4l2io_dmabuf_exporter (fd) };
+  if (!has_own_inode (fd)) {
+    id->inode = ++last_serial;
+    GST_DEBUG (
+        "dmabuf %d has no inode of its own: it is known by its GstMemory", fd);
+  }
   gst_mini_object_set_qdata (
       GST_MINI_OBJECT_CAST (whole), quark, g_memdup2 (id, sizeof *id), g_free);
   return TRUE;

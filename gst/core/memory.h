@@ -23,7 +23,9 @@ GstMemory *v4l2io_dmabuf_memory_new (gint fd, gsize size);
 
 typedef struct
 {
-  guint64 inode; /* descriptor numbers are reused; this is not */
+  /* Descriptor numbers are reused; this is not. Where dmabufs share one inode,
+   * it is a number that no other GstMemory has. */
+  guint64 inode;
   gsize size;
   V4l2IoExporter exporter;
 } V4l2IoDmabufId;
