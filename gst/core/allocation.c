@@ -153,6 +153,7 @@ v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
   params.frame_size = queue->config.layout.n_planes
       ? queue->config.layout.sizes[0]
       : queue->config.layout.needed[0];
+  params.sends_pictures = queue->is_output && queue->config.layout.n_planes > 0;
   apply_cache_hints (&params,
       options->cache_hints == V4L2IO_CACHE_AUTO ? cache : options->cache_hints);
 

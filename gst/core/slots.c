@@ -106,6 +106,19 @@ slot_free (V4l2IoSlot *slot)
   g_free (slot);
 }
 
+/* A driver may answer a picture without its padding with EINVAL. v4l2sink
+ * sends the sizeimage as bytesused, and v4l2-ctl the plane's length. TRUE if
+ * @size is more than the plane had. */
+static gboolean
+include_padding (V4l2IoPlane *plane, guint32 size)
+{
+  guint32 used = plane->used;
+
+  plane->used =
+      MAX (used, MIN ((guint64) plane->data_offset + size, plane->length));
+  return plane->used > used;
+}
+
 static void
 slot_fill_buffer (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
 {
@@ -118,7 +131,27 @@ slot_fill_buffer (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
       buffer->planes[i].length = slot->memories[i]->maxsize;
     else
       buffer->planes[i] = slot->imports[i].plane;
+    if (slots->params.sends_pictures)
+      include_padding (
+          &buffer->planes[i], slots->allocation.format.planes[i].size);
   }
+}
+
+/* vivid of Linux 5.10 allocates the second plane of NV12M at twice its
+ * sizeimage, and wants all of it. */
+static gboolean
+use_whole_planes (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
+{
+  gboolean changed = FALSE;
+
+  for (guint i = 0; slot->owner->params.sends_pictures &&
+       i < V4L2IO_MAX_PLANES && slot->memories[i];
+       i++)
+    changed |= include_padding (&buffer->planes[i], buffer->planes[i].length);
+  if (changed)
+    GST_LOG_OBJECT (slot->owner->allocation.device->owner,
+        "trying again with each plane's length as bytesused");
+  return changed;
 }
 
 static gint
@@ -129,6 +162,8 @@ slot_qbuf (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
 
   slot_fill_buffer (slot, buffer);
   if (!slots->requests)
+    code = v4l2io_qbuf (&slots->allocation, buffer);
+  if (code == EINVAL && use_whole_planes (slot, buffer))
     code = v4l2io_qbuf (&slots->allocation, buffer);
   if (code == EBADR) {
     if (!slots->requests)
