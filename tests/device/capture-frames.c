@@ -129,6 +129,9 @@ test_other_pipeline_clock (NO_DATA)
 static void
 test_drops_across_wrap (NO_DATA)
 {
+  if (skip_before_kernel (
+          6, 1, "vivid's timestamps wrap with the sequence number"))
+    return;
   load_vivid ("");
   camera_control ("wrap_sequence_number", 1);
   camera_control ("percentage_of_dropped_buffers", 25);
@@ -283,6 +286,8 @@ assert_timecode (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
       GST_BUFFER_OFFSET (buffer));
   g_assert_true (code->config.flags & GST_VIDEO_TIME_CODE_FLAGS_DROP_FRAME);
   g_assert_cmpuint (code->config.fps_n, ==, 30000);
+  if (!HAS_CUSTOM_METAS)
+    return;
   gst_structure_get_uint (
       gst_custom_meta_get_structure (
           gst_buffer_get_custom_meta (buffer, "GstV4l2IoTimecodeMeta")),

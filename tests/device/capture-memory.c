@@ -439,6 +439,8 @@ test_cache_hints (NO_DATA)
     { "cache-hints=device", FALSE, FALSE, TRUE },
   };
 
+  if (skip_before_kernel (5, 16, "REQBUFS has no flags"))
+    return;
   load_vivid ("cache_hints=1");
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
     g_autoptr (Run) run = run_new (

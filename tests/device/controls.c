@@ -13,6 +13,7 @@ test_extra_controls (NO_DATA)
   g_autoptr (Run) run =
       run_new ("v4l2iosrc name=src brightness=33 ! " SMALL " ! " TAP);
   gint brightness;
+  gboolean has_dynamic_arrays = kernel_is_at_least (6, 0);
 
   run_set (run, "src", "extra-controls",
       "c,contrast=7,test_pattern=gray_ramp,boolean=false,"
@@ -25,17 +26,22 @@ test_extra_controls (NO_DATA)
       "no control \"brightnes\". The nearest names: brightness");
   run_expect (
       run, GST_MESSAGE_WARNING, "\"menu\" .* takes: menu_item_1, menu_item_3");
+  if (!has_dynamic_arrays)
+    run_expect (run, GST_MESSAGE_WARNING, "no control \"u32_dynamic_array\"");
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 
-  assert_matches (
-      shell ("v4l2-ctl -C integer_64_bits,boolean,integer_menu,string"),
-      "(?=.*-9000000000000000001)(?=.*boolean: 0)"
-      "(?=.*integer_menu: 7)(?=.*'abc')");
-  assert_matches (shell ("v4l2-ctl -C test_pattern"), "Gray Ramp");
+  /* Before 1.22, v4l2-ctl -C cuts a value to 32 bits. */
+  assert_matches (shell ("v4l2-ctl -l"),
+      "integer_64_bits [^\n]* value=-9000000000000000001");
+  assert_matches (shell ("v4l2-ctl -C boolean,integer_menu,string"),
+      "(?=.*boolean: 0)(?=.*integer_menu: 7)(?=.*'abc')");
+  assert_matches (shell ("v4l2-ctl -L"),
+      "test_pattern [^\n]* value=(\\d+)\\b.*?\\s\\1: Gray Ramp");
   assert_matches (shell ("v4l2-ctl -C u16_8x16_matrix"), "\\[7\\]: +99, +99");
   g_assert_cmpint (control ("contrast"), ==, 7);
   g_assert_cmpint (control ("brightness"), ==, 33);
-  assert_matches (shell ("v4l2-ctl -C u32_dynamic_array"), "11, +12, +13");
+  if (has_dynamic_arrays)
+    assert_matches (shell ("v4l2-ctl -C u32_dynamic_array"), "11, +12, +13");
   g_assert_cmpint (control ("bitmask"), ==, 0x80000000);
 
   camera_control ("brightness", 44);
@@ -299,6 +305,9 @@ test_requests (gconstpointer data)
   for (guint i = 0; i < run->frames->len; i++) {
     gint value = g_array_index (values, gint, i);
 
+    /* Then the picture is all that tells which request a frame had. */
+    if (!HAS_CUSTOM_METAS && SEEN (run, i)->hash != usual)
+      value = SEEN (run, i)->hash == dark ? 20 : 255;
     g_assert_cmphex (SEEN (run, i)->hash, ==,
         value < 0 ? usual : (value == 20 ? dark : bright));
     if (value >= 0)
@@ -311,6 +320,8 @@ test_requests (gconstpointer data)
 static void
 test_no_requests (NO_DATA)
 {
+  if (skip_before_kernel (6, 1, "vivid has no supports_requests"))
+    return;
   load_vivid ("supports_requests=0");
   g_autoptr (Run) run = run_new ("v4l2iosrc name=src ! " SMALL " ! " TAP);
 

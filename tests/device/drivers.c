@@ -107,6 +107,8 @@ test_dynamic_array (NO_DATA)
 {
   static const guint32 values[] = { 11, 12, 13, 14, 15 };
 
+  if (skip_before_kernel (6, 0, "there are no dynamic arrays"))
+    return;
   load_vivid ("");
   g_autoptr (V4l2IoDevice) device =
       v4l2io_device_open (NULL, "/dev/video0", NULL);

@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Unplugging, stalls, signals, media graphs, and the words of each error. */
+#include <grp.h>
 #include <linux/media.h>
 #include <sys/fsuid.h>
 
@@ -337,6 +338,8 @@ test_error_texts (NO_DATA)
   run_fails ("v4l2iosrc ! " TAP, "/dev/video0 is busy .* v4l2-ctl \\(pid");
   shell_end (holder, TRUE);
 
+  if (!getgrnam ("audio"))
+    guest_lacks ("the group audio");
   shell ("chgrp audio /dev/video0; chmod 660 /dev/video0");
   setfsuid (65534);
   run_fails ("v4l2iosrc ! " TAP, "Join the group \"audio\"");

@@ -11,6 +11,25 @@
 
 #define OUTPUT_FILE "/run/tmp/shell-output"
 
+#define COMMAND_NOT_FOUND 127
+
+jmp_buf skipped_test;
+
+void
+guest_lacks (const gchar *what)
+{
+#ifdef __x86_64__
+  g_error ("the guest lacks %s", what);
+#else
+  gchar *reason =
+      g_strdelimit (g_strconcat ("the guest lacks ", what, NULL), "\n", ' ');
+
+  g_test_skip (reason);
+  g_free (reason);
+  longjmp (skipped_test, 1);
+#endif
+}
+
 /* posix_spawn(), since forking a process under ASan is slow. */
 static GPid
 spawn (const gchar *command)
@@ -39,6 +58,8 @@ shell (const gchar *format, ...)
   waitpid (spawn (redirected), &status, 0);
   g_clear_pointer (&output, g_free);
   g_file_get_contents (OUTPUT_FILE, &output, NULL, NULL);
+  if (WEXITSTATUS (status) == COMMAND_NOT_FOUND)
+    guest_lacks (output);
   if (status != 0)
     g_error ("status %d from %s: %s", status, command, output);
   return output;
@@ -88,9 +109,38 @@ unload_drivers (void)
   }
 }
 
+gboolean
+has_driver (const gchar *name)
+{
+  static gchar *modules;
+  g_autofree gchar *file = g_strdup_printf ("/%s.ko", name);
+
+  if (!modules) {
+    struct utsname system;
+
+    uname (&system);
+    g_autofree gchar *path = g_strdup_printf ("%s/lib/modules/%s/modules.dep",
+        g_getenv ("V4L2IO_GUEST"), system.release);
+    g_assert_true (g_file_get_contents (path, &modules, NULL, NULL));
+    g_strdelimit (modules, "-", '_');
+  }
+  return strstr (modules, g_strdelimit (file, "-", '_')) != NULL;
+}
+
+static void
+need_driver (const gchar *name_and_parameters)
+{
+  g_autofree gchar *name =
+      g_strndup (name_and_parameters, strcspn (name_and_parameters, " "));
+
+  if (!has_driver (name))
+    guest_lacks (name);
+}
+
 void
 load_driver (const gchar *name_and_parameters)
 {
+  need_driver (name_and_parameters);
   shell ("modprobe -d \"$V4L2IO_GUEST\" %s", name_and_parameters);
 }
 
@@ -146,6 +196,7 @@ load_m2m (void)
 void
 load_loopback (const gchar *parameters)
 {
+  need_driver ("v4l2loopback");
   unload_drivers ();
   shell ("if [ \"$V4L2IO_LOOPBACK\" ]; then insmod \"$V4L2IO_LOOPBACK\" "
          "video_nr=20 %s; "
@@ -233,9 +284,19 @@ kernel_is_at_least (guint major, guint minor)
 }
 
 gboolean
+skip_before_kernel (guint major, guint minor, const gchar *lack)
+{
+  if (!kernel_is_at_least (major, minor))
+    g_test_skip (lack);
+  return !kernel_is_at_least (major, minor);
+}
+
+gboolean
 skip_without_heaps (void)
 {
-  gboolean lacking = !g_file_test ("/dev/dma_heap/system", G_FILE_TEST_EXISTS);
+  gboolean lacking =
+      !g_file_test ("/dev/dma_heap/system", G_FILE_TEST_EXISTS) &&
+      !g_file_test ("/dev/udmabuf", G_FILE_TEST_EXISTS);
 
   if (lacking)
     g_test_skip ("this kernel has neither dma-heaps nor udmabuf");

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <gst/video/video.h>
+#include <setjmp.h>
 
 #include "v4l2/controls.h"
 
@@ -20,6 +21,11 @@ enum
   HDMI
 };
 
+/* The ARM guests have few drivers, programs and elements. There this skips the
+ * test, by a jump to skipped_test. In any other guest the test fails. */
+G_GNUC_NORETURN void guest_lacks (const gchar *what);
+extern jmp_buf skipped_test;
+
 /* Asserts that the command succeeds, and returns what it printed. The text
  * lasts until the next call. */
 const gchar *shell (const gchar *format, ...) G_GNUC_PRINTF (1, 2);
@@ -27,6 +33,7 @@ const gchar *shell (const gchar *format, ...) G_GNUC_PRINTF (1, 2);
 GPid shell_start (const gchar *format, ...) G_GNUC_PRINTF (1, 2);
 void shell_end (GPid pid, gboolean kill_it);
 
+gboolean has_driver (const gchar *name);
 void unload_drivers (void);
 void load_driver (const gchar *name_and_parameters);
 
@@ -52,7 +59,12 @@ guint32 hash_bytes (guint32 hash, const guint8 *data, gsize size);
 #define HASH_START 2166136261u
 
 gboolean kernel_is_at_least (guint major, guint minor);
-/* Skips the test, and is TRUE, on a kernel without dma-heaps. */
+/* Skips the test, and is TRUE, on an older kernel, whose vivid has this @lack.
+ */
+gboolean skip_before_kernel (guint major, guint minor, const gchar *lack);
+/* GStreamer has custom metas since 1.20. */
+#define HAS_CUSTOM_METAS GST_CHECK_VERSION (1, 20, 0)
+/* Skips the test, and is TRUE, on a kernel without dma-heaps or udmabuf. */
 gboolean skip_without_heaps (void);
 /* The same if vivid has videobuf2-dma-contig, for a test that imports scattered
  * pages. vivid has no USERPTR then, and the guest has no CMA heap. */

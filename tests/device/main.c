@@ -1,8 +1,12 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* The device tests. They run in the guest, with the plugin linked in. */
-#include "visl.h"
+#include "run.h"
 
 GST_PLUGIN_STATIC_DECLARE (v4l2io);
+
+/* A test that is skipped halfway frees nothing. With this status, in-guest
+ * starts a new process for the rest. */
+#define EXIT_RESTART 77
 
 static GPtrArray *all_cases;
 
@@ -41,8 +45,9 @@ set_up (void)
       gst_registry_find_plugin (gst_registry_get (), "v4l2io");
   if (installed)
     gst_registry_remove_plugin (gst_registry_get (), installed);
-  load_m2m ();
-  if (kernel_has_visl ())
+  if (has_driver ("vim2m"))
+    load_m2m ();
+  if (has_driver ("visl"))
     load_driver ("visl");
   GST_PLUGIN_STATIC_REGISTER (v4l2io);
 }
@@ -50,14 +55,23 @@ set_up (void)
 static void
 run_case (gconstpointer data)
 {
+  static gboolean has_leftovers;
   const TestCase *test = data;
 
+  if (has_leftovers)
+    _exit (EXIT_RESTART);
   if (!gst_is_initialized ())
     set_up ();
   shim_reset ();
-  test->function (test->data);
+
+  guint descriptors = count_descriptors ();
+  if (setjmp (skipped_test) == 0)
+    test->function (test->data);
+  else
+    has_leftovers = count_descriptors () != descriptors;
   shim_reset ();
-  unload_drivers ();
+  if (!has_leftovers)
+    unload_drivers ();
 }
 
 int

@@ -1,5 +1,5 @@
 # These run in the guest: see scripts/test.
-if libdrm_dep.found() and codecparsers_dep.found()
+if libdrm_dep.found()
   device_tests = []
   subdir('board')
   subdir('display')
@@ -27,6 +27,7 @@ if libdrm_dep.found() and codecparsers_dep.found()
     'loopback.c',
     'main.c',
     'mix.c',
+    'old-kernels.c',
     'other-threads.c',
     'output.c',
     'pool-size.c',
@@ -43,14 +44,14 @@ if libdrm_dep.found() and codecparsers_dep.found()
     'usb-unplug.c',
     'usb.c',
     'vendors.c',
-    'visl.c',
+    codecparsers_dep.found() ? 'visl.c' : [],
     'webcam.c',
-    h264_writer,
+    codecparsers_dep.found() ? h264_writer : [],
     meson.project_source_root() / 'tests/fuzz/mutate.c',
     meson.project_source_root() / 'gst/plugin.c',
     include_directories: [h264_includes, '../fuzz'],
     c_args: ['-DGST_PLUGIN_BUILD_STATIC', ext_args, '-DSOURCE_ROOT="@0@"'.format(meson.project_source_root())],
-    dependencies: [core_dep, dependency('gstreamer-app-1.0'), dependency('gstreamer-controller-1.0')],
+    dependencies: [core_dep, dependency('gstreamer-app-1.0'), dependency('gstreamer-controller-1.0'), dependency('threads')],
     export_dynamic: true,
     build_by_default: get_option('b_sanitize') != 'none',
   )

@@ -27,6 +27,10 @@ test_io_mode (gconstpointer data)
   if (g_str_equal (mode, "dmabuf-import") && skip_without_heaps ())
     return;
   for (guint planar = 0; planar < 2; planar++) {
+    if (planar && g_str_equal (mode, "userptr") &&
+        skip_before_kernel (
+            6, 1, "vivid wants more memory for NM12 than its sizeimage"))
+      return;
     load_vivid_loop (planar ? "multiplanar=2" : "");
     g_autoptr (Run) run = run_new (
         "videotestsrc pattern=smpte75 ! "

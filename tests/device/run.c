@@ -7,12 +7,15 @@
 
 #include "v4l2/waiter.h"
 
+#ifndef MADV_POPULATE_READ
+#define MADV_POPULATE_READ 22
+#endif
+
 #define PATIENCE (60 * G_TIME_SPAN_SECOND)
 /* A stop can come after the source has passed over the buffers of its pool, and
  * before it has delivered the frame whose offset would show that. */
 #define MAX_LOSSES_AT_STOP 4
-#define LOCKED(run) \
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&(run)->lock)
+#define LOCKED(run) V4L2IO_LOCKED (&(run)->lock)
 
 typedef struct
 {
@@ -183,10 +186,11 @@ page_in (struct dl_phdr_info *object, G_GNUC_UNUSED size_t size,
   for (guint i = 0; i < object->dlpi_phnum; i++) {
     const ElfW (Phdr) *segment = &object->dlpi_phdr[i];
     guintptr start = object->dlpi_addr + segment->p_vaddr;
+    guintptr into_page = start % sysconf (_SC_PAGESIZE);
 
     if (segment->p_type == PT_LOAD)
-      madvise (GSIZE_TO_POINTER (start - start % 4096),
-          segment->p_filesz + start % 4096, MADV_POPULATE_READ);
+      madvise (GSIZE_TO_POINTER (start - into_page),
+          segment->p_filesz + into_page, MADV_POPULATE_READ);
   }
   return 0;
 }
@@ -220,8 +224,11 @@ run_new (const gchar *format, ...)
   g_autofree gchar *description = g_strdup_vprintf (format, args);
   va_end (args);
 
-  run->pipeline = gst_object_ref_sink (gst_parse_launch (description, &error));
+  run->pipeline = gst_parse_launch (description, &error);
+  if (g_error_matches (error, GST_PARSE_ERROR, GST_PARSE_ERROR_NO_SUCH_ELEMENT))
+    guest_lacks (strrchr (error->message, ' ') + 1);
   g_assert_no_error (error);
+  gst_object_ref_sink (run->pipeline);
   page_in_libraries ();
   run->frames = g_array_new (FALSE, FALSE, sizeof (Seen));
   run->messages =

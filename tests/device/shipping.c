@@ -286,6 +286,7 @@ static void
 test_embedding (NO_DATA)
 {
   load_vivid ("");
+  shell ("gst-device-monitor-1.0 --version");
   assert_matches (
       shell ("gst-launch-1.0 -v autovideosrc ! fakesink num-buffers=1"),
       "GstV4l2Src");
@@ -436,6 +437,8 @@ test_self_check_without_camera (NO_DATA)
 static void
 test_translation (NO_DATA)
 {
+  if (!g_file_test ("/usr/local/share", G_FILE_TEST_IS_DIR))
+    guest_lacks ("locales");
   /* A stand-in for the locale that a German system has. */
   assert_matches (
       shell ("mkdir -p /run/tmp/locale; cp -r /usr/lib/locale/C.utf8 "

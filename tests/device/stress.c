@@ -7,8 +7,10 @@
 #ifdef __SANITIZE_ADDRESS__
 size_t __sanitizer_get_current_allocated_bytes (void);
 #define HEAP_IN_USE() __sanitizer_get_current_allocated_bytes ()
-#else
+#elif __GLIBC_PREREQ(2, 33)
 #define HEAP_IN_USE() mallinfo2 ().uordblks
+#else
+#define HEAP_IN_USE() (gsize) mallinfo ().uordblks
 #endif
 
 #define GRAY(width, height) \
