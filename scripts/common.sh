@@ -15,7 +15,7 @@ vm_packages=(qemu-system-x86 busybox-static kmod cpio xz-utils make libelf-dev)
 test_packages=(gstreamer1.0-plugins-bad gstreamer1.0-plugins-base-apps ffmpeg python3-gi gir1.2-gst-plugins-base-1.0 locales
   edid-decode)
 # shellcheck disable=SC2034
-lint_packages=(git clang-format clang-tidy shellcheck mypy flake8)
+lint_packages=(git clang musl-tools clang-format clang-tidy shellcheck mypy flake8)
 
 # shellcheck disable=SC2034
 asan_options=(-Dwerror=true '-Db_sanitize=address,undefined' -Db_lto=false -Doptimization=1 -Dc_args=-fno-sanitize-recover=all)
