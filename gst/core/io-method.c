@@ -10,6 +10,12 @@
 #include "core/memory.h"
 #include "v4l2/ioctl.h"
 
+static gsize
+page_mask (void)
+{
+  return sysconf (_SC_PAGESIZE) - 1;
+}
+
 static gint
 from_heap (const gchar *path, gsize size)
 {
@@ -56,6 +62,9 @@ v4l2io_heap_allocate (gsize size, gboolean contiguous, GError **error)
     "/dev/dma_heap/reserved",
     "/dev/dma_heap/cma",
   };
+  /* udmabuf takes only whole pages. */
+  size = (size + page_mask ()) & ~page_mask ();
+
   gint fd = contiguous ? -1 : from_heap ("/dev/dma_heap/system", size);
 
   for (guint i = 0; fd < 0 && i < G_N_ELEMENTS (cma_heaps); i++)
@@ -69,12 +78,6 @@ v4l2io_heap_allocate (gsize size, gboolean contiguous, GError **error)
            "io-mode=auto."),
         size);
   return fd;
-}
-
-static gsize
-page_mask (void)
-{
-  return sysconf (_SC_PAGESIZE) - 1;
 }
 
 static GstMemory *
@@ -208,8 +211,7 @@ allocate_pages (gsize size, GError **error)
 static GstMemory *
 allocate_from_heap (gsize size, gboolean contiguous, GError **error)
 {
-  gint fd = v4l2io_heap_allocate (
-      (size + page_mask ()) & ~page_mask (), contiguous, error);
+  gint fd = v4l2io_heap_allocate (size, contiguous, error);
 
   return fd < 0 ? NULL : v4l2io_dmabuf_memory_new (fd, size);
 }

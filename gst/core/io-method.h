@@ -7,7 +7,7 @@
 #include "v4l2/buffer.h"
 #include "v4l2/error.h"
 
-/* From a dma-heap, else from udmabuf. @size is a whole number of pages.
+/* From a dma-heap, else from udmabuf. @size is rounded up to whole pages.
  * @contiguous asks for a CMA heap. Returns -1 on failure. */
 gint v4l2io_heap_allocate (gsize size, gboolean contiguous, GError **error);
 
