@@ -64,7 +64,7 @@ test_udmabuf (NO_DATA)
   g_autoptr (Run) run =
       run_new ("v4l2iosrc io-mode=dmabuf-import ! " SMALL " ! " TAP);
 
-  g_assert_cmpint (rename ("/dev/dma_heap", "/dev/hidden_heap"), ==, 0);
+  shell ("mkdir -p /dev/dma_heap; mv /dev/dma_heap /dev/hidden_heap");
   run->hash = TRUE;
   run_frames (run, 5);
   g_assert_cmpint (rename ("/dev/udmabuf", "/dev/hidden_udmabuf"), ==, 0);

@@ -204,12 +204,22 @@ count_written (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
   return SHIM_PASS;
 }
 
+/* udmabuf's pages are scattered, even in ONE_CHUNK. */
+static void
+need_system_heap (void)
+{
+  if (!g_file_test ("/dev/dma_heap/system", G_FILE_TEST_EXISTS))
+    guest_lacks ("/dev/dma_heap");
+}
+
 /* A heap passes the CPU's writes on to devices only in DMA_BUF_IOCTL_SYNC. */
 static void
 test_heap_is_synced (gconstpointer parameters)
 {
   if (skip_without_heaps ())
     return;
+  if (g_str_equal (parameters, "allocators=1"))
+    need_system_heap ();
   load_vivid (parameters);
   shim.before = count_written;
   g_autoptr (Run) run = run_new (
@@ -321,6 +331,8 @@ test_cpu_reader (gconstpointer data)
 
   if (skip_without_heaps ())
     return;
+  if (reader->has_cma_heap)
+    need_system_heap ();
   load_vivid (reader->driver);
   if (reader->has_cma_heap)
     shell ("ln -s system /dev/dma_heap/linux,cma");

@@ -292,15 +292,18 @@ skip_before_kernel (guint major, guint minor, const gchar *lack)
 }
 
 gboolean
+has_heaps (void)
+{
+  return g_file_test ("/dev/dma_heap/system", G_FILE_TEST_EXISTS) ||
+      g_file_test ("/dev/udmabuf", G_FILE_TEST_EXISTS);
+}
+
+gboolean
 skip_without_heaps (void)
 {
-  gboolean lacking =
-      !g_file_test ("/dev/dma_heap/system", G_FILE_TEST_EXISTS) &&
-      !g_file_test ("/dev/udmabuf", G_FILE_TEST_EXISTS);
-
-  if (lacking)
+  if (!has_heaps ())
     g_test_skip ("this kernel has neither dma-heaps nor udmabuf");
-  return lacking;
+  return !has_heaps ();
 }
 
 void

@@ -64,7 +64,9 @@ gboolean kernel_is_at_least (guint major, guint minor);
 gboolean skip_before_kernel (guint major, guint minor, const gchar *lack);
 /* GStreamer has custom metas since 1.20. */
 #define HAS_CUSTOM_METAS GST_CHECK_VERSION (1, 20, 0)
-/* Skips the test, and is TRUE, on a kernel without dma-heaps or udmabuf. */
+/* Whether the kernel has dma-heaps or udmabuf. */
+gboolean has_heaps (void);
+/* Skips the test, and is TRUE, if it has neither. */
 gboolean skip_without_heaps (void);
 /* The same if vivid has videobuf2-dma-contig, for a test that imports scattered
  * pages. vivid has no USERPTR then, and the guest has no CMA heap. */

@@ -43,8 +43,7 @@ test_raw (gconstpointer transfers)
       webcam_plug ("%s " WEBCAM_MODES, (const gchar *) transfers);
 
   for (guint i = 0; i < G_N_ELEMENTS (modes); i++) {
-    if (g_str_equal (modes[i], "dmabuf-import") &&
-        !g_file_test ("/dev/dma_heap/system", G_FILE_TEST_EXISTS))
+    if (g_str_equal (modes[i], "dmabuf-import") && !has_heaps ())
       continue;
 
     guint first = count_exposed (webcam);
