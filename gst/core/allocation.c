@@ -153,7 +153,11 @@ v4l2io_queue_allocate (V4l2IoQueue *queue, const V4l2IoMethod *method,
   params.frame_size = queue->config.layout.n_planes
       ? queue->config.layout.sizes[0]
       : queue->config.layout.needed[0];
-  params.sends_pictures = queue->is_output && queue->config.layout.n_planes > 0;
+  /* v4l2loopback rounds its sizeimage up to pages, and passes bytesused on to
+   * readers, of which ffmpeg takes only the picture's size. */
+  params.pads_pictures = queue->is_output &&
+      queue->config.layout.n_planes > 0 &&
+      v4l2io_queue_policy (queue)->takes_sizes;
   apply_cache_hints (&params,
       options->cache_hints == V4L2IO_CACHE_AUTO ? cache : options->cache_hints);
 

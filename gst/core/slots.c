@@ -131,7 +131,7 @@ slot_fill_buffer (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
       buffer->planes[i].length = slot->memories[i]->maxsize;
     else
       buffer->planes[i] = slot->imports[i].plane;
-    if (slots->params.sends_pictures)
+    if (slots->params.pads_pictures)
       include_padding (
           &buffer->planes[i], slots->allocation.format.planes[i].size);
   }
@@ -144,7 +144,7 @@ use_whole_planes (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
 {
   gboolean changed = FALSE;
 
-  for (guint i = 0; slot->owner->params.sends_pictures &&
+  for (guint i = 0; slot->owner->params.pads_pictures &&
        i < V4L2IO_MAX_PLANES && slot->memories[i];
        i++)
     changed |= include_padding (&buffer->planes[i], buffer->planes[i].length);

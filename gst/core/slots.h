@@ -30,7 +30,7 @@ typedef struct
   guint32 cache_flags; /* V4L2_BUF_FLAG_NO_CACHE_*, if the queue takes hints */
   gsize frame_size; /* see V4l2IoAllocation */
   gboolean uses_cpu; /* likewise */
-  gboolean sends_pictures; /* an output of raw frames */
+  gboolean pads_pictures; /* an output's bytesused includes the padding */
   /* A buffer of the driver's is the owner's again as soon as it is queued. */
   gboolean returns_at_once;
   /* A capture driver may deliver a buffer of its own that is not queued. */

@@ -25,7 +25,8 @@ void
 load_usb (void)
 {
   unload_drivers ();
-  load_driver ("-a vhci-hcd uvcvideo");
+  load_driver ("vhci-hcd");
+  load_driver ("uvcvideo");
 }
 
 static gboolean
