@@ -2,7 +2,7 @@
 /* Where a picture goes on the screen. */
 #pragma once
 
-#include <gst/video/gstvideosink.h>
+#include "compat.h"
 
 typedef struct
 {

@@ -1,6 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "mc/formats.h"
 
+#include "v4l2/waiter.h"
+
 #include "mc/validate.h"
 
 #define GST_CAT_DEFAULT v4l2io_mc_debug
@@ -117,7 +119,7 @@ v4l2io_pipeline_mbus_codes (V4l2IoPath *path, guint fixed)
   GArray *mbus_codes = g_array_new (FALSE, FALSE, sizeof (V4l2IoCodes));
   g_autoptr (GArray) codes =
       fixed ? NULL : v4l2io_pad_list_codes (start, FALSE);
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->try_lock);
+  V4L2IO_LOCKED (&path->try_lock);
   V4l2IoBusFormat present;
 
   for (guint i = 0; codes && i < codes->len; i++)
@@ -168,7 +170,7 @@ v4l2io_pipeline_sensor_modes (V4l2IoPath *path, guint32 code)
 guint32
 v4l2io_pipeline_field (V4l2IoPath *path)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->try_lock);
+  V4L2IO_LOCKED (&path->try_lock);
   V4l2IoBusFormat bus;
 
   v4l2io_pad_get_format (v4l2io_path_sensor (path), &bus);
@@ -184,7 +186,7 @@ v4l2io_pipeline_field (V4l2IoPath *path)
 static gboolean
 can_resize (V4l2IoPath *path, const V4l2IoEntity *entity)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&path->try_lock);
+  V4L2IO_LOCKED (&path->try_lock);
   V4l2IoBusFormat in, out;
   struct v4l2_rect rect;
 

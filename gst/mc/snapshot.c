@@ -162,7 +162,7 @@ restore_format (const V4l2IoPad *pad, const V4l2IoBusFormat *old)
     return;
   /* A source pad takes a colorimetry only with V4L2_MBUS_FRAMEFMT_SET_CSC. */
   format = *old;
-  format.flags |= V4L2_MBUS_FRAMEFMT_SET_CSC;
+  V4L2IO_MBUS_FLAGS (format) |= V4L2_MBUS_FRAMEFMT_SET_CSC;
   v4l2io_pad_set_format (pad, &format);
 }
 
