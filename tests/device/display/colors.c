@@ -82,7 +82,8 @@ draw_patches (const GstVideoInfo *info)
   GstBuffer *buffer = gst_buffer_new_allocate (NULL, info->size, NULL);
   GstVideoFrame frame;
 
-  g_assert_true (gst_video_frame_map (&frame, info, buffer, GST_MAP_WRITE));
+  g_assert_true (gst_video_frame_map (
+      &frame, (GstVideoInfo *) info, buffer, GST_MAP_WRITE));
   for (guint c = 0; c < 3; c++) {
     gssize width = GST_VIDEO_FRAME_COMP_WIDTH (&frame, c);
 

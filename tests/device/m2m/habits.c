@@ -673,6 +673,10 @@ make_tiled_fields (gint fd, guint32 request, gpointer arg)
 static void
 test_tiled_fields (NO_DATA)
 {
+  if (!GST_CHECK_VERSION (1, 22, 0)) {
+    g_test_skip ("this GStreamer has no NV12_8L128");
+    return;
+  }
   begin ((Shim){ .after = make_tiled_fields });
   run_fails (CLIP (2, 640) ENCODE DECODE TAP, "tiled fields");
 }

@@ -3,7 +3,11 @@ device_tests += files(
   'converter.c',
   'habits.c',
   'runtime.c',
-  'stateless-core.c',
-  'stateless-faults.c',
-  'stateless-h264.c',
 )
+if codecparsers_dep.found()
+  device_tests += files(
+    'stateless-core.c',
+    'stateless-faults.c',
+    'stateless-h264.c',
+  )
+endif
