@@ -15,6 +15,8 @@ sources += files(
   'metas.c',
   'negotiate-data.c',
   'negotiate-error.c',
+  'negotiate-graph.c',
+  'negotiate-siblings.c',
   'negotiate.c',
   'node.c',
   'open.c',

@@ -4,13 +4,10 @@
 #include "core/caps.h"
 #include "core/controls.h"
 #include "core/negotiate-error.h"
+#include "core/negotiate-graph.h"
 #include "core/node.h"
 #include "core/open.h"
-#include "mc/configure.h"
 #include "mc/formats.h"
-#include "mc/sensor.h"
-#include "mc/subdev.h"
-#include "mc/validate.h"
 #include "v4l2/connector.h"
 #include "video/color.h"
 #include "video/field.h"
@@ -22,22 +19,6 @@
 /* Candidates that are tried on the device before the peer is given up on. */
 #define MAX_ATTEMPTS 8
 
-/* Prefers what a working set-up feeds. The caller frees
- * @preference->graph_formats. */
-static void
-prefer_graph_format (V4l2IoQueue *queue, V4l2IoPreference *preference)
-{
-  V4l2IoPath *path = queue->node->path;
-  V4l2IoBusFormat bus;
-
-  if (!path || !v4l2io_validate_path (path, &bus))
-    return;
-  preference->width = bus.width;
-  preference->height = bus.height << (bus.field == V4L2_FIELD_ALTERNATE);
-  preference->graph_formats =
-      v4l2io_bus_list_formats (path->pipeline.node, bus.code);
-}
-
 /* Before the node's format is set. */
 static void
 save_node_format (V4l2IoQueue *queue)
@@ -47,102 +28,11 @@ save_node_format (V4l2IoQueue *queue)
         v4l2io_queue_snapshot (queue), queue->node->device);
 }
 
-/* A node that only stores the bus repeats the colorimetry that it is told. */
-static void
-take_color_from_bus (V4l2IoPath *path, V4l2IoFormat *format)
-{
-  V4l2IoBusFormat bus;
-
-  if (format->color.colorspace == V4L2_COLORSPACE_DEFAULT &&
-      v4l2io_validate_path (path, &bus))
-    format->color = (V4l2IoColor){ bus.colorspace, bus.xfer_func, bus.ycbcr_enc,
-      bus.quantization };
-}
-
-static gboolean
-configure (V4l2IoQueue *queue, const V4l2IoPathConfig *config, gboolean insist,
-    GError **error)
-{
-  V4l2IoPath *path = queue->node->path;
-  V4l2IoSnapshot *snapshot = v4l2io_queue_snapshot (queue);
-
-  if (!v4l2io_path_enable_links (path, snapshot, error))
-    return FALSE;
-  if (!config || v4l2io_path_is_configured (path, config))
-    return TRUE;
-
-  /* imx8-isi changes no pad while its node has buffers. */
-  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
-  gboolean done = v4l2io_path_configure (path, snapshot, config);
-  queue->node->generation++;
-  return done || insist || v4l2io_validate_explain (path, error);
-}
-
-/* Makes the path deliver the node's format, or with a @crop what that is taken
- * from. Fails with EPIPE if the formats do not seem to agree, unless it is to
- * @insist and let STREAMON decide. */
-static gboolean
-configure_graph (V4l2IoQueue *queue, const V4l2IoCandidate *candidate,
-    const struct v4l2_rect *crop, gboolean insist, GError **error)
-{
-  V4l2IoPath *path = queue->node->path;
-  V4l2IoFormat *format = &queue->config.format;
-  const GValue *rates =
-      gst_structure_get_value (candidate->wanted, "framerate");
-  V4l2IoPathConfig config = { format, 0 };
-  V4l2IoBusFormat bus;
-
-  if (!path)
-    return TRUE;
-  if (rates && !GST_VALUE_HOLDS_FRACTION_RANGE (rates))
-    config.rate = (gdouble) candidate->rate.n / candidate->rate.d;
-  /* The margins were measured on the picture that the node gets now. */
-  gboolean keep = crop->width && v4l2io_validate_path (path, &bus);
-  if (queue->node->options.configure_links &&
-      !configure (queue, keep ? NULL : &config, insist, error))
-    return FALSE;
-  v4l2io_node_restore_path_controls (queue->node, TRUE);
-  take_color_from_bus (path, format);
-  return TRUE;
-}
-
-static gboolean
-takes_rate (const V4l2IoCandidate *c, V4l2IoRate rate)
-{
-  const GValue *rates = gst_structure_get_value (c->wanted, "framerate");
-  g_auto (GValue) value = G_VALUE_INIT;
-
-  gst_value_set_fraction (
-      g_value_init (&value, GST_TYPE_FRACTION), rate.n, rate.d);
-  return !rates || gst_value_intersect (NULL, rates, &value);
-}
-
-/* The rate is part of a set-up, and so changes only if the caps demand it, and
- * never under another program's stream. */
-static gboolean
-set_on_sensor (
-    V4l2IoQueue *queue, const V4l2IoCandidate *c, struct v4l2_fract *interval)
-{
-  V4l2IoPath *path = queue->node->path;
-
-  if (!path || path->receiver ||
-      !v4l2io_sensor_get_interval (v4l2io_path_sensor (path), interval))
-    return FALSE;
-  if (c->rate.n == 0 || takes_rate (c, v4l2io_rate_from_interval (*interval)) ||
-      v4l2io_path_busy_entities (path) > 0)
-    return TRUE;
-
-  v4l2io_snapshot_save_entity (
-      v4l2io_queue_snapshot (queue), &path->pipeline.entities[0]);
-  v4l2io_sensor_set_interval (
-      v4l2io_path_sensor (path), (struct v4l2_fract){ c->rate.d, c->rate.n });
-  return v4l2io_sensor_get_interval (v4l2io_path_sensor (path), interval);
-}
-
 /* Returns the rate that the device will run at, or 0. */
 static V4l2IoRate
-set_rate (V4l2IoQueue *queue, const V4l2IoCandidate *c)
+set_rate (V4l2IoGraphSetup *graph, const V4l2IoCandidate *c)
 {
+  V4l2IoQueue *queue = graph->queue;
   V4l2IoDevice *device = queue->node->device;
   guint32 type = queue->config.format.type;
   struct v4l2_fract interval;
@@ -157,7 +47,7 @@ set_rate (V4l2IoQueue *queue, const V4l2IoCandidate *c)
     if (v4l2io_interval_set (device, type, &wanted))
       return v4l2io_rate_from_interval (wanted);
   }
-  if (!known && !set_on_sensor (queue, c, &interval))
+  if (!known && !v4l2io_graph_set_rate (graph, c, &interval))
     interval = v4l2io_timing_get (v4l2io_node_receiver (queue->node)).interval;
   return v4l2io_rate_from_interval (interval);
 }
@@ -165,13 +55,14 @@ set_rate (V4l2IoQueue *queue, const V4l2IoCandidate *c)
 /* Brings the device as near to the candidate's rate as it comes, and puts the
  * result in the queue's config. Returns the device's own rate, or 0. */
 static V4l2IoRate
-set_framerate (V4l2IoQueue *queue, const V4l2IoCandidate *c)
+set_framerate (V4l2IoGraphSetup *graph, const V4l2IoCandidate *c)
 {
+  V4l2IoQueue *queue = graph->queue;
   V4l2IoNode *node = queue->node;
   V4l2IoConfig *config = &queue->config;
   gboolean is_camera = node->is_camera;
   gboolean is_output = queue->is_output;
-  V4l2IoRate rate = is_camera || is_output ? set_rate (queue, c) : c->rate;
+  V4l2IoRate rate = is_camera || is_output ? set_rate (graph, c) : c->rate;
 
   if (node->path)
     v4l2io_node_restore_path_controls (node, FALSE);
@@ -183,12 +74,6 @@ set_framerate (V4l2IoQueue *queue, const V4l2IoCandidate *c)
       (config->format.field == V4L2_FIELD_ALTERNATE);
   config->kept = 0;
   return rate;
-}
-
-static gdouble
-share (V4l2IoRate part, V4l2IoRate whole)
-{
-  return ((gdouble) part.n / part.d) / ((gdouble) whole.n / whole.d);
 }
 
 /* For a camera whose peer does not take @device_rate: has the config say
@@ -203,19 +88,18 @@ substitute_framerate (
   if (device_rate.n == 0)
     return FALSE;
 
-  gdouble kept = share (wanted, device_rate);
-  /* v4l2src accepts any rate from a sensor behind a media graph. */
-  if (wanted.n == 0 || kept > 1 + TOLERANCE) {
+  gdouble kept = v4l2io_decimator_share (v4l2io_rate_to_double (wanted),
+      v4l2io_rate_to_double (device_rate), TOLERANCE);
+  /* v4l2src accepts any rate from a sensor behind a media graph. If that is
+   * then too slow, src/timestamps.c warns. */
+  if (wanted.n == 0 || kept > 1) {
     if (!has_path)
       return FALSE;
-  } else if (kept < 1 - TOLERANCE) {
-    gdouble step = (gdouble) (guint64) (1 / kept + 0.5);
-
+  } else if (kept < 1) {
     if (config->pixels.kind >= V4L2IO_KIND_INTER)
       return FALSE;
-    /* Every second frame of 59.94 makes a smoother 30 than the exact share. */
-    config->kept = ABS (kept * step - 1) <= TOLERANCE ? 1 / step : kept;
-    config->duration = (GstClockTime) ((gdouble) config->period / config->kept);
+    config->kept = kept;
+    config->duration = (GstClockTime) ((gdouble) config->period / kept);
   }
   GST_INFO_OBJECT (queue->owner,
       "the device sends %d/%d frames a second, and the caps say %d/%d",
@@ -224,26 +108,12 @@ substitute_framerate (
   return TRUE;
 }
 
-/* Once the peer has agreed: warns if the rate is out of the sensor's reach. */
-static void
-warn_of_framerate (V4l2IoQueue *queue, V4l2IoRate device_rate)
-{
-  V4l2IoRate rate = queue->config.rate;
-
-  if (device_rate.n > 0 && share (rate, device_rate) > 1 + TOLERANCE)
-    v4l2io_node_warn (queue->node,
-        _ ("%s delivers %.2f frames a second at this size, and the caps say "
-           "%.2f. "
-           "Ask for a lower rate or a smaller size."),
-        queue->node->device->path, (gdouble) device_rate.n / device_rate.d,
-        (gdouble) rate.n / rate.d);
-}
-
 typedef struct
 {
   V4l2IoQueue *queue;
   V4l2IoDevice *device;
   GstCaps *peer;
+  V4l2IoGraphSetup *graph;
   gboolean is_camera; /* a capture queue that is not half of an m2m device */
   guint32 type;
   guint32 field; /* what the source sends */
@@ -500,7 +370,7 @@ attempt (const Negotiation *n, const V4l2IoCandidate *c, GError **error)
       v4l2io_fourcc_name (c->info.fourcc).text, c->width, c->height, c->rate.n,
       c->rate.d, c->wanted);
   if (!set_format (n, c, &visible, error) ||
-      !configure_graph (queue, c, &n->crop, n->insist, error))
+      !v4l2io_graph_configure (n->graph, c, &n->crop, n->insist, error))
     return FALSE;
 
   V4l2IoFormatInfo pixels = config->format.fourcc == c->info.fourcc
@@ -519,7 +389,7 @@ attempt (const Negotiation *n, const V4l2IoCandidate *c, GError **error)
           exists ? variant : V4L2IO_VARIANT_PLAIN, &visible, error))
     return FALSE;
 
-  V4l2IoRate device_rate = set_framerate (queue, c);
+  V4l2IoRate device_rate = set_framerate (n->graph, c);
   g_autoptr (GstCaps) own = v4l2io_video_to_caps (config);
   if (queue->is_output)
     config->caps = output_fits (config, c) ? gst_caps_ref (n->peer) : NULL;
@@ -530,8 +400,6 @@ attempt (const Negotiation *n, const V4l2IoCandidate *c, GError **error)
       substitute_framerate (queue, device_rate, c->rate)) {
     gst_caps_take (&own, v4l2io_video_to_caps (config));
     config->caps = capture_caps (n, c, own);
-    if (config->caps)
-      warn_of_framerate (queue, device_rate);
   }
   return config->caps != NULL ||
       v4l2io_video_explain_mismatch (queue, n->peer, own, error);
@@ -561,7 +429,7 @@ prefer (const Negotiation *n)
     preference.width = n->crop.width;
     preference.height = n->crop.height;
   } else {
-    prefer_graph_format (n->queue, &preference);
+    v4l2io_graph_prefer (n->graph, &preference);
   }
   if (v4l2io_interval_get (n->device, n->type, &interval))
     preference.rate = v4l2io_rate_from_interval (interval);
@@ -663,22 +531,14 @@ find_source_field (const Negotiation *n)
   return field == V4L2_FIELD_ALTERNATE ? V4L2_FIELD_INTERLACED : field;
 }
 
-gboolean
-v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
+static gboolean
+negotiate (V4l2IoGraphSetup *graph, GstCaps *peer, GError **error)
 {
+  V4l2IoQueue *queue = graph->queue;
   V4l2IoNode *node = queue->node;
-  V4l2IoConfig *config = &queue->config;
-  Negotiation n = { queue, node->device, peer, .is_camera = node->is_camera };
+  Negotiation n = { queue, node->device, peer, graph,
+    .is_camera = node->is_camera };
 
-  if (can_keep (queue, peer)) {
-    GST_DEBUG_OBJECT (
-        queue->owner, "the present caps are still among the best");
-    return TRUE;
-  }
-
-  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_ALLOCATED);
-  if (!v4l2io_node_update_path (node, error))
-    return FALSE;
   n.type = v4l2io_device_video_type (n.device, queue->is_output);
   if (n.is_camera) {
     v4l2io_node_clear_crop (node, queue->slots != NULL);
@@ -695,9 +555,31 @@ v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
       candidates->len, preference.width, preference.height, preference.rate.n,
       preference.rate.d);
   g_clear_pointer (&preference.graph_formats, g_array_unref);
-  gst_clear_caps (&config->caps);
-  if (!try_candidates (&n, candidates, error))
-    return FALSE;
+  gst_clear_caps (&queue->config.caps);
+  return try_candidates (&n, candidates, error);
+}
+
+gboolean
+v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
+{
+  V4l2IoNode *node = queue->node;
+  V4l2IoConfig *config = &queue->config;
+  V4l2IoGraphSetup graph;
+
+  if (can_keep (queue, peer)) {
+    GST_DEBUG_OBJECT (
+        queue->owner, "the present caps are still among the best");
+    return TRUE;
+  }
+
+  v4l2io_queue_step_down (queue, V4L2IO_QUEUE_ALLOCATED);
+  V4l2IoResult begun = v4l2io_graph_begin (&graph, queue, error);
+  gboolean done = begun == V4L2IO_OK && negotiate (&graph, peer, error);
+  v4l2io_graph_end (&graph, done, error);
+  if (!done) {
+    queue->stale |= begun == V4L2IO_INTERRUPTED;
+    return begun == V4L2IO_INTERRUPTED;
+  }
 
   GST_INFO_OBJECT (node->owner, "negotiated %" GST_PTR_FORMAT, config->caps);
   gst_caps_replace (&config->peer_caps, peer);

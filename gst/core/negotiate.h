@@ -9,6 +9,7 @@
 
 /* Sets the device up for the best of what @peer takes, and fills in
  * the config. If the present caps are among the best, and the stream is not
- * stale, the device is not touched. */
+ * stale, the device is not touched. A camera's queue is left stale, without an
+ * error, if a flush ends the wait for its media graph. */
 gboolean v4l2io_video_negotiate (
     V4l2IoQueue *queue, GstCaps *peer, GError **error);

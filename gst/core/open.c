@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "core/controls.h"
+#include "mc/configure.h"
 #include "v4l2/connector.h"
 #include "v4l2/discovery.h"
 #include "video/edid.h"
@@ -191,11 +192,18 @@ load_edid (V4l2IoNode *node, V4l2IoDevice *receiver, GError **error)
   return TRUE;
 }
 
+/* Takes @path. One that is found again stays, with what it knows of the run. */
 static void
 set_path (V4l2IoNode *node, V4l2IoPath *path)
 {
-  V4L2IO_NODE_EXCLUSIVE (node);
+  if (path && node->path && v4l2io_path_equal (path, node->path)) {
+    v4l2io_path_unref (path);
+    return;
+  }
+  if (node->path)
+    v4l2io_path_release (node->path);
 
+  V4L2IO_NODE_EXCLUSIVE (node);
   g_clear_pointer (&node->path, v4l2io_path_unref);
   node->path = path;
   node->generation++;
@@ -256,8 +264,7 @@ v4l2io_node_update_path (V4l2IoNode *node, GError **error)
 
   if (path)
     v4l2io_media_refresh (path->media);
-  if (path ? path->is_named ||
-              !v4l2io_pipeline_find_disabled_link (path->media, &path->pipeline)
+  if (path ? !v4l2io_pipeline_find_disabled_link (path->media, &path->pipeline)
            : !node->has_choice)
     return TRUE;
   if (!v4l2io_node_apply_connector (node, error))
@@ -275,8 +282,10 @@ v4l2io_node_update_path (V4l2IoNode *node, GError **error)
 static void
 set_device (V4l2IoNode *node, V4l2IoDevice *device)
 {
-  V4L2IO_NODE_EXCLUSIVE (node);
+  if (node->path)
+    v4l2io_path_release (node->path);
 
+  V4L2IO_NODE_EXCLUSIVE (node);
   g_mutex_lock (&node->lock);
   gboolean had_overlay = node->has_overlay;
   V4l2IoRequests *requests = g_steal_pointer (&node->controls.requests);

@@ -1,13 +1,16 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "mc/formats.h"
 
-#include "v4l2/waiter.h"
-
+#include "mc/sensor.h"
 #include "mc/validate.h"
+#include "v4l2/waiter.h"
 
 #define GST_CAT_DEFAULT v4l2io_mc_debug
 
 typedef struct v4l2_frmsize_stepwise Size;
+
+/* The least that rkisp1 crops to. */
+#define MIN_RAW_SIDE 32
 
 #define CODES(array, i) (&g_array_index (array, V4l2IoCodes, i))
 #define SIZE(array, i) (&g_array_index (array, Size, i))
@@ -17,17 +20,23 @@ struct _V4l2IoPipelineFormats
   V4l2IoPath *path;
   GArray *mbus_codes; /* of V4l2IoCodes */
   GPtrArray *formats; /* the node's, for each of those */
+  gboolean crops;
   gboolean scales;
   guint fields; /* in a frame, on the sensor's bus */
   V4l2IoBusFormat
       present; /* what reaches the node now; zero if a link is invalid */
 };
 
+/* Whether there is a way from the sensor's code in @start to @code on entity
+ * @index. */
 static gboolean
-has_code (GArray *mbus_codes, guint index, guint32 code)
+has_way (
+    GArray *mbus_codes, const V4l2IoCodes *start, guint index, guint32 code)
 {
   for (guint i = 0; i < mbus_codes->len; i++) {
-    if (CODES (mbus_codes, i)->at[index] == code)
+    const V4l2IoCodes *way = CODES (mbus_codes, i);
+
+    if (way->at[index] == code && (index == 0 || way->at[0] == start->at[0]))
       return TRUE;
   }
   return FALSE;
@@ -40,7 +49,7 @@ add_codes (
   V4l2IoCodes candidate = *start;
 
   candidate.at[index] = code;
-  if (!has_code (mbus_codes, index, code) &&
+  if (!has_way (mbus_codes, start, index, code) &&
       mbus_codes->len < V4L2IO_MAX_ENUMERATED)
     g_array_append_val (mbus_codes, candidate);
 }
@@ -57,16 +66,16 @@ accepts_code (const V4l2IoPad *pad, guint32 code)
 }
 
 /* A bridge may list and accept every code on its source pad, whatever its sink
- * pad gets. In fact stm32-dcmipp's can only reorder bytes, and sun6i-csi's
- * converts nothing. */
+ * pad gets, as those of stm32-dcmipp and sun6i-csi do. So it is taken to change
+ * only a code that is not among those @listed there, to another of its kind. */
 static gboolean
-is_plausible (
-    const V4l2IoPipeline *pipeline, guint index, guint32 in, guint32 out)
+is_plausible (const V4l2IoPipeline *pipeline, guint index, GArray *listed,
+    guint32 in, guint32 out)
 {
   return in == out ||
       !v4l2io_entity_is_passthrough (&pipeline->entities[index]) ||
       ((pipeline->node->caps & V4L2_CAP_IO_MC) &&
-          v4l2io_bus_is_same_kind (in, out));
+          !v4l2io_codes_have (listed, in) && v4l2io_bus_is_same_kind (in, out));
 }
 
 /* Adds to @extended the codes that entity @index can make of the code that
@@ -104,8 +113,9 @@ extend_codes (const V4l2IoPipeline *pipeline, guint index,
     guint32 out = g_array_index (codes, guint32, i);
 
     if ((out != in) == convert && v4l2io_bus_may_convert (in, out) &&
-        (!lists_several || is_plausible (pipeline, index, in, out)) &&
-        !has_code (extended, index, out) && accepts_code (&entity->source, out))
+        (!lists_several || is_plausible (pipeline, index, codes, in, out)) &&
+        !has_way (extended, candidate, index, out) &&
+        accepts_code (&entity->source, out))
       add_codes (extended, candidate, index, out);
   }
 }
@@ -125,14 +135,17 @@ v4l2io_pipeline_mbus_codes (V4l2IoPath *path, guint fixed)
   for (guint i = 0; codes && i < codes->len; i++)
     add_codes (mbus_codes, &(V4l2IoCodes){ 0 }, first,
         g_array_index (codes, guint32, i));
-  if (v4l2io_pad_get_format (start, &present) && present.code)
+  if (!fixed)
+    present.code = v4l2io_sensor_true_code (start);
+  else
+    v4l2io_pad_get_format (start, &present);
+  if (present.code)
     add_codes (mbus_codes, &(V4l2IoCodes){ 0 }, first, present.code);
 
   for (guint index = first + 1; index < pipeline->length; index++) {
     GArray *extended = g_array_new (FALSE, FALSE, sizeof (V4l2IoCodes));
 
-    /* Of two candidates for one code, that without a conversion is
-     * preferred. */
+    /* Of two ways to one code, that without a conversion is tried first. */
     for (gboolean convert = FALSE; convert <= TRUE; convert++) {
       for (guint i = 0; i < mbus_codes->len; i++)
         extend_codes (
@@ -184,15 +197,22 @@ v4l2io_pipeline_field (V4l2IoPath *path)
 }
 
 static gboolean
-can_resize (V4l2IoPath *path, const V4l2IoEntity *entity)
+can_crop (const V4l2IoEntity *entity)
+{
+  struct v4l2_rect rect;
+
+  return v4l2io_pad_get_selection (&entity->sink, V4L2_SEL_TGT_CROP, &rect) ||
+      v4l2io_pad_get_selection (&entity->source, V4L2_SEL_TGT_CROP, &rect);
+}
+
+static gboolean
+can_scale (V4l2IoPath *path, const V4l2IoEntity *entity)
 {
   V4L2IO_LOCKED (&path->try_lock);
   V4l2IoBusFormat in, out;
   struct v4l2_rect rect;
 
-  if (v4l2io_pad_get_selection (&entity->sink, V4L2_SEL_TGT_CROP, &rect) ||
-      v4l2io_pad_get_selection (&entity->sink, V4L2_SEL_TGT_COMPOSE, &rect) ||
-      v4l2io_pad_get_selection (&entity->source, V4L2_SEL_TGT_CROP, &rect))
+  if (v4l2io_pad_get_selection (&entity->sink, V4L2_SEL_TGT_COMPOSE, &rect))
     return TRUE;
   if (v4l2io_entity_is_passthrough (entity) ||
       !v4l2io_pad_get_format (&entity->sink, &in) ||
@@ -208,7 +228,6 @@ v4l2io_enum_pipeline_formats (V4l2IoPath *path)
 {
   const V4l2IoPipeline *pipeline = &path->pipeline;
   g_autoptr (GArray) mbus_codes = v4l2io_pipeline_mbus_codes (path, 0);
-  V4l2IoBusFormat sensor;
 
   if (mbus_codes->len == 0)
     return NULL;
@@ -219,10 +238,12 @@ v4l2io_enum_pipeline_formats (V4l2IoPath *path)
   /* The active format is offered even if the enumerations lack it. */
   if (!v4l2io_validate_entities (pipeline, 0, &self->present))
     self->present = (V4l2IoBusFormat){ 0 };
-  v4l2io_pad_get_format (v4l2io_path_sensor (path), &sensor);
   self->fields = v4l2io_pipeline_field (path) == V4L2_FIELD_ALTERNATE ? 2 : 1;
+
+  guint32 sent = v4l2io_sensor_true_code (v4l2io_path_sensor (path));
+  self->present.code = v4l2io_bus_reorder (self->present.code, sent);
   if (self->present.code)
-    add_codes (self->mbus_codes, &(V4l2IoCodes){ { sensor.code } },
+    add_codes (self->mbus_codes, &(V4l2IoCodes){ { sent } },
         pipeline->length - 1, self->present.code);
 
   self->formats =
@@ -232,13 +253,15 @@ v4l2io_enum_pipeline_formats (V4l2IoPath *path)
         v4l2io_bus_list_formats (pipeline->node,
             CODES (self->mbus_codes, i)->at[pipeline->length - 1]));
 
-  self->scales = v4l2io_bus_node_scales (pipeline->node);
-  for (guint i = 1; !self->scales && i < pipeline->length; i++)
-    self->scales = can_resize (path, &pipeline->entities[i]);
-  GST_DEBUG_OBJECT (pipeline->node->owner, "%u bus codes can reach %s, in %s",
+  self->crops = v4l2io_bus_node_scales (pipeline->node);
+  for (guint i = 1; !self->crops && i < pipeline->length; i++) {
+    self->crops = can_crop (&pipeline->entities[i]);
+    self->scales = self->scales || can_scale (path, &pipeline->entities[i]);
+  }
+  GST_DEBUG_OBJECT (pipeline->node->owner, "%u ways lead to %s, in %s",
       self->mbus_codes->len, pipeline->node->path,
-      self->scales ? "any size: the pipeline can crop or scale"
-                   : "the sensor's sizes only");
+      self->crops || self->scales ? "any size: the pipeline can crop or scale"
+                                  : "the sensor's sizes only");
   return self;
 }
 
@@ -251,15 +274,30 @@ v4l2io_pipeline_formats_free (V4l2IoPipelineFormats *self)
   g_free (self);
 }
 
-/* The first candidate that the node can store as @fourcc, or NULL. */
-static const V4l2IoCodes *
-find_codes (V4l2IoPipelineFormats *self, guint32 fourcc)
+static gboolean
+has_way_to (V4l2IoPipelineFormats *self, guint32 fourcc)
 {
   for (guint i = 0; i < self->mbus_codes->len; i++) {
     if (v4l2io_formats_find (self->formats->pdata[i], fourcc))
-      return CODES (self->mbus_codes, i);
+      return TRUE;
   }
-  return NULL;
+  return FALSE;
+}
+
+/* Whether TRY_FMT changes the pixel format, or a @width that is not 0. The
+ * bcm2835-unicam of Linux 6.12 lists unpacked formats that it does not take. */
+static gboolean
+node_refuses (V4l2IoPipelineFormats *self, guint32 fourcc, guint width)
+{
+  V4l2IoDevice *node = self->path->pipeline.node;
+  V4l2IoFormat format = { .type = v4l2io_device_video_type (node, FALSE),
+    .fourcc = fourcc,
+    .width = width ? width : 640,
+    .height = 480,
+    .field = V4L2_FIELD_NONE };
+
+  return v4l2io_format_try (node, &format, NULL) &&
+      (format.fourcc != fourcc || (width && format.width != width));
 }
 
 void
@@ -270,7 +308,8 @@ v4l2io_pipeline_formats_filter (V4l2IoPipelineFormats *self, GArray *formats)
   for (guint i = 0; i < formats->len; i++) {
     struct v4l2_fmtdesc entry = g_array_index (formats, struct v4l2_fmtdesc, i);
 
-    if (find_codes (self, entry.pixelformat))
+    if (has_way_to (self, entry.pixelformat) &&
+        !node_refuses (self, entry.pixelformat, 0))
       g_array_index (formats, struct v4l2_fmtdesc, kept++) = entry;
   }
   if (kept)
@@ -296,64 +335,110 @@ narrow_side (
   return TRUE;
 }
 
+static gboolean
+contains (const Size *outer, const Size *inner)
+{
+  return outer->min_width <= inner->min_width &&
+      outer->max_width >= inner->max_width &&
+      outer->min_height <= inner->min_height &&
+      outer->max_height >= inner->max_height;
+}
+
+/* Adds @size to a union, in place of the entries that it contains. */
 static void
-append_common (GArray *common, GArray *own, const Size *mode, guint fields)
+add_to_union (GArray *sizes, const Size *size)
+{
+  for (guint i = sizes->len; i-- > 0;) {
+    if (contains (SIZE (sizes, i), size))
+      return;
+    if (contains (size, SIZE (sizes, i)))
+      g_array_remove_index (sizes, i);
+  }
+  g_array_append_vals (sizes, size, 1);
+}
+
+/* Adds the sizes that one way can give. FALSE if there is no telling. */
+static gboolean
+add_sizes_of_way (
+    V4l2IoPipelineFormats *self, const V4l2IoCodes *way, GArray *sizes)
+{
+  V4l2IoPath *path = self->path;
+  guint32 code = way->at[path->pipeline.length - 1];
+  gboolean is_raw = v4l2io_bus_is_raw (code);
+  gboolean resizes = code != MEDIA_BUS_FMT_JPEG_1X8 &&
+      (self->crops || (self->scales && !is_raw));
+  g_autoptr (GArray) modes = v4l2io_pipeline_sensor_modes (path, way->at[0]);
+  V4l2IoSensorMode cropped;
+
+  /* A receiver has no larger mode to choose, so its picture may be scaled
+   * up. */
+  if (modes->len == 0 || (resizes && path->receiver))
+    return FALSE;
+  if (!path->receiver &&
+      v4l2io_sensor_get_cropped_mode (v4l2io_path_sensor (path), &cropped))
+    append_size (modes,
+        &(V4l2IoBusFormat){ .width = cropped.width, .height = cropped.height });
+
+  for (guint i = 0; i < modes->len; i++) {
+    Size size = *SIZE (modes, i);
+
+    if (resizes) {
+      size.min_width = MIN (size.min_width, is_raw ? MIN_RAW_SIDE : 1);
+      size.min_height = MIN (size.min_height, is_raw ? MIN_RAW_SIDE : 1);
+      size.step_width = size.step_height = is_raw ? 2 : 1;
+    }
+    add_to_union (sizes, &size);
+  }
+  return TRUE;
+}
+
+/* Appends what is left of the node's @own sizes within @mode. */
+static void
+append_common (V4l2IoPipelineFormats *self, guint32 fourcc, GArray *own,
+    const Size *mode, GArray *common)
 {
   for (guint i = 0; i < own->len; i++) {
     Size size = *SIZE (own, i);
 
+    /* j721e-csi2rx takes only lines of whole 16-byte words. */
+    if (mode->min_width == mode->max_width &&
+        (mode->min_width - size.min_width) % size.step_width &&
+        node_refuses (self, fourcc, mode->min_width))
+      continue;
+    size.step_width = MAX (size.step_width, mode->step_width);
+    size.step_height = MAX (size.step_height, mode->step_height);
+    if (mode->step_width == 2) {
+      size.min_width = GST_ROUND_UP_2 (size.min_width);
+      size.min_height = GST_ROUND_UP_2 (size.min_height);
+    }
     if (narrow_side (&size.min_width, &size.max_width, size.step_width,
             mode->min_width, mode->max_width) &&
         narrow_side (&size.min_height, &size.max_height, size.step_height,
-            mode->min_height * fields, mode->max_height * fields))
+            mode->min_height * self->fields, mode->max_height * self->fields))
       g_array_append_val (common, size);
   }
-}
-
-static gboolean
-has_size (GArray *sizes, guint width, guint height)
-{
-  for (guint i = 0; i < sizes->len; i++) {
-    const Size *size = SIZE (sizes, i);
-
-    if (size->min_width <= width && width <= size->max_width &&
-        size->min_height <= height && height <= size->max_height)
-      return TRUE;
-  }
-  return FALSE;
 }
 
 void
 v4l2io_pipeline_formats_filter_sizes (
     V4l2IoPipelineFormats *self, guint32 fourcc, GArray *sizes)
 {
-  const V4l2IoCodes *candidate = find_codes (self, fourcc);
   const V4l2IoBusFormat *present = &self->present;
-  g_autoptr (GArray) modes = candidate
-      ? v4l2io_pipeline_sensor_modes (self->path, candidate->at[0])
-      : NULL;
+  g_autoptr (GArray) modes = g_array_new (FALSE, FALSE, sizeof (Size));
   g_autoptr (GArray) common = g_array_new (FALSE, FALSE, sizeof (Size));
 
-  /* A receiver has no larger mode to choose, so its picture may be scaled
-   * up. */
-  if (!modes || modes->len == 0 || (self->scales && self->path->receiver))
-    return;
-
-  if (self->scales) {
-    Size all = { .min_width = 1, .min_height = 1 };
-
-    for (guint i = 0; i < modes->len; i++) {
-      all.max_width = MAX (all.max_width, SIZE (modes, i)->max_width);
-      all.max_height = MAX (all.max_height, SIZE (modes, i)->max_height);
-    }
-    g_array_set_size (modes, 1);
-    *SIZE (modes, 0) = all;
+  for (guint i = 0; i < self->mbus_codes->len; i++) {
+    if (v4l2io_formats_find (self->formats->pdata[i], fourcc) &&
+        !add_sizes_of_way (self, CODES (self->mbus_codes, i), modes))
+      return;
   }
-  if (present->width && !has_size (modes, present->width, present->height))
+  if (present->width &&
+      !v4l2io_sizes_have (modes, present->width, present->height) &&
+      v4l2io_bus_feeds (self->path->pipeline.node, present->code, fourcc))
     append_size (modes, present);
 
   for (guint i = 0; i < modes->len; i++)
-    append_common (common, sizes, SIZE (modes, i), self->fields);
+    append_common (self, fourcc, sizes, SIZE (modes, i), common);
   if (common->len) {
     g_array_set_size (sizes, 0);
     g_array_append_vals (sizes, common->data, common->len);

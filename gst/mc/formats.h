@@ -5,14 +5,14 @@
 
 #include "mc/pipeline.h"
 
-/* The media bus code on each entity's source pad. */
+/* A way to a format: the media bus code on each entity's source pad. */
 typedef struct
 {
   guint32 at[V4L2IO_MAX_ENTITIES];
 } V4l2IoCodes;
 
-/* One V4l2IoCodes for each code that can reach the node, if the first @fixed
- * entities stay as they are. */
+/* One V4l2IoCodes for each of the sensor's codes and each code that it can
+ * reach the node as, if the first @fixed entities stay as they are. */
 GArray *v4l2io_pipeline_mbus_codes (V4l2IoPath *path, guint fixed);
 
 /* The struct v4l2_frmsize_stepwise entries of the sensor for @code. A receiver

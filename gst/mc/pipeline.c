@@ -4,6 +4,7 @@
 #include <string.h>
 
 #include "v4l2/connector.h"
+#include "v4l2/sysfs.h"
 
 #define GST_CAT_DEFAULT v4l2io_mc_debug
 
@@ -23,7 +24,7 @@ make_entity (V4l2IoMedia *media, guint32 id)
   return (V4l2IoEntity){ .id = id,
     .name = v4l2io_media_entity_name (media, id),
     .function = v4l2io_media_entity_function (media, id),
-    .source.subdev = v4l2io_media_entity_device (media, id) };
+    .source.subdev = v4l2io_media_entity_device (media, id, NULL) };
 }
 
 /* For a sub-device without G_ROUTING, which most kernels disable along with
@@ -197,7 +198,7 @@ walk_downstream (
       continue;
     }
     /* Statistics and embedded data go to metadata nodes. */
-    longer.node = v4l2io_media_entity_device (media, next);
+    longer.node = v4l2io_media_entity_device (media, next, NULL);
     if (longer.node && (longer.node->caps & V4L2IO_CAP_CAPTURE))
       g_array_append_val (search->found, longer);
   }
@@ -236,33 +237,6 @@ v4l2io_pipeline_find_disabled_link (
   return NULL;
 }
 
-/* Not every sub-device refuses S_FMT while it streams, so ask the node. */
-gboolean
-v4l2io_pipeline_is_busy (const V4l2IoPipeline *pipeline)
-{
-  return pipeline->node && v4l2io_device_is_busy (pipeline->node);
-}
-
-guint
-v4l2io_path_busy_entities (V4l2IoPath *path)
-{
-  g_autoptr (GArray) branches =
-      v4l2io_pipeline_branches (path->media, &path->pipeline);
-  guint entities = 0;
-
-  for (guint i = 0; i < branches->len; i++) {
-    const V4l2IoPipeline *branch = V4L2IO_PIPELINE (branches, i);
-
-    if (v4l2io_pipeline_is_busy (branch)) {
-      GST_INFO_OBJECT (branch->node->owner,
-          "%s is in use, so the entities up to %s stay as they are",
-          branch->node->path, branch->entities[branch->shared - 1].name);
-      entities = MAX (entities, branch->shared);
-    }
-  }
-  return entities;
-}
-
 static void
 path_clear (gpointer data)
 {
@@ -270,6 +244,9 @@ path_clear (gpointer data)
 
   v4l2io_device_unref (path->pipeline.node);
   v4l2io_media_free (path->media);
+  g_array_unref (path->run.links);
+  g_array_unref (path->run.refused);
+  g_clear_error (&path->run.refusal);
   g_mutex_clear (&path->try_lock);
 }
 
@@ -297,6 +274,59 @@ may_be_mc_centric (V4l2IoDevice *node)
   return (node->caps & V4L2_CAP_IO_MC) ||
       (v4l2io_ioctl (node, VIDIOC_G_PARM, &parm) == ENOTTY &&
           !v4l2io_timing_get (node).width);
+}
+
+/* 0 for an enabled pipeline. Each link that is to be enabled counts, and one
+ * whose sink pad is taken counts for more than all of those. */
+static guint
+count_changes (V4l2IoMedia *media, const V4l2IoPipeline *pipeline)
+{
+  guint changes = 0;
+
+  for (guint i = 0; i < pipeline->length; i++) {
+    const V4l2IoLink *own = &pipeline->entities[i].out;
+    V4l2IoLink other;
+
+    if (v4l2io_link_is_enabled (media, own))
+      continue;
+    changes++;
+    for (guint j = 0; j < media->counts.num_links; j++) {
+      if (v4l2io_media_link (media, j, &other) && other.sink == own->sink &&
+          v4l2io_link_is_enabled (media, &other))
+        changes += V4L2IO_MAX_ENTITIES;
+    }
+  }
+  return changes;
+}
+
+/* Which of several ways from one sensor is taken makes no difference to the
+ * picture, as with the CSID and ISPIF units of qcom-camss. */
+static void
+keep_one_per_sensor (V4l2IoMedia *media, GArray *pipelines)
+{
+  for (guint i = 0; i < pipelines->len; i++) {
+    for (guint j = pipelines->len; --j > i;) {
+      V4l2IoPipeline *kept = V4L2IO_PIPELINE (pipelines, i);
+      const V4l2IoPipeline *other = V4L2IO_PIPELINE (pipelines, j);
+
+      if (other->entities[0].id != kept->entities[0].id)
+        continue;
+      if (count_changes (media, other) < count_changes (media, kept))
+        *kept = *other;
+      g_array_remove_index (pipelines, j);
+    }
+  }
+}
+
+static GArray *
+list_pipelines (V4l2IoMedia *media, V4l2IoDevice *node)
+{
+  GArray *pipelines = g_array_new (FALSE, FALSE, sizeof (V4l2IoPipeline));
+
+  walk_upstream (&(Search){ media, pipelines, 0 },
+      &(V4l2IoPipeline){ .node = node }, media->node_entity);
+  keep_one_per_sensor (media, pipelines);
+  return pipelines;
 }
 
 static gchar *
@@ -396,7 +426,7 @@ log_path (const V4l2IoPath *path, guint n_pipelines)
       pipeline->node->path,
       path->is_named        ? "the input property names its sensor"
           : n_pipelines > 1 ? "its links are enabled"
-                            : "it is the only pipeline");
+                            : "it has the only sensor");
 }
 
 static V4l2IoPath *
@@ -417,10 +447,7 @@ v4l2io_path_find (V4l2IoDevice *node, const gchar *input, GError **error)
   if (!media)
     return no_path (node, "no readable media device has the node");
 
-  g_autoptr (GArray) pipelines =
-      g_array_new (FALSE, FALSE, sizeof (V4l2IoPipeline));
-  walk_upstream (&(Search){ media, pipelines, 0 },
-      &(V4l2IoPipeline){ .node = node }, media->node_entity);
+  g_autoptr (GArray) pipelines = list_pipelines (media, node);
   if (pipelines->len == 0)
     return no_path (node, "no links lead from a sensor to the node");
 
@@ -442,6 +469,8 @@ v4l2io_path_find (V4l2IoDevice *node, const gchar *input, GError **error)
   path->is_named = is_named;
   v4l2io_device_ref (node);
   g_mutex_init (&path->try_lock);
+  path->run.links = g_array_new (FALSE, FALSE, sizeof (V4l2IoLinkState));
+  path->run.refused = g_array_new (FALSE, FALSE, sizeof (V4l2IoRefusal));
   for (guint i = 0; !path->receiver && i < path->pipeline.length; i++) {
     V4l2IoDevice *subdev = path->pipeline.entities[i].source.subdev;
     struct v4l2_input signal;
@@ -451,4 +480,51 @@ v4l2io_path_find (V4l2IoDevice *node, const gchar *input, GError **error)
   }
   log_path (path, pipelines->len);
   return path;
+}
+
+gboolean
+v4l2io_path_equal (const V4l2IoPath *a, const V4l2IoPath *b)
+{
+  if (a->pipeline.node != b->pipeline.node || a->is_named != b->is_named ||
+      a->pipeline.length != b->pipeline.length)
+    return FALSE;
+  for (guint i = 0; i < a->pipeline.length; i++) {
+    const V4l2IoEntity *left = &a->pipeline.entities[i],
+                       *right = &b->pipeline.entities[i];
+
+    if (left->id != right->id || left->out.index != right->out.index ||
+        left->source.stream != right->source.stream ||
+        !left->source.subdev != !right->source.subdev)
+      return FALSE;
+  }
+  return TRUE;
+}
+
+gboolean
+v4l2io_graph_check_access (V4l2IoDevice *node, gint code, GError **error)
+{
+  /* Without V4L2_CAP_IO_MC, the node may have no graph at all. */
+  gboolean has_graph = (node->caps & V4L2_CAP_IO_MC) || code == EPIPE ||
+      v4l2io_sysfs_has_media_device (node->number);
+
+  if (!may_be_mc_centric (node) || !has_graph)
+    return TRUE;
+
+  g_autoptr (V4l2IoMedia) media = v4l2io_media_open (node, error);
+  if (!media)
+    return FALSE;
+
+  g_autoptr (GArray) pipelines = list_pipelines (media, node);
+  g_autoptr (GError) local = NULL;
+  for (guint i = 0; i < pipelines->len; i++) {
+    const V4l2IoPipeline *pipeline = V4L2IO_PIPELINE (pipelines, i);
+
+    for (guint j = 0; j < pipeline->length; j++) {
+      if (!v4l2io_media_entity_device (
+              media, pipeline->entities[j].id, &local) &&
+          local)
+        return v4l2io_propagate (error, &local);
+    }
+  }
+  return TRUE;
 }

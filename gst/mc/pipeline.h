@@ -45,9 +45,6 @@ typedef struct
 GArray *v4l2io_pipeline_branches (
     V4l2IoMedia *media, const V4l2IoPipeline *trunk);
 
-/* Whether another open file has buffers on the pipeline's node. */
-gboolean v4l2io_pipeline_is_busy (const V4l2IoPipeline *pipeline);
-
 /* The first link that is not enabled, or NULL. */
 const V4l2IoLink *v4l2io_pipeline_find_disabled_link (
     V4l2IoMedia *media, const V4l2IoPipeline *pipeline);
@@ -56,9 +53,19 @@ const V4l2IoLink *v4l2io_pipeline_find_disabled_link (
  */
 #define V4L2IO_AMBIGUOUS ENOTUNIQ
 
-/* The pipeline that feeds an element's node. It is reference-counted, and no
- * member changes. Any thread may use the sub-devices; only the node's holder
- * uses @media. */
+/* A format for which STREAMON has failed, with the sensor's code at the time.
+ */
+typedef struct
+{
+  guint32 code;
+  guint32 fourcc;
+  guint32 width;
+  guint32 height;
+} V4l2IoRefusal;
+
+/* The pipeline that feeds an element's node. It is reference-counted. Any
+ * thread may use the sub-devices; only the node's holder uses @media and @run,
+ * and no other member changes. */
 typedef struct
 {
   V4l2IoMedia *media;
@@ -66,6 +73,16 @@ typedef struct
   gboolean is_named; /* the user asked for this sensor */
   V4l2IoDevice *receiver; /* the sub-device with timings or a standard */
   GMutex try_lock; /* held over a series of v4l2io_pad_try_format() */
+
+  /* Until v4l2io_path_release(). */
+  struct
+  {
+    guint locks; /* how deeply v4l2io_path_lock() is nested */
+    GArray *links; /* the V4l2IoLinkState entries to put back */
+    GArray *refused; /* of V4l2IoRefusal */
+    GError *refusal; /* why the first of those failed */
+    guint enlarges_from; /* the entities from this on scale up; 0 if none */
+  } run;
 } V4l2IoPath;
 
 /* Takes the pipeline from the sensor that @input names, or else the enabled
@@ -78,9 +95,13 @@ V4l2IoPath *v4l2io_path_ref (V4l2IoPath *path);
 void v4l2io_path_unref (V4l2IoPath *path);
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoPath, v4l2io_path_unref)
 
-/* How many of the path's entities, from the sensor on, also feed a node that
- * another program has buffers on. They must not change. */
-guint v4l2io_path_busy_entities (V4l2IoPath *path);
+gboolean v4l2io_path_equal (const V4l2IoPath *a, const V4l2IoPath *b);
+
+/* For a camera whose STREAMON has failed with @code. FALSE, with an error that
+ * names what is missing, if it has a graph that could not be set up for lack of
+ * the media device, a sub-device or sysfs. */
+gboolean v4l2io_graph_check_access (
+    V4l2IoDevice *node, gint code, GError **error);
 
 static inline const V4l2IoPad *
 v4l2io_path_sensor (const V4l2IoPath *path)

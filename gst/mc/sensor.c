@@ -7,11 +7,9 @@
 
 /* A frame is a whole number of lines, so a rate is met only this nearly. */
 #define TOLERANCE 0.002
-/* The share of the pixel array that counts as all: modes leave out a border. */
-#define FULL_VIEW 0.9
 /* G_FRAME_INTERVAL gives a round figure for the rate that the blanking
  * makes. */
-#define INTERVAL_TOLERANCE 0.05
+#define INTERVAL_TOLERANCE 0.02
 
 typedef struct
 {
@@ -27,24 +25,6 @@ read_control (V4l2IoDevice *subdev, guint32 id, V4l2IoControl *control)
       !(control->info.flags & V4L2_CTRL_FLAG_HAS_PAYLOAD) &&
       v4l2io_control_read (subdev, control, V4L2IO_NO_REQUEST, NULL) &&
       control->number >= 0;
-}
-
-static gboolean
-read_blanking (const V4l2IoPad *sensor, Blanking *blanking)
-{
-  V4l2IoControl clock, hblank;
-  V4l2IoBusFormat format;
-
-  if (!v4l2io_pad_get_format (sensor, &format) || !format.width ||
-      !format.height ||
-      !read_control (sensor->subdev, V4L2_CID_PIXEL_RATE, &clock) ||
-      !read_control (sensor->subdev, V4L2_CID_HBLANK, &hblank) ||
-      !read_control (sensor->subdev, V4L2_CID_VBLANK, &blanking->vblank))
-    return FALSE;
-  blanking->line_rate =
-      (gdouble) clock.number / (format.width + (gdouble) hblank.number);
-  blanking->height = format.height;
-  return clock.number > 0;
 }
 
 static gdouble
@@ -71,17 +51,6 @@ to_interval (gdouble exact)
       : (struct v4l2_fract){ 1000, (guint32) (rate * 1000 + 0.5) };
 }
 
-/* 0 if the sensor lists no rates for its mode. */
-static gdouble
-top_listed_rate (const V4l2IoPad *sensor)
-{
-  V4l2IoBusFormat format;
-
-  return v4l2io_pad_get_format (sensor, &format)
-      ? v4l2io_pad_top_rate (sensor, &format)
-      : 0;
-}
-
 /* After S_FMT, the ov5640 may return an interval from G_FRAME_INTERVAL that the
  * new mode cannot reach. */
 static gboolean
@@ -90,24 +59,57 @@ read_interval (const V4l2IoPad *sensor, struct v4l2_fract *interval)
   if (!v4l2io_pad_get_interval (sensor, interval))
     return FALSE;
 
-  gdouble top = top_listed_rate (sensor);
+  gdouble top = v4l2io_pad_listed_rate (sensor, G_MAXDOUBLE);
   if (top > 0 && to_rate (*interval) > top * (1 + INTERVAL_TOLERANCE))
     *interval = to_interval (top);
   return TRUE;
 }
 
-/* Whether the default or the current VBLANK gives the @interval that the sensor
- * reports. On CSI-2 the ov5640 obeys only VBLANK, and on a parallel bus it
- * reports the blanking of another mode. */
+/* CSI-2 has only codes with one sample a pixel. */
 static gboolean
-blanking_matches (const Blanking *blanking, struct v4l2_fract interval)
+is_on_parallel_bus (const V4l2IoPad *sensor)
 {
-  gdouble stated = to_rate (interval);
-  gdouble usual = rate_at (blanking, blanking->vblank.info.default_value);
-  gdouble now = rate_at (blanking, blanking->vblank.number);
+  g_autoptr (GArray) codes = v4l2io_pad_list_codes (sensor, FALSE);
 
-  return MIN (ABS (usual - stated), ABS (now - stated)) <=
-      stated * INTERVAL_TOLERANCE;
+  return v4l2io_codes_have (codes, MEDIA_BUS_FMT_UYVY8_2X8) ||
+      v4l2io_codes_have (codes, MEDIA_BUS_FMT_YUYV8_2X8);
+}
+
+/* Lines a second by PIXEL_RATE and HBLANK, or 0. */
+static gdouble
+read_line_rate (const V4l2IoPad *sensor, guint width)
+{
+  V4l2IoControl clock, hblank;
+  struct v4l2_rect array;
+
+  if ((sensor->subdev->quirks & V4L2IO_QUIRK_HBLANK_OF_FULL_WIDTH) &&
+      v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP_DEFAULT, &array))
+    width = array.width;
+  return read_control (sensor->subdev, V4L2_CID_PIXEL_RATE, &clock) &&
+          read_control (sensor->subdev, V4L2_CID_HBLANK, &hblank)
+      ? (gdouble) clock.number / (width + (gdouble) hblank.number)
+      : 0;
+}
+
+/* On CSI-2 the ov5640 obeys only VBLANK. On a parallel bus its interval sets
+ * the clock, for the default VBLANK, and HBLANK is that of another mode. */
+static gboolean
+read_blanking (const V4l2IoPad *sensor, Blanking *blanking)
+{
+  V4l2IoBusFormat format;
+  struct v4l2_fract stated;
+
+  if (!v4l2io_pad_get_format (sensor, &format) || !format.width ||
+      !format.height ||
+      !read_control (sensor->subdev, V4L2_CID_VBLANK, &blanking->vblank))
+    return FALSE;
+  blanking->height = format.height;
+  blanking->line_rate =
+      read_interval (sensor, &stated) && is_on_parallel_bus (sensor)
+      ? to_rate (stated) *
+          (format.height + (gdouble) blanking->vblank.info.default_value)
+      : read_line_rate (sensor, format.width);
+  return blanking->line_rate > 0;
 }
 
 gboolean
@@ -119,72 +121,157 @@ v4l2io_sensor_get_interval (
 
   if (!read_blanking (sensor, &blanking))
     return is_stated;
+
+  gdouble rate = rate_at (&blanking, blanking.vblank.number);
   if (!is_stated ||
-      (blanking.vblank.number != blanking.vblank.info.default_value &&
-          blanking_matches (&blanking, *interval)))
-    *interval = to_interval (rate_at (&blanking, blanking.vblank.number));
+      blanking.vblank.number != blanking.vblank.info.default_value ||
+      ABS (rate - to_rate (*interval)) > rate * INTERVAL_TOLERANCE)
+    *interval = to_interval (rate);
   return TRUE;
 }
 
-static void
-log_rate (const V4l2IoPad *sensor, struct v4l2_fract interval, const gchar *how)
+/* S_FMT resets the ov5640's rate, but not what G_FRAME_INTERVAL returns. This
+ * makes the two agree. FALSE if the sensor has no frame interval. */
+static gboolean
+repeat_interval (const V4l2IoPad *sensor)
 {
-  GST_INFO_OBJECT (sensor->subdev->owner,
-      "%s: asked for %.3f frames a second with %s", sensor->subdev->label,
-      to_rate (interval), how);
+  struct v4l2_fract interval;
+
+  return v4l2io_pad_get_interval (sensor, &interval) &&
+      v4l2io_pad_set_interval (sensor, interval);
 }
 
 void
 v4l2io_sensor_set_interval (const V4l2IoPad *sensor, struct v4l2_fract interval)
 {
-  struct v4l2_fract stated;
+  gdouble rate = to_rate (interval);
   Blanking blanking;
 
-  if (!read_blanking (sensor, &blanking)) {
-    if (v4l2io_pad_set_interval (sensor, interval))
-      log_rate (
-          sensor, interval, "S_FRAME_INTERVAL: there are no blanking controls");
-    return;
+  /* A listed rate that is too high can be lowered, by blanking or by skipping.
+   */
+  if (repeat_interval (sensor)) {
+    gdouble listed = v4l2io_pad_listed_rate (sensor, rate * (1 - TOLERANCE));
+
+    v4l2io_pad_set_interval (
+        sensor, listed > 0 ? to_interval (listed) : interval);
   }
+  if (read_blanking (sensor, &blanking) &&
+      !(blanking.vblank.info.flags & V4L2_CTRL_FLAG_READ_ONLY)) {
+    const struct v4l2_query_ext_ctrl *range = &blanking.vblank.info;
+    gint64 vblank = (gint64) (MIN (blanking.line_rate / rate, G_MAXINT) + 0.5) -
+        blanking.height;
 
-  gboolean is_consistent =
-      read_interval (sensor, &stated) && blanking_matches (&blanking, stated);
-  const struct v4l2_query_ext_ctrl *range = &blanking.vblank.info;
-  gdouble lines =
-      blanking.line_rate * interval.numerator / interval.denominator;
-  gint64 vblank = (gint64) (MIN (lines, G_MAXINT) + 0.5) - blanking.height;
-  blanking.vblank.number = CLAMP (vblank, range->minimum, range->maximum);
+    blanking.vblank.number = CLAMP (vblank, range->minimum, range->maximum);
+    v4l2io_control_write (
+        sensor->subdev, &blanking.vblank, V4L2IO_NO_REQUEST, NULL);
+  }
+  GST_INFO_OBJECT (sensor->subdev->owner, "%s: asked for %.3f frames a second",
+      sensor->subdev->label, rate);
+}
 
-  gboolean blanking_decides = blanking.vblank.number == vblank &&
-      !(range->flags & V4L2_CTRL_FLAG_READ_ONLY) && is_consistent;
-  if (!blanking_decides && v4l2io_pad_set_interval (sensor, interval))
-    log_rate (
-        sensor, interval, "S_FRAME_INTERVAL: VBLANK cannot give the rate");
-  else if (v4l2io_control_write (
-               sensor->subdev, &blanking.vblank, V4L2IO_NO_REQUEST, NULL))
-    log_rate (sensor, interval,
-        blanking_decides ? "VBLANK, which determines the rate"
-                         : "VBLANK: S_FRAME_INTERVAL has failed");
+void
+v4l2io_sensor_repeat_blanking (const V4l2IoPad *sensor)
+{
+  V4l2IoControl vblank;
+
+  if (!sensor->subdev ||
+      !read_control (sensor->subdev, V4L2_CID_VBLANK, &vblank) ||
+      vblank.number == vblank.info.default_value)
+    return;
+
+  /* The control framework passes no unchanged value on to the driver. */
+  V4l2IoControl other = vblank;
+  gint64 step = (gint64) CLAMP (vblank.info.step, 1, G_MAXINT);
+  other.number += vblank.number <= vblank.info.maximum - step ? step : -step;
+  GST_DEBUG_OBJECT (sensor->subdev->owner,
+      "%s: setting VBLANK again, since STREAMON may have reset it",
+      sensor->subdev->label);
+  if (v4l2io_control_write (sensor->subdev, &other, V4L2IO_NO_REQUEST, NULL))
+    v4l2io_control_write (sensor->subdev, &vblank, V4L2IO_NO_REQUEST, NULL);
 }
 
 gboolean
 v4l2io_sensor_can_run_at (const V4l2IoPad *sensor, gdouble rate)
 {
   Blanking blanking;
-  gdouble top = top_listed_rate (sensor);
+  gdouble top = v4l2io_pad_listed_rate (sensor, G_MAXDOUBLE);
 
   if (top == 0 && read_blanking (sensor, &blanking))
     top = rate_at (&blanking, blanking.vblank.info.minimum);
   return top == 0 || top >= rate * (1 - TOLERANCE);
 }
 
-gboolean
-v4l2io_sensor_has_full_view (const V4l2IoPad *sensor)
+gdouble
+v4l2io_sensor_view (const V4l2IoPad *sensor)
 {
   struct v4l2_rect used, array;
 
-  return !v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP, &used) ||
-      !v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP_DEFAULT, &array) ||
-      used.width >= FULL_VIEW * array.width ||
-      used.height >= FULL_VIEW * array.height;
+  return v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP, &used) &&
+          v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP_DEFAULT, &array)
+      ? v4l2io_rect_share (&used, array.width, array.height)
+      : 1;
+}
+
+gboolean
+v4l2io_sensor_get_cropped_mode (const V4l2IoPad *sensor, V4l2IoSensorMode *mode)
+{
+  V4l2IoBusFormat format;
+
+  if (!v4l2io_pad_get_format (sensor, &format) || !format.width ||
+      !format.height ||
+      !v4l2io_pad_get_selection (sensor, V4L2_SEL_TGT_CROP, &mode->crop))
+    return FALSE;
+
+  g_autoptr (GArray) sizes = v4l2io_pad_list_sizes (sensor, format.code);
+  mode->width = format.width;
+  mode->height = format.height;
+  return sizes->len > 0 &&
+      !v4l2io_sizes_have (sizes, format.width, format.height);
+}
+
+static gboolean
+set_size (const V4l2IoPad *sensor, guint32 code, const V4l2IoSensorMode *mode)
+{
+  V4l2IoBusFormat format;
+
+  v4l2io_pad_get_format (sensor, &format);
+  format.code = code;
+  format.width = mode->width;
+  format.height = mode->height;
+  return v4l2io_pad_set_format (sensor, &format) &&
+      format.width == mode->width && format.height == mode->height;
+}
+
+void
+v4l2io_sensor_set_mode (
+    const V4l2IoPad *sensor, guint32 code, const V4l2IoSensorMode *mode)
+{
+  struct v4l2_rect crop = mode->crop;
+
+  /* S_FMT leaves the imx296's crop as it is, and takes the size from that. */
+  if (!set_size (sensor, code, mode) &&
+      (crop.width ||
+          v4l2io_pad_get_selection (
+              sensor, V4L2_SEL_TGT_CROP_DEFAULT, &crop)) &&
+      v4l2io_pad_set_selection (sensor, V4L2_SEL_TGT_CROP, &crop))
+    set_size (sensor, code, mode);
+  repeat_interval (sensor);
+}
+
+guint32
+v4l2io_sensor_true_code (const V4l2IoPad *sensor)
+{
+  g_autoptr (GArray) codes = v4l2io_pad_list_codes (sensor, FALSE);
+  V4l2IoBusFormat format;
+
+  if (!v4l2io_pad_get_format (sensor, &format) ||
+      v4l2io_codes_have (codes, format.code))
+    return format.code;
+  for (guint i = 0; i < codes->len; i++) {
+    guint32 code = g_array_index (codes, guint32, i);
+
+    if (v4l2io_bus_reorder (format.code, code) == code)
+      return code;
+  }
+  return format.code;
 }

@@ -3,6 +3,7 @@
 
 #include <string.h>
 
+#include "mc/sharing.h"
 #include "v4l2/controls.h"
 
 #define GST_CAT_DEFAULT v4l2io_mc_debug
@@ -38,15 +39,10 @@ typedef struct
   struct v4l2_rect crop;
 } SavedNode;
 
-typedef struct
-{
-  V4l2IoLink link;
-  gboolean enabled;
-} SavedLink;
-
 struct _V4l2IoSnapshot
 {
   V4l2IoPath *path; /* keeps the devices open */
+  guint fixed; /* v4l2io_path_busy_entities() at the time */
   GArray *entities;
   GArray *nodes;
   GArray *links;
@@ -58,9 +54,10 @@ v4l2io_snapshot_new (V4l2IoPath *path)
   V4l2IoSnapshot *snapshot = g_new (V4l2IoSnapshot, 1);
 
   snapshot->path = v4l2io_path_ref (path);
+  snapshot->fixed = v4l2io_path_busy_entities (path);
   snapshot->entities = g_array_new (FALSE, FALSE, sizeof (SavedEntity));
   snapshot->nodes = g_array_new (FALSE, FALSE, sizeof (SavedNode));
-  snapshot->links = g_array_new (FALSE, FALSE, sizeof (SavedLink));
+  snapshot->links = g_array_new (FALSE, FALSE, sizeof (V4l2IoLinkState));
   return snapshot;
 }
 
@@ -133,7 +130,7 @@ v4l2io_snapshot_save_node (V4l2IoSnapshot *snapshot, V4l2IoDevice *node)
 void
 v4l2io_snapshot_save_link (V4l2IoSnapshot *snapshot, const V4l2IoLink *link)
 {
-  SavedLink saved = { *link,
+  V4l2IoLinkState saved = { *link,
     v4l2io_link_is_enabled (snapshot->path->media, link) };
 
   g_array_append_val (snapshot->links, saved);
@@ -201,6 +198,18 @@ restore_entity (const SavedEntity *saved)
 }
 
 void
+v4l2io_snapshot_reorder (V4l2IoSnapshot *snapshot, guint32 like)
+{
+  for (guint i = 0; i < snapshot->entities->len; i++) {
+    SavedEntity *saved = &g_array_index (snapshot->entities, SavedEntity, i);
+
+    saved->sink.code = v4l2io_bus_reorder (saved->sink.code, like);
+    saved->source.code = v4l2io_bus_reorder (saved->source.code, like);
+    restore_entity (saved);
+  }
+}
+
+void
 v4l2io_snapshot_restore_entities (V4l2IoSnapshot *snapshot, const gchar *reason)
 {
   for (guint i = 0; i < snapshot->entities->len; i++) {
@@ -218,7 +227,14 @@ void
 v4l2io_snapshot_restore (V4l2IoSnapshot *snapshot)
 {
   static const gchar log_reason[] = "the stream has not started";
+  g_autoptr (V4l2IoPathLock) path =
+      v4l2io_path_lock (snapshot->path, NULL, NULL);
 
+  if (v4l2io_path_busy_entities (path) > snapshot->fixed) {
+    GST_DEBUG_OBJECT (path->pipeline.node->owner,
+        "no undo: another source has come to rely on the set-up");
+    return;
+  }
   v4l2io_snapshot_restore_entities (snapshot, log_reason);
   for (guint i = 0; i < snapshot->nodes->len; i++) {
     SavedNode saved = g_array_index (snapshot->nodes, SavedNode, i);
@@ -231,10 +247,5 @@ v4l2io_snapshot_restore (V4l2IoSnapshot *snapshot)
       v4l2io_selection_set (
           saved.node, saved.format.type, V4L2_SEL_TGT_CROP, &saved.crop, NULL);
   }
-  for (guint i = snapshot->links->len; i-- > 0;) {
-    const SavedLink *saved = &g_array_index (snapshot->links, SavedLink, i);
-
-    v4l2io_link_enable (
-        snapshot->path->media, &saved->link, saved->enabled, log_reason);
-  }
+  v4l2io_links_restore (path->media, snapshot->links, log_reason);
 }

@@ -21,5 +21,8 @@ void v4l2io_snapshot_save_link (
  * The snapshot stays valid. The node must have no buffers. */
 void v4l2io_snapshot_restore_entities (
     V4l2IoSnapshot *snapshot, const gchar *reason);
-/* The same, and then the nodes' formats and the links. */
+/* The same, and then the nodes' formats and the links, unless another source
+ * has begun to use the graph since. */
 void v4l2io_snapshot_restore (V4l2IoSnapshot *snapshot);
+/* Sets the entities as they were saved, but with the Bayer order of @like. */
+void v4l2io_snapshot_reorder (V4l2IoSnapshot *snapshot, guint32 like);

@@ -108,6 +108,23 @@ v4l2io_pad_list_codes (const V4l2IoPad *pad, gboolean tried)
   return codes;
 }
 
+gboolean
+v4l2io_pad_converts_color (const V4l2IoPad *pad, guint32 code)
+{
+  for (guint i = 0; i < V4L2IO_MAX_ENUMERATED; i++) {
+    struct v4l2_subdev_mbus_code_enum entry = {
+      .pad = pad->index, .index = i, .which = ACTIVE, .STREAM = pad->stream
+    };
+
+    if (!call (pad, VIDIOC_SUBDEV_ENUM_MBUS_CODE, &entry))
+      break;
+    /* Each flag is a V4L2_SUBDEV_MBUS_CODE_CSC_*. */
+    if (entry.code == code)
+      return entry.flags != 0;
+  }
+  return FALSE;
+}
+
 GArray *
 v4l2io_pad_list_sizes (const V4l2IoPad *pad, guint32 code)
 {
@@ -138,6 +155,30 @@ v4l2io_pad_list_sizes (const V4l2IoPad *pad, guint32 code)
 }
 
 gboolean
+v4l2io_codes_have (GArray *codes, guint32 code)
+{
+  for (guint i = 0; i < codes->len; i++) {
+    if (g_array_index (codes, guint32, i) == code)
+      return TRUE;
+  }
+  return FALSE;
+}
+
+gboolean
+v4l2io_sizes_have (GArray *sizes, guint width, guint height)
+{
+  for (guint i = 0; i < sizes->len; i++) {
+    const struct v4l2_frmsize_stepwise *size =
+        &g_array_index (sizes, struct v4l2_frmsize_stepwise, i);
+
+    if (size->min_width <= width && width <= size->max_width &&
+        size->min_height <= height && height <= size->max_height)
+      return TRUE;
+  }
+  return FALSE;
+}
+
+gboolean
 v4l2io_pad_get_interval (const V4l2IoPad *pad, struct v4l2_fract *interval)
 {
   struct v4l2_subdev_frame_interval arg = { .pad = pad->index,
@@ -160,26 +201,32 @@ v4l2io_pad_set_interval (const V4l2IoPad *pad, struct v4l2_fract interval)
 }
 
 gdouble
-v4l2io_pad_top_rate (const V4l2IoPad *pad, const V4l2IoBusFormat *format)
+v4l2io_pad_listed_rate (const V4l2IoPad *pad, gdouble least)
 {
-  gdouble top = 0;
+  V4l2IoBusFormat format;
+  gdouble best = 0;
 
+  if (!v4l2io_pad_get_format (pad, &format))
+    return 0;
   for (guint i = 0; i < V4L2IO_MAX_ENUMERATED; i++) {
     struct v4l2_subdev_frame_interval_enum entry = { .index = i,
       .pad = pad->index,
-      .code = format->code,
-      .width = format->width,
-      .height = format->height,
+      .code = format.code,
+      .width = format.width,
+      .height = format.height,
       .which = ACTIVE,
       .STREAM = pad->stream };
 
     if (!call (pad, VIDIOC_SUBDEV_ENUM_FRAME_INTERVAL, &entry))
       break;
-    if (entry.interval.numerator)
-      top = MAX (
-          top, (gdouble) entry.interval.denominator / entry.interval.numerator);
+
+    gdouble rate = entry.interval.numerator
+        ? (gdouble) entry.interval.denominator / entry.interval.numerator
+        : 0;
+    if (best < least ? rate > best : rate >= least && rate < best)
+      best = rate;
   }
-  return top;
+  return best;
 }
 
 GArray *
@@ -277,6 +324,23 @@ v4l2io_bus_unpacked (guint32 code)
 
   return raw < 0 ? code
                  : bayer[G_N_ELEMENTS (bayer) - N_ORDERS + raw % N_ORDERS].code;
+}
+
+guint32
+v4l2io_bus_reorder (guint32 code, guint32 like)
+{
+  gint own = FIND (bayer, code), other = FIND (bayer, like);
+
+  return own < 0 || other < 0
+      ? code
+      : bayer[own - own % N_ORDERS + other % N_ORDERS].code;
+}
+
+gboolean
+v4l2io_bus_is_raw (guint32 code)
+{
+  return IS_BAYER (code) || code == MEDIA_BUS_FMT_Y10_1X10 ||
+      code == MEDIA_BUS_FMT_Y12_1X12 || code == MEDIA_BUS_FMT_Y14_1X14;
 }
 
 gboolean

@@ -34,16 +34,31 @@ gboolean v4l2io_pad_set_selection (
 
 /* An array of guint32. With @tried, the codes that the TRY state allows. */
 GArray *v4l2io_pad_list_codes (const V4l2IoPad *pad, gboolean tried);
+/* Whether a source pad can give @code another colorimetry than the entity gets.
+ */
+gboolean v4l2io_pad_converts_color (const V4l2IoPad *pad, guint32 code);
 /* Of struct v4l2_frmsize_stepwise. */
 GArray *v4l2io_pad_list_sizes (const V4l2IoPad *pad, guint32 code);
+
+/* Each searches such an array. */
+gboolean v4l2io_codes_have (GArray *codes, guint32 code);
+gboolean v4l2io_sizes_have (GArray *sizes, guint width, guint height);
+
+/* How much of a picture's width or height @part spans, whichever is more. */
+static inline gdouble
+v4l2io_rect_share (const struct v4l2_rect *part, guint width, guint height)
+{
+  return MAX ((gdouble) part->width / MAX (width, 1),
+      (gdouble) part->height / MAX (height, 1));
+}
 
 gboolean v4l2io_pad_get_interval (
     const V4l2IoPad *pad, struct v4l2_fract *interval);
 gboolean v4l2io_pad_set_interval (
     const V4l2IoPad *pad, struct v4l2_fract interval);
-/* The highest rate listed for @format, or 0. */
-gdouble v4l2io_pad_top_rate (
-    const V4l2IoPad *pad, const V4l2IoBusFormat *format);
+/* Of the rates that are listed for the pad's format, the lowest that is at
+ * @least, or else the highest. 0 if none is listed. */
+gdouble v4l2io_pad_listed_rate (const V4l2IoPad *pad, gdouble least);
 
 typedef struct
 {
@@ -57,6 +72,11 @@ gboolean v4l2io_subdev_is_read_only (V4l2IoDevice *subdev);
 
 /* The 16-bit Bayer code that a receiver may unpack @code to, or else @code. */
 guint32 v4l2io_bus_unpacked (guint32 code);
+/* @code with the Bayer order of @like, if both are Bayer codes. */
+guint32 v4l2io_bus_reorder (guint32 code, guint32 like);
+/* Whether it is a sensor's unprocessed data. That must not be scaled, although
+ * the scalers of rkisp1 and imx8-isi accept any size for it. */
+gboolean v4l2io_bus_is_raw (guint32 code);
 /* Whether an entity can turn @from into @to. An ISP such as rkisp1 lists every
  * Bayer code on its source pad, but passes on only the one that it gets. */
 gboolean v4l2io_bus_may_convert (guint32 from, guint32 to);

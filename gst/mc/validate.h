@@ -23,6 +23,13 @@ gboolean v4l2io_validate_pipeline (const V4l2IoPipeline *pipeline, guint first);
 /* Whether the path is enabled and delivers a picture, as @bus. */
 gboolean v4l2io_validate_path (V4l2IoPath *path, V4l2IoBusFormat *bus);
 
+/* Whether a failed link validation may be behind this errno of STREAMON. */
+static inline gboolean
+v4l2io_is_link_error (gint code)
+{
+  return code == EPIPE || code == EINVAL || code == ENOLINK || code == ENOTCONN;
+}
+
 /* STREAMON returns only an errno when link validation fails, so this finds the
  * link, on the path or a branch. FALSE, with an error that names it, if there
  * is one. */

@@ -8,6 +8,7 @@
 #include "core/open.h"
 #include "core/properties.h"
 #include "core/queue.h"
+#include "mc/configure.h"
 
 #define GST_CAT_DEFAULT v4l2io_src_debug
 
@@ -161,6 +162,9 @@ negotiate (GstBaseSrc *src)
   }
   if (!self->node->device)
     return set_fallback_caps (src);
+  /* A flush has ended the wait for the media graph. create() asks again. */
+  if (queue->stale)
+    return TRUE;
 
   const V4l2IoConfig *config = &queue->config;
   self->has_fallback_caps =
@@ -276,11 +280,16 @@ post_loss (GstV4l2IoBaseSrc *self, GstBuffer *buffer, guint64 lost)
 static GstBuffer *
 finish_frame (GstV4l2IoBaseSrc *self, const V4l2IoTimedFrame *frame)
 {
+  const V4l2IoConfig *config = &self->queue->config;
   GstClockTime pts = to_running_time (self, frame->time);
 
   GST_BUFFER_PTS (frame->buffer) = pts;
   self->next_pts = pts + GST_USECOND;
 
+  /* The camera has been measured to be slower than it stated. */
+  if (config->period > self->period)
+    set_latency (
+        self, config->period, config->format.field == V4L2_FIELD_ALTERNATE);
   if (frame->lost)
     post_loss (self, frame->buffer, frame->lost);
   if (GST_OBJECT_CAST (self)->control_bindings)
@@ -394,6 +403,8 @@ stop (GstBaseSrc *src)
   v4l2io_filler_clear (&self->loop.filler);
   v4l2io_queue_reset (self->queue, TRUE);
   v4l2io_node_clear_crop (self->node, FALSE);
+  if (self->node->path)
+    v4l2io_path_release (self->node->path);
   v4l2io_timebase_clear (&self->timebase);
   v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_NONE);
   return TRUE;

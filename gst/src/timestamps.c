@@ -4,6 +4,65 @@
 #define GST_CAT_DEFAULT v4l2io_src_debug
 
 #define TOLERANCE 0.1
+/* A sensor's rate is taken to be the stated one within this. */
+#define SENSOR_TOLERANCE 0.02
+/* Steady intervals that decide which frames are skipped, and that are worth a
+ * warning. */
+#define INTERVALS_TO_SKIP 2
+#define INTERVALS_TO_WARN 4
+
+/* Makes the stream follow the @period that was measured. */
+static void
+adopt_period (V4l2IoFrameTiming *timing, GstClockTime period, gdouble wanted)
+{
+  V4l2IoConfig *config = &timing->queue->config;
+  gdouble sent = (gdouble) GST_SECOND / (gdouble) period;
+  gdouble kept = v4l2io_decimator_share (wanted, sent, SENSOR_TOLERANCE);
+
+  config->kept = kept < 1 && config->pixels.kind < V4L2IO_KIND_INTER ? kept : 0;
+  config->period = timing->clock.period = timing->sequence.period = period;
+  config->duration =
+      config->kept > 0 ? (GstClockTime) ((gdouble) period / kept) : period;
+  GST_INFO_OBJECT (timing->queue->owner,
+      "the sensor sends %.2f buffers a second, and the caps say %.2f: keeping "
+      "%.0f %%",
+      sent, wanted, config->kept > 0 ? kept * 100 : 100);
+}
+
+/* What a sensor's controls and frame interval state is only the first guess at
+ * its rate. @interval is 0 if it is not known. */
+static void
+measure_sensor (
+    V4l2IoFrameTiming *timing, GstClockTime interval, gboolean waited)
+{
+  V4l2IoQueue *queue = timing->queue;
+  const V4l2IoConfig *config = &queue->config;
+  guint fields = config->format.field == V4L2_FIELD_ALTERNATE ? 2 : 1;
+  gdouble period = (gdouble) config->period;
+
+  /* A driver that has run out of buffers may lose frames without counting them.
+   */
+  if (interval == 0 || config->rate.n == 0 ||
+      (!waited && (gdouble) interval > period * 1.5)) {
+    timing->steady = (V4l2IoSteadyRun){ 0 };
+    return;
+  }
+
+  GstClockTime mean = v4l2io_steady_run_step (&timing->steady, interval);
+  gdouble wanted = v4l2io_rate_to_double (config->rate) * fields;
+  gdouble sent = (gdouble) GST_SECOND / (gdouble) mean;
+  if (timing->steady.count >= INTERVALS_TO_SKIP &&
+      ABS ((gdouble) mean - period) > period * SENSOR_TOLERANCE)
+    adopt_period (timing, mean, wanted);
+  if (timing->steady.count < INTERVALS_TO_WARN || timing->has_warned ||
+      sent >= wanted * (1 - SENSOR_TOLERANCE))
+    return;
+  timing->has_warned = TRUE;
+  v4l2io_node_warn (queue->node,
+      _ ("%s delivers %.2f frames a second at this size, and the caps say "
+         "%.2f. Ask for a lower rate or a smaller size."),
+      queue->node->device->path, sent / fields, wanted / fields);
+}
 
 /* Warns once of a camera that does not keep the frame rate it has accepted. */
 static void
@@ -50,6 +109,7 @@ v4l2io_frame_timing_start (
   start_estimate (timing);
   v4l2io_smoother_start (&timing->smoother, config->period);
   timing->meter = (V4l2IoRateMeter){ 0 };
+  timing->steady = (V4l2IoSteadyRun){ 0 };
   timing->had_timestamp = FALSE;
   timing->frame_time = 0;
 }
@@ -66,6 +126,7 @@ v4l2io_frame_timing_step (V4l2IoFrameTiming *timing, const V4l2IoFrame *frame,
 {
   const V4l2IoBuffer *vbuf = &frame->dequeued.vbuf;
   guint64 last_offset = v4l2io_sequence_offset (&timing->sequence);
+  GstClockTime last_time = timing->clock.last;
   V4l2IoFrameTime frame_time;
 
   frame_time.time = v4l2io_clock_step (
@@ -87,7 +148,14 @@ v4l2io_frame_timing_step (V4l2IoFrameTiming *timing, const V4l2IoFrame *frame,
 
   gboolean has_timestamp = frame_time.clock != V4L2IO_TIMESTAMP_UNUSABLE;
   guint64 periods = 1 + frame_time.lost + vbuf->empty_before;
-  if (has_timestamp && !frame_time.lost)
+  if (timing->queue->node->path)
+    measure_sensor (timing,
+        has_timestamp && timing->had_timestamp
+            ? (frame_time.time - last_time) / periods
+            : 0,
+        waited);
+  if (has_timestamp && !frame_time.lost &&
+      timing->steady.count < INTERVALS_TO_SKIP)
     check_rate (timing, frame_time.time);
   else
     timing->meter = (V4l2IoRateMeter){ 0 };

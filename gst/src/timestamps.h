@@ -14,6 +14,7 @@ typedef struct
   V4l2IoEstimate estimate;
   V4l2IoSmoother smoother;
   V4l2IoRateMeter meter;
+  V4l2IoSteadyRun steady; /* only behind a media graph */
   gboolean has_warned; /* of the rate */
   gboolean had_timestamp;
   guint logged_clocks; /* a bit for each V4l2IoTimestampClock */

@@ -198,6 +198,12 @@ v4l2io_link_is_enabled (V4l2IoMedia *media, const V4l2IoLink *link)
   return (media->links[link->index].flags & MEDIA_LNK_FL_ENABLED) != 0;
 }
 
+gboolean
+v4l2io_link_is_immutable (V4l2IoMedia *media, const V4l2IoLink *link)
+{
+  return (media->links[link->index].flags & MEDIA_LNK_FL_IMMUTABLE) != 0;
+}
+
 gint
 v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link, gboolean enable,
     const gchar *reason)
@@ -218,6 +224,17 @@ v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link, gboolean enable,
   if (code == 0)
     media->links[link->index].flags = wanted.flags;
   return code;
+}
+
+void
+v4l2io_links_restore (V4l2IoMedia *media, GArray *states, const gchar *reason)
+{
+  for (guint i = states->len; i-- > 0;) {
+    const V4l2IoLinkState *state = &g_array_index (states, V4l2IoLinkState, i);
+
+    if (v4l2io_link_is_enabled (media, &state->link) != state->enabled)
+      v4l2io_link_enable (media, &state->link, state->enabled, reason);
+  }
 }
 
 gchar *
@@ -287,31 +304,47 @@ v4l2io_media_is_video_node (V4l2IoMedia *media, guint32 entity)
 
 static V4l2IoDevice *
 open_interface (V4l2IoMedia *media, guint32 entity,
-    const struct media_v2_interface *interface)
+    const struct media_v2_interface *interface, GError **error)
 {
+  GstObject *owner = media->device->owner;
+  const gchar *entity_name = v4l2io_media_entity_name (media, entity);
   g_autofree gchar *link = v4l2io_sysfs_path (interface_node (interface), NULL);
   g_autofree gchar *target = g_file_read_link (link, NULL);
 
-  if (!target)
+  if (!target) {
+    v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
+        _ ("The sub-device \"%s\" cannot be found, since sysfs has no %s. "
+           "Mount "
+           "sysfs on /sys."),
+        entity_name, link);
     return NULL;
+  }
 
   g_autofree gchar *name = g_path_get_basename (target);
   g_autofree gchar *path = g_build_filename ("/dev", name, NULL);
-  return interface->intf_type == MEDIA_INTF_T_V4L_SUBDEV
-      ? v4l2io_device_open_other (media->device->owner, path,
-            v4l2io_media_entity_name (media, entity))
-      : v4l2io_device_open (media->device->owner, path, NULL);
+  if (interface->intf_type != MEDIA_INTF_T_V4L_SUBDEV)
+    return v4l2io_device_open (owner, path, error);
+
+  V4l2IoDevice *subdev = v4l2io_device_open_other (owner, path, entity_name);
+  if (subdev)
+    subdev->quirks = v4l2io_quirks_find_subdev (owner, entity_name);
+  else
+    v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
+        _ ("The sub-device \"%s\" cannot be opened. Check that %s exists, and "
+           "its permissions."),
+        entity_name, path);
+  return subdev;
 }
 
 V4l2IoDevice *
-v4l2io_media_entity_device (V4l2IoMedia *media, guint32 entity)
+v4l2io_media_entity_device (V4l2IoMedia *media, guint32 entity, GError **error)
 {
   const struct media_v2_interface *interface = find_interface (media, entity);
   V4l2IoDevice *device =
       g_hash_table_lookup (media->nodes, GUINT_TO_POINTER (entity));
 
   if (!device && interface &&
-      (device = open_interface (media, entity, interface)))
+      (device = open_interface (media, entity, interface, error)))
     g_hash_table_insert (media->nodes, GUINT_TO_POINTER (entity), device);
   return device;
 }

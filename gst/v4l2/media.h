@@ -41,9 +41,21 @@ typedef struct
 /* FALSE if the link at @index is not a data link. */
 gboolean v4l2io_media_link (V4l2IoMedia *media, guint index, V4l2IoLink *link);
 gboolean v4l2io_link_is_enabled (V4l2IoMedia *media, const V4l2IoLink *link);
+gboolean v4l2io_link_is_immutable (V4l2IoMedia *media, const V4l2IoLink *link);
 /* Returns 0 or an errno. @reason is for the log. */
 gint v4l2io_link_enable (V4l2IoMedia *media, const V4l2IoLink *link,
     gboolean enable, const gchar *reason);
+
+typedef struct
+{
+  V4l2IoLink link;
+  gboolean enabled;
+} V4l2IoLinkState;
+
+/* Sets the links of an array of those, from the last to the first. */
+void v4l2io_links_restore (
+    V4l2IoMedia *media, GArray *states, const gchar *reason);
+
 /* As media-ctl writes it. */
 gchar *v4l2io_link_describe (V4l2IoMedia *media, const V4l2IoLink *link);
 
@@ -54,6 +66,7 @@ gboolean v4l2io_media_is_video_node (V4l2IoMedia *media, guint32 entity);
 guint v4l2io_media_count_pads (
     V4l2IoMedia *media, guint32 entity, guint32 flag, guint32 end);
 
-/* An entity's video node or sub-device, or NULL if it has none that can be
- * opened. It stays open until @media is freed. */
-V4l2IoDevice *v4l2io_media_entity_device (V4l2IoMedia *media, guint32 entity);
+/* An entity's video node or sub-device, which stays open until @media is freed.
+ * NULL if it has none, and with an error if that cannot be opened. */
+V4l2IoDevice *v4l2io_media_entity_device (
+    V4l2IoMedia *media, guint32 entity, GError **error);

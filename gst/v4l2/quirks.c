@@ -9,7 +9,8 @@
 static const gchar *const names[] = { "FAKE_CONNECTORS", "NO_DMABUF",
   "POLL_NEEDS_STREAMON", "HAS_WRITER", "SHARED_RING", "DECODES_ONCE",
   "IGNORES_DATA_OFFSET", "STRIDES_IN_WORDS", "JPEG_START_CRASHES",
-  "FORCES_NO_KEY_FRAME", "STOPS_AT_CREATE_BUFS" };
+  "FORCES_NO_KEY_FRAME", "STOPS_AT_CREATE_BUFS", "WAITS_FOR_ALL_NODES",
+  "HBLANK_OF_FULL_WIDTH" };
 
 /* The comment on each row names the driver source that shows its quirks. */
 static const struct
@@ -41,24 +42,44 @@ static const struct
   { "ipu3-cio2", V4L2IO_QUIRK_STOPS_AT_CREATE_BUFS, NULL },
   /* NVIDIA's vi5_fops.c: vi5_channel_setup_queue(). */
   { "tegra-video", V4L2IO_QUIRK_STOPS_AT_CREATE_BUFS, NULL },
+  /* cfe.c: cfe_start_streaming(). */
+  { "rp1-cfe", V4L2IO_QUIRK_WAITS_FOR_ALL_NODES, NULL },
+  /* imx296.c: imx296_ctrls_init() and imx296_setup(). */
+  { "imx296", V4L2IO_QUIRK_HBLANK_OF_FULL_WIDTH, NULL },
 };
 
-guint
-v4l2io_quirks_find (GstObject *owner, const struct v4l2_capability *capability)
+static guint
+find (GstObject *owner, const gchar *driver, const gchar *card)
 {
   for (guint i = 0; i < G_N_ELEMENTS (drivers); i++) {
-    if (strncmp ((const gchar *) capability->driver, drivers[i].driver,
-            sizeof capability->driver) == 0 &&
-        (!drivers[i].card ||
-            strncmp ((const gchar *) capability->card, drivers[i].card,
-                sizeof capability->card) == 0)) {
+    if (g_str_equal (driver, drivers[i].driver) &&
+        (!drivers[i].card || g_str_equal (card, drivers[i].card))) {
       for (guint bit = 0; bit < G_N_ELEMENTS (names); bit++) {
         if (drivers[i].quirks >> bit & 1)
-          GST_DEBUG_OBJECT (owner, "quirk %s, since QUERYCAP names driver %s",
-              names[bit], drivers[i].driver);
+          GST_DEBUG_OBJECT (
+              owner, "quirk %s, since the driver is %s", names[bit], driver);
       }
       return drivers[i].quirks;
     }
   }
   return 0;
+}
+
+guint
+v4l2io_quirks_find (GstObject *owner, const struct v4l2_capability *capability)
+{
+  g_autofree gchar *driver =
+      g_strndup ((const gchar *) capability->driver, sizeof capability->driver);
+  g_autofree gchar *card =
+      g_strndup ((const gchar *) capability->card, sizeof capability->card);
+
+  return find (owner, driver, card);
+}
+
+guint
+v4l2io_quirks_find_subdev (GstObject *owner, const gchar *entity)
+{
+  g_autofree gchar *driver = g_strndup (entity, strcspn (entity, " "));
+
+  return find (owner, driver, "");
 }

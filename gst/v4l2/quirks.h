@@ -34,8 +34,14 @@ typedef enum
   V4L2IO_QUIRK_FORCES_NO_KEY_FRAME = 1 << 9,
   /* Its queue_setup() resets the DMA ring, so CREATE_BUFS stops the stream. */
   V4L2IO_QUIRK_STOPS_AT_CREATE_BUFS = 1 << 10,
+  /* It starts the sensor only once every node with an enabled link streams. */
+  V4L2IO_QUIRK_WAITS_FOR_ALL_NODES = 1 << 11,
+  /* A sensor whose HBLANK is that of its full width, whatever its format. */
+  V4L2IO_QUIRK_HBLANK_OF_FULL_WIDTH = 1 << 12,
 } V4l2IoQuirk;
 
 /* The V4l2IoQuirk bits of the driver that gave this reply to QUERYCAP. */
 guint v4l2io_quirks_find (
     GstObject *owner, const struct v4l2_capability *capability);
+/* Those of a sub-device, whose entity's name starts with that of its driver. */
+guint v4l2io_quirks_find_subdev (GstObject *owner, const gchar *entity);

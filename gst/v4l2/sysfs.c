@@ -38,6 +38,20 @@ v4l2io_sysfs_has (dev_t number, const gchar *attribute)
   return access (path, F_OK) == 0;
 }
 
+gboolean
+v4l2io_sysfs_has_media_device (dev_t number)
+{
+  g_autofree gchar *path = v4l2io_sysfs_path (number, "device");
+  g_autoptr (GDir) dir = g_dir_open (path, 0, NULL);
+  const gchar *name;
+
+  while (dir && (name = g_dir_read_name (dir))) {
+    if (g_str_has_prefix (name, "media"))
+      return TRUE;
+  }
+  return FALSE;
+}
+
 gchar *
 v4l2io_usb_text (dev_t number, const gchar *attribute)
 {

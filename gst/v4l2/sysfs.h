@@ -11,6 +11,8 @@ gchar *v4l2io_sysfs_path (dev_t number, const gchar *attribute);
 /* An attribute below the node's sysfs folder, or NULL. */
 gchar *v4l2io_sysfs_text (dev_t number, const gchar *attribute);
 gboolean v4l2io_sysfs_has (dev_t number, const gchar *attribute);
+/* Whether the node's parent device has a media device too. */
+gboolean v4l2io_sysfs_has_media_device (dev_t number);
 
 /* An attribute of the USB device that the node belongs to, or NULL. */
 gchar *v4l2io_usb_text (dev_t number, const gchar *attribute);

@@ -30,6 +30,15 @@ v4l2io_rate_period (V4l2IoRate rate)
                     : 0;
 }
 
+gdouble
+v4l2io_decimator_share (gdouble wanted, gdouble sent, gdouble tolerance)
+{
+  gdouble share = wanted / sent;
+  gdouble step = share > 0 ? (gdouble) (guint64) (1 / share + 0.5) : 0;
+
+  return ABS (share * step - 1) <= tolerance ? 1 / step : share;
+}
+
 /* A third of 3 must not come out just below 1. */
 #define ROUNDING 1e-6
 

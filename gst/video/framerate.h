@@ -26,6 +26,12 @@ gboolean v4l2io_rates_match (V4l2IoRate a, V4l2IoRate b);
 /* 0 for a rate of 0. */
 GstClockTime v4l2io_rate_period (V4l2IoRate rate);
 
+/* The share of frames to keep, for @wanted of the @sent frames a second. Within
+ * the relative @tolerance it is all or every nth: every second frame of 59.94
+ * makes a smoother 30 than the exact share. Above 1, too few are sent. */
+gdouble v4l2io_decimator_share (
+    gdouble wanted, gdouble sent, gdouble tolerance);
+
 typedef struct
 {
   gboolean started;

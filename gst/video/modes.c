@@ -345,6 +345,16 @@ is_current (const V4l2IoCandidate *candidate, const GstStructure *wanted,
       g_value_get_int (gst_structure_get_value (current, "height"));
 }
 
+/* Nothing decodes a compressed format that has no caps of its own, such as the
+ * Raspberry Pi 5's PC1R. */
+static gint
+rank_kind (const V4l2IoFormatInfo *info)
+{
+  if (v4l2io_format_info_is_coded (info))
+    return info->name ? 1 : 3;
+  return info->kind == V4L2IO_KIND_RAW ? 0 : 2;
+}
+
 static void
 score (V4l2IoCandidate *c, const GstStructure *wanted, guint peer_index,
     const GstStructure *current, gint64 target_area, gboolean any_size)
@@ -366,9 +376,7 @@ score (V4l2IoCandidate *c, const GstStructure *wanted, guint peer_index,
   c->score[V4L2IO_SCORE_PEER_ORDER] = peer_index;
   c->score[V4L2IO_SCORE_VARIANT] =
       is_current (c, wanted, current) ? -1 : (gint64) c->variant;
-  c->score[V4L2IO_SCORE_KIND] = c->info.kind == V4L2IO_KIND_RAW
-      ? 0
-      : (v4l2io_format_info_is_coded (&c->info) ? 1 : 2);
+  c->score[V4L2IO_SCORE_KIND] = rank_kind (&c->info);
   /* Up to the target, larger is better; anything beyond it comes after. */
   c->score[V4L2IO_SCORE_SIZE] = area <= target_area ? target_area - area : area;
   c->score[V4L2IO_SCORE_FORMAT] = v4l2io_format_info_rank (&c->info);

@@ -44,7 +44,7 @@ typedef enum
   V4L2IO_SCORE_SHAPE,
   V4L2IO_SCORE_PEER_ORDER,
   V4L2IO_SCORE_VARIANT, /* the caps in use, then plain before special caps */
-  V4L2IO_SCORE_KIND, /* raw, then coded, then Bayer and opaque */
+  V4L2IO_SCORE_KIND, /* raw, coded, Bayer and opaque, coded and unknown */
   V4L2IO_SCORE_SIZE,
   V4L2IO_SCORE_FORMAT,
   V4L2IO_SCORE_RATE,

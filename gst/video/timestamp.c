@@ -70,6 +70,25 @@ v4l2io_rate_meter_step (
   return mean;
 }
 
+/* The intervals of a run lie within this fraction of their mean. */
+#define STEADY_PARTS 50
+#define MAX_STEADY_COUNT 64
+
+GstClockTime
+v4l2io_steady_run_step (V4l2IoSteadyRun *run, GstClockTime interval)
+{
+  GstClockTime mean = run->count ? run->sum / run->count : 0;
+
+  if (MAX (interval, mean) - MIN (interval, mean) > mean / STEADY_PARTS)
+    *run = (V4l2IoSteadyRun){ 0 };
+  if (run->count == MAX_STEADY_COUNT)
+    run->sum -= mean;
+  else
+    run->count++;
+  run->sum += interval;
+  return run->sum / run->count;
+}
+
 /* The period is measured over at least MIN_PERIODS, and anew after
  * MAX_PERIODS. */
 #define MIN_PERIODS 8

@@ -47,6 +47,19 @@ typedef struct
 GstClockTime v4l2io_rate_meter_step (
     V4l2IoRateMeter *meter, GstClockTime time, guint64 periods);
 
+/* The quick counterpart, for timestamps that are taken in an interrupt: a run
+ * of intervals that agree with each other. Zero it to end the run. */
+typedef struct
+{
+  GstClockTime sum;
+  guint count;
+} V4l2IoSteadyRun;
+
+/* Adds the interval to the run, or begins a new one with it. Returns the mean.
+ */
+GstClockTime v4l2io_steady_run_step (
+    V4l2IoSteadyRun *run, GstClockTime interval);
+
 /* Estimates capture times for a driver without usable timestamps. */
 typedef struct
 {
