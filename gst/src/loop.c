@@ -3,6 +3,7 @@
 
 #include "core/allocation.h"
 #include "core/metas.h"
+#include "core/negotiate-graph.h"
 
 #define GST_CAT_DEFAULT v4l2io_src_debug
 
@@ -40,8 +41,10 @@ start (V4l2IoLoop *loop, GError **error)
   GstClockTime now = v4l2io_now ();
   if (now < due || !v4l2io_signal_watch_start (&loop->signal, now))
     return V4L2IO_AGAIN;
-  if (!v4l2io_capture_start (queue, error))
-    return V4L2IO_FAILED;
+
+  V4l2IoResult result = v4l2io_graph_start (queue, error);
+  if (result != V4L2IO_OK)
+    return result;
 
   v4l2io_stall_watch_start (&loop->stall);
   v4l2io_frame_timing_start (&loop->timing, now, loop->recovery.interrupted);
