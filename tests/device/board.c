@@ -25,8 +25,12 @@ has_open_node (void)
 static void
 unload_boards (G_GNUC_UNUSED gpointer data)
 {
+  /* Each comes before those that it uses. */
   static const gchar *const names[] = { "board_isi", "board_rkisp",
-    "board_rkisp1", "board_unicam", "board_vin" };
+    "board_unicam", "board_vin", "j721e_csi2rx", "soc_a64", "soc_db410c",
+    "soc_imx8mm", "soc_imx8mp", "soc_mp13", "soc_pi4", "soc_pi5", "soc_rk3399",
+    "cdns_csi2rx", "soc_csis", "soc_imx219", "soc_imx296", "soc_ov5640",
+    "soc_ov5647", "soc_hardware" };
 
   /* rkisp1 can be unloaded under an open node, and closing that then crashes
    * the guest. */
@@ -56,20 +60,54 @@ unload_abandoned_board (void)
     unload_boards (NULL);
 }
 
+static gboolean
+make_room (gboolean is_pi5)
+{
+  if (is_pi5 ? !kernel_is_at_least (6, 13)
+             : !kernel_is_at_least (6, 12) || kernel_is_at_least (6, 13)) {
+    g_test_skip (is_pi5 ? "the Raspberry Pi 5 needs the newest kernel"
+                        : "the boards need the drivers of Linux 6.12");
+    return FALSE;
+  }
+  unload_drivers ();
+  unload_boards (NULL);
+  g_test_queue_destroy (unload_boards, NULL);
+  return TRUE;
+}
+
+gboolean
+load_soc (const gchar *board, const gchar *sensor)
+{
+  if (!make_room (g_str_equal (board, "pi5")))
+    return FALSE;
+  shell (SOURCE_ROOT "/tests/vm/soc %s %s", board, sensor);
+  return TRUE;
+}
+
 gboolean
 load_board (const gchar *name_and_parameters)
 {
   g_autofree gchar *module = g_strconcat ("board-", name_and_parameters, NULL);
 
-  if (!kernel_is_at_least (6, 12) || kernel_is_at_least (6, 13)) {
-    g_test_skip ("the boards need the drivers of Linux 6.12");
+  if (g_str_equal (name_and_parameters, "rkisp1"))
+    return load_soc ("rk3399", "imx219");
+  if (g_str_equal (name_and_parameters, "unicam"))
+    return load_soc ("pi4", "imx219");
+  if (!make_room (FALSE))
     return FALSE;
-  }
-  unload_drivers ();
-  unload_boards (NULL);
   load_driver (module);
-  g_test_queue_destroy (unload_boards, NULL);
   return TRUE;
+}
+
+void
+board_set_formats (const gchar *format, const gchar *entities)
+{
+  shell ("sensor=$(grep -hE '^(ov|imx)[0-9]+ ' /sys/class/video4linux/*/name)\n"
+         "set -- %s; media-ctl -l \"'$sensor':0->'$1':0[1]\" || true\n"
+         "for entity in \"$sensor\" \"$@\"; do\n"
+         "  media-ctl -V \"'$entity':0[fmt:%s field:none]\" || exit\n"
+         "done",
+      entities, format);
 }
 
 /* As in the kernel's Documentation/admin-guide/media/rkisp1.rst. */
@@ -79,7 +117,8 @@ board_set_rkisp1 (Size sensor, Size output)
   shell ("in=%ux%u w=%u h=%u; whole=\"$in crop:(0,0)/$in\"\n"
          "resizer='\"rkisp1_resizer_mainpath\"' isp='\"rkisp1_isp\"'\n"
          "media-ctl -l \"$isp:2->\\\"rkisp1_resizer_selfpath\\\":0[0]\"\n"
-         "media-ctl -V \"\\\"imx219\\\":0[fmt:SRGGB10_1X10/$in],"
+         "media-ctl -V \"'imx219 10-0010':0[fmt:SRGGB10_1X10/$in],"
+         "'rkisp1_csi':0[fmt:SRGGB10_1X10/$in],"
          "$isp:0[fmt:SRGGB10_1X10/$whole],$isp:2[fmt:YUYV8_2X8/$whole],"
          "$resizer:0[fmt:YUYV8_2X8/$whole],"
          "$resizer:1[fmt:YUYV8_1_5X8/${w}x$h]\"\n"
@@ -128,13 +167,50 @@ extract_number (const gchar *text, const gchar *pattern)
   return g_ascii_strtoull (extract (text, pattern), NULL, 10);
 }
 
+static const gchar *
+read_sent (void)
+{
+  g_autofree gchar *text = NULL;
+
+  g_assert_true (g_file_get_contents (
+      "/sys/module/soc_hardware/parameters/sent", &text, NULL, NULL));
+  return g_intern_string (text);
+}
+
+Size
+board_sent_size (void)
+{
+  const gchar *sent = read_sent ();
+
+  return (Size){ extract_number (sent, "(\\d+)x"),
+    extract_number (sent, "x(\\d+)") };
+}
+
+gdouble
+board_sent_rate (void)
+{
+  return extract_number (read_sent (), " \\d+ (\\d+)") / 1000.0;
+}
+
+const gchar *
+board_caps (void)
+{
+  g_autoptr (Run) run = run_new ("v4l2iosrc name=src ! " TAP);
+
+  run_set_state (run, GST_STATE_READY);
+  run->caps =
+      gst_pad_query_caps (run_element (run, "src")->srcpads->data, NULL);
+  return run_caps (run);
+}
+
 const gchar *
 board_pad (const gchar *graph, const gchar *pad)
 {
   g_auto (GStrv) parts = g_strsplit (pad, ":", 2);
-  g_autofree gchar *pattern = g_strdup_printf (
-      "- entity \\d+: \\Q%s\\E \\(.*?\tpad%s: ([^\n]*(\n\t\t[^\n]*)*)",
-      parts[0], parts[1]);
+  g_autofree gchar *pattern =
+      g_strdup_printf ("- entity \\d+: \\Q%s\\E(?: \\d+-\\w+)? \\(.*?\tpad%s: "
+                       "([^\n]*(\n\t\t[^\n]*)*)",
+          parts[0], parts[1]);
 
   return extract (graph, pattern);
 }
@@ -203,4 +279,36 @@ run_assert_pace (Run *run, gdouble rate)
       (gdouble) (to->pts - from->pts), span, span * 0.03);
   g_assert_cmpfloat_with_epsilon (
       (gdouble) (to->arrival - from->arrival), span, span * 0.1);
+}
+
+gdouble
+run_mean_rate (Run *run)
+{
+  g_assert_cmpuint (run->frames->len, >, SETTLING_FRAMES + 1);
+
+  guint last = run->frames->len - 1;
+  return (gdouble) (last - SETTLING_FRAMES) * GST_SECOND /
+      (gdouble) (SEEN (run, last)->pts - SEEN (run, SETTLING_FRAMES)->pts);
+}
+
+void
+run_assert_no_warning (Run *run)
+{
+  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&run->lock);
+
+  for (guint i = 0; i < run->messages->len; i++) {
+    g_autoptr (GError) warning = NULL;
+
+    if (GST_MESSAGE_TYPE (run->messages->pdata[i]) == GST_MESSAGE_WARNING)
+      gst_message_parse_warning (run->messages->pdata[i], &warning, NULL);
+    g_assert_no_error (warning);
+  }
+}
+
+void
+run_assert_goes_on (Run *run, Size size)
+{
+  run_more (run, 3);
+  run_assert_size (run, size);
+  run_assert_no_warning (run);
 }

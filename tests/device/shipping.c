@@ -401,7 +401,7 @@ test_self_check_board (NO_DATA)
 {
   if (!load_board ("rkisp1"))
     return;
-  shell ("media-ctl -l '\"imx219\":0->\"rkisp1_isp\":0[0]'");
+  shell ("media-ctl -l '\"rkisp1_csi\":1->\"rkisp1_isp\":0[0]'");
   assert_matches (
       self_check (SELF_CHECK,
           "media-ctl -p; v4l2-ctl -V; v4l2-ctl -l -d " NODE_OF ("imx219")),

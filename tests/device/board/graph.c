@@ -70,7 +70,7 @@ assert_whole_on_isi (Size output)
 {
   const gchar *graph = board_graph ();
 
-  assert_not_enlarged (board_size (graph, "cam0:0", "fmt"), output);
+  assert_not_enlarged (board_size (graph, "ov5640:0", "fmt"), output);
   assert_not_zoomed (board_size (graph, "mxc_isi.0:0", "compose"), output);
 }
 
@@ -97,7 +97,7 @@ test_rkisp1_sizes (gconstpointer data)
 static void
 test_isi_sizes (gconstpointer data)
 {
-  if (!load_board ("isi"))
+  if (!load_soc ("imx8mp", "ov5640"))
     return;
   for (const Size *size = data; size->width; size++) {
     g_autoptr (Run) run = play_isi (0, *size);
@@ -132,13 +132,24 @@ test_rkisp1_keeps_setup (NO_DATA)
   assert_runs_as_set_up ("identity", output);
 }
 
+static gboolean
+load_preview_on_isi (void)
+{
+  if (!load_soc ("imx8mp", "ov5640"))
+    return FALSE;
+  board_set_formats (
+      "UYVY8_1X16/1920x1080", "csis-imx-mipi-csis crossbar mxc_isi.0");
+  shell (
+      "media-ctl -V \"'mxc_isi.0':0[compose:(0,0)/%ux%u]\"", SIDES (PREVIEW));
+  return TRUE;
+}
+
 /* The script has not set the node's format, as the stock source does that. */
 static void
 test_isi_keeps_setup (NO_DATA)
 {
-  if (!load_board ("isi"))
+  if (!load_preview_on_isi ())
     return;
-  board_set_isi (0, FULL_HD, PREVIEW);
   assert_runs_as_set_up ("identity", PREVIEW);
 }
 
@@ -160,14 +171,6 @@ test_second_camera (gconstpointer set_up)
 }
 
 static void
-assert_goes_on (Run *run, Size size)
-{
-  run_more (run, 3);
-  run_assert_size (run, size);
-  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
-}
-
-static void
 test_both_cameras (NO_DATA)
 {
   if (!load_board ("isi"))
@@ -176,10 +179,10 @@ test_both_cameras (NO_DATA)
   const gchar *before = board_graph ();
   g_autoptr (Run) second = play_isi (1, HD);
 
-  assert_goes_on (first, PREVIEW);
-  assert_goes_on (second, HD);
+  run_assert_goes_on (first, PREVIEW);
+  run_assert_goes_on (second, HD);
   run_set_state (second, GST_STATE_NULL);
-  assert_goes_on (first, PREVIEW);
+  run_assert_goes_on (first, PREVIEW);
   board_assert_untouched (before, CAMERA_0);
 }
 
@@ -193,10 +196,10 @@ test_self_path (NO_DATA)
   g_autoptr (Run) self_path = play_rkisp1 (1, VGA_SIZE);
 
   assert_whole_on_rkisp1 ("rkisp1_resizer_selfpath:0", VGA_SIZE);
-  assert_goes_on (main_path, FULL_HD);
+  run_assert_goes_on (main_path, FULL_HD);
   board_assert_untouched (before, MAIN_PATH);
   run_set_state (self_path, GST_STATE_NULL);
-  assert_goes_on (main_path, FULL_HD);
+  run_assert_goes_on (main_path, FULL_HD);
   board_assert_untouched (before, MAIN_PATH);
 }
 
@@ -212,7 +215,7 @@ test_busy_link (NO_DATA)
   const gchar *before = board_graph ();
 
   run_fails ("v4l2iosrc device=/dev/video1 ! " TAP, "/dev/video1");
-  assert_goes_on (main_path, HD);
+  run_assert_goes_on (main_path, HD);
   board_assert_untouched (before, NULL);
 }
 
@@ -266,9 +269,8 @@ test_choice_of_sensors (NO_DATA)
 static void
 test_impossible_size (NO_DATA)
 {
-  if (!load_board ("isi"))
+  if (!load_preview_on_isi ())
     return;
-  board_set_isi (0, FULL_HD, PREVIEW);
   const gchar *before = board_graph ();
 
   run_fails (

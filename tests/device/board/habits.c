@@ -5,7 +5,6 @@
 #include <linux/v4l2-subdev.h>
 #include <sys/stat.h>
 
-#define RAW_VGA "video/x-bayer,format=rggb,width=640,height=480"
 #define YUY2_PREVIEW "video/x-raw,format=YUY2,width=640,height=360"
 #define ON_VIMC \
   "device=/dev/video2 ! video/x-raw,format=RGB,width=160,height=120 ! " TAP
@@ -41,19 +40,6 @@ tried_on (guint pad, gint fd, guint32 request, gpointer arg)
           call->which == V4L2_SUBDEV_FORMAT_TRY && is_bent (fd)
       ? &call->format
       : NULL;
-}
-
-/* The text is interned. */
-static const gchar *
-probe (void)
-{
-  g_autoptr (Run) run = run_new ("v4l2iosrc name=src ! " TAP);
-
-  run_set_state (run, GST_STATE_READY);
-  g_autoptr (GstCaps) caps =
-      gst_pad_query_caps (run_element (run, "src")->srcpads->data, NULL);
-  g_autofree gchar *text = gst_caps_to_string (caps);
-  return g_intern_string (text);
 }
 
 /* As in Linux 6.10, whatever the headers have. */
@@ -107,72 +93,6 @@ test_routing (NO_DATA)
       shell ("v4l2-ctl -C analogue_gain -d " NODE_OF ("cam1")), ": 100\\b");
 }
 
-/* Its node lists the same formats for any code. Its bridge lists every code on
- * the source pad too, and accepts any try there. */
-static gint
-act_as_sun6i (gint fd, guint32 request, gpointer arg)
-{
-  if (request == VIDIOC_ENUM_FMT)
-    ((struct v4l2_fmtdesc *) arg)->mbus_code = 0;
-  if (request == VIDIOC_SUBDEV_ENUM_MBUS_CODE)
-    ((struct v4l2_subdev_mbus_code_enum *) arg)->pad = 0;
-  return tried_on (1, fd, request, arg) ? 0 : SHIM_PASS;
-}
-
-static gint
-hide_io_mc (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
-{
-  struct v4l2_capability *capability = arg;
-
-  if (request == VIDIOC_QUERYCAP) {
-    capability->capabilities &= ~V4L2_CAP_IO_MC;
-    capability->device_caps &= ~V4L2_CAP_IO_MC;
-  }
-  return 0;
-}
-
-static void
-test_sun6i (NO_DATA)
-{
-  if (!load_board ("unicam"))
-    return;
-  bend ("unicam");
-  shim.before = act_as_sun6i;
-  shim.after = hide_io_mc;
-  assert_matches (probe (), "^(?!.*(video/x-raw|bggr|width=\\(int\\)\\[))");
-  g_autoptr (Run) run = run_new ("v4l2iosrc ! " TAP);
-
-  run_more (run, 3);
-  assert_matches (run_caps (run), "^video/x-bayer.* format=rggb");
-}
-
-/* Its receiver lists no codes, and unpacks Bayer data if it is asked to. */
-static gint
-act_as_rp1_cfe (gint fd, guint32 request, gpointer arg)
-{
-  const struct v4l2_mbus_framefmt *tried = tried_on (1, fd, request, arg);
-  struct v4l2_fmtdesc *entry = arg;
-
-  if (request == VIDIOC_SUBDEV_ENUM_MBUS_CODE && is_bent (fd))
-    return ENOTTY;
-  /* unicam stores no 16-bit format, so a 12-bit one stands for it. */
-  if (request == VIDIOC_ENUM_FMT &&
-      entry->mbus_code == MEDIA_BUS_FMT_SRGGB16_1X16)
-    entry->mbus_code = MEDIA_BUS_FMT_SRGGB12_1X12;
-  return tried && tried->code == MEDIA_BUS_FMT_SRGGB16_1X16 ? 0 : SHIM_PASS;
-}
-
-static void
-test_unpacking (NO_DATA)
-{
-  if (!load_board ("unicam"))
-    return;
-  bend ("unicam");
-  assert_matches (probe (), "^(?!.*rggb12)");
-  shim.before = act_as_rp1_cfe;
-  assert_matches (probe (), "rggb12");
-}
-
 /* Its source pad mirrors the input that is linked, which is not yet ours. */
 static gint
 act_as_video_mux (gint fd, guint32 request, gpointer arg)
@@ -197,37 +117,6 @@ test_video_mux (NO_DATA)
   g_autoptr (Run) run = run_new ("v4l2iosrc ! " YUY2_PREVIEW " ! " TAP);
 
   run_frames (run, 3);
-}
-
-/* On CSI-2 it stores the interval, and runs by its blanking. */
-static gint
-act_as_ov5640 (gint fd, guint32 request, gpointer arg)
-{
-  struct v4l2_subdev_frame_interval *call = arg;
-
-  if (request == VIDIOC_SUBDEV_S_FRAME_INTERVAL && is_bent (fd))
-    shim.value = (gint) (call->interval.denominator / call->interval.numerator);
-  else if (request == VIDIOC_SUBDEV_G_FRAME_INTERVAL && is_bent (fd))
-    call->interval = (struct v4l2_fract){ 1, shim.value };
-  else
-    return SHIM_PASS;
-  return 0;
-}
-
-static void
-test_idle_interval (NO_DATA)
-{
-  if (!load_board ("unicam"))
-    return;
-  bend ("imx219");
-  shim.value = 30;
-  shim.before = act_as_ov5640;
-  g_autoptr (Run) run =
-      run_new ("v4l2iosrc name=src ! " RAW_VGA ",framerate=15/1 ! " TAP);
-
-  run_frames (run, 15);
-  run_assert_pace (run, 15);
-  g_assert_cmpint (run_stat (run, "src", "skipped"), <, 5);
 }
 
 static void
@@ -264,7 +153,9 @@ test_rate_out_of_reach (NO_DATA)
       run_new ("v4l2iosrc ! video/x-raw,format=NV12,width=900,height=800,"
                "framerate=200/1 ! " TAP);
 
-  run_frames (run, 3);
+  run_more (run, 3);
+  run_expect (run, GST_MESSAGE_WARNING, "delivers .* and the caps say 200");
+  run_set_state (run, GST_STATE_NULL);
   board_assert_untouched (before, NULL);
 }
 
@@ -281,10 +172,7 @@ test_six_buffers (NO_DATA)
 }
 
 TESTS ({ "/board/habits/routing", test_routing, NULL },
-    { "/board/habits/sun6i", test_sun6i, NULL },
-    { "/board/habits/unpacking", test_unpacking, NULL },
     { "/board/habits/video-mux", test_video_mux, NULL },
-    { "/board/habits/idle-interval", test_idle_interval, NULL },
     { "/board/habits/leftover-field", test_leftover_field, NULL },
     { "/board/habits/rate-out-of-reach", test_rate_out_of_reach, NULL },
     { "/board/habits/six-buffers", test_six_buffers, NULL })

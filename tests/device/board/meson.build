@@ -1,8 +1,12 @@
 device_tests += files(
   'edid.c',
+  'formats.c',
   'graph.c',
   'habits.c',
+  'outputs.c',
   'queue.c',
+  'rate.c',
   'receiver.c',
+  'seeded.c',
   'sensor.c',
 )

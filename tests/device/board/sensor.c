@@ -22,7 +22,8 @@ test_raw (gconstpointer board)
 {
   static const gchar *const filters[] = { "identity", "video/x-bayer" };
 
-  for (guint i = 0; i < G_N_ELEMENTS (filters) && load_board (board); i++) {
+  for (guint i = 0; i < G_N_ELEMENTS (filters) && load_soc (board, "imx219");
+       i++) {
     g_autoptr (Run) run = run_new ("v4l2iosrc ! %s ! " TAP, filters[i]);
 
     run_more (run, 3);
@@ -36,12 +37,7 @@ test_offers (NO_DATA)
 {
   if (!load_board ("unicam"))
     return;
-  g_autoptr (Run) run = run_new ("v4l2iosrc name=src ! " TAP);
-
-  run_set_state (run, GST_STATE_READY);
-  g_autoptr (GstCaps) caps =
-      gst_pad_query_caps (run_element (run, "src")->srcpads->data, NULL);
-  g_autofree gchar *probe = gst_caps_to_string (caps);
+  const gchar *probe = board_caps ();
 
   assert_matches (probe, "rggb");
   assert_matches (probe, "^(?!.*(video/x-raw|bggr|gbrg|grbg))");
@@ -66,7 +62,7 @@ test_rate_for_muxer (NO_DATA)
 static void
 test_frame_interval (NO_DATA)
 {
-  if (!load_board ("isi"))
+  if (!load_soc ("a64", "ov5640"))
     return;
   g_autoptr (Run) run = run_new (
       "v4l2iosrc ! video/x-raw,format=YUY2,width=640,height=480 ! " TAP);
@@ -146,8 +142,9 @@ test_controls_of_own_path (NO_DATA)
       shell ("v4l2-ctl -C analogue_gain -d " NODE_OF ("cam1")), ": 100\\b");
 }
 
-TESTS ({ "/board/sensor/raw/unicam", test_raw, "unicam" },
-    { "/board/sensor/raw/isi", test_raw, "isi raw=1" },
+TESTS ({ "/board/sensor/raw/unicam", test_raw, "pi4" },
+    { "/board/sensor/raw/isi", test_raw, "imx8mp" },
+    { "/board/sensor/raw/rp1-cfe", test_raw, "pi5" },
     { "/board/sensor/raw/offers", test_offers, NULL },
     { "/board/sensor/rate/muxer", test_rate_for_muxer, NULL },
     { "/board/sensor/rate/interval", test_frame_interval, NULL },
