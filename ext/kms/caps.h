@@ -2,11 +2,13 @@
 /* The formats and sizes that a display takes, best first. */
 #pragma once
 
-#include "kms/commit.h"
+#include "kms/plane-select.h"
 
-GstCaps *v4l2io_display_caps (
-    V4l2IoDisplay *display, const V4l2IoKmsConfig *config);
+GstCaps *v4l2io_display_template_caps (void);
+/* Without @with_dmabuf, there are none with that feature. */
+GstCaps *v4l2io_display_caps (const V4l2IoPlaneSelect *select,
+    const V4l2IoKmsConfig *config, gboolean with_dmabuf);
 
 /* The format for @caps, if a plane takes it. The error lists those it takes. */
-gboolean v4l2io_display_find_format (V4l2IoDisplay *display, GstCaps *caps,
-    V4l2IoFormatInfo *pixels, GError **error);
+gboolean v4l2io_display_find_format (const V4l2IoPlaneSelect *select,
+    GstCaps *caps, V4l2IoFormatInfo *pixels, GError **error);

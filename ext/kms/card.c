@@ -3,6 +3,9 @@
 
 #include <drm_fourcc.h>
 #include <fcntl.h>
+#include <linux/kcmp.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include "v4l2/controls.h"
 #include "v4l2/fourcc.h"
@@ -99,6 +102,19 @@ identify_driver (V4l2IoCard *card, GstObject *owner)
   }
 }
 
+/* Without sysfs, devtmpfs shows a removal by unlinking the node. */
+static guint64
+read_instance (gint fd)
+{
+  struct stat node;
+
+  if (fstat (fd, &node) != 0)
+    return 0;
+
+  guint64 instance = v4l2io_sysfs_instance (&node);
+  return instance == node.st_ino && node.st_nlink == 0 ? 0 : instance;
+}
+
 V4l2IoCard *
 v4l2io_card_open (GstObject *owner, const gchar *path, gint fd, GError **error)
 {
@@ -106,6 +122,7 @@ v4l2io_card_open (GstObject *owner, const gchar *path, gint fd, GError **error)
 
   g_weak_ref_init (&card->owner, owner);
   card->borrowed = fd >= 0;
+  card->borrowed_fd = fd;
   card->path = card->borrowed ? g_strdup_printf ("fd %d", fd) : g_strdup (path);
   card->fd = card->borrowed ? fcntl (fd, F_DUPFD_CLOEXEC, 0)
                             : v4l2io_open_node (owner, path, error);
@@ -123,7 +140,26 @@ v4l2io_card_open (GstObject *owner, const gchar *path, gint fd, GError **error)
     return NULL;
   }
   identify_driver (card, owner);
+  card->instance = read_instance (card->fd);
   return g_steal_pointer (&card);
+}
+
+gboolean
+v4l2io_card_is_same (V4l2IoCard *card, const gchar *path, gint fd)
+{
+  struct stat own, other;
+
+  if (fstat (card->fd, &own) != 0 ||
+      (fd >= 0 ? fstat (fd, &other) : stat (path, &other)) != 0 ||
+      own.st_rdev != other.st_rdev)
+    return FALSE;
+  if (fd < 0)
+    return TRUE;
+
+  /* A lease is another file of the same device. Containers forbid kcmp(). */
+  glong order =
+      syscall (SYS_kcmp, getpid (), getpid (), KCMP_FILE, card->fd, fd);
+  return order < 0 ? fd == card->borrowed_fd : order == 0;
 }
 
 gboolean
@@ -157,6 +193,8 @@ v4l2io_card_become_master (V4l2IoCard *card, gboolean may_take)
               card->fd) == 0);
 }
 
+/* Only a driver that calls drm_dev_unplug() answers ENODEV. rockchip
+ * and vkms call drm_dev_unregister(), and their ioctls go on. */
 gboolean
 v4l2io_card_is_gone (V4l2IoCard *card)
 {
@@ -164,7 +202,8 @@ v4l2io_card_is_gone (V4l2IoCard *card)
 
   return V4L2IO_DRM (card, GET_CAP,
              drmGetCap (card->fd, DRM_CAP_DUMB_BUFFER, &value),
-             "DUMB_BUFFER") == ENODEV;
+             "DUMB_BUFFER") == ENODEV ||
+      read_instance (card->fd) != card->instance;
 }
 
 gboolean
@@ -260,14 +299,25 @@ v4l2io_card_remove_fb (V4l2IoCard *card, guint32 id)
 }
 
 guint32
-v4l2io_card_create_mode (V4l2IoCard *card, const drmModeModeInfo *mode)
+v4l2io_card_create_blob (V4l2IoCard *card, gconstpointer data, gsize size)
 {
   guint32 id = 0;
 
   V4L2IO_DRM (card, MODE_CREATEPROPBLOB,
-      drmModeCreatePropertyBlob (card->fd, mode, sizeof *mode, &id),
-      "mode=%s@%u blob_id=%u", mode->name, mode->vrefresh, id);
+      drmModeCreatePropertyBlob (card->fd, data, size, &id),
+      "length=%zu blob_id=%u", size, id);
   return id;
+}
+
+drmModePropertyBlobRes *
+v4l2io_card_read_blob (V4l2IoCard *card, guint32 id)
+{
+  drmModePropertyBlobRes *blob =
+      id ? drmModeGetPropertyBlob (card->fd, id) : NULL;
+
+  if (id)
+    V4L2IO_DRM (card, MODE_GETPROPBLOB, !blob, "blob_id=%u", id);
+  return blob;
 }
 
 void
@@ -279,13 +329,32 @@ v4l2io_card_destroy_blob (V4l2IoCard *card, guint32 id)
 }
 
 void
+v4l2io_kms_request_reset (V4l2IoKmsRequest *request)
+{
+  if (!request->atomic)
+    request->atomic = drmModeAtomicAlloc ();
+  drmModeAtomicSetCursor (request->atomic, 0);
+  if (request->text)
+    g_string_truncate (request->text, 0);
+  else if (V4L2IO_IS_LOGGING)
+    request->text = g_string_new (NULL);
+}
+
+void
+v4l2io_kms_request_merge (V4l2IoKmsRequest *request, drmModeAtomicReq *other)
+{
+  drmModeAtomicMerge (request->atomic, other);
+  if (request->text)
+    g_string_append_printf (
+        request->text, " (%d merged)", drmModeAtomicGetCursor (other));
+}
+
+void
 v4l2io_kms_request_add (V4l2IoKmsRequest *request, guint32 object,
     const V4l2IoKmsProperty *property, guint64 value)
 {
-  if (!request->atomic) {
-    request->atomic = drmModeAtomicAlloc ();
-    request->text = V4L2IO_IS_LOGGING ? g_string_new (NULL) : NULL;
-  }
+  if (!request->atomic)
+    v4l2io_kms_request_reset (request);
   if (!property)
     return;
   drmModeAtomicAddProperty (
@@ -301,10 +370,12 @@ v4l2io_kms_request_commit (V4l2IoKmsRequest *request, V4l2IoCard *card,
 {
   if (!request->atomic)
     return 0;
-  return V4L2IO_DRM_CALL (card, MODE_ATOMIC, flags & DRM_MODE_ATOMIC_NONBLOCK,
+  return V4L2IO_DRM_CALL (card, MODE_ATOMIC, user_data != NULL,
       drmModeAtomicCommit (card->fd, request->atomic, flags, user_data),
       "flags=%s%s%s%s",
-      flags & DRM_MODE_ATOMIC_NONBLOCK ? "NONBLOCK" : "ALLOW_MODESET",
+      flags & DRM_MODE_ATOMIC_NONBLOCK
+          ? "NONBLOCK"
+          : (flags & DRM_MODE_ATOMIC_ALLOW_MODESET ? "ALLOW_MODESET" : "0"),
       flags & DRM_MODE_ATOMIC_TEST_ONLY ? "|TEST_ONLY" : "",
       flags & DRM_MODE_PAGE_FLIP_EVENT ? "|PAGE_FLIP_EVENT" : "",
       request->text ? request->text->str : "");
@@ -316,6 +387,33 @@ v4l2io_kms_request_clear (V4l2IoKmsRequest *request)
   drmModeAtomicFree (request->atomic);
   if (request->text)
     g_string_free (request->text, TRUE);
+}
+
+gboolean
+v4l2io_kms_property_takes (const V4l2IoKmsProperty *property, guint64 value)
+{
+  drmModePropertyRes *info = property->info;
+  gboolean is_bitmask = drm_property_type_is (info, DRM_MODE_PROP_BITMASK);
+
+  if (info->flags & DRM_MODE_PROP_IMMUTABLE)
+    return FALSE;
+  if (drm_property_type_is (info, DRM_MODE_PROP_RANGE) &&
+      info->count_values == 2)
+    return value >= info->values[0] && value <= info->values[1];
+  if (drm_property_type_is (info, DRM_MODE_PROP_SIGNED_RANGE) &&
+      info->count_values == 2)
+    return (gint64) value >= (gint64) info->values[0] &&
+        (gint64) value <= (gint64) info->values[1];
+  if (!is_bitmask && !drm_property_type_is (info, DRM_MODE_PROP_ENUM))
+    return TRUE;
+
+  for (gint i = 0; i < info->count_enums; i++) {
+    if (is_bitmask)
+      value &= ~(1ull << (info->enums[i].value % 64));
+    else if (value == info->enums[i].value)
+      return TRUE;
+  }
+  return is_bitmask && value == 0;
 }
 
 static void
@@ -398,7 +496,7 @@ v4l2io_kms_object_set (V4l2IoKmsObject *object, V4l2IoKmsRequest *request,
 {
   V4l2IoKmsProperty *property = v4l2io_kms_object_find (object, name);
 
-  if (!property || (property->info->flags & DRM_MODE_PROP_IMMUTABLE))
+  if (!property || !v4l2io_kms_property_takes (property, value))
     return FALSE;
   if (property->pending != V4L2IO_KMS_LEAVE)
     return TRUE;
@@ -425,13 +523,15 @@ v4l2io_kms_object_set_enum (V4l2IoKmsObject *object, V4l2IoKmsRequest *request,
 }
 
 void
-v4l2io_kms_object_restore (V4l2IoKmsObject *object, V4l2IoKmsRequest *request)
+v4l2io_kms_object_restore (
+    V4l2IoKmsObject *object, V4l2IoKmsRequest *request, const gchar *name)
 {
   for (guint i = 0; i < object->properties->len; i++) {
     V4l2IoKmsProperty *property =
         &g_array_index (object->properties, V4l2IoKmsProperty, i);
 
-    if (!property->changed || property->pending != V4L2IO_KMS_LEAVE)
+    if (!property->changed || property->pending != V4L2IO_KMS_LEAVE ||
+        (name && !same_name (property->info->name, name)))
       continue;
     property->pending = V4L2IO_KMS_RESTORE;
     v4l2io_kms_request_add (request, object->id, property, property->original);

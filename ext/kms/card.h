@@ -38,6 +38,8 @@ typedef struct
   gchar *path;
   gchar *driver;
   gboolean borrowed; /* the open file is the application's too */
+  gint borrowed_fd; /* its descriptor, which is only compared */
+  guint64 instance; /* see v4l2io_sysfs_instance() */
   guint quirks; /* V4l2IoKmsQuirk */
 } V4l2IoCard;
 
@@ -61,6 +63,8 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoCard, v4l2io_card_unref)
 gint v4l2io_card_log (V4l2IoCard *card, const gchar *name, gboolean per_frame,
     const gchar *format, ...) G_GNUC_PRINTF (4, 5);
 
+/* Whether @fd is the same open file, or without one, @path the same device. */
+gboolean v4l2io_card_is_same (V4l2IoCard *card, const gchar *path, gint fd);
 /* Each of the two may be NULL for any. */
 gboolean v4l2io_card_matches (
     V4l2IoCard *card, const gchar *driver, const gchar *bus);
@@ -81,8 +85,12 @@ guint32 v4l2io_card_add_fb (V4l2IoCard *card, const drmModeFB2 *fb);
 guint32 v4l2io_card_add_blank_fb (
     V4l2IoCard *card, guint width, guint height, guint32 fourcc);
 void v4l2io_card_remove_fb (V4l2IoCard *card, guint32 id);
-guint32 v4l2io_card_create_mode (V4l2IoCard *card, const drmModeModeInfo *mode);
+guint32 v4l2io_card_create_blob (
+    V4l2IoCard *card, gconstpointer data, gsize size);
 void v4l2io_card_destroy_blob (V4l2IoCard *card, guint32 id);
+/* NULL for an @id of 0, and on failure. */
+drmModePropertyBlobRes *v4l2io_card_read_blob (V4l2IoCard *card, guint32 id);
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePropertyBlobRes, drmModeFreePropertyBlob)
 
 typedef struct
 {
@@ -97,6 +105,10 @@ typedef struct
     V4L2IO_KMS_RESTORE
   } pending;
 } V4l2IoKmsProperty;
+
+/* Whether it is writable, and @value is in its range or among its values. */
+gboolean v4l2io_kms_property_takes (
+    const V4l2IoKmsProperty *property, guint64 value);
 
 /* A connector, CRTC or plane, with its properties as they were found. */
 typedef struct
@@ -127,7 +139,11 @@ typedef struct
 /* Adds nothing if @property is NULL. */
 void v4l2io_kms_request_add (V4l2IoKmsRequest *request, guint32 object,
     const V4l2IoKmsProperty *property, guint64 value);
-/* Returns 0 or an errno. */
+void v4l2io_kms_request_merge (
+    V4l2IoKmsRequest *request, drmModeAtomicReq *other);
+/* Empties it, and keeps its memory. */
+void v4l2io_kms_request_reset (V4l2IoKmsRequest *request);
+/* Returns 0 or an errno. Only a page flip has @user_data. */
 gint v4l2io_kms_request_commit (V4l2IoKmsRequest *request, V4l2IoCard *card,
     guint32 flags, gpointer user_data);
 void v4l2io_kms_request_clear (V4l2IoKmsRequest *request);
@@ -140,9 +156,10 @@ gboolean v4l2io_kms_object_set (V4l2IoKmsObject *object,
 gboolean v4l2io_kms_object_set_enum (V4l2IoKmsObject *object,
     V4l2IoKmsRequest *request, const gchar *name, const gchar *value);
 
-/* Adds the original value of each property that we have changed. */
+/* Adds the original value of each property that we have changed, or only of
+ * the one with @name. */
 void v4l2io_kms_object_restore (
-    V4l2IoKmsObject *object, V4l2IoKmsRequest *request);
+    V4l2IoKmsObject *object, V4l2IoKmsRequest *request, const gchar *name);
 
 /* Must follow each request, whether or not that has taken effect. */
 void v4l2io_kms_object_end_request (

@@ -8,9 +8,11 @@
 
 #define GST_CAT_DEFAULT v4l2io_kms_debug
 
+/* @problems gets a text for each that the object lacks. */
 static void
 add_user_properties (V4l2IoDisplay *display, V4l2IoKmsObject *object,
-    V4l2IoKmsRequest *request, const GstStructure *properties)
+    V4l2IoKmsRequest *request, const GstStructure *properties,
+    GPtrArray *problems)
 {
   for (gint i = 0; properties && i < gst_structure_n_fields (properties); i++) {
     const gchar *name = gst_structure_nth_field_name (properties, i);
@@ -18,7 +20,11 @@ add_user_properties (V4l2IoDisplay *display, V4l2IoKmsObject *object,
     g_auto (GValue) number = G_VALUE_INIT;
     gboolean done;
 
-    if (G_VALUE_HOLDS_STRING (value))
+    /* A valid rotation has been taken out of a plane's. */
+    if (object != &display->connector &&
+        g_ascii_strcasecmp (name, "rotation") == 0)
+      done = FALSE;
+    else if (G_VALUE_HOLDS_STRING (value))
       done = g_value_get_string (value) &&
           v4l2io_kms_object_set_enum (
               object, request, name, g_value_get_string (value));
@@ -26,10 +32,17 @@ add_user_properties (V4l2IoDisplay *display, V4l2IoKmsObject *object,
       done = g_value_transform (value, g_value_init (&number, G_TYPE_INT64)) &&
           v4l2io_kms_object_set (
               object, request, name, g_value_get_int64 (&number));
-    if (!done)
-      GST_WARNING_OBJECT (display->owner,
-          "object %u has no writable property \"%s\" with that value",
-          object->id, name);
+    if (done)
+      continue;
+
+    g_autofree gchar *text = gst_value_serialize (value);
+    g_ptr_array_add (problems,
+        g_strdup_printf (object == &display->connector
+                ? _ ("Connector %u of %s has no property \"%s\" that can be "
+                     "set to %s. modetest lists those that it has.")
+                : _ ("Plane %u of %s has no property \"%s\" that can be set "
+                     "to %s. modetest lists those that it has."),
+            object->id, display->card->path, name, text ? text : "?"));
   }
 }
 
@@ -70,12 +83,18 @@ forget_lost_framebuffer (V4l2IoCard *card, V4l2IoKmsObject *plane)
   drmModeFreeFB (info);
 }
 
+/* Other sinks' planes stay as they are. */
 static void
-restore_planes (V4l2IoDisplay *display, V4l2IoKmsRequest *request)
+restore_planes (
+    V4l2IoDisplay *display, V4l2IoKmsRequest *request, gconstpointer user)
 {
   for (guint i = 0; i < display->planes->len; i++) {
-    forget_lost_framebuffer (display->card, &V4L2IO_PLANE (display, i)->object);
-    v4l2io_kms_object_restore (&V4L2IO_PLANE (display, i)->object, request);
+    V4l2IoKmsPlane *plane = V4L2IO_PLANE (display, i);
+
+    if (plane->user && plane->user != user)
+      continue;
+    forget_lost_framebuffer (display->card, &plane->object);
+    v4l2io_kms_object_restore (&plane->object, request, NULL);
   }
 }
 
@@ -115,36 +134,71 @@ add_plane (V4l2IoDisplay *display, V4l2IoKmsObject *plane,
     v4l2io_kms_object_set (plane, request, "alpha", alpha->info->values[1]);
 }
 
+static void
+add_video (
+    V4l2IoDisplay *display, V4l2IoKmsRequest *request, const V4l2IoKmsCommit *c)
+{
+  V4l2IoKmsObject *plane = &c->plane->object;
+
+  if (c->rotation)
+    v4l2io_kms_object_set (plane, request, "rotation", c->rotation);
+  add_user_properties (display, &display->connector, request,
+      c->config->connector_properties, c->problems);
+  add_user_properties (
+      display, plane, request, c->config->plane_properties, c->problems);
+  add_plane (display, plane, request, c->framebuffer, &c->placement);
+  add_color (plane, request, &c->config->colorimetry);
+  if (c->zpos)
+    v4l2io_kms_object_set (plane, request, "zpos", c->zpos);
+}
+
 /* What an earlier commit changed and this one does not is restored. */
 static void
 fill_request (V4l2IoDisplay *display, V4l2IoKmsRequest *request,
-    const V4l2IoKmsConfig *config, const V4l2IoKmsCommit *c,
-    guint32 framebuffer)
+    const V4l2IoKmsCommit *c, guint32 hdr_blob)
 {
-  V4l2IoKmsObject *plane = &c->plane->object;
   GstVideoRectangle screen = { 0, 0, c->mode->hdisplay, c->mode->vdisplay };
 
-  add_user_properties (
-      display, &display->connector, request, config->connector_properties);
-  add_user_properties (display, plane, request, config->plane_properties);
+  /* A request may be tried twice, with and without a background. */
+  if (c->problems)
+    g_ptr_array_set_size (c->problems, 0);
+  if (c->plane)
+    add_video (display, request, c);
   if (c->mode_blob) {
     v4l2io_kms_object_set (
         &display->connector, request, "CRTC_ID", display->crtc.id);
     v4l2io_kms_object_set (&display->crtc, request, "MODE_ID", c->mode_blob);
     v4l2io_kms_object_set (&display->crtc, request, "ACTIVE", 1);
   }
-  add_plane (display, plane, request, framebuffer, &c->placement);
-  add_color (plane, request, &config->colorimetry);
-  if (c->plane->zpos)
-    v4l2io_kms_object_set (plane, request, "zpos", c->plane->zpos);
-  if (c->plane->below_primary) {
+  if (c->hdr)
+    v4l2io_hdr_add (c->hdr, &display->connector, request, hdr_blob);
+  else if (display->signals_hdr)
+    v4l2io_hdr_restore (&display->connector, request, hdr_blob);
+
+  if (c->disables_primary) {
     v4l2io_kms_object_set (&display->primary->object, request, "FB_ID", 0);
     v4l2io_kms_object_set (&display->primary->object, request, "CRTC_ID", 0);
   } else if (c->background) {
     add_plane (display, &display->primary->object, request, c->background,
         &(V4l2IoPlacement){ screen, screen });
   }
-  restore_planes (display, request);
+  restore_planes (display, request, c->user);
+}
+
+/* For @hdr, or else for the metadata that was found, whose own blob may have
+ * gone when it was replaced. 0 if none is needed. */
+static guint32
+create_hdr_blob (V4l2IoDisplay *display, const V4l2IoHdr *hdr)
+{
+  const drmModePropertyBlobRes *original = display->original_hdr;
+
+  if (hdr)
+    return v4l2io_card_create_blob (
+        display->card, &hdr->metadata, sizeof hdr->metadata);
+  return display->signals_hdr && original
+      ? v4l2io_card_create_blob (
+            display->card, original->data, original->length)
+      : 0;
 }
 
 /* Disables the CRTC, and has @request enable it again. */
@@ -154,8 +208,9 @@ disable_crtc (V4l2IoDisplay *display, V4l2IoKmsRequest *request)
   V4l2IoKmsProperty *active = v4l2io_kms_object_find (&display->crtc, "ACTIVE");
   g_auto (V4l2IoKmsRequest) off = { 0 };
 
-  GST_INFO_OBJECT (display->owner,
-      "restarting the CRTC, for the driver to program a new format or pitch");
+  GST_INFO (
+      "restarting CRTC %u, for the driver to program a new format or pitch",
+      display->crtc.id);
   v4l2io_kms_request_add (&off, display->crtc.id, active, 0);
   v4l2io_kms_request_commit (
       &off, display->card, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL);
@@ -163,20 +218,24 @@ disable_crtc (V4l2IoDisplay *display, V4l2IoKmsRequest *request)
 }
 
 /* A modeset is always allowed, and happens only if the driver needs it: imx
- * ipuv3, tilcdc and pl111 do for a new size, format or pitch. */
+ * ipuv3, tilcdc and pl111 do for a new size, format or pitch. Without one, a
+ * request that @joins_flip takes no refresh from the other sinks. */
 static gint
 commit (V4l2IoDisplay *display, V4l2IoKmsRequest *request, gboolean test_only,
-    gboolean restart_crtc)
+    gboolean restart_crtc, gboolean joins_flip)
 {
   gint code = v4l2io_kms_request_commit (request, display->card,
       DRM_MODE_ATOMIC_ALLOW_MODESET | DRM_MODE_ATOMIC_TEST_ONLY, NULL);
 
-  if (code == 0 && !test_only) {
-    if (restart_crtc)
-      disable_crtc (display, request);
-    code = v4l2io_kms_request_commit (
-        request, display->card, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL);
-  }
+  if (code == 0 && !test_only && restart_crtc)
+    disable_crtc (display, request);
+  if (code == 0 && !test_only)
+    code = joins_flip && !restart_crtc &&
+            v4l2io_kms_request_commit (
+                request, display->card, DRM_MODE_ATOMIC_TEST_ONLY, NULL) == 0
+        ? v4l2io_page_flip_commit (&display->flip, request->atomic, FALSE)
+        : v4l2io_kms_request_commit (
+              request, display->card, DRM_MODE_ATOMIC_ALLOW_MODESET, NULL);
 
   gboolean done = code == 0 && !test_only;
   v4l2io_kms_object_end_request (&display->connector, done);
@@ -237,52 +296,64 @@ is_whole_screen (const V4l2IoKmsConfig *config, const V4l2IoKmsCommit *c)
 }
 
 gint
-v4l2io_kms_commit (V4l2IoDisplay *display, const V4l2IoKmsConfig *config,
-    const V4l2IoKmsCommit *c, guint32 framebuffer)
+v4l2io_kms_commit (V4l2IoDisplay *display, const V4l2IoKmsCommit *c)
 {
   g_auto (V4l2IoKmsRequest) request = { 0 };
-  guint quirks = display->card->quirks;
+  guint quirks = c->plane ? display->card->quirks : 0;
 
   if (((quirks & V4L2IO_KMS_IGNORES_RECTANGLES) &&
-          !is_whole_screen (config, c)) ||
+          !is_whole_screen (c->config, c)) ||
       ((quirks & V4L2IO_KMS_IGNORES_PITCH) &&
-          config->width != c->mode->hdisplay)) {
-    GST_DEBUG_OBJECT (display->owner,
-        "no commit: by its quirks, the driver would accept it and show it "
-        "wrong");
+          c->config->width != c->mode->hdisplay)) {
+    GST_DEBUG ("no commit: by its quirks, the driver would accept it and show "
+               "it wrong");
     return EINVAL;
   }
 
-  fill_request (display, &request, config, c, framebuffer);
-  return commit (display, &request, c->test_only,
-      needs_crtc_restart (
-          display, c->plane == display->primary ? framebuffer : c->background));
+  guint32 hdr_blob = create_hdr_blob (display, c->hdr);
+  fill_request (display, &request, c, hdr_blob);
+
+  gint code = commit (display, &request, c->test_only,
+      needs_crtc_restart (display,
+          c->plane == display->primary ? c->framebuffer : c->background),
+      c->joins_flip);
+  if (code == 0 && !c->test_only)
+    display->signals_hdr = c->hdr != NULL;
+  v4l2io_card_destroy_blob (display->card, hdr_blob);
+  return code;
 }
 
 gint
-v4l2io_kms_restore (V4l2IoDisplay *display, gboolean mode_too)
+v4l2io_kms_restore (
+    V4l2IoDisplay *display, gconstpointer user, gboolean mode_too)
 {
   g_auto (V4l2IoKmsRequest) request = { 0 };
-  guint32 blob = 0;
+  guint32 hdr_blob = create_hdr_blob (display, NULL), blob = 0;
 
-  restore_planes (display, &request);
+  restore_planes (display, &request, user);
+  if (display->signals_hdr)
+    v4l2io_hdr_restore (&display->connector, &request, hdr_blob);
   if (mode_too) {
     /* The blob of the original mode went when that was replaced. */
     V4l2IoKmsProperty *mode =
         v4l2io_kms_object_find (&display->crtc, "MODE_ID");
 
     if (mode && mode->original)
-      blob = v4l2io_card_create_mode (display->card, &display->mode);
+      blob = v4l2io_card_create_blob (
+          display->card, &display->mode, sizeof display->mode);
     if (blob)
       mode->original = blob;
-    v4l2io_kms_object_restore (&display->connector, &request);
-    v4l2io_kms_object_restore (&display->crtc, &request);
+    v4l2io_kms_object_restore (&display->connector, &request, NULL);
+    v4l2io_kms_object_restore (&display->crtc, &request, NULL);
   }
 
   gint code = commit (display, &request, FALSE,
       display->was_active && display->primary &&
           needs_crtc_restart (display,
-              v4l2io_kms_object_original (&display->primary->object, "FB_ID")));
+              v4l2io_kms_object_original (&display->primary->object, "FB_ID")),
+      FALSE);
+  display->signals_hdr &= code != 0;
   v4l2io_card_destroy_blob (display->card, blob);
+  v4l2io_card_destroy_blob (display->card, hdr_blob);
   return code;
 }

@@ -3,43 +3,35 @@
  * and one that restores the state that was found. */
 #pragma once
 
+#include "kms/config.h"
 #include "kms/display.h"
 #include "kms/placement.h"
-#include "video/framerate.h"
-
-/* The video, and how the application wants it shown. */
-typedef struct
-{
-  V4l2IoDrmFormat format;
-  guint width; /* of the framebuffer */
-  guint height;
-  gsize pitch;
-  GstVideoRectangle picture;
-  gint par_n;
-  gint par_d;
-  GstVideoColorimetry colorimetry;
-  V4l2IoRate rate;
-
-  GstVideoRectangle area; /* the whole screen if its width is not positive */
-  gboolean can_scale;
-  gboolean force_modesetting; /* change an active CRTC to the picture's size */
-  GstStructure *connector_properties; /* may be NULL */
-  GstStructure *plane_properties;
-} V4l2IoKmsConfig;
 
 typedef struct
 {
+  gconstpointer
+      user; /* the sink; its other plane, if it has one, is restored */
   const drmModeModeInfo *mode;
   guint32 mode_blob; /* 0 if the mode stays */
-  V4l2IoKmsPlane *plane;
-  V4l2IoPlacement placement;
-  guint32
-      background; /* a framebuffer for the primary plane, or 0 to leave it */
+  const V4l2IoHdr *hdr; /* NULL for SDR */
+  /* For the primary plane, unless a video is on it. With neither it is left. */
+  gboolean disables_primary;
+  guint32 background;
+  gboolean joins_flip; /* of the other sinks */
   gboolean test_only;
+
+  V4l2IoKmsPlane *plane; /* NULL for no video, and none of the following */
+  const V4l2IoKmsConfig *config;
+  guint32 framebuffer;
+  V4l2IoPlacement placement;
+  guint rotation; /* 0 to leave it */
+  guint64 zpos; /* the same */
+  GPtrArray *problems; /* gets a warning for each property that is left out */
 } V4l2IoKmsCommit;
 
-/* These return 0 or an errno. */
-gint v4l2io_kms_commit (V4l2IoDisplay *display, const V4l2IoKmsConfig *config,
-    const V4l2IoKmsCommit *commit, guint32 framebuffer);
-/* Puts the planes back as they were found, and with @mode_too everything. */
-gint v4l2io_kms_restore (V4l2IoDisplay *display, gboolean mode_too);
+/* With the display's lock held. These return 0 or an errno. */
+gint v4l2io_kms_commit (V4l2IoDisplay *display, const V4l2IoKmsCommit *commit);
+/* For the last sink: puts the planes and the connector's HDR signalling back as
+ * they were found, and with @mode_too everything. */
+gint v4l2io_kms_restore (
+    V4l2IoDisplay *display, gconstpointer user, gboolean mode_too);

@@ -1,7 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "kms/display.h"
 
-#include <drm_fourcc.h>
+#include "kms/modes.h"
 
 #define GST_CAT_DEFAULT v4l2io_kms_debug
 
@@ -9,63 +9,25 @@
 
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModeConnector, drmModeFreeConnector)
 G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModeCrtc, drmModeFreeCrtc)
-G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePlane, drmModeFreePlane)
-G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePlaneRes, drmModeFreePlaneResources)
-G_DEFINE_AUTOPTR_CLEANUP_FUNC (drmModePropertyBlobRes, drmModeFreePropertyBlob)
 
-V4l2IoDrmFormat
-v4l2io_drm_format (const V4l2IoFormatInfo *pixels)
+/* Those that are open in this process. The lock is held to open or close one.
+ */
+static GSList *displays;
+static GMutex displays_lock;
+
+/* An open display of @card. Each of the two ids may be 0 for any. */
+static V4l2IoDisplay *
+find_display (const V4l2IoCard *card, guint32 connector, guint32 crtc)
 {
-  const gchar *name = pixels->drm_format;
+  for (GSList *item = displays; item; item = item->next) {
+    V4l2IoDisplay *display = item->data;
 
-  /* No display takes the big-endian formats, whose names have a suffix. */
-  if (!name || (name[4] != '\0' && name[4] != ':'))
-    return (V4l2IoDrmFormat){ 0, 0 };
-  return (V4l2IoDrmFormat){ GST_STR_FOURCC (name),
-    name[4] ? g_ascii_strtoull (name + 5, NULL, 16) : DRM_FORMAT_MOD_LINEAR };
-}
-
-gboolean
-v4l2io_kms_plane_supports (const V4l2IoKmsPlane *plane, V4l2IoDrmFormat format)
-{
-  for (guint i = 0; i < plane->formats->len; i++) {
-    const V4l2IoDrmFormat *own =
-        &g_array_index (plane->formats, V4l2IoDrmFormat, i);
-
-    if (own->fourcc == format.fourcc && own->modifier == format.modifier)
-      return TRUE;
+    if (display->card == card &&
+        (!connector || display->connector.id == connector) &&
+        (!crtc || display->crtc.id == crtc))
+      return display;
   }
-  return FALSE;
-}
-
-static void
-find_state_ids (V4l2IoKmsPlane *plane)
-{
-  static const gchar *const names[V4L2IO_PLANE_STATE_SIZE] = { "FB_ID",
-    "CRTC_ID", "SRC_X", "SRC_Y", "SRC_W", "SRC_H", "CRTC_X", "CRTC_Y", "CRTC_W",
-    "CRTC_H" };
-
-  for (guint i = 0; i < G_N_ELEMENTS (names); i++)
-    plane->state_ids[i] = v4l2io_kms_object_id_of (&plane->object, names[i]);
-}
-
-V4l2IoPlaneState
-v4l2io_kms_plane_read (const V4l2IoKmsPlane *plane, V4l2IoCard *card)
-{
-  drmModeObjectProperties *all = drmModeObjectGetProperties (
-      card->fd, plane->object.id, DRM_MODE_OBJECT_PLANE);
-  V4l2IoPlaneState state = { 0 };
-
-  V4L2IO_DRM_CALL (
-      card, MODE_OBJ_GETPROPERTIES, TRUE, !all, "obj_id=%u", plane->object.id);
-  for (guint i = 0; all && i < all->count_props; i++) {
-    for (guint n = 0; n < V4L2IO_PLANE_STATE_SIZE; n++) {
-      if (all->props[i] == plane->state_ids[n])
-        state.values[n] = all->prop_values[i];
-    }
-  }
-  drmModeFreeObjectProperties (all);
-  return state;
+  return NULL;
 }
 
 static gboolean
@@ -90,16 +52,6 @@ get_connector (V4l2IoCard *card, guint32 id, gboolean probe)
   return info;
 }
 
-static drmModePlane *
-get_plane (V4l2IoCard *card, guint32 id)
-{
-  drmModePlane *info = drmModeGetPlane (card->fd, id);
-
-  V4L2IO_DRM (card, MODE_GETPLANE, !info, "plane_id=%u possible_crtcs=0x%x", id,
-      info ? info->possible_crtcs : 0);
-  return info;
-}
-
 static gboolean
 is_chosen (
     const drmModeConnector *connector, const gchar *wanted, GString *names)
@@ -116,7 +68,8 @@ is_chosen (
 
 /* One that has an encoder is preferred to one that is only connected. */
 static gboolean
-find_connector (V4l2IoDisplay *display, const gchar *wanted, GError **error)
+find_connector (GstObject *owner, V4l2IoDisplay *display, const gchar *wanted,
+    GError **error)
 {
   g_autoptr (GString) names = g_string_new (NULL);
   gboolean exists = FALSE;
@@ -140,8 +93,8 @@ find_connector (V4l2IoDisplay *display, const gchar *wanted, GError **error)
     }
   }
 
-  GST_DEBUG_OBJECT (display->owner, "%s has the connectors %s",
-      display->card->path, names->str);
+  GST_DEBUG_OBJECT (
+      owner, "%s has the connectors %s", display->card->path, names->str);
   if (wanted && !exists)
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
         _ ("%s has no connector \"%s\". It has: %s."), display->card->path,
@@ -165,7 +118,7 @@ find_crtc (V4l2IoDisplay *display)
 
     V4L2IO_DRM (display->card, MODE_GETCRTC, !crtc, "crtc_id=%u mode=%s",
         display->resources->crtcs[i], crtc ? crtc->mode.name : "");
-    if (!crtc ||
+    if (!crtc || find_display (display->card, 0, crtc->crtc_id) ||
         (current ? crtc->crtc_id != current
                  : crtc->mode_valid || !(possible & (1u << i))))
       continue;
@@ -180,222 +133,100 @@ find_crtc (V4l2IoDisplay *display)
   return -1;
 }
 
-static GArray *
-list_formats (
-    V4l2IoCard *card, V4l2IoKmsObject *object, const drmModePlane *plane)
-{
-  GArray *formats = g_array_new (FALSE, FALSE, sizeof (V4l2IoDrmFormat));
-  guint32 id = v4l2io_kms_object_original (object, "IN_FORMATS");
-  g_autoptr (drmModePropertyBlobRes) blob =
-      id ? drmModeGetPropertyBlob (card->fd, id) : NULL;
-  drmModeFormatModifierIterator iterator = { 0 };
-
-  if (id)
-    V4L2IO_DRM (card, MODE_GETPROPBLOB, !blob, "blob_id=%u", id);
-  while (blob && drmModeFormatModifierBlobIterNext (blob, &iterator))
-    g_array_append_vals (
-        formats, &(V4l2IoDrmFormat){ iterator.fmt, iterator.mod }, 1);
-  for (guint i = formats->len ? plane->count_formats : 0;
-       i < plane->count_formats; i++)
-    g_array_append_vals (formats,
-        &(V4l2IoDrmFormat){ plane->formats[i], DRM_FORMAT_MOD_LINEAR }, 1);
-  return formats;
-}
-
 static void
-plane_clear (gpointer data)
+display_free (V4l2IoDisplay *display)
 {
-  V4l2IoKmsPlane *plane = data;
-
-  v4l2io_kms_object_clear (&plane->object);
-  g_clear_pointer (&plane->formats, g_array_unref);
-}
-
-/* Where planes can move between CRTCs, several are of the primary type. Ours is
- * on the CRTC already, or else has the CRTC's place in their order. */
-static guint32
-find_primary (
-    V4l2IoDisplay *display, const drmModePlaneRes *all, gint crtc_index)
-{
-  guint32 found = 0;
-  gint seen = 0;
-
-  for (guint i = 0; i < all->count_planes; i++) {
-    g_autoptr (drmModePlane) info = get_plane (display->card, all->planes[i]);
-    g_auto (V4l2IoKmsObject) plane = { 0 };
-
-    v4l2io_kms_object_init (
-        &plane, display->card, all->planes[i], DRM_MODE_OBJECT_PLANE);
-    if (!info ||
-        v4l2io_kms_object_original (&plane, "type") != DRM_PLANE_TYPE_PRIMARY)
-      continue;
-    if (info->crtc_id == display->crtc.id)
-      return plane.id;
-    if (!info->crtc_id && (info->possible_crtcs & (1u << crtc_index)) &&
-        (!found || seen == crtc_index))
-      found = plane.id;
-    seen++;
-  }
-  return found;
-}
-
-/* Of two planes with the same zpos, the one with the higher id is on top. */
-static void
-raise_above (V4l2IoKmsPlane *plane, V4l2IoKmsPlane *primary)
-{
-  const V4l2IoKmsProperty *own =
-                              v4l2io_kms_object_find (&plane->object, "zpos"),
-                          *other =
-                              v4l2io_kms_object_find (&primary->object, "zpos");
-
-  if (!own || !other || own->original > other->original ||
-      (own->original == other->original &&
-          plane->object.id >= primary->object.id))
-    return;
-  if (!(own->info->flags & DRM_MODE_PROP_IMMUTABLE) &&
-      own->info->count_values == 2 && own->info->values[1] > other->original)
-    plane->zpos = other->original + 1;
-  else
-    plane->below_primary = TRUE;
-}
-
-static V4l2IoKmsPlane *
-plane_by_id (V4l2IoDisplay *display, guint32 id)
-{
-  for (guint i = 0; i < display->planes->len; i++) {
-    if (V4L2IO_PLANE (display, i)->object.id == id)
-      return V4L2IO_PLANE (display, i);
-  }
-  return NULL;
-}
-
-static gint
-compare_ranks (gconstpointer a, gconstpointer b)
-{
-  return (gint) ((const V4l2IoKmsPlane *) a)->rank -
-      (gint) ((const V4l2IoKmsPlane *) b)->rank;
-}
-
-/* On an active CRTC an overlay goes first, so that what is there stays below
- * the video. On an inactive one the primary plane does, as many CRTCs need
- * that. */
-static void
-rank_planes (V4l2IoDisplay *display, V4l2IoKmsPlane *primary)
-{
-  for (guint i = 0; i < display->planes->len; i++) {
-    V4l2IoKmsPlane *plane = V4L2IO_PLANE (display, i);
-
-    if (primary)
-      raise_above (plane, primary);
-    plane->rank =
-        plane->below_primary ? 2 : (plane == primary) == display->was_active;
-  }
-  g_array_sort (display->planes, compare_ranks);
-}
-
-/* A plane that the application names stays where it is in the stack. FALSE if
- * there is none for the video. */
-static gboolean
-find_planes (V4l2IoDisplay *display, gint crtc_index, gint wanted)
-{
-  g_autoptr (drmModePlaneRes) all =
-      drmModeGetPlaneResources (display->card->fd);
-  V4L2IO_DRM (display->card, MODE_GETPLANERESOURCES, !all, "count_planes=%u",
-      all ? all->count_planes : 0);
-
-  guint32 primary = all ? find_primary (display, all, crtc_index) : 0;
-  gboolean found = FALSE;
-
-  for (guint i = 0; all && i < all->count_planes; i++) {
-    g_autoptr (drmModePlane) info = get_plane (display->card, all->planes[i]);
-    V4l2IoKmsPlane plane = { 0 };
-
-    if (!info || !(info->possible_crtcs & (1u << crtc_index)))
-      continue;
-    v4l2io_kms_object_init (
-        &plane.object, display->card, info->plane_id, DRM_MODE_OBJECT_PLANE);
-
-    gboolean is_free = !info->crtc_id &&
-        v4l2io_kms_object_original (&plane.object, "type") !=
-            DRM_PLANE_TYPE_CURSOR;
-    gboolean usable = wanted >= 0 ? info->plane_id == (guint) wanted
-                                  : is_free || info->plane_id == primary;
-    if (!usable && info->plane_id != primary) {
-      plane_clear (&plane);
-      continue;
-    }
-    plane.formats = usable
-        ? list_formats (display->card, &plane.object, info)
-        : g_array_new (FALSE, FALSE, sizeof (V4l2IoDrmFormat));
-    find_state_ids (&plane);
-    g_array_append_val (display->planes, plane);
-    found |= usable;
-  }
-  if (wanted < 0)
-    rank_planes (display, plane_by_id (display, primary));
-  display->primary = plane_by_id (display, primary);
-  return found;
-}
-
-void
-v4l2io_display_free (V4l2IoDisplay *display)
-{
+  if (display->flip.card)
+    v4l2io_page_flip_clear (&display->flip);
   /* A pool that upstream still has keeps the card open. */
-  if (!display->card->borrowed)
+  if (!display->card->borrowed && !find_display (display->card, 0, 0))
     V4L2IO_DRM (display->card, DROP_MASTER, drmDropMaster (display->card->fd),
         "fd=%d", display->card->fd);
   v4l2io_kms_object_clear (&display->connector);
   v4l2io_kms_object_clear (&display->crtc);
-  g_array_unref (display->planes);
+  g_clear_pointer (&display->planes, g_ptr_array_unref);
+  g_clear_pointer (&display->original_hdr, drmModeFreePropertyBlob);
   drmModeFreeConnector (display->modes);
   drmModeFreeResources (display->resources);
   v4l2io_card_unref (display->card);
+  g_mutex_clear (&display->lock);
   g_free (display);
 }
 
-static void
-log_choice (V4l2IoDisplay *display)
+typedef V4l2IoDisplay NewDisplay;
+G_DEFINE_AUTOPTR_CLEANUP_FUNC (NewDisplay, display_free)
+
+void
+v4l2io_display_close (V4l2IoDisplay *display)
 {
-  GST_INFO_OBJECT (display->owner,
-      "using %s (%s), connector %u and CRTC %u, whose %s mode is %s@%u",
-      display->card->path, display->card->driver, display->connector.id,
-      display->crtc.id, display->was_active ? "active" : "preferred",
-      display->mode.name, display->mode.vrefresh);
+  V4L2IO_LOCKED (&displays_lock);
+
+  if (--display->users > 0)
+    return;
+  displays = g_slist_remove (displays, display);
+  display_free (display);
+}
+
+static void
+log_choice (GstObject *owner, V4l2IoDisplay *display)
+{
+  GST_INFO_OBJECT (owner,
+      "%s %s (%s), connector %u and CRTC %u, whose %s mode is %s@%u",
+      display->users ? "sharing" : "using", display->card->path,
+      display->card->driver, display->connector.id, display->crtc.id,
+      display->was_active ? "active" : "preferred", display->mode.name,
+      display->mode.vrefresh);
   for (guint i = 0; i < display->planes->len; i++) {
     const V4l2IoKmsPlane *plane = V4L2IO_PLANE (display, i);
 
-    GST_DEBUG_OBJECT (display->owner,
-        "choice %u is plane %u%s%s, with %u formats", i + 1, plane->object.id,
-        plane == display->primary ? " (primary)" : "",
+    GST_DEBUG_OBJECT (owner, "choice %u is plane %u%s%s%s, with %u formats",
+        i + 1, plane->object.id, plane == display->primary ? " (primary)" : "",
         plane->below_primary ? " (below the primary)" : "",
-        plane->formats->len);
+        plane->is_free ? "" : " (only if it is named)", plane->formats->len);
   }
 }
 
-static V4l2IoDisplay *
-open_on (GstObject *owner, V4l2IoCard *card, const V4l2IoSettings *settings,
+static gboolean
+check_settings (V4l2IoDisplay *display, const V4l2IoDisplaySettings *settings,
     GError **error)
 {
-  g_autoptr (V4l2IoDisplay) display = g_new0 (V4l2IoDisplay, 1);
+  if (settings->plane >= 0 &&
+      !v4l2io_kms_planes_find (display->planes, settings->plane))
+    return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
+        _ ("%s has no plane %d for this display. Leave the plane property "
+           "unset."),
+        display->card->path, settings->plane);
+  return !settings->mode ||
+      v4l2io_mode_find_named (display->modes, settings->mode,
+          (V4l2IoRate){ 0, 1 }, display->card->path, error);
+}
 
-  display->owner = owner;
-  display->card = v4l2io_card_ref (card);
-  display->planes = g_array_new (FALSE, FALSE, sizeof (V4l2IoKmsPlane));
-  g_array_set_clear_func (display->planes, plane_clear);
-  display->resources = drmModeGetResources (card->fd);
-  if (V4L2IO_DRM (card, MODE_GETRESOURCES, !display->resources,
-          "count_crtcs=%d",
-          display->resources ? display->resources->count_crtcs : 0) ||
-      !display->resources) {
-    v4l2io_card_explain (card, "drmModeGetResources", errno, error);
-    return NULL;
+static drmModePropertyBlobRes *
+read_connector_blob (V4l2IoDisplay *display, const gchar *name)
+{
+  return v4l2io_card_read_blob (
+      display->card, v4l2io_kms_object_original (&display->connector, name));
+}
+
+/* The events of a file have one reader: the application if the file is its own,
+ * and else the first display. */
+static gboolean
+may_read_events (const V4l2IoCard *card)
+{
+  for (GSList *item = displays; item; item = item->next) {
+    const V4l2IoDisplay *other = item->data;
+
+    if (other->card == card && !other->flip.out_fence_ptr)
+      return FALSE;
   }
-  if (!v4l2io_card_become_master (card, TRUE)) {
-    v4l2io_card_explain (card, "drmSetMaster", EACCES, error);
-    return NULL;
-  }
-  if (!find_connector (display, settings->connector, error))
-    return NULL;
+  return !card->borrowed;
+}
+
+/* For a display that has its connector. */
+static gboolean
+find_crtc_and_planes (V4l2IoDisplay *display, GError **error)
+{
+  V4l2IoCard *card = display->card;
 
   display->mode = display->modes->modes[0];
   for (gint i = display->modes->count_modes; i-- > 0;) {
@@ -406,21 +237,75 @@ open_on (GstObject *owner, V4l2IoCard *card, const V4l2IoSettings *settings,
       display->modes->connector_id, DRM_MODE_OBJECT_CONNECTOR);
 
   gint crtc_index = find_crtc (display);
-  if (crtc_index >= 0 &&
-      find_planes (display, crtc_index, settings->display.plane)) {
-    log_choice (display);
-    return g_steal_pointer (&display);
-  }
-
-  if (settings->display.plane >= 0 && crtc_index >= 0)
-    v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
-        _ ("%s has no plane %d for this display. Leave the plane property "
-           "unset."),
-        card->path, settings->display.plane);
-  else
-    v4l2io_set_error (error, EBUSY,
+  if (crtc_index >= 0)
+    display->planes = v4l2io_kms_planes_list (card, display->crtc.id,
+        crtc_index, display->was_active, &display->primary);
+  if (crtc_index < 0 || display->planes->len == 0)
+    return v4l2io_fail (error, EBUSY,
         _ ("%s has no free CRTC and plane for this display."), card->path);
-  return NULL;
+
+  g_autoptr (drmModePropertyBlobRes) edid =
+      read_connector_blob (display, "EDID");
+  if (edid)
+    display->hdr_support = v4l2io_edid_hdr_support (edid->data, edid->length);
+  display->original_hdr = read_connector_blob (display, "HDR_OUTPUT_METADATA");
+  display->current_mode = display->mode;
+  display->has_mode = display->was_active;
+  v4l2io_page_flip_init (&display->flip, card, display->crtc.id,
+      may_read_events (card)
+          ? NULL
+          : v4l2io_kms_object_find (&display->crtc, "OUT_FENCE_PTR"));
+  v4l2io_page_flip_set_period (
+      &display->flip, v4l2io_mode_period (&display->mode));
+  return TRUE;
+}
+
+static V4l2IoDisplay *
+open_on (GstObject *owner, V4l2IoCard *card, const V4l2IoSettings *settings,
+    GError **error)
+{
+  g_autoptr (NewDisplay) found = g_new0 (V4l2IoDisplay, 1);
+
+  g_mutex_init (&found->lock);
+  found->card = v4l2io_card_ref (card);
+  found->resources = drmModeGetResources (card->fd);
+  if (V4L2IO_DRM (card, MODE_GETRESOURCES, !found->resources, "count_crtcs=%d",
+          found->resources ? found->resources->count_crtcs : 0) ||
+      !found->resources) {
+    v4l2io_card_explain (card, "drmModeGetResources", errno, error);
+    return NULL;
+  }
+  if (!v4l2io_card_become_master (card, TRUE)) {
+    v4l2io_card_explain (card, "drmSetMaster", EACCES, error);
+    return NULL;
+  }
+  if (!find_connector (owner, found, settings->connector, error))
+    return NULL;
+
+  V4l2IoDisplay *shared = find_display (card, found->modes->connector_id, 0);
+  V4l2IoDisplay *display = shared ? shared : found;
+  if ((!shared && !find_crtc_and_planes (found, error)) ||
+      !check_settings (display, &settings->display, error))
+    return NULL;
+
+  log_choice (owner, display);
+  if (!shared)
+    displays = g_slist_prepend (displays, g_steal_pointer (&found));
+  display->users++;
+  return display;
+}
+
+/* Only one file of a card can be DRM master, so sinks use the same. */
+static V4l2IoCard *
+open_card (GstObject *owner, const gchar *path, gint fd, GError **error)
+{
+  for (GSList *item = displays; item; item = item->next) {
+    V4l2IoCard *card = ((V4l2IoDisplay *) item->data)->card;
+
+    if (v4l2io_card_is_same (card, path, fd) && !v4l2io_card_is_gone (card))
+      return v4l2io_card_ref (card);
+  }
+  return v4l2io_card_open (owner, path, fd, error);
 }
 
 /* Which card's error to report, best first: no access or not DRM master; no
@@ -439,13 +324,14 @@ V4l2IoDisplay *
 v4l2io_display_open (GstObject *owner, const V4l2IoSettings *settings,
     gchar **error_path, GError **error)
 {
+  V4L2IO_LOCKED (&displays_lock);
   g_autoptr (GError) best = NULL;
   g_autofree gchar *best_path = NULL;
   guint best_rank = 0;
 
   if (settings->display.fd >= 0 || settings->device) {
     g_autoptr (V4l2IoCard) card =
-        v4l2io_card_open (owner, settings->device, settings->display.fd, error);
+        open_card (owner, settings->device, settings->display.fd, error);
     V4l2IoDisplay *display =
         card ? open_on (owner, card, settings, error) : NULL;
 
@@ -458,7 +344,7 @@ v4l2io_display_open (GstObject *owner, const V4l2IoSettings *settings,
     g_autofree gchar *path = g_strdup_printf (DRM_DEV_NAME, DRM_DIR_NAME, i);
     g_autoptr (GError) local = NULL;
     g_autoptr (V4l2IoCard) card = g_file_test (path, G_FILE_TEST_EXISTS)
-        ? v4l2io_card_open (owner, path, -1, &local)
+        ? open_card (owner, path, -1, &local)
         : NULL;
     V4l2IoDisplay *display = card &&
             v4l2io_card_matches (

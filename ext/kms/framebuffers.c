@@ -11,6 +11,7 @@
 typedef struct
 {
   guint64 inodes[V4L2IO_MAX_PLANES];
+  guint64 modifier;
   guint32 offsets[V4L2IO_MAX_PLANES];
   guint32 pitches[V4L2IO_MAX_PLANES];
   guint32 width;
@@ -148,13 +149,13 @@ use (V4l2IoFramebuffers *cache, V4l2IoFramebuffer *framebuffer,
 
 /* Returns the framebuffer's id, or 0. It holds on to the buffers by itself. */
 static guint32
-import (V4l2IoCard *card, GstBuffer *buffer, V4l2IoDrmFormat format,
-    const V4l2IoLayout *layout, const Key *key, const gchar **reason)
+import (V4l2IoCard *card, GstBuffer *buffer, const V4l2IoDrmLayout *layout,
+    const Key *key, const gchar **reason)
 {
   drmModeFB2 fb = { .width = key->width,
     .height = key->height,
-    .pixel_format = format.fourcc,
-    .modifier = format.modifier };
+    .pixel_format = layout->format.fourcc,
+    .modifier = key->modifier };
   guint32 *handles = fb.handles, id = 0;
   /* Sinks that share a descriptor get the same handle for the same dmabuf, and
    * the first to close it closes it for all. */
@@ -218,10 +219,11 @@ insert (V4l2IoFramebuffers *cache, V4l2IoFramebuffer *framebuffer,
 
 V4l2IoFramebuffer *
 v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
-    GstBuffer *buffer, const V4l2IoFormatInfo *pixels,
-    const V4l2IoLayout *layout, guint width, guint height, const gchar **reason)
+    GstBuffer *buffer, const V4l2IoDrmLayout *layout, const gchar **reason)
 {
-  Key key = { .width = width, .height = height };
+  Key key = { .modifier = layout->format.modifier,
+    .width = layout->width,
+    .height = layout->height };
 
   *reason = NULL;
   for (guint i = 0; i < layout->n_planes; i++) {
@@ -235,7 +237,7 @@ v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
     }
     key.inodes[i] = id.inode;
     key.offsets[i] = memory->offset + layout->planes[i].offset;
-    key.pitches[i] = v4l2io_layout_bytes_per_line (layout, pixels, i);
+    key.pitches[i] = layout->planes[i].pitch;
   }
 
   GstMemory *first = gst_buffer_peek_memory (buffer, layout->planes[0].memory);
@@ -243,8 +245,7 @@ v4l2io_framebuffers_get (V4l2IoFramebuffers *cache, V4l2IoCard *card,
   if (framebuffer)
     return framebuffer;
 
-  guint32 id =
-      import (card, buffer, v4l2io_drm_format (pixels), layout, &key, reason);
+  guint32 id = import (card, buffer, layout, &key, reason);
   if (id == 0)
     return NULL;
 

@@ -2,8 +2,8 @@
 /* A cache of framebuffers, so that each dmabuf is imported once. */
 #pragma once
 
-#include "kms/display.h"
-#include "video/layout.h"
+#include "kms/card.h"
+#include "kms/formats.h"
 
 /* Reference-counted, since removing one that is on screen blanks the plane. */
 typedef struct _V4l2IoFramebuffer V4l2IoFramebuffer;
@@ -23,6 +23,5 @@ guint v4l2io_framebuffers_count (V4l2IoFramebuffers *cache);
 
 /* Returns a reference, or NULL with the reason. */
 V4l2IoFramebuffer *v4l2io_framebuffers_get (V4l2IoFramebuffers *cache,
-    V4l2IoCard *card, GstBuffer *buffer, const V4l2IoFormatInfo *pixels,
-    const V4l2IoLayout *layout, guint width, guint height,
+    V4l2IoCard *card, GstBuffer *buffer, const V4l2IoDrmLayout *layout,
     const gchar **reason);

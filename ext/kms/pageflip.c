@@ -2,6 +2,7 @@
 #include "kms/pageflip.h"
 
 #include <linux/sync_file.h>
+#include <unistd.h>
 
 #define GST_CAT_DEFAULT v4l2io_kms_debug
 
@@ -10,179 +11,386 @@
 #define FLIP_TIMEOUT (3 * GST_SECOND)
 /* The longest that a buffer is held after it has left the screen. */
 #define IDLE_TIMEOUT (100 * GST_MSECOND)
+/* Flips wait for a sink or the application that has sent something so lately.
+ */
+#define ACTIVE_TIME GST_SECOND
 /* A camera as fast as the display that has once fallen behind stays a refresh
  * behind for good. After this many frames of that, the queued one is held back
- * for most of a refresh, so that a newer one can replace it. Where frames come
- * right at the vblank that does not last, and is tried ever more rarely. */
-#define MIN_FRAMES_BEHIND 8
-#define MAX_FRAMES_BEHIND 512
-#define FRAMES_TO_BE_IN_STEP 120
-#define COMMIT_MARGIN (2 * GST_MSECOND)
-/* After EBUSY: another client's commit is pending, and we get no event for it.
- */
-#define RETRY_DELAY (2 * GST_MSECOND)
-/* A flip succeeds even on a plane that the console has taken and moved. */
-#define VERIFY_PERIOD GST_SECOND
+ * for most of a refresh, so that a newer one can replace it. */
+#define MAX_FRAMES_BEHIND 8
+/* How long before its vblank a commit is made at the latest. The margin grows
+ * with each that misses it all the same, and shrinks with each other one. */
+#define MIN_MARGIN GST_MSECOND
+#define MARGIN_GROWTH (500 * GST_USECOND)
+#define MARGIN_DECAY (2 * GST_USECOND)
+
+#define OWNER(self) ((self)->watchdog.owner)
 
 void
 v4l2io_kms_frame_free (V4l2IoKmsFrame *frame)
 {
-  gst_buffer_unref (frame->buffer);
+  gst_clear_buffer (&frame->buffer);
   g_clear_pointer (&frame->framebuffer, v4l2io_framebuffer_unref);
   g_free (frame);
 }
 
 static void
-retire (V4l2IoPageFlip *self, V4l2IoKmsFrame **frame)
+retire (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame)
 {
   if (*frame)
-    self->retired = g_slist_prepend (self->retired, g_steal_pointer (frame));
+    queue->retired = g_slist_prepend (queue->retired, g_steal_pointer (frame));
 }
 
 /* Freeing a buffer can run the application's code, which may call the element.
  */
 static void
-unlock_and_free (V4l2IoPageFlip *self)
+unlock_and_free (V4l2IoPageFlip *self, V4l2IoFlipQueue *queue)
 {
-  GSList *retired = g_steal_pointer (&self->retired);
+  GSList *retired = g_steal_pointer (&queue->retired);
 
   g_mutex_unlock (&self->lock);
   g_slist_free_full (retired, (GDestroyNotify) v4l2io_kms_frame_free);
 }
 
 static void
-drop_queued (V4l2IoPageFlip *self, V4l2IoCounter *counter)
+drop (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame, V4l2IoCounter *counter)
 {
-  if (self->queued && !self->queued->is_repeat)
+  if (*frame && !(*frame)->is_repeat)
     (*counter)++;
-  retire (self, &self->queued);
-  self->hold_until = 0;
-}
-
-static gint
-commit_flip (V4l2IoPageFlip *self)
-{
-  const V4l2IoPlaneSelect *select = &self->select;
-  V4l2IoCard *card = select->display->card;
-  g_auto (V4l2IoKmsRequest) request = { 0 };
-
-  v4l2io_kms_request_add (&request, select->plane->object.id, select->fb_id,
-      v4l2io_framebuffer_id (self->queued->framebuffer));
-  if (card->borrowed)
-    v4l2io_kms_request_add (&request, select->display->crtc.id,
-        select->out_fence_ptr, (guintptr) &self->fence);
-  return v4l2io_kms_request_commit (&request, card,
-      DRM_MODE_ATOMIC_NONBLOCK |
-          (card->borrowed ? 0 : DRM_MODE_PAGE_FLIP_EVENT),
-      &self->cookies[(self->serial + 1) % 2]);
+  retire (queue, frame);
 }
 
 static void
-flip_to_queued (V4l2IoPageFlip *self, GstClockTime now)
+fail (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame, gint code)
 {
-  if (!self->queued || self->pending || now < self->hold_until)
-    return;
-  self->hold_until = 0;
+  drop (queue, frame,
+      code == EACCES || code == EPERM ? &queue->stats.skipped
+                                      : &queue->stats.dropped);
+  queue->error = code;
+}
 
-  gint code = commit_flip (self);
-  if (code == 0) {
-    self->pending = g_steal_pointer (&self->queued);
-    self->commit_time = now;
-    self->serial++;
-    self->poll_failed = FALSE;
-    v4l2io_watchdog_reset (&self->watchdog);
-    v4l2io_watchdog_check (&self->watchdog, now, FLIP_TIMEOUT, &now);
-  } else if (code != EBUSY) {
-    drop_queued (self,
-        code == EACCES || code == EPERM ? &self->stats.skipped
-                                        : &self->stats.dropped);
-    self->needs_commit = TRUE;
+static void
+wake_callers (V4l2IoPageFlip *self)
+{
+  for (GSList *item = self->queues; item; item = item->next) {
+    const V4l2IoFlipQueue *queue = item->data;
+
+    if (queue->caller_waits)
+      v4l2io_waiter_wake (queue->waiter);
   }
+}
+
+static gboolean
+has_queued (const V4l2IoPageFlip *self)
+{
+  for (GSList *item = self->queues; item; item = item->next) {
+    if (((const V4l2IoFlipQueue *) item->data)->queued)
+      return TRUE;
+  }
+  return FALSE;
 }
 
 /* @time is that of the vblank, or NONE. */
 static void
-complete_flip (V4l2IoPageFlip *self, GstClockTime time)
+show_pending (V4l2IoFlipQueue *queue, GstClockTime time)
 {
-  if (!self->pending)
+  if (!queue->pending)
     return;
 
-  GstClockTime captured = self->pending->captured;
-  v4l2io_close_fd (&self->fence);
+  GstClockTime captured = queue->pending->captured;
   if (GST_CLOCK_TIME_IS_VALID (captured) && GST_CLOCK_TIME_IS_VALID (time)) {
     GstClockTime latency = time > captured ? time - captured : 0;
 
-    self->latency = latency;
-    self->latency_max = MAX (self->latency_max, latency);
-    self->latency_sum += latency;
-    self->latency_count++;
+    queue->latency = latency;
+    queue->latency_max = MAX (queue->latency_max, latency);
+    queue->latency_sum += latency;
+    queue->latency_count++;
   }
-  if (self->queued && self->frames_behind >= self->catch_up_after &&
-      GST_CLOCK_TIME_IS_VALID (time)) {
-    GST_LOG_OBJECT (self->node->owner, "holding a frame back, to catch up");
-    self->frames_behind = 0;
-    self->catch_up_after = MIN (self->catch_up_after * 4, MAX_FRAMES_BEHIND);
-    self->hold_until =
-        time + v4l2io_mode_period (&self->select.mode) - COMMIT_MARGIN;
-  }
-  if (self->pending->is_repeat)
-    self->stats.repeated++;
+  if (queue->pending->is_repeat)
+    queue->stats.repeated++;
   else
-    self->stats.frames++;
-  retire (self, &self->shown);
-  self->shown = g_steal_pointer (&self->pending);
+    queue->stats.frames++;
+  retire (queue, &queue->shown);
+  queue->shown = g_steal_pointer (&queue->pending);
 }
 
 static void
-page_flip_handler (G_GNUC_UNUSED gint fd, guint sequence, guint seconds,
-    guint microseconds, gpointer cookie)
+adapt_margin (V4l2IoPageFlip *self, GstClockTime time)
 {
-  V4l2IoPageFlip *self = *(V4l2IoPageFlip **) cookie;
-
-  GST_TRACE_OBJECT (self->node->owner, "flip event for vblank %u at %u.%06u",
-      sequence, seconds, microseconds);
-  if (cookie == &self->cookies[self->serial % 2])
-    complete_flip (self, seconds * GST_SECOND + microseconds * GST_USECOND);
+  if (time < self->expected_vblank + self->period / 2) {
+    self->margin = MAX (self->margin - MARGIN_DECAY, MIN_MARGIN);
+  } else if (self->margin < self->period / 2) {
+    self->margin += MARGIN_GROWTH;
+    GST_DEBUG_OBJECT (OWNER (self),
+        "a flip has missed its vblank: committing %u us before it",
+        (guint) (self->margin / GST_USECOND));
+  }
 }
 
-/* Completes the pending flip if the kernel has. Does not block. */
 static void
-check_flip (V4l2IoPageFlip *self)
+complete_flip (V4l2IoPageFlip *self, GstClockTime time)
 {
-  const V4l2IoCard *card = self->select.display->card;
-  drmEventContext events = { .version = 2,
-    .page_flip_handler = page_flip_handler };
+  self->is_pending = FALSE;
+  self->vblank = GST_CLOCK_TIME_IS_VALID (time) ? time : 0;
+  v4l2io_close_fd (&self->fence);
+  if (self->expected_vblank && self->vblank)
+    adapt_margin (self, time);
+
+  for (GSList *item = self->queues; item; item = item->next) {
+    V4l2IoFlipQueue *queue = item->data;
+    gboolean is_behind = queue->queued && queue->node &&
+        queue->queued->queued_at + self->margin < self->vblank;
+
+    queue->frames_behind = is_behind ? queue->frames_behind + 1 : 0;
+    show_pending (queue, time);
+  }
+  wake_callers (self);
+}
+
+/* drmHandleEvent() would take user_data for a pointer, and the late event of a
+ * flip can outlive this structure. */
+static void
+read_events (V4l2IoPageFlip *self)
+{
+  struct drm_event_vblank events[4];
+  gssize size = read (self->card->fd, events, sizeof events);
+
+  for (gssize i = 0; i < size / (gssize) sizeof *events; i++) {
+    const struct drm_event_vblank *event = &events[i];
+
+    GST_TRACE_OBJECT (OWNER (self), "flip event for vblank %u at %u.%06u",
+        event->sequence, event->tv_sec, event->tv_usec);
+    if (event->user_data == self->serial)
+      complete_flip (
+          self, event->tv_sec * GST_SECOND + event->tv_usec * GST_USECOND);
+  }
+}
+
+static void
+read_fence (V4l2IoPageFlip *self)
+{
   struct sync_fence_info fence = { 0 };
   struct sync_file_info file = { .num_fences = 1,
     .sync_fence_info = (guintptr) &fence };
 
-  if (!card->borrowed)
-    drmHandleEvent (card->fd, &events);
-  else if (v4l2io_file_ioctl (self->node->owner, "out-fence", self->fence,
-               SYNC_IOC_FILE_INFO, &file) != 0 ||
+  if (v4l2io_file_ioctl (OWNER (self), "out-fence", self->fence,
+          SYNC_IOC_FILE_INFO, &file) != 0 ||
       file.status < 0)
     complete_flip (self, GST_CLOCK_TIME_NONE);
   else if (file.status > 0)
     complete_flip (self, fence.timestamp_ns);
 }
 
+/* Completes the pending flip if the kernel has. Does not block. */
 static void
-update_pending (V4l2IoPageFlip *self)
+update_pending (V4l2IoPageFlip *self, GstClockTime now)
 {
-  if (!self->pending || self->is_polled)
+  if (!self->is_pending || self->wait != V4L2IO_FLIP_UNWATCHED)
     return;
-  check_flip (self);
-  if (self->pending &&
-      v4l2io_watchdog_check (
-          &self->watchdog, v4l2io_now (), FLIP_TIMEOUT, &(GstClockTime){ 0 }))
+  if (self->out_fence_ptr)
+    read_fence (self);
+  else
+    read_events (self);
+  if (self->is_pending &&
+      v4l2io_watchdog_check (&self->watchdog, now, FLIP_TIMEOUT, &now))
     complete_flip (self, GST_CLOCK_TIME_NONE);
+}
+
+/* The first after @time, or 0 if the driver does not tell. */
+static GstClockTime
+next_vblank (V4l2IoPageFlip *self, GstClockTime time)
+{
+  uint64_t sequence = 0, last = 0;
+
+  if (!self->period)
+    return 0;
+  /* A panel's clock may be a few percent off that of its mode. */
+  if (time > self->vblank + 2 * self->period) {
+    V4L2IO_DRM_CALL (self->card, CRTC_GET_SEQUENCE, TRUE,
+        drmCrtcGetSequence (self->card->fd, self->crtc, &sequence, &last),
+        "crtc_id=%u sequence=%llu", self->crtc, (unsigned long long) sequence);
+    self->vblank = last;
+  }
+  if (!self->vblank || self->vblank > time + self->period)
+    return 0;
+  /* A vblank's time is that of its end, which may be yet to come. */
+  return self->vblank +
+      (MAX (time, self->vblank) - self->vblank) / self->period * self->period +
+      self->period;
+}
+
+/* Whether anyone is likely to bring something newer for the next flip. */
+static gboolean
+expects_more (const V4l2IoPageFlip *self, GstClockTime now)
+{
+  gboolean expects_request = now < self->application_time + ACTIVE_TIME;
+
+  for (GSList *item = self->queues; item; item = item->next) {
+    const V4l2IoFlipQueue *queue = item->data;
+
+    if (queue->request)
+      expects_request &= !queue->queued;
+    else if (queue->queued ? queue->frames_behind >= MAX_FRAMES_BEHIND
+                           : queue->shown && !queue->error &&
+                now < queue->frame_time + ACTIVE_TIME)
+      return TRUE;
+  }
+  return expects_request;
+}
+
+/* When to commit what is queued; any time in a refresh gives the same vblank.
+ * The CRTC takes one commit a refresh, so an application that shares the
+ * descriptor is left three quarters of each to make its own. */
+static GstClockTime
+find_due_time (V4l2IoPageFlip *self, GstClockTime now, gboolean waits)
+{
+  if (self->must_block || (!waits && !self->card->borrowed))
+    return now;
+  if (!self->target)
+    self->target = next_vblank (self, waits ? now + self->margin : now);
+
+  GstClockTime lead =
+      waits ? self->margin : MAX (self->margin, self->period / 4);
+  return self->target > lead ? self->target - lead : now;
+}
+
+/* With what is queued in @only, or else in all queues. */
+static void
+fill_request (V4l2IoPageFlip *self, const V4l2IoFlipQueue *only)
+{
+  v4l2io_kms_request_reset (&self->request);
+  for (GSList *item = self->queues; item; item = item->next) {
+    const V4l2IoFlipQueue *queue = item->data;
+
+    if (!queue->queued || (only && queue != only))
+      continue;
+    if (queue->request)
+      v4l2io_kms_request_merge (&self->request, queue->request);
+    else
+      v4l2io_kms_request_add (&self->request, queue->plane, queue->fb_id,
+          v4l2io_framebuffer_id (queue->queued->framebuffer));
+  }
+}
+
+static gint
+send_request (V4l2IoPageFlip *self, guint32 flags)
+{
+  if (self->out_fence_ptr)
+    v4l2io_kms_request_add (&self->request, self->crtc, self->out_fence_ptr,
+        (guintptr) &self->fence);
+  return v4l2io_kms_request_commit (&self->request, self->card,
+      flags | (self->out_fence_ptr ? 0 : DRM_MODE_PAGE_FLIP_EVENT),
+      GUINT_TO_POINTER (self->serial));
+}
+
+/* Fails the queues that the driver refuses on their own, so that the others go
+ * on. If it refuses only their sum, that is the one which came last. */
+static void
+fail_refused (V4l2IoPageFlip *self, gint code)
+{
+  V4l2IoFlipQueue *last = NULL;
+  gboolean found = FALSE;
+
+  for (GSList *item = self->queues; item; item = item->next) {
+    V4l2IoFlipQueue *queue = item->data;
+
+    if (!queue->queued)
+      continue;
+    last = queue;
+    fill_request (self, queue);
+
+    gint own = v4l2io_kms_request_commit (
+        &self->request, self->card, DRM_MODE_ATOMIC_TEST_ONLY, NULL);
+    if (own != 0)
+      fail (queue, &queue->queued, own);
+    found |= own != 0;
+  }
+  if (last && !found)
+    fail (last, &last->queued, code);
+}
+
+static void
+start_flip (V4l2IoPageFlip *self, GstClockTime now)
+{
+  for (GSList *item = self->queues; item; item = item->next) {
+    V4l2IoFlipQueue *queue = item->data;
+
+    queue->pending = g_steal_pointer (&queue->queued);
+    if (queue->frames_behind >= MAX_FRAMES_BEHIND)
+      queue->frames_behind = 0;
+  }
+  self->is_pending = TRUE;
+  self->commit_time = now;
+  self->poll_failed = FALSE;
+  v4l2io_watchdog_reset (&self->watchdog);
+  v4l2io_watchdog_check (&self->watchdog, now, FLIP_TIMEOUT, &now);
+}
+
+/* EBUSY means that the application has this refresh. Its event is not ours to
+ * read, and a retry would race with its next commit. The kernel puts a blocking
+ * commit right behind the pending one, so the two take turns. */
+static void
+commit_blocking (V4l2IoPageFlip *self, GstClockTime now)
+{
+  start_flip (self, now);
+  self->must_block = FALSE;
+  self->wait = V4L2IO_FLIP_BLOCKING;
+  g_mutex_unlock (&self->lock);
+  gint code = send_request (self, 0);
+  g_mutex_lock (&self->lock);
+  self->wait = V4L2IO_FLIP_UNWATCHED;
+
+  for (GSList *item = self->queues; item; item = item->next) {
+    V4l2IoFlipQueue *queue = item->data;
+
+    if (code != 0 && queue->pending)
+      fail (queue, &queue->pending, code);
+  }
+  if (code != 0)
+    complete_flip (self, GST_CLOCK_TIME_NONE);
+  wake_callers (self);
+}
+
+/* Commits the queued frames if they are due. */
+static void
+flip (
+    V4l2IoPageFlip *self, GstClockTime now, gboolean waits, gboolean may_block)
+{
+  /* Flips of several CRTCs may follow each other on one file. */
+  static atomic_uint serials;
+
+  while (!self->is_pending && has_queued (self)) {
+    self->due = find_due_time (self, now, waits);
+    if (now < self->due || (self->must_block && !may_block))
+      return;
+
+    self->expected_vblank = waits && !self->must_block ? self->target : 0;
+    self->serial = ++serials;
+    fill_request (self, NULL);
+    if (self->must_block) {
+      commit_blocking (self, now);
+      return;
+    }
+
+    gint code = send_request (self, DRM_MODE_ATOMIC_NONBLOCK);
+    self->must_block = code == EBUSY;
+    if (code == 0) {
+      start_flip (self, now);
+    } else if (code != EBUSY) {
+      fail_refused (self, code);
+      wake_callers (self);
+    }
+  }
+  self->target = 0;
 }
 
 static void
 dispatch (V4l2IoPageFlip *self)
 {
-  update_pending (self);
-  flip_to_queued (self, v4l2io_now ());
+  GstClockTime now = v4l2io_now ();
+
+  update_pending (self, now);
+  flip (self, now, expects_more (self, now), TRUE);
 }
 
 /* Sleeps without the lock until dispatch() may have work, or until @deadline.
@@ -191,20 +399,16 @@ static void
 wait_for_work (V4l2IoPageFlip *self, V4l2IoWaiter *waiter, gboolean poll,
     GstClockTime deadline)
 {
-  GstClockTime now = v4l2io_now ();
   gint fd = -1;
 
-  if (self->pending && self->poll_failed) {
-    deadline = MIN (deadline, now + IDLE_TIMEOUT);
-  } else if (self->pending && poll && !self->is_polled) {
-    const V4l2IoCard *card = self->select.display->card;
-
-    fd = card->borrowed ? self->fence : card->fd;
-    self->is_polled = fd >= 0;
-    deadline = MIN (deadline, self->commit_time + FLIP_TIMEOUT);
-  } else if (self->queued && !self->pending) {
-    deadline =
-        MIN (deadline, self->hold_until ? self->hold_until : now + RETRY_DELAY);
+  if (self->is_pending && self->poll_failed) {
+    deadline = MIN (deadline, v4l2io_now () + IDLE_TIMEOUT);
+  } else if (self->is_pending && poll && self->wait == V4L2IO_FLIP_UNWATCHED) {
+    fd = self->out_fence_ptr ? self->fence : self->card->fd;
+    self->wait = fd >= 0 ? V4L2IO_FLIP_POLLED : V4L2IO_FLIP_UNWATCHED;
+    deadline = fd >= 0 ? MIN (deadline, self->commit_time + FLIP_TIMEOUT) : 0;
+  } else if (!self->is_pending && has_queued (self)) {
+    deadline = MIN (deadline, self->due);
   }
   if (waiter == &self->waiter)
     self->thread_is_idle = deadline == V4L2IO_FOREVER;
@@ -213,9 +417,23 @@ wait_for_work (V4l2IoPageFlip *self, V4l2IoWaiter *waiter, gboolean poll,
   guint revents = v4l2io_waiter_wait (waiter, fd, POLLIN, deadline);
   g_mutex_lock (&self->lock);
   if (fd >= 0) {
-    self->is_polled = FALSE;
+    self->wait = V4L2IO_FLIP_UNWATCHED;
     self->poll_failed = (revents & ~POLLIN) != 0;
+    wake_callers (self);
   }
+}
+
+/* The first sink's queue other than @except that has frames to free. */
+static V4l2IoFlipQueue *
+find_retired (const V4l2IoPageFlip *self, const V4l2IoFlipQueue *except)
+{
+  for (GSList *item = self->queues; item; item = item->next) {
+    V4l2IoFlipQueue *queue = item->data;
+
+    if (queue->retired && queue->node && queue != except)
+      return queue;
+  }
+  return NULL;
 }
 
 static gpointer
@@ -226,84 +444,84 @@ flip_thread (gpointer data)
   g_mutex_lock (&self->lock);
   while (!self->quit) {
     dispatch (self);
-    while (self->retired) {
-      self->thread_frees = TRUE;
-      unlock_and_free (self);
+    for (V4l2IoFlipQueue *queue; (queue = find_retired (self, NULL));) {
+      queue->thread_frees = TRUE;
+      unlock_and_free (self, queue);
       g_mutex_lock (&self->lock);
-      self->thread_frees = FALSE;
+      queue->thread_frees = FALSE;
+      wake_callers (self);
     }
-    if (self->caller_waits)
-      v4l2io_waiter_wake (&self->node->waiter);
 
     /* If the last frame found a flip pending, the next is likely to. Polling
      * already then saves the wake-up that would start it. */
     GstClockTime idle_at = self->commit_time + IDLE_TIMEOUT;
-    gboolean polls = self->queued ||
-        (self->pending && self->frames_behind > 0) || v4l2io_now () >= idle_at;
+    gboolean polls = has_queued (self) ||
+        (self->is_pending && self->was_busy) || v4l2io_now () >= idle_at;
     wait_for_work (
         self, &self->waiter, polls, polls ? V4L2IO_FOREVER : idle_at);
   }
-  unlock_and_free (self);
+  g_mutex_unlock (&self->lock);
   return NULL;
 }
 
-/* For the caller: leaves what is queued or pending to the flip thread, which
+/* For a caller: leaves what is queued or pending to the flip thread, which
  * sleeps on for as long as frames keep coming. */
 static void
-hand_over_and_unlock (V4l2IoPageFlip *self)
+hand_over_and_unlock (V4l2IoFlipQueue *queue)
 {
-  if (!self->is_polled &&
-      (self->queued || (self->pending && self->thread_is_idle)))
+  V4l2IoPageFlip *self = queue->flip;
+  gboolean is_watched = self->wait != V4L2IO_FLIP_UNWATCHED;
+
+  if (find_retired (self, queue) ||
+      (!is_watched &&
+          (has_queued (self) || (self->is_pending && self->thread_is_idle))))
     v4l2io_waiter_wake (&self->waiter);
-  else if (!self->is_polled && self->pending)
+  else if (!is_watched && self->is_pending)
     v4l2io_waiter_postpone (&self->waiter, self->commit_time + IDLE_TIMEOUT / 2,
         self->commit_time + IDLE_TIMEOUT);
-  unlock_and_free (self);
+  unlock_and_free (self, queue);
 }
 
-/* With @skip, a queued frame is dropped, and only the pending flip is waited
- * for. The time limit is for a queued frame that only ever gets EBUSY. */
+/* With the lock held. A caller makes and completes flips itself, since it may
+ * be the flip thread in a release callback. */
 static V4l2IoResult
-wait_for_flips (V4l2IoPageFlip *self, gboolean skip)
+wait_for_queue (V4l2IoFlipQueue *queue, gboolean until_freed)
 {
-  GstClockTime deadline = v4l2io_now () + 2 * FLIP_TIMEOUT;
-  V4l2IoResult result = V4L2IO_OK;
+  V4l2IoPageFlip *self = queue->flip;
 
-  g_mutex_lock (&self->lock);
-  if (skip)
-    drop_queued (self, &self->stats.skipped);
   for (;;) {
     dispatch (self);
-    if (!self->pending &&
-        (skip || (!self->queued && !self->thread_frees) ||
-            v4l2io_now () >= deadline))
-      break;
-    if (self->node->pending & V4L2IO_FLUSHING) {
-      result = V4L2IO_INTERRUPTED;
-      break;
-    }
-    self->caller_waits = TRUE;
-    wait_for_work (self, &self->node->waiter, TRUE,
-        self->pending ? V4L2IO_FOREVER : deadline);
-    self->caller_waits = FALSE;
+    if (!queue->queued && !queue->pending &&
+        !(until_freed && queue->thread_frees))
+      return V4L2IO_OK;
+    if (queue->node && (queue->node->pending & V4L2IO_FLUSHING))
+      return V4L2IO_INTERRUPTED;
+    queue->caller_waits = TRUE;
+    wait_for_work (self, queue->waiter, TRUE, V4L2IO_FOREVER);
+    queue->caller_waits = FALSE;
   }
-  hand_over_and_unlock (self);
-  return result;
 }
 
-V4l2IoResult
-v4l2io_page_flip_wait (V4l2IoPageFlip *self)
+/* Calls are logged against the first sink. */
+static void
+set_queues (V4l2IoPageFlip *self, GSList *queues)
 {
-  return wait_for_flips (self, FALSE);
+  const V4l2IoFlipQueue *first = queues ? queues->data : NULL;
+
+  self->queues = queues;
+  OWNER (self) = first && first->node ? first->node->owner : NULL;
 }
 
 void
-v4l2io_page_flip_init (V4l2IoPageFlip *self, V4l2IoNode *node)
+v4l2io_page_flip_init (V4l2IoPageFlip *self, V4l2IoCard *card, guint32 crtc,
+    const V4l2IoKmsProperty *out_fence_ptr)
 {
-  self->node = node;
-  self->cookies[0] = self->cookies[1] = self;
-  self->fence = -1;
-  self->watchdog = V4L2IO_WATCHDOG (node->owner, "a page flip");
+  *self = (V4l2IoPageFlip){ .card = card,
+    .crtc = crtc,
+    .out_fence_ptr = out_fence_ptr,
+    .margin = MIN_MARGIN,
+    .fence = -1,
+    .watchdog = V4L2IO_WATCHDOG (NULL, "a page flip") };
   v4l2io_waiter_init (&self->waiter);
   g_mutex_init (&self->lock);
 }
@@ -311,139 +529,211 @@ v4l2io_page_flip_init (V4l2IoPageFlip *self, V4l2IoNode *node)
 void
 v4l2io_page_flip_clear (V4l2IoPageFlip *self)
 {
+  g_mutex_lock (&self->lock);
+  self->quit = TRUE;
+  v4l2io_waiter_wake (&self->waiter);
+  g_mutex_unlock (&self->lock);
+  g_clear_pointer (&self->thread, g_thread_join);
+
+  v4l2io_close_fd (&self->fence);
+  v4l2io_kms_request_clear (&self->request);
   v4l2io_waiter_clear (&self->waiter);
   g_mutex_clear (&self->lock);
 }
 
-gboolean
-v4l2io_page_flip_start (V4l2IoPageFlip *self, GError **error)
+void
+v4l2io_page_flip_set_period (V4l2IoPageFlip *self, GstClockTime period)
 {
-  g_autoptr (GError) local = NULL;
+  V4L2IO_LOCKED (&self->lock);
 
-  if (!v4l2io_waiter_open (&self->waiter, error))
-    return FALSE;
+  self->period = period;
+  self->vblank = self->target = self->expected_vblank = 0;
+  self->margin = MIN_MARGIN;
+  for (GSList *item = self->queues; item; item = item->next) {
+    V4l2IoFlipQueue *queue = item->data;
 
-  self->quit = self->needs_commit = FALSE;
-  self->frames_behind = 0;
-  self->catch_up_after = MIN_FRAMES_BEHIND;
-  self->thread = g_thread_try_new ("v4l2io-flips", flip_thread, self, &local);
-  return self->thread ||
-      v4l2io_fail (
-          error, EAGAIN, _ ("Cannot create a thread: %s."), local->message);
+    if (queue->node)
+      queue->error = ESTALE;
+  }
 }
 
-/* The kernel completes a pending flip before a blocking commit. */
-static void
-restore (V4l2IoPageFlip *self, gboolean restore_mode)
+gint
+v4l2io_page_flip_commit (
+    V4l2IoPageFlip *self, drmModeAtomicReq *request, gboolean recurs)
 {
-  v4l2io_plane_select_restore (&self->select, restore_mode);
+  V4l2IoWaiter waiter;
+  V4l2IoFlipQueue queue = {
+    .request = request, .waiter = &waiter, .flip = self
+  };
+
+  v4l2io_waiter_init (&waiter);
+  if (!v4l2io_waiter_open (&waiter, NULL)) {
+    v4l2io_waiter_clear (&waiter);
+    return EMFILE;
+  }
+  queue.queued = g_new0 (V4l2IoKmsFrame, 1);
 
   g_mutex_lock (&self->lock);
-  update_pending (self);
-  complete_flip (self, GST_CLOCK_TIME_NONE);
-  retire (self, &self->shown);
-  self->needs_commit = TRUE;
-  unlock_and_free (self);
+  if (recurs)
+    self->application_time = v4l2io_now ();
+  set_queues (self, g_slist_append (self->queues, &queue));
+  wait_for_queue (&queue, FALSE);
+  set_queues (self, g_slist_remove (self->queues, &queue));
+  retire (&queue, &queue.shown);
+  hand_over_and_unlock (&queue);
+  v4l2io_waiter_clear (&waiter);
+  return queue.error;
 }
 
 void
-v4l2io_page_flip_stop (V4l2IoPageFlip *self, gboolean restore_mode)
+v4l2io_flip_queue_init (V4l2IoFlipQueue *queue, V4l2IoNode *node)
 {
-  if (!self->thread)
-    return;
-
-  g_mutex_lock (&self->lock);
-  drop_queued (self, &self->stats.skipped);
-  self->quit = TRUE;
-  v4l2io_waiter_wake (&self->waiter);
-  unlock_and_free (self);
-  g_clear_pointer (&self->thread, g_thread_join);
-  restore (self, restore_mode);
-}
-
-V4l2IoResult
-v4l2io_page_flip_disable (V4l2IoPageFlip *self)
-{
-  V4l2IoResult result = wait_for_flips (self, TRUE);
-
-  if (result == V4L2IO_OK)
-    restore (self, FALSE);
-  return result;
-}
-
-V4l2IoResult
-v4l2io_page_flip_commit (V4l2IoPageFlip *self, V4l2IoKmsFrame **frame,
-    const V4l2IoKmsConfig *config, GError **error)
-{
-  if (wait_for_flips (self, TRUE) != V4L2IO_OK)
-    return V4L2IO_INTERRUPTED;
-
-  g_mutex_lock (&self->lock);
-  if (self->needs_commit)
-    v4l2io_plane_select_invalidate_mode (&self->select);
-  g_mutex_unlock (&self->lock);
-  if (!v4l2io_plane_select_commit (&self->select, config,
-          v4l2io_framebuffer_id ((*frame)->framebuffer), error))
-    return V4L2IO_FAILED;
-  self->verify_at = v4l2io_now () + VERIFY_PERIOD;
-
-  g_mutex_lock (&self->lock);
-  self->pending = g_steal_pointer (frame);
-  complete_flip (self, v4l2io_now ());
-  self->needs_commit = FALSE;
-  unlock_and_free (self);
-  return V4L2IO_OK;
+  queue->node = node;
+  queue->waiter = &node->waiter;
 }
 
 gboolean
-v4l2io_page_flip_verify (V4l2IoPageFlip *self)
+v4l2io_flip_queue_start (
+    V4l2IoFlipQueue *queue, V4l2IoPageFlip *flip, GError **error)
 {
-  g_mutex_lock (&self->lock);
-  const V4l2IoKmsFrame *last = self->pending ? self->pending : self->shown;
-  guint32 id = last ? v4l2io_framebuffer_id (last->framebuffer) : 0;
-  guint serial = self->serial;
-  g_mutex_unlock (&self->lock);
+  g_autoptr (GError) local = NULL;
+  V4L2IO_LOCKED (&flip->lock);
 
-  gboolean intact = id && v4l2io_plane_select_is_intact (&self->select, id);
+  if (!v4l2io_waiter_open (&flip->waiter, error))
+    return FALSE;
+  if (!flip->thread)
+    flip->thread = g_thread_try_new ("v4l2io-flips", flip_thread, flip, &local);
+  if (!flip->thread)
+    return v4l2io_fail (
+        error, EAGAIN, _ ("Cannot create a thread: %s."), local->message);
+
+  queue->flip = flip;
+  queue->error = 0;
+  queue->frames_behind = 0;
+  set_queues (flip, g_slist_append (flip->queues, queue));
+  return TRUE;
+}
+
+void
+v4l2io_flip_queue_settle (V4l2IoFlipQueue *queue)
+{
+  V4l2IoPageFlip *self = queue->flip;
+
+  g_mutex_lock (&self->lock);
+  drop (queue, &queue->queued, &queue->stats.skipped);
+  while (queue->thread_frees ||
+      (queue->pending && self->wait == V4L2IO_FLIP_BLOCKING)) {
+    queue->caller_waits = TRUE;
+    g_mutex_unlock (&self->lock);
+    v4l2io_waiter_wait (queue->waiter, -1, 0, V4L2IO_FOREVER);
+    g_mutex_lock (&self->lock);
+    queue->caller_waits = FALSE;
+  }
+  hand_over_and_unlock (queue);
+}
+
+void
+v4l2io_flip_queue_stop (V4l2IoFlipQueue *queue)
+{
+  V4l2IoPageFlip *self = queue->flip;
+
+  v4l2io_flip_queue_settle (queue);
   V4L2IO_LOCKED (&self->lock);
-  /* If the flip thread has committed meanwhile, the answer means nothing. */
-  if (!intact && serial == self->serial && !self->needs_commit) {
-    GST_INFO_OBJECT (self->node->owner, "another client has changed the plane");
-    self->needs_commit = TRUE;
-  }
-  if (serial == self->serial)
-    self->verify_at = v4l2io_now () + VERIFY_PERIOD;
-  return !self->needs_commit;
+  set_queues (self, g_slist_remove (self->queues, queue));
+  queue->flip = NULL;
+  /* The next stream does not wait for an event that this one has lost. */
+  self->watchdog.since = self->queues ? self->watchdog.since : 1;
+  v4l2io_waiter_wake (&self->waiter);
 }
 
 gboolean
-v4l2io_page_flip_queue (V4l2IoPageFlip *self, V4l2IoKmsFrame **frame)
+v4l2io_flip_queue_push (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame)
 {
-  if (v4l2io_now () > self->verify_at)
-    v4l2io_page_flip_verify (self);
+  V4l2IoPageFlip *self = queue->flip;
+  GstClockTime now = v4l2io_now ();
 
   g_mutex_lock (&self->lock);
-  if (!self->needs_commit) {
-    update_pending (self);
-    drop_queued (self, &self->stats.skipped);
-    self->queued = g_steal_pointer (frame);
-    flip_to_queued (self, v4l2io_now ());
-    self->frames_behind = self->queued ? self->frames_behind + 1 : 0;
-    self->frames_in_step = self->queued ? 0 : self->frames_in_step + 1;
-    if (self->frames_in_step >= FRAMES_TO_BE_IN_STEP)
-      self->catch_up_after = MIN_FRAMES_BEHIND;
+  update_pending (self, now);
+  /* A frame is not lost to its successor just for waiting for another sink. */
+  if (queue->queued && self->target && queue->frames_behind < MAX_FRAMES_BEHIND)
+    flip (self, now, FALSE, FALSE);
+  if (!queue->error) {
+    if (queue->queued)
+      queue->frames_behind = 0;
+    drop (queue, &queue->queued, &queue->stats.skipped);
+    queue->queued = g_steal_pointer (frame);
+    queue->queued->queued_at = queue->frame_time = now;
+    self->was_busy = self->is_pending;
+    flip (self, now, expects_more (self, now), FALSE);
   }
-  hand_over_and_unlock (self);
+  hand_over_and_unlock (queue);
   return *frame == NULL;
 }
 
-GstBuffer *
-v4l2io_page_flip_ref_newest (V4l2IoPageFlip *self)
+V4l2IoResult
+v4l2io_flip_queue_wait (V4l2IoFlipQueue *queue, gboolean skip)
 {
-  V4L2IO_LOCKED (&self->lock);
-  const V4l2IoKmsFrame *newest = self->queued ? self->queued : self->pending;
+  if (!queue->flip)
+    return V4L2IO_OK;
 
+  g_mutex_lock (&queue->flip->lock);
+  if (skip)
+    drop (queue, &queue->queued, &queue->stats.skipped);
+
+  V4l2IoResult result = wait_for_queue (queue, !skip);
+  hand_over_and_unlock (queue);
+  return result;
+}
+
+/* The kernel completes a pending flip before a blocking commit. */
+void
+v4l2io_flip_queue_set_shown (
+    V4l2IoFlipQueue *queue, V4l2IoKmsObject *plane, V4l2IoKmsFrame *frame)
+{
+  const V4l2IoKmsProperty *fb_id =
+      plane ? v4l2io_kms_object_find (plane, "FB_ID") : NULL;
+
+  g_mutex_lock (&queue->flip->lock);
+  queue->frame_time = v4l2io_now ();
+  update_pending (queue->flip, queue->frame_time);
+  show_pending (queue, GST_CLOCK_TIME_NONE);
+  retire (queue, &queue->shown);
+  queue->pending = frame;
+  show_pending (queue, queue->frame_time);
+  queue->plane = plane ? plane->id : 0;
+  queue->fb_id = fb_id;
+  queue->error = frame ? 0 : ESTALE;
+  hand_over_and_unlock (queue);
+}
+
+gboolean
+v4l2io_flip_queue_has_failed (V4l2IoFlipQueue *queue)
+{
+  V4L2IO_LOCKED (&queue->flip->lock);
+
+  return queue->error != 0;
+}
+
+guint32
+v4l2io_flip_queue_committed (V4l2IoFlipQueue *queue)
+{
+  V4L2IO_LOCKED (&queue->flip->lock);
+  const V4l2IoKmsFrame *last = queue->pending ? queue->pending : queue->shown;
+
+  return last && queue->flip->wait != V4L2IO_FLIP_BLOCKING
+      ? v4l2io_framebuffer_id (last->framebuffer)
+      : 0;
+}
+
+GstBuffer *
+v4l2io_flip_queue_ref_newest (V4l2IoFlipQueue *queue)
+{
+  if (!queue->flip)
+    return NULL;
+
+  V4L2IO_LOCKED (&queue->flip->lock);
+  const V4l2IoKmsFrame *newest = queue->queued ? queue->queued : queue->pending;
   if (!newest)
-    newest = self->shown;
+    newest = queue->shown;
   return newest ? gst_buffer_ref (newest->buffer) : NULL;
 }

@@ -38,6 +38,30 @@ v4l2io_place_centered (
   return placement;
 }
 
+GstVideoRectangle
+v4l2io_rectangle_transpose (GstVideoRectangle r)
+{
+  return (GstVideoRectangle){ r.y, r.x, r.h, r.w };
+}
+
+/* DRM reflects first, and then turns counter-clockwise: drm_rect_rotate(). */
+GstVideoRectangle
+v4l2io_rectangle_unrotate (
+    GstVideoRectangle area, GstVideoRectangle screen, guint rotation)
+{
+  if (V4L2IO_IS_QUARTER_TURN (rotation)) {
+    area = v4l2io_rectangle_transpose (area);
+    screen = v4l2io_rectangle_transpose (screen);
+  }
+  if (!(rotation & (DRM_MODE_ROTATE_90 | DRM_MODE_ROTATE_180)) !=
+      !(rotation & DRM_MODE_REFLECT_X))
+    area.x = screen.w - area.x - area.w;
+  if (!(rotation & (DRM_MODE_ROTATE_270 | DRM_MODE_ROTATE_180)) !=
+      !(rotation & DRM_MODE_REFLECT_Y))
+    area.y = screen.h - area.y - area.h;
+  return area;
+}
+
 static void
 clip (gint *source, gint *target, gint *length, gint limit)
 {

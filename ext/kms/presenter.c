@@ -1,11 +1,16 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "kms/presenter.h"
 
+#include <drm_fourcc.h>
+
 #include "core/memory.h"
 #include "kms/caps.h"
 #include "kms/dumbpool.h"
 
 #define GST_CAT_DEFAULT v4l2io_kms_debug
+
+/* A flip succeeds even on a plane that the console has taken and moved. */
+#define VERIFY_PERIOD GST_SECOND
 
 /* What a V4l2IoInputFrame does not say: its buffer may be wider than the
  * picture. */
@@ -22,31 +27,51 @@ typedef struct
 void
 v4l2io_presenter_init (V4l2IoPresenter *self, V4l2IoNode *node)
 {
-  v4l2io_page_flip_init (&self->flip, node);
+  v4l2io_flip_queue_init (&self->queue, node);
+  self->problems = g_ptr_array_new_with_free_func (g_free);
   self->importer =
-      (V4l2IoImporter){ .owner = node->owner, .stats = &self->flip.stats };
+      (V4l2IoImporter){ .owner = node->owner, .stats = &self->queue.stats };
   self->framebuffers = v4l2io_framebuffers_new ();
 }
 
 void
 v4l2io_presenter_clear (V4l2IoPresenter *self)
 {
-  gst_clear_structure (&self->config.connector_properties);
-  gst_clear_structure (&self->config.plane_properties);
+  v4l2io_kms_config_clear (&self->config);
   v4l2io_framebuffers_free (self->framebuffers);
-  v4l2io_page_flip_clear (&self->flip);
+  g_ptr_array_unref (self->problems);
 }
 
-void
-v4l2io_presenter_reset (V4l2IoPresenter *self)
+/* Forgets the caps, and frees the buffers that were made for them. */
+static void
+reset (V4l2IoPresenter *self)
 {
   v4l2io_framebuffers_clear (self->framebuffers);
   v4l2io_importer_reset (&self->importer);
   v4l2io_pool_clear (&self->copies);
-  g_clear_pointer (&self->padder.converter, gst_video_converter_free);
+  v4l2io_padder_clear (&self->padder);
   gst_clear_caps (&self->caps);
   gst_clear_caps (&self->next_caps);
   self->importer.prefers_own_pool = self->has_frame = FALSE;
+}
+
+/* Takes the video off the screen, and frees every frame. */
+static void
+disable (V4l2IoPresenter *self, gboolean restore_mode)
+{
+  v4l2io_flip_queue_settle (&self->queue);
+  v4l2io_plane_select_restore (&self->select, restore_mode);
+  v4l2io_flip_queue_set_shown (&self->queue, NULL, NULL);
+}
+
+void
+v4l2io_presenter_stop (V4l2IoPresenter *self, gboolean restore_mode)
+{
+  if (self->queue.flip) {
+    disable (self, restore_mode);
+    v4l2io_flip_queue_stop (&self->queue);
+  }
+  reset (self);
 }
 
 /* DMA_DRM caps are read as those of the format behind them, which also gives
@@ -64,12 +89,12 @@ static gboolean
 read_caps (V4l2IoPresenter *self, GstCaps *caps, V4l2IoFormatInfo *pixels,
     GstVideoInfo *info, V4l2IoLayout *plain, GError **error)
 {
-  return v4l2io_display_find_format (self->display, caps, pixels, error) &&
+  return v4l2io_display_find_format (&self->select, caps, pixels, error) &&
       ((read_info (caps, pixels, info) &&
            v4l2io_layout_plain (plain, pixels, info->width, info->height)) ||
           v4l2io_fail (error, V4L2IO_UNSUPPORTED,
               _ ("The caps for %s have no usable size."),
-              self->display->card->path));
+              self->select.display->card->path));
 }
 
 gboolean
@@ -85,6 +110,7 @@ v4l2io_presenter_set_caps (
   if (self->caps && gst_caps_is_equal (self->caps, caps))
     return TRUE;
   self->next_caps = gst_caps_ref (caps);
+  self->next_pixels = pixels;
   self->importer.prefers_own_pool = FALSE;
   v4l2io_framebuffers_clear (self->framebuffers);
   return TRUE;
@@ -97,11 +123,16 @@ adopt_next_caps (V4l2IoPresenter *self)
   const GstVideoInfo *info = &self->info;
   GstCaps *caps = g_steal_pointer (&self->next_caps);
 
-  v4l2io_presenter_reset (self);
-  read_caps (self, caps, &self->pixels, &self->info, &self->plain, NULL);
+  reset (self);
+  self->pixels = self->next_pixels;
+  read_info (caps, &self->pixels, &self->info);
+  v4l2io_layout_plain (&self->plain, &self->pixels, info->width, info->height);
+  self->hides_modifier = !v4l2io_have_drm_caps () &&
+      gst_caps_features_contains (
+          gst_caps_get_features (caps, 0), GST_CAPS_FEATURE_MEMORY_DMABUF);
   self->caps = caps;
   self->needs_commit = TRUE;
-  config->format = v4l2io_drm_format (&self->pixels);
+  config->hdr = v4l2io_hdr_from_caps (caps, info);
   config->par_n = MAX (info->par_n, 1);
   config->par_d = MAX (info->par_d, 1);
   config->colorimetry = info->colorimetry;
@@ -111,7 +142,7 @@ adopt_next_caps (V4l2IoPresenter *self)
 static gboolean
 reads_by_dma (const V4l2IoPresenter *self)
 {
-  return !(self->display->card->quirks & V4L2IO_KMS_READS_WITH_CPU);
+  return !(self->select.display->card->quirks & V4L2IO_KMS_READS_WITH_CPU);
 }
 
 /* The caps need not be the stream's: a decoder or a cropper asks for the size
@@ -130,7 +161,7 @@ v4l2io_presenter_propose (V4l2IoPresenter *self, GstQuery *query)
   gst_query_add_allocation_meta (query, GST_VIDEO_META_API_TYPE, NULL);
   gst_query_add_allocation_meta (query, GST_VIDEO_CROP_META_API_TYPE, NULL);
   v4l2io_dmabuf_propose (query);
-  if (!caps || !gst_caps_is_fixed (caps) || !self->display ||
+  if (!caps || !gst_caps_is_fixed (caps) || !self->select.display ||
       !read_caps (self, caps, &pixels, &info, &layout, NULL))
     return;
 
@@ -138,12 +169,13 @@ v4l2io_presenter_propose (V4l2IoPresenter *self, GstQuery *query)
   v4l2io_framebuffers_clear (self->framebuffers);
   v4l2io_importer_reset (&self->importer);
   self->importer.keeps_dma_mapping = reads_by_dma (self);
-  if (wanted && !(self->display->card->quirks & V4L2IO_KMS_MOVES_BUFFERS))
-    pool = v4l2io_dumb_pool_new (self->display->card, caps, &pixels,
+  if (wanted && !V4L2IO_IS_DRM_OPAQUE (&pixels) &&
+      !(self->select.display->card->quirks & V4L2IO_KMS_MOVES_BUFFERS))
+    pool = v4l2io_dumb_pool_new (self->select.display->card, caps, &pixels,
         &(V4l2IoPicture){
             GST_VIDEO_INFO_FORMAT (&info), info.width, info.height },
         v4l2io_importer_pool_options (&self->importer), &layout);
-  GST_DEBUG_OBJECT (self->display->owner, "proposing %s to upstream",
+  GST_DEBUG_OBJECT (self->select.owner, "proposing %s to upstream",
       pool ? "dumb buffers" : "no pool");
   gst_query_add_allocation_pool (
       query, pool, layout.sizes[0], V4L2IO_PAGE_FLIP_HOLDS, 0);
@@ -163,16 +195,15 @@ capture_time (GstBuffer *buffer)
   return GST_CLOCK_TIME_NONE;
 }
 
-static gboolean
-locate (
-    GstBuffer *buffer, V4l2IoInputFrame *frame, Source *source, GError **error)
+/* Fills in @source, and returns the plain layout of its size. */
+static const V4l2IoLayout *
+find_picture (GstBuffer *buffer, Source *source, V4l2IoLayout *wider)
 {
   V4l2IoPresenter *self = source->self;
   GstVideoCropMeta *crop = gst_buffer_get_video_crop_meta (buffer);
   GstVideoMeta *meta = crop ? gst_buffer_get_video_meta (buffer) : NULL;
-  V4l2IoLayout wider;
   gboolean is_wider = meta &&
-      v4l2io_layout_plain (&wider, &self->pixels, meta->width, meta->height);
+      v4l2io_layout_plain (wider, &self->pixels, meta->width, meta->height);
 
   source->width = is_wider ? meta->width : (guint) self->info.width;
   source->height = is_wider ? meta->height : (guint) self->info.height;
@@ -183,9 +214,7 @@ locate (
       (guint64) crop->y + crop->height <= source->height)
     source->picture = (GstVideoRectangle){ (gint) crop->x, (gint) crop->y,
       (gint) crop->width, (gint) crop->height };
-
-  return v4l2io_input_frame_locate (frame, buffer, &self->pixels,
-      is_wider ? &wider : &self->plain, 0, 0, self->display->card->path, error);
+  return is_wider ? wider : &self->plain;
 }
 
 static void
@@ -203,7 +232,7 @@ static GstBuffer *
 acquire_dumb_buffer (
     V4l2IoPresenter *self, guint width, guint height, GError **error)
 {
-  V4l2IoCard *card = self->display->card;
+  V4l2IoCard *card = self->select.display->card;
   V4l2IoPicture *picture = &self->copy_picture;
 
   if (!self->copies || picture->width != width || picture->height != height) {
@@ -227,50 +256,99 @@ acquire_dumb_buffer (
   return copy;
 }
 
-/* AGAIN, with the frame's copy_reason, if no framebuffer can be made of it. */
+/* Asks the kernel whether the plane still shows the last frame. If a flip is
+ * committed meanwhile, the answer means nothing. */
+static void
+verify (V4l2IoPresenter *self)
+{
+  guint32 id = v4l2io_flip_queue_committed (&self->queue);
+  gboolean intact = !id || v4l2io_plane_select_is_intact (&self->select, id);
+
+  if (id && id == v4l2io_flip_queue_committed (&self->queue))
+    self->verify_at = v4l2io_now () + VERIFY_PERIOD;
+  else
+    intact = TRUE;
+  if (intact)
+    return;
+  GST_INFO_OBJECT (self->select.owner, "another client has changed the plane");
+  v4l2io_plane_select_invalidate_mode (&self->select);
+  self->needs_commit = TRUE;
+}
+
+/* Selects a plane with blocking commits. Takes the frame if that succeeds. */
 static V4l2IoResult
-present (const Source *source, V4l2IoInputFrame *frame, GError **error)
+commit (V4l2IoPresenter *self, V4l2IoKmsFrame **frame, GError **error)
+{
+  V4l2IoKmsConfig config = self->config;
+
+  if (self->padded) {
+    config.area = self->padded_screen;
+    config.can_scale = config.force_modesetting = FALSE;
+  }
+  self->needs_commit = TRUE;
+  if (v4l2io_flip_queue_wait (&self->queue, TRUE) != V4L2IO_OK)
+    return V4L2IO_INTERRUPTED;
+  if (v4l2io_flip_queue_has_failed (&self->queue))
+    v4l2io_plane_select_invalidate_mode (&self->select);
+  if (!v4l2io_plane_select_commit (&self->select, &config,
+          v4l2io_framebuffer_id ((*frame)->framebuffer), self->problems, error))
+    return V4L2IO_FAILED;
+
+  self->needs_commit = FALSE;
+  self->verify_at = v4l2io_now () + VERIFY_PERIOD;
+  if (!self->padded) {
+    self->whole = config.picture;
+    self->visible = self->select.placement.source;
+  }
+  v4l2io_flip_queue_set_shown (
+      &self->queue, &self->select.plane->object, g_steal_pointer (frame));
+  return V4L2IO_OK;
+}
+
+/* AGAIN, with the @reason, if no framebuffer can be made of it. */
+static V4l2IoResult
+present_layout (const Source *source, GstBuffer *buffer,
+    const V4l2IoDrmLayout *layout, const gchar **reason, GError **error)
 {
   V4l2IoPresenter *self = source->self;
-  V4l2IoFramebuffer *framebuffer = v4l2io_framebuffers_get (self->framebuffers,
-      self->display->card, frame->buffer, &self->pixels, &frame->layout,
-      source->width, source->height, &frame->copy_reason);
+  V4l2IoFramebuffer *framebuffer = v4l2io_framebuffers_get (
+      self->framebuffers, self->select.display->card, buffer, layout, reason);
 
   if (!framebuffer)
     return V4L2IO_AGAIN;
-  self->flip.stats.buffers = v4l2io_framebuffers_count (self->framebuffers);
+  self->queue.stats.buffers = v4l2io_framebuffers_count (self->framebuffers);
 
   g_autoptr (V4l2IoKmsFrame) next = g_new (V4l2IoKmsFrame, 1);
-  *next = (V4l2IoKmsFrame){ gst_buffer_ref (frame->buffer), framebuffer,
-    source->captured, source->is_repeat };
+  *next = (V4l2IoKmsFrame){ gst_buffer_ref (buffer), framebuffer,
+    source->captured, source->is_repeat, 0 };
+  if (!self->needs_commit && v4l2io_now () > self->verify_at)
+    verify (self);
 
   /* A flip has no TEST_ONLY commit before it, so it may change only FB_ID. */
   V4l2IoKmsConfig *last = &self->config;
-  gsize pitch = frame->layout.planes[0].stride;
-  if (!self->needs_commit && pitch == last->pitch &&
+  if (!self->needs_commit && layout->planes[0].pitch == last->pitch &&
+      layout->format.modifier == last->format.modifier &&
       memcmp (&last->picture, &source->picture, sizeof source->picture) == 0 &&
-      v4l2io_page_flip_queue (&self->flip, &next))
+      v4l2io_flip_queue_push (&self->queue, &next))
     return V4L2IO_OK;
 
+  last->format = layout->format;
   last->picture = source->picture;
-  last->width = source->width;
-  last->height = source->height;
-  last->pitch = pitch;
+  last->width = layout->width;
+  last->height = layout->height;
+  last->pitch = layout->planes[0].pitch;
+  return commit (self, &next, error);
+}
 
-  V4l2IoKmsConfig config = *last;
-  if (self->padded) {
-    config.area = source->picture;
-    config.can_scale = config.force_modesetting = FALSE;
-  }
+/* The same, with the frame's copy_reason. */
+static V4l2IoResult
+present (const Source *source, V4l2IoInputFrame *frame, GError **error)
+{
+  V4l2IoDrmLayout layout = v4l2io_drm_layout (
+      &source->self->pixels, &frame->layout, source->width, source->height);
 
-  V4l2IoResult result =
-      v4l2io_page_flip_commit (&self->flip, &next, &config, error);
-  self->needs_commit = result != V4L2IO_OK;
-  if (result == V4L2IO_OK && !self->padded) {
-    self->whole = source->picture;
-    self->visible = self->flip.select.placement.source;
-  }
-  return result;
+  return present_layout (
+      source, frame->buffer, &layout, &frame->copy_reason, error);
 }
 
 /* Shows the @picture in a dumb @buffer, if it @is_filled. */
@@ -280,7 +358,7 @@ present_copy (Source source, GstBuffer *buffer, gboolean is_filled,
 {
   V4l2IoPresenter *self = source.self;
   V4l2IoInputFrame frame = { .buffer = buffer, .layout = self->copy_layout };
-  const gchar *path = self->display->card->path;
+  const gchar *path = self->select.display->card->path;
 
   if (!is_filled) {
     v4l2io_set_error (error, EIO,
@@ -353,84 +431,22 @@ copy (gpointer data, const V4l2IoInputFrame *frame, GError **error)
   return present_copy (*source, buffer, is_filled, kept, error);
 }
 
-static GstVideoInfo
-resized (const GstVideoInfo *info, guint width, guint height)
-{
-  GstVideoInfo result;
-
-  gst_video_info_set_format (
-      &result, GST_VIDEO_INFO_FORMAT (info), width, height);
-  result.colorimetry = info->colorimetry;
-  result.chroma_site = info->chroma_site;
-  return result;
-}
-
-static void
-update_padder (const Source *source, const V4l2IoPlacement *p)
-{
-  V4l2IoPresenter *self = source->self;
-  V4l2IoPadder *padder = &self->padder;
-
-  if (padder->converter && padder->from.width == (gint) source->width &&
-      padder->from.height == (gint) source->height &&
-      memcmp (&padder->placement, p, sizeof *p) == 0)
-    return;
-
-  g_clear_pointer (&padder->converter, gst_video_converter_free);
-  padder->from = resized (&self->info, source->width, source->height);
-  padder->to = resized (
-      &self->info, self->copy_picture.width, self->copy_picture.height);
-  padder->placement = *p;
-#define OPTION(name, value) GST_VIDEO_CONVERTER_OPT_##name, G_TYPE_INT, value
-  padder->converter = gst_video_converter_new (&padder->from, &padder->to,
-      gst_structure_new ("options", OPTION (SRC_X, p->source.x),
-          OPTION (SRC_Y, p->source.y), OPTION (SRC_WIDTH, p->source.w),
-          OPTION (SRC_HEIGHT, p->source.h), OPTION (DEST_X, p->target.x),
-          OPTION (DEST_Y, p->target.y), OPTION (DEST_WIDTH, p->target.w),
-          OPTION (DEST_HEIGHT, p->target.h), NULL));
-#undef OPTION
-}
-
-static gboolean
-pad (const Source *source, GstBuffer *to, GstBuffer *from,
-    const V4l2IoPlacement *placement)
-{
-  V4l2IoPresenter *self = source->self;
-  V4l2IoPadder *padder = &self->padder;
-  const GstVideoMeta *meta = gst_buffer_get_video_meta (from);
-  GstVideoFrame in, out;
-
-  if (self->pixels.kind != V4L2IO_KIND_RAW ||
-      (meta &&
-          (meta->format != GST_VIDEO_INFO_FORMAT (&self->info) ||
-              meta->width < source->width || meta->height < source->height)))
-    return FALSE;
-  update_padder (source, placement);
-  if (!padder->converter ||
-      !gst_video_frame_map (&in, &padder->from, from, GST_MAP_READ))
-    return FALSE;
-
-  gboolean mapped = gst_video_frame_map (&out, &padder->to, to, GST_MAP_WRITE);
-  if (mapped) {
-    gst_video_converter_frame (padder->converter, &in, &out);
-    gst_video_frame_unmap (&out);
-  }
-  gst_video_frame_unmap (&in);
-  return mapped;
-}
-
+/* The copy is laid out so that it fills the screen once the plane has turned
+ * it. */
 static V4l2IoResult
 show_padded (
     const Source *source, const V4l2IoInputFrame *frame, GError **error)
 {
   V4l2IoPresenter *self = source->self;
-  const drmModeModeInfo *mode = &self->display->mode;
-  GstVideoRectangle screen = { 0, 0, mode->hdisplay, mode->vdisplay };
-  const GstVideoRectangle *area = &self->config.area;
-  V4l2IoPlacement placement = v4l2io_place_centered (
-      &source->picture, area->w > 0 && area->h > 0 ? area : &screen);
+  GstVideoRectangle screen = self->padded_screen;
+  GstVideoRectangle whole =
+      v4l2io_rectangle_unrotate (screen, screen, self->padded_rotation);
+  GstVideoRectangle area = v4l2io_rectangle_unrotate (
+      self->config.area.w > 0 ? self->config.area : screen, screen,
+      self->padded_rotation);
+  V4l2IoPlacement placement = v4l2io_place_centered (&source->picture, &area);
   g_autoptr (GstBuffer) buffer =
-      acquire_dumb_buffer (self, screen.w, screen.h, error);
+      acquire_dumb_buffer (self, whole.w, whole.h, error);
 
   if (!buffer)
     return V4L2IO_FAILED;
@@ -438,11 +454,28 @@ show_padded (
       "the display takes only pictures that fill the screen";
   self->whole = source->picture;
   self->visible = placement.source;
-  v4l2io_placement_clip (&placement, &screen);
+  v4l2io_placement_clip (&placement, &whole);
   /* For when it is drawn again. */
   add_crop (buffer, &placement.target);
+  v4l2io_padder_configure (&self->padder, &self->info,
+      (GstVideoRectangle){ 0, 0, (gint) source->width, (gint) source->height },
+      whole, &placement);
   return present_copy (*source, buffer,
-      pad (source, buffer, frame->buffer, &placement), screen, error);
+      self->pixels.kind == V4L2IO_KIND_RAW &&
+          v4l2io_padder_copy (&self->padder, buffer, frame->buffer),
+      whole, error);
+}
+
+static void
+start_padding (V4l2IoPresenter *self)
+{
+  g_auto (V4l2IoPlaneChoice) choice =
+      v4l2io_plane_select_choice (&self->select, &self->config);
+
+  self->padded = TRUE;
+  self->padded_screen =
+      (GstVideoRectangle){ 0, 0, choice.mode.hdisplay, choice.mode.vdisplay };
+  self->padded_rotation = choice.rotation;
 }
 
 /* Pads only what is refused otherwise. If that is no help, the first refusal is
@@ -454,15 +487,17 @@ import_copy_or_pad (Source *source, V4l2IoInputFrame *frame, GError **error)
   V4l2IoPresenter *self = source->self;
   g_autoptr (GError) first = NULL, second = NULL;
 
-  if (self->padded && !self->needs_commit)
+  if (self->padded && !self->needs_commit &&
+      !v4l2io_flip_queue_has_failed (&self->queue))
     return show_padded (source, frame, error);
 
   self->padded = FALSE;
   V4l2IoResult result =
       v4l2io_importer_process (&self->importer, &ops, source, frame, &first);
-  self->padded = first && first->code == V4L2IO_UNSUPPORTED;
-  if (self->padded)
+  if (first && first->code == V4L2IO_UNSUPPORTED) {
+    start_padding (self);
     result = show_padded (source, frame, &second);
+  }
   if (result == V4L2IO_FAILED)
     g_propagate_error (error,
         second && second->code == EBUSY ? g_steal_pointer (&second)
@@ -472,30 +507,115 @@ import_copy_or_pad (Source *source, V4l2IoInputFrame *frame, GError **error)
 
 /* With @must_copy, that reason rules an import out. */
 static V4l2IoResult
-show (V4l2IoPresenter *self, GstBuffer *buffer, gboolean is_repeat,
+show_known (Source *source, GstBuffer *buffer, const V4l2IoLayout *plain,
     const gchar *must_copy, GError **error)
 {
+  V4l2IoPresenter *self = source->self;
   g_auto (V4l2IoInputFrame)
       frame = { .lines = V4L2IO_LINES_SAME, .copy_reason = must_copy };
-  Source source = { .self = self,
-    .captured = is_repeat ? GST_CLOCK_TIME_NONE : capture_time (buffer),
-    .is_repeat = is_repeat };
-  V4l2IoResult result = locate (buffer, &frame, &source, error)
-      ? import_copy_or_pad (&source, &frame, error)
+  V4l2IoResult result =
+      v4l2io_input_frame_locate (&frame, buffer, &self->pixels, plain, 0, 0,
+          self->select.display->card->path, error)
+      ? import_copy_or_pad (source, &frame, error)
       : V4L2IO_FAILED;
-
-  if (result != V4L2IO_OK)
-    return result;
-  self->has_frame = TRUE;
 
   /* A failed commit was due to upstream's memory only if the copy's succeeds.
    * If even that must be padded, our pool is of no use to upstream. */
-  if (frame.copy_reason && !must_copy && !self->padded) {
-    self->importer.prefers_own_pool = TRUE;
+  if (result == V4L2IO_OK && frame.copy_reason && !must_copy && !self->padded) {
     v4l2io_importer_refuse (
         &self->importer, frame.buffer, TRUE, frame.copy_reason);
+    v4l2io_importer_offer_pool (&self->importer, self->queue.node);
   }
-  self->flip.stats.io_mode =
+  return result;
+}
+
+/* Whether only the frame's video meta describes it. @format gets its modifier.
+ * In DMA_DRM caps, a tiled format that GStreamer knows may have its stride in
+ * bytes instead of tiles. */
+static gboolean
+is_opaque (
+    const V4l2IoPresenter *self, GstBuffer *buffer, V4l2IoDrmFormat *format)
+{
+  *format = v4l2io_drm_format (&self->pixels);
+  if (V4L2IO_IS_DRM_OPAQUE (&self->pixels))
+    return TRUE;
+  if (self->plain.planes[0].tile_size) {
+    const GstVideoMeta *meta = gst_buffer_get_video_meta (buffer);
+
+    return meta && GST_VIDEO_TILE_Y_TILES (meta->stride[0]) == 0;
+  }
+  if (!self->hides_modifier || gst_buffer_n_memory (buffer) == 0)
+    return FALSE;
+  format->modifier = v4l2io_drm_implicit_modifier (buffer);
+  return format->modifier != DRM_FORMAT_MOD_LINEAR;
+}
+
+static gboolean
+has_plane_for (V4l2IoPresenter *self, V4l2IoDrmFormat format)
+{
+  V4l2IoDisplay *display = self->select.display;
+
+  for (guint i = 0; i < display->planes->len; i++) {
+    if (v4l2io_kms_plane_supports (V4L2IO_PLANE (display, i), format))
+      return TRUE;
+  }
+  return FALSE;
+}
+
+static V4l2IoResult
+show_opaque (const Source *source, GstBuffer *buffer, V4l2IoDrmFormat format,
+    GError **error)
+{
+  V4l2IoPresenter *self = source->self;
+  V4l2IoDrmLayout layout = { format, source->width, source->height, 0,
+    { { 0 } } };
+  V4l2IoResult result = V4L2IO_AGAIN;
+  const gchar *reason = NULL;
+
+  self->padded = FALSE;
+  self->importer.copy_reason = NULL;
+  if (has_plane_for (self, format) &&
+      v4l2io_drm_layout_from_meta (&layout, buffer))
+    result = present_layout (source, buffer, &layout, &reason, error);
+  if (result != V4L2IO_AGAIN)
+    return result;
+  GST_DEBUG_OBJECT (self->select.owner, "%s",
+      reason ? reason : "no plane has the modifier, or the video meta is bad");
+  v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
+      _ ("%s cannot import this frame of the DRM format %s, and it cannot be "
+         "copied. Put video/x-raw caps before the sink, to get linear frames."),
+      self->select.display->card->path,
+      v4l2io_drm_opaque_format (format).drm_format);
+  return V4L2IO_FAILED;
+}
+
+static V4l2IoResult
+show (V4l2IoPresenter *self, GstBuffer *buffer, gboolean is_repeat,
+    const gchar *must_copy, GError **error)
+{
+  Source source = { .self = self,
+    .captured = is_repeat ? GST_CLOCK_TIME_NONE : capture_time (buffer),
+    .is_repeat = is_repeat };
+  g_autoptr (GError) local = NULL;
+  V4l2IoLayout wider;
+  const V4l2IoLayout *plain = find_picture (buffer, &source, &wider);
+  V4l2IoDrmFormat format;
+  V4l2IoResult result = V4L2IO_FAILED;
+
+  if (!is_opaque (self, buffer, &format))
+    result = show_known (&source, buffer, plain, must_copy, &local);
+  else if (!must_copy)
+    result = show_opaque (&source, buffer, format, &local);
+
+  /* A card that has gone fails each call, with errors that suggest otherwise.
+   */
+  if (local && v4l2io_display_is_present (self->select.display, error))
+    g_propagate_error (error, g_steal_pointer (&local));
+  if (result != V4L2IO_OK)
+    return result;
+
+  self->has_frame = TRUE;
+  self->queue.stats.io_mode =
       self->importer.copy_reason || v4l2io_is_dumb_pool (buffer->pool)
       ? "dmabuf"
       : "dmabuf-import";
@@ -515,9 +635,12 @@ V4l2IoResult
 v4l2io_presenter_redraw (V4l2IoPresenter *self, GError **error)
 {
   g_autoptr (GstBuffer) newest =
-      self->has_frame ? v4l2io_page_flip_ref_newest (&self->flip) : NULL;
+      self->has_frame ? v4l2io_flip_queue_ref_newest (&self->queue) : NULL;
 
-  if (!newest || (!self->needs_commit && v4l2io_page_flip_verify (&self->flip)))
+  if (newest && !self->needs_commit)
+    verify (self);
+  if (!newest ||
+      (!self->needs_commit && !v4l2io_flip_queue_has_failed (&self->queue)))
     return V4L2IO_OK;
   return show (self, newest, TRUE, NULL, error);
 }
@@ -526,7 +649,7 @@ v4l2io_presenter_redraw (V4l2IoPresenter *self, GError **error)
 static GstBuffer *
 ref_upstream_buffer (V4l2IoPresenter *self)
 {
-  GstBuffer *newest = v4l2io_page_flip_ref_newest (&self->flip);
+  GstBuffer *newest = v4l2io_flip_queue_ref_newest (&self->queue);
 
   if (newest && newest->pool && newest->pool == self->copies)
     gst_clear_buffer (&newest);
@@ -544,13 +667,13 @@ v4l2io_presenter_release (V4l2IoPresenter *self)
     return V4L2IO_INTERRUPTED;
 
   /* The copy's flip may yet fail. */
-  V4l2IoResult result = v4l2io_page_flip_wait (&self->flip);
+  V4l2IoResult result = v4l2io_flip_queue_wait (&self->queue, FALSE);
   g_autoptr (GstBuffer) left = ref_upstream_buffer (self);
 
   if (result == V4L2IO_OK && left) {
     GST_INFO_OBJECT (self->importer.owner,
         "disabling the plane: no copy can replace upstream's buffer");
-    result = v4l2io_page_flip_disable (&self->flip);
+    disable (self, FALSE);
   }
   v4l2io_framebuffers_clear (self->framebuffers);
   return result;

@@ -5,36 +5,32 @@
 
 #include "core/importer.h"
 #include "core/pool.h"
-#include "kms/pageflip.h"
-
-/* Copies the picture into a black buffer of the mode's size, for a CRTC whose
- * only plane for it must cover the screen. */
-typedef struct
-{
-  GstVideoConverter *converter;
-  GstVideoInfo from;
-  GstVideoInfo to;
-  V4l2IoPlacement placement;
-} V4l2IoPadder;
+#include "kms/padder.h"
+#include "kms/plane-select.h"
 
 typedef struct
 {
-  /* NULL while it is absent. It is replaced in V4L2IO_NODE_EXCLUSIVE(), and
-   * other threads read it in V4L2IO_NODE_USED(). */
-  V4l2IoDisplay *display;
-  V4l2IoPageFlip flip;
+  /* Its display is NULL while that is absent. It is replaced in
+   * V4L2IO_NODE_EXCLUSIVE(), and other threads read it in V4L2IO_NODE_USED().
+   */
+  V4l2IoPlaneSelect select;
+  V4l2IoFlipQueue queue;
   V4l2IoImporter importer;
   V4l2IoFramebuffers *framebuffers;
   V4l2IoKmsConfig config;
   gboolean needs_commit; /* that has changed since the last frame */
+  GstClockTime verify_at; /* when to check that the plane is still ours */
+  GPtrArray *problems; /* warnings, for the owner to take */
 
   /* Caps take effect with their first frame, so that until then the last one
    * can be drawn again. */
   GstCaps *next_caps;
+  V4l2IoFormatInfo next_pixels;
   GstCaps *caps;
   GstVideoInfo info;
   V4l2IoFormatInfo pixels;
   V4l2IoLayout plain;
+  gboolean hides_modifier; /* memory:DMABuf before GStreamer 1.24 */
   gboolean has_frame; /* of these caps */
 
   GstBufferPool *copies;
@@ -43,6 +39,8 @@ typedef struct
   gboolean
       padded; /* the copies fill the screen, as nothing else was accepted */
   V4l2IoPadder padder;
+  GstVideoRectangle padded_screen;
+  guint padded_rotation;
 
   /* The last picture, and the part of it that is on the screen. */
   GstVideoRectangle whole;
@@ -51,15 +49,17 @@ typedef struct
 
 void v4l2io_presenter_init (V4l2IoPresenter *self, V4l2IoNode *node);
 void v4l2io_presenter_clear (V4l2IoPresenter *self);
-/* Forgets the caps, and frees the buffers that were made for them. */
-void v4l2io_presenter_reset (V4l2IoPresenter *self);
+/* Gives the plane up, stops the queue, frees every frame and forgets the caps.
+ */
+void v4l2io_presenter_stop (V4l2IoPresenter *self, gboolean restore_mode);
 
 /* @info gets what the caps say. */
 gboolean v4l2io_presenter_set_caps (
     V4l2IoPresenter *self, GstCaps *caps, GstVideoInfo *info, GError **error);
 void v4l2io_presenter_propose (V4l2IoPresenter *self, GstQuery *query);
 
-/* These return OK, INTERRUPTED or FAILED. */
+/* These return OK, INTERRUPTED or FAILED. The error is ENODEV or ENOENT if the
+ * card or the monitor has gone. */
 V4l2IoResult v4l2io_presenter_show (
     V4l2IoPresenter *self, GstBuffer *buffer, GError **error);
 /* Shows the newest frame again if the configuration has changed, or if another

@@ -4,53 +4,44 @@
 #include "core/memory.h"
 #include "core/open.h"
 #include "core/properties.h"
-#include "core/reconnect.h"
 #include "kms/caps.h"
-#include "kms/presenter.h"
+#include "kms/stream.h"
 #include "sink/basesink.h"
 
 #define GST_CAT_DEFAULT v4l2io_kms_debug
 
-/* Probing a connector can take a tenth of a second. */
-#define RETRY_PERIOD (500 * GST_MSECOND)
 /* GstVideoOverlay's properties follow those of the table. */
 #define PROP_OVERLAY_FIRST ((gint) v4l2io_n_properties + 1)
 
 #define SELF(object) ((GstV4l2IoKmsSink *) (object))
 #define NODE(object) (SELF (object)->parent.node)
+#define STREAM(object) (&SELF (object)->stream)
+#define SELECT(object) (&STREAM (object)->presenter.select)
 #define PARENT GST_BASE_SINK_CLASS (gst_v4l2io_kms_sink_parent_class)
+
+typedef enum
+{
+  MEMORY_NONE,
+  MEMORY_DMABUF,
+  MEMORY_OTHER
+} Memory;
 
 typedef struct
 {
   GstV4l2IoBaseSink parent;
-
-  /* These belong to the thread that has claimed the presenter, and while the
-   * stream is stopped to the one that changes the state. */
-  V4l2IoPresenter presenter;
-  V4l2IoReconnect reconnect;
-  GstCaps *caps; /* upstream's, or NULL */
-  gboolean accepts_caps; /* the display does */
-  gboolean lacks_master;
-  gboolean has_reported_cut;
+  V4l2IoKmsStream stream;
 
   /* The streaming thread's. */
   GstClockTime frame_period; /* by the caps, or 0 */
   gboolean upstream_is_live;
-  gboolean asked_upstream; /* to use our pool */
+  Memory last_memory; /* of a frame with these caps */
 
   /* Guarded by the node's lock. */
-  gboolean is_started;
-  gboolean is_claimed; /* the presenter */
-  guint claimants; /* that wait on the node's condition */
-  gboolean expose_pending;
   gboolean has_caps;
   GError *unsupported; /* why the last caps query had no answer */
   gboolean has_warned; /* of that */
 
-  /* Any thread's. The ids are those in use, or 0. */
   atomic_bool qos_chosen; /* the application has set the qos property */
-  V4l2IoCounter refresh_period;
-  atomic_int display_width, display_height, connector_id, plane_id;
 } GstV4l2IoKmsSink;
 
 typedef GstV4l2IoBaseSinkClass GstV4l2IoKmsSinkClass;
@@ -59,124 +50,13 @@ static void overlay_init (GstVideoOverlayInterface *iface);
 
 G_DEFINE_TYPE_WITH_CODE (GstV4l2IoKmsSink, gst_v4l2io_kms_sink,
     gst_v4l2io_base_sink_get_type (),
-    G_IMPLEMENT_INTERFACE (GST_TYPE_VIDEO_OVERLAY, overlay_init));
-
-/* With the node's lock held. */
-static void
-read_geometry (const V4l2IoDisplaySettings *settings, V4l2IoKmsConfig *config)
-{
-  const struct v4l2_rect *r = &settings->render_rectangle;
-
-  config->area =
-      (GstVideoRectangle){ r->left, r->top, (gint) r->width, (gint) r->height };
-  config->can_scale = settings->can_scale;
-  config->force_modesetting = settings->force_modesetting;
-}
-
-static void
-replace_structure (GstStructure **to, const GstStructure *from)
-{
-  gst_clear_structure (to);
-  *to = from ? gst_structure_copy (from) : NULL;
-}
-
-static void
-apply_settings (GstV4l2IoKmsSink *self)
-{
-  const V4l2IoDisplaySettings *settings = &NODE (self)->settings.display;
-  V4l2IoKmsConfig *config = &self->presenter.config;
-
-  v4l2io_node_take_changes (NODE (self));
-  V4L2IO_NODE_LOCKED (NODE (self));
-  read_geometry (settings, config);
-  replace_structure (
-      &config->connector_properties, settings->connector_properties);
-  replace_structure (&config->plane_properties, settings->plane_properties);
-  self->presenter.needs_commit = TRUE;
-}
-
-static void
-publish_mode (GstV4l2IoKmsSink *self, const drmModeModeInfo *mode)
-{
-  self->refresh_period = v4l2io_mode_period (mode);
-  if (atomic_exchange (&self->display_width, mode->hdisplay) != mode->hdisplay)
-    g_object_notify (G_OBJECT (self), "display-width");
-  if (atomic_exchange (&self->display_height, mode->vdisplay) != mode->vdisplay)
-    g_object_notify (G_OBJECT (self), "display-height");
-}
-
-/* The presenter waits, frees upstream's buffers and posts messages, so no lock
- * is held while it is used. A thread claims it instead. expose() never waits
- * for that, since it may be called from inside a claim: it leaves its work to
- * the thread that has the presenter. */
-static GstV4l2IoKmsSink *
-claim (GstV4l2IoKmsSink *self)
-{
-  V4l2IoNode *node = NODE (self);
-
-  g_mutex_lock (&node->lock);
-  self->claimants++;
-  while (self->is_claimed)
-    g_cond_wait (&node->cond, &node->lock);
-  self->claimants--;
-  self->is_claimed = TRUE;
-  g_mutex_unlock (&node->lock);
-
-  if (node->pending & V4L2IO_CHANGES)
-    apply_settings (self);
-  return self;
-}
-
-/* Ends the claim, unless there is an expose() to do first. */
-static gboolean
-try_unclaim (GstV4l2IoKmsSink *self, drmModeModeInfo *mode)
-{
-  const V4l2IoPlaneSelect *select = &self->presenter.flip.select;
-  V4L2IO_NODE_LOCKED (NODE (self));
-
-  *mode = select->mode;
-  self->plane_id = select->plane ? (gint) select->plane->object.id : 0;
-  self->is_claimed = self->expose_pending && self->is_started;
-  self->expose_pending = FALSE;
-  if (!self->is_claimed && self->claimants)
-    g_cond_broadcast (&NODE (self)->cond);
-  return !self->is_claimed;
-}
-
-static void
-unclaim (GstV4l2IoKmsSink *self)
-{
-  g_autoptr (GError) error = NULL;
-  drmModeModeInfo mode;
-
-  while (!try_unclaim (self, &mode)) {
-    if (NODE (self)->pending & V4L2IO_CHANGES)
-      apply_settings (self);
-    g_clear_error (&error);
-    v4l2io_presenter_redraw (&self->presenter, &error);
-  }
-  publish_mode (self, &mode);
-  if (error)
-    v4l2io_post_warning (self, error->message);
-}
-
-/* Lasts until the end of the block. */
-typedef GstV4l2IoKmsSink Claim;
-G_DEFINE_AUTOPTR_CLEANUP_FUNC (Claim, unclaim)
-#define CLAIMED(self) G_GNUC_UNUSED g_autoptr (Claim) claimed = claim (self)
+    G_IMPLEMENT_INTERFACE (GST_TYPE_VIDEO_OVERLAY, overlay_init)
+        G_IMPLEMENT_INTERFACE (GST_TYPE_VIDEO_DIRECTION, NULL));
 
 static void
 expose (GstVideoOverlay *overlay)
 {
-  GstV4l2IoKmsSink *self = SELF (overlay);
-
-  g_mutex_lock (&NODE (self)->lock);
-  gboolean claims = self->is_started && !self->is_claimed;
-  self->expose_pending = self->is_started;
-  self->is_claimed |= claims;
-  g_mutex_unlock (&NODE (self)->lock);
-  if (claims)
-    unclaim (self);
+  v4l2io_kms_stream_expose (STREAM (overlay));
 }
 
 static void
@@ -201,133 +81,26 @@ overlay_init (GstVideoOverlayInterface *iface)
   iface->set_render_rectangle = set_render_rectangle;
 }
 
-static void
-set_display (GstV4l2IoKmsSink *self, V4l2IoDisplay *display)
-{
-  V4L2IO_NODE_EXCLUSIVE (NODE (self));
-
-  g_clear_pointer (&self->presenter.display, v4l2io_display_free);
-  self->presenter.display = display;
-  self->connector_id = display ? (gint) display->connector.id : 0;
-}
-
-/* On failure, @error_path gets the card that the error is about, if there is
- * one, and @is_named tells whether the application has chosen it. */
-static gboolean
-open_display (GstV4l2IoKmsSink *self, gchar **error_path, gboolean *is_named,
-    GError **error)
-{
-  V4l2IoNode *node = NODE (self);
-
-  g_mutex_lock (&node->lock);
-  V4l2IoSettings choice = node->settings;
-  choice.device = g_strdup (choice.device);
-  choice.connector = g_strdup (choice.connector);
-  choice.display.driver = g_strdup (choice.display.driver);
-  choice.display.bus = g_strdup (choice.display.bus);
-  g_mutex_unlock (&node->lock);
-
-  V4l2IoDisplay *display =
-      v4l2io_display_open (node->owner, &choice, error_path, error);
-  *is_named = choice.device || choice.display.fd >= 0;
-  g_free (choice.device);
-  g_free (choice.connector);
-  g_free (choice.display.driver);
-  g_free (choice.display.bus);
-  if (!display)
-    return FALSE;
-  v4l2io_plane_select_init (&self->presenter.flip.select, display);
-  v4l2io_plane_select_find_scalers (&self->presenter.flip.select);
-  set_display (self, display);
-  return TRUE;
-}
-
-static void
-stop_presenter (GstV4l2IoKmsSink *self)
-{
-  g_mutex_lock (&NODE (self)->lock);
-  gboolean restore_crtc = NODE (self)->settings.display.restore_crtc;
-  g_mutex_unlock (&NODE (self)->lock);
-
-  v4l2io_page_flip_stop (&self->presenter.flip, restore_crtc);
-  v4l2io_presenter_reset (&self->presenter);
-  self->accepts_caps = self->lacks_master = FALSE;
-}
-
-static gboolean
-reopen_display (gpointer data, GError **error)
-{
-  GstV4l2IoKmsSink *self = data;
-  g_autofree gchar *error_path = NULL;
-
-  if (!open_display (self, &error_path, &(gboolean){ FALSE }, error))
-    return FALSE;
-  if (!v4l2io_page_flip_start (&self->presenter.flip, error)) {
-    set_display (self, NULL);
-    return FALSE;
-  }
-
-  const gchar *path = self->presenter.display->card->path;
-  g_autofree gchar *text = g_strdup_printf (_ ("%s is connected."), path);
-  v4l2io_post_presence (self, TRUE, path, text);
-  v4l2io_post_notice (NODE (self), V4L2IO_NOTICE_NEW_POOL, NULL);
-  return TRUE;
-}
-
-static void
-lose_display (gpointer data, const gchar *reason)
-{
-  GstV4l2IoKmsSink *self = data;
-  g_autofree gchar *path = g_strdup (self->presenter.display->card->path);
-
-  stop_presenter (self);
-  set_display (self, NULL);
-  v4l2io_post_presence (self, FALSE, path, reason);
-}
-
 static gboolean
 start (GstBaseSink *sink)
 {
-  GstV4l2IoKmsSink *self = SELF (sink);
   g_autoptr (GError) error = NULL;
-  g_autofree gchar *error_path = NULL;
-  gboolean is_named;
 
-  if (open_display (self, &error_path, &is_named, &error)) {
-    publish_mode (self, &self->presenter.display->mode);
-    return TRUE;
-  }
-  /* Unless a card is named, the one that suits may be yet to come. */
-  if (!v4l2io_node_copy_options (NODE (self)).reconnect ||
-      (error->code == V4L2IO_UNSUPPORTED && is_named))
-    return v4l2io_post_error (self, error);
-  self->reconnect.retry_at = v4l2io_now () + RETRY_PERIOD;
-  v4l2io_post_presence (self, FALSE, error_path, error->message);
-  return TRUE;
+  return v4l2io_kms_stream_open (STREAM (sink), &error) ||
+      v4l2io_post_error (sink, error);
 }
 
 static gboolean
 stop (GstBaseSink *sink)
 {
-  set_display (SELF (sink), NULL);
+  v4l2io_kms_stream_close (STREAM (sink));
   return TRUE;
 }
 
 static gboolean
 start_stream (GstV4l2IoBaseSink *base, GError **error)
 {
-  GstV4l2IoKmsSink *self = SELF (base);
-  V4l2IoPageFlip *flip = &self->presenter.flip;
-
-  flip->latency = flip->latency_max = 0;
-  flip->latency_sum = flip->latency_count = 0;
-  self->has_reported_cut = FALSE;
-  apply_settings (self);
-  if (self->presenter.display && !v4l2io_page_flip_start (flip, error))
-    return FALSE;
-
-  V4L2IO_NODE_LOCKED (base->node);
-  return self->is_started = TRUE;
+  return v4l2io_kms_stream_start (STREAM (base), error);
 }
 
 static void
@@ -336,15 +109,10 @@ stop_stream (GstV4l2IoBaseSink *base)
   GstV4l2IoKmsSink *self = SELF (base);
 
   g_mutex_lock (&base->node->lock);
-  self->is_started = self->has_caps = self->has_warned = FALSE;
+  self->has_caps = self->has_warned = FALSE;
   g_clear_error (&self->unsupported);
   g_mutex_unlock (&base->node->lock);
-
-  /* Ends the wait of an expose() in another thread. */
-  v4l2io_node_set_pending (base->node, V4L2IO_FLUSHING);
-  CLAIMED (self);
-  stop_presenter (self);
-  gst_clear_caps (&self->caps);
+  v4l2io_kms_stream_stop (&self->stream);
 }
 
 static GError *
@@ -354,8 +122,8 @@ check_format (GstV4l2IoKmsSink *self, GstCaps *caps)
   GError *error = NULL;
   V4l2IoFormatInfo pixels;
 
-  if (self->presenter.display)
-    v4l2io_display_find_format (self->presenter.display, caps, &pixels, &error);
+  if (SELECT (self)->display)
+    v4l2io_display_find_format (SELECT (self), caps, &pixels, &error);
   return error;
 }
 
@@ -387,21 +155,22 @@ explain_refusal (GstV4l2IoKmsSink *self, GstCaps *caps)
     v4l2io_post_warning (self, error->message);
 }
 
-/* NULL while there is no display. */
+/* NULL while there is no display. Before GStreamer 1.24, VA elements would send
+ * tiled frames under memory:DMABuf. They map them linearly for plain caps. */
 static GstCaps *
 query_display_caps (GstV4l2IoKmsSink *self, GstCaps *filter)
 {
+  gboolean with_dmabuf = v4l2io_have_drm_caps () ||
+      !v4l2io_upstream_uses_va (GST_BASE_SINK_PAD (self));
+  g_auto (V4l2IoKmsConfig) config = { 0 };
   V4L2IO_NODE_USED (NODE (self));
-  V4l2IoKmsConfig config = { 0 };
 
-  if (!self->presenter.display)
+  if (!SELECT (self)->display)
     return NULL;
-  g_mutex_lock (&NODE (self)->lock);
-  read_geometry (&NODE (self)->settings.display, &config);
-  g_mutex_unlock (&NODE (self)->lock);
+  v4l2io_kms_config_read (&config, NODE (self));
 
   g_autoptr (GstCaps) caps =
-      v4l2io_display_caps (self->presenter.display, &config);
+      v4l2io_display_caps (SELECT (self), &config, with_dmabuf);
   return filter
       ? gst_caps_intersect_full (filter, caps, GST_CAPS_INTERSECT_FIRST)
       : g_steal_pointer (&caps);
@@ -417,24 +186,6 @@ get_caps (GstBaseSink *sink, GstCaps *filter)
   return v4l2io_caps_or_template (caps, sink->sinkpad, filter);
 }
 
-/* @info is left alone while there is no display. */
-static gboolean
-apply_caps (
-    GstV4l2IoKmsSink *self, GstCaps *caps, GstVideoInfo *info, GError **error)
-{
-  CLAIMED (self);
-  self->accepts_caps = self->presenter.display &&
-      v4l2io_presenter_set_caps (&self->presenter, caps, info, error);
-
-  gboolean done = self->accepts_caps || !self->presenter.display;
-  gst_caps_replace (&self->caps, done ? caps : NULL);
-  self->reconnect.awaits_caps = FALSE;
-
-  V4L2IO_NODE_LOCKED (NODE (self));
-  g_clear_error (&self->unsupported);
-  return self->has_caps = done;
-}
-
 static gboolean
 set_caps (GstBaseSink *sink, GstCaps *caps)
 {
@@ -443,7 +194,7 @@ set_caps (GstBaseSink *sink, GstCaps *caps)
   g_autoptr (GError) error = NULL;
   GstVideoInfo info;
 
-  self->upstream_is_live = self->asked_upstream = FALSE;
+  self->upstream_is_live = FALSE;
   if (gst_pad_peer_query (sink->sinkpad, latency))
     gst_query_parse_latency (latency, &self->upstream_is_live, NULL, NULL);
   GST_DEBUG_OBJECT (self, "upstream %s",
@@ -451,7 +202,14 @@ set_caps (GstBaseSink *sink, GstCaps *caps)
                              : "is not live: each frame waits for its flip");
 
   gst_video_info_init (&info);
-  gboolean done = apply_caps (self, caps, &info, &error);
+  gboolean done =
+      v4l2io_kms_stream_set_caps (&self->stream, caps, &info, &error);
+  g_mutex_lock (&NODE (self)->lock);
+  g_clear_error (&self->unsupported);
+  self->has_caps = done;
+  g_mutex_unlock (&NODE (self)->lock);
+
+  self->last_memory = MEMORY_NONE;
   GST_VIDEO_SINK_WIDTH (sink) = info.width;
   GST_VIDEO_SINK_HEIGHT (sink) = info.height;
   self->frame_period =
@@ -462,8 +220,7 @@ set_caps (GstBaseSink *sink, GstCaps *caps)
 static gboolean
 propose_allocation (GstBaseSink *sink, GstQuery *query)
 {
-  CLAIMED (SELF (sink));
-  v4l2io_presenter_propose (&SELF (sink)->presenter, query);
+  v4l2io_kms_stream_propose (STREAM (sink), query);
   return TRUE;
 }
 
@@ -484,157 +241,65 @@ get_times (GstBaseSink *sink, GstBuffer *buffer, GstClockTime *start,
       : self->frame_period;
   *end = duration ? *start + duration : GST_CLOCK_TIME_NONE;
   if (self->upstream_is_live)
-    *start -= MIN (*start, self->refresh_period);
-}
-
-/* ABSENT while there is no display, or none for these caps. */
-static V4l2IoResult
-get_ready (GstV4l2IoKmsSink *self, GError **error)
-{
-  V4l2IoPresenter *presenter = &self->presenter;
-  gboolean was_absent = !presenter->display;
-  V4l2IoResult result =
-      was_absent ? v4l2io_reconnect_try (&self->reconnect, error) : V4L2IO_OK;
-  GstVideoInfo info;
-
-  if (result != V4L2IO_OK || self->accepts_caps)
-    return result;
-  if (!was_absent && v4l2io_reconnect_awaits_caps (&self->reconnect))
-    return V4L2IO_ABSENT;
-
-  self->accepts_caps = v4l2io_presenter_set_caps (
-      presenter, self->caps, &info, was_absent ? NULL : error);
-  if (self->accepts_caps)
-    return V4L2IO_OK;
-  if (!was_absent)
-    return V4L2IO_FAILED;
-  v4l2io_reconnect_await_caps (&self->reconnect);
-  return V4L2IO_ABSENT;
-}
-
-/* Decides on a frame that has failed: ABSENT, OK if it is skipped, or FAILED.
- */
-static V4l2IoResult
-recover (GstV4l2IoKmsSink *self, GError **error)
-{
-  V4l2IoDisplay *display = self->presenter.display;
-  g_autoptr (GError) absence = NULL;
-
-  /* A removed card fails each call, and each failure has its own message. */
-  if (!v4l2io_display_is_present (display, &absence)) {
-    g_clear_error (error);
-    if (!NODE (self)->options.reconnect) {
-      g_propagate_error (error, g_steal_pointer (&absence));
-      return V4L2IO_FAILED;
-    }
-    v4l2io_reconnect_lose (&self->reconnect, absence->message, 0);
-    return V4L2IO_ABSENT;
-  }
-  if ((*error)->code != EBUSY)
-    return V4L2IO_FAILED;
-
-  g_clear_error (error);
-  if (!self->lacks_master)
-    v4l2io_node_warn (NODE (self),
-        _ ("Another program has become DRM master of %s. Frames are skipped "
-           "until it gives the display back."),
-        display->card->path);
-  self->lacks_master = TRUE;
-  v4l2io_plane_select_invalidate_mode (&self->presenter.flip.select);
-  self->parent.stats->skipped++;
-  return V4L2IO_OK;
-}
-
-static void
-report_changes (GstV4l2IoKmsSink *self)
-{
-  const gchar *path = self->presenter.display->card->path;
-  const GstVideoRectangle *whole = &self->presenter.whole,
-                          *visible = &self->presenter.visible;
-
-  /* A cut is rounded to an even size. */
-  if ((visible->w + 1 < whole->w || visible->h + 1 < whole->h) &&
-      !self->has_reported_cut) {
-    self->has_reported_cut = TRUE;
-    v4l2io_node_warn (NODE (self),
-        _ ("%s cannot scale the %dx%d video, and shows only the middle %dx%d. "
-           "Ask for a smaller size, or add videoscale."),
-        path, whole->w, whole->h, visible->w, visible->h);
-  }
-  if (self->lacks_master)
-    v4l2io_node_notify (
-        NODE (self), V4L2IO_NOTICE_INFO, _ ("%s shows the video again."), path);
-  self->lacks_master = FALSE;
-
-  if (self->presenter.importer.prefers_own_pool && !self->asked_upstream) {
-    GST_INFO_OBJECT (self, "asking upstream to use our dumb buffers");
-    self->asked_upstream = TRUE;
-    v4l2io_post_notice (NODE (self), V4L2IO_NOTICE_NEW_POOL, NULL);
-  }
-}
-
-static V4l2IoResult
-present (GstV4l2IoKmsSink *self, GstBuffer *buffer, GError **error)
-{
-  V4l2IoPresenter *presenter = &self->presenter;
-  V4l2IoCard *card = presenter->display->card;
-
-  /* Asking is far cheaper than a frame that fails: that is copied, and its
-   * error searches /proc. The owner of a borrowed descriptor sets its master.
-   */
-  if (self->lacks_master &&
-      !v4l2io_card_become_master (card, !card->borrowed)) {
-    self->parent.stats->skipped++;
-    return V4L2IO_OK;
-  }
-  /* A QoS event is a tenth of a frame's cost, and a camera has no use for it.
-   */
-  if ((presenter->needs_commit || presenter->next_caps) && !self->qos_chosen)
-    gst_base_sink_set_qos_enabled (GST_BASE_SINK (self),
-        !self->upstream_is_live ||
-            !gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0)));
-
-  V4l2IoResult result = v4l2io_presenter_show (presenter, buffer, error);
-  if (result == V4L2IO_OK)
-    report_changes (self);
-  return result == V4L2IO_FAILED ? recover (self, error) : result;
+    *start -= MIN (*start, self->stream.refresh_period);
 }
 
 static V4l2IoResult
 show (GstV4l2IoBaseSink *base, GstBuffer *buffer, GError **error)
 {
   GstV4l2IoKmsSink *self = SELF (base);
-  CLAIMED (self);
+  Memory memory = gst_buffer_n_memory (buffer) > 0 &&
+          gst_is_dmabuf_memory (gst_buffer_peek_memory (buffer, 0))
+      ? MEMORY_DMABUF
+      : MEMORY_OTHER;
 
-  if (!self->caps)
-    return V4L2IO_RENEGOTIATE;
+  /* A QoS event is a tenth of a frame's cost, and a camera has no use for it.
+   */
+  if (memory != self->last_memory && !self->qos_chosen)
+    gst_base_sink_set_qos_enabled (GST_BASE_SINK (self),
+        !self->upstream_is_live || memory != MEMORY_DMABUF);
+  self->last_memory = memory;
 
   /* Only a live source outruns the display; any other can wait for it. */
-  V4l2IoResult result = self->upstream_is_live || base->is_prerolling
-      ? V4L2IO_OK
-      : v4l2io_page_flip_wait (&self->presenter.flip);
-  if (result == V4L2IO_OK)
-    result = get_ready (self, error);
-  if (result == V4L2IO_OK)
-    result = present (self, buffer, error);
-  if (result == V4L2IO_ABSENT)
-    base->stats->dropped++;
-  return result == V4L2IO_ABSENT ? V4L2IO_OK : result;
+  return v4l2io_kms_stream_show (&self->stream, buffer,
+      !self->upstream_is_live && !base->is_prerolling, error);
 }
 
 static V4l2IoResult
 drain (GstV4l2IoBaseSink *base, gboolean release, G_GNUC_UNUSED GError **error)
 {
-  V4l2IoPresenter *presenter = &SELF (base)->presenter;
-  CLAIMED (SELF (base));
+  return v4l2io_kms_stream_drain (STREAM (base), release);
+}
 
-  return release ? v4l2io_presenter_release (presenter)
-                 : v4l2io_page_flip_wait (&presenter->flip);
+/* A stream without the tag is upright. */
+static void
+note_orientation (V4l2IoNode *node, GstEvent *event)
+{
+  GstVideoOrientationMethod method = GST_VIDEO_ORIENTATION_IDENTITY;
+  V4l2IoDisplaySettings *settings = &node->settings.display;
+  GstTagList *tags;
+
+  if (GST_EVENT_TYPE (event) == GST_EVENT_TAG) {
+    gst_event_parse_tag (event, &tags);
+    if (!v4l2io_orientation_from_tags (tags, &method))
+      return;
+  }
+  g_mutex_lock (&node->lock);
+  gboolean is_change = method != settings->tagged_method &&
+      settings->rotate_method == GST_VIDEO_ORIENTATION_AUTO;
+  settings->tagged_method = method;
+  g_mutex_unlock (&node->lock);
+  if (is_change)
+    v4l2io_node_changed (node, 0);
 }
 
 static gboolean
 event (GstBaseSink *sink, GstEvent *event)
 {
+  if (GST_EVENT_TYPE (event) == GST_EVENT_TAG ||
+      GST_EVENT_TYPE (event) == GST_EVENT_STREAM_START)
+    note_orientation (NODE (sink), event);
+
   /* The stream may end without ever having had caps. */
   if (GST_EVENT_TYPE (event) == GST_EVENT_EOS) {
     g_mutex_lock (&NODE (sink)->lock);
@@ -660,12 +325,18 @@ query (GstBaseSink *sink, GstQuery *query)
 static void
 add_stats (GstV4l2IoBaseSink *base, GstStructure *stats)
 {
-  const V4l2IoPageFlip *flip = &SELF (base)->presenter.flip;
-  guint64 count = flip->latency_count;
+  const V4l2IoFlipQueue *queue = &STREAM (base)->presenter.queue;
+  guint64 count = queue->latency_count;
 
-  gst_structure_set (stats, "latency", G_TYPE_UINT64, (guint64) flip->latency,
-      "latency-mean", G_TYPE_UINT64, count ? flip->latency_sum / count : 0,
-      "latency-max", G_TYPE_UINT64, (guint64) flip->latency_max, NULL);
+  gst_structure_set (stats, "latency", G_TYPE_UINT64, (guint64) queue->latency,
+      "latency-mean", G_TYPE_UINT64, count ? queue->latency_sum / count : 0,
+      "latency-max", G_TYPE_UINT64, (guint64) queue->latency_max, NULL);
+}
+
+static gint
+atomic_commit (GstV4l2IoKmsSink *self, gpointer request)
+{
+  return request ? -v4l2io_kms_stream_commit (&self->stream, request) : -EINVAL;
 }
 
 static void
@@ -679,7 +350,7 @@ set_property (GObject *object, guint id, const GValue *value, GParamSpec *pspec)
 static void
 get_property (GObject *object, guint id, GValue *value, GParamSpec *pspec)
 {
-  GstV4l2IoKmsSink *self = SELF (object);
+  const V4l2IoKmsStream *self = STREAM (object);
   const struct
   {
     const gchar *name;
@@ -707,20 +378,16 @@ static void
 finalize (GObject *object)
 {
   g_clear_error (&SELF (object)->unsupported);
-  v4l2io_presenter_clear (&SELF (object)->presenter);
+  g_free (NODE (object)->settings.display.mode);
+  v4l2io_kms_stream_clear (STREAM (object));
   G_OBJECT_CLASS (PARENT)->finalize (object);
 }
 
 static void
 gst_v4l2io_kms_sink_init (GstV4l2IoKmsSink *self)
 {
-  static const V4l2IoReconnectOps ops = { reopen_display, lose_display,
-    RETRY_PERIOD };
-
-  v4l2io_presenter_init (&self->presenter, NODE (self));
-  self->parent.stats = &self->presenter.flip.stats;
-  self->reconnect =
-      (V4l2IoReconnect){ .node = NODE (self), .ops = &ops, .data = self };
+  v4l2io_kms_stream_init (&self->stream, NODE (self));
+  self->parent.stats = &self->stream.presenter.queue.stats;
 
   /* A commit is quick, and a late frame is still the newest. */
   gst_base_sink_set_processing_deadline (GST_BASE_SINK (self), 0);
@@ -755,5 +422,11 @@ gst_v4l2io_kms_sink_class_init (GstV4l2IoKmsSinkClass *klass)
   v4l2io_class_describe (klass,
       &(V4l2IoElementInfo){ "KMS video sink", "Sink/Video",
           "Shows video through atomic KMS, without a copy",
-          .sink_caps = v4l2io_raw_template_caps () });
+          .sink_caps = v4l2io_display_template_caps () });
+
+  /* Takes a drmModeAtomicReq, and returns as a blocking drmModeAtomicCommit().
+   */
+  g_signal_new_class_handler ("atomic-commit", G_TYPE_FROM_CLASS (klass),
+      G_SIGNAL_RUN_LAST | G_SIGNAL_ACTION, G_CALLBACK (atomic_commit), NULL,
+      NULL, NULL, G_TYPE_INT, 1, G_TYPE_POINTER);
 }

@@ -1,6 +1,5 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* v4l2iokmssink: shows video through atomic KMS, on a display that may come and
- * go while frames flow. */
+/* v4l2iokmssink: shows video through atomic KMS. */
 #pragma once
 
 #include <glib-object.h>

@@ -74,6 +74,17 @@ v4l2io_importer_pool_options (const V4l2IoImporter *importer)
 }
 
 void
+v4l2io_importer_offer_pool (V4l2IoImporter *importer, V4l2IoNode *node)
+{
+  if (importer->prefers_own_pool)
+    return;
+  GST_INFO_OBJECT (
+      importer->owner, "asking upstream to use the driver's buffers");
+  importer->prefers_own_pool = TRUE;
+  node->notify (node, V4L2IO_NOTICE_NEW_POOL, NULL);
+}
+
+void
 v4l2io_importer_reset (V4l2IoImporter *importer)
 {
   importer->refusal = NULL;

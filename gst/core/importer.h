@@ -4,8 +4,7 @@
  * An importer belongs to the thread that feeds the device. */
 #pragma once
 
-#include "core/stats.h"
-#include "v4l2/error.h"
+#include "core/node.h"
 #include "video/copy.h"
 
 /* A frame as it lies in a buffer. */
@@ -71,6 +70,10 @@ void v4l2io_importer_reset (V4l2IoImporter *importer);
 
 /* The options of the pool that the back end proposes upstream. */
 const gchar **v4l2io_importer_pool_options (const V4l2IoImporter *importer);
+
+/* An upstream device whose buffers were refused may be able to write into ours.
+ * Asks it to allocate again, once until the caps change. */
+void v4l2io_importer_offer_pool (V4l2IoImporter *importer, V4l2IoNode *node);
 
 /* Imports a frame that has no copy_reason, and copies it if that is refused. */
 V4l2IoResult v4l2io_importer_process (V4l2IoImporter *importer,

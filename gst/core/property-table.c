@@ -287,6 +287,16 @@ const V4l2IoProperty v4l2io_properties[] = {
   { "connector", DISPLAY, PROPERTY_STRING,
     "The connector's name, such as HDMI-A-1, or its id", SETTING (connector) },
   { "plane", DISPLAY, PROPERTY_ID, "The plane's id", SETTING (display.plane) },
+  { "mode", DISPLAY, PROPERTY_STRING,
+    "The display's mode, such as 1920x1080 or 1920x1080@50",
+    SETTING (display.mode) },
+  { "rotate-method", DISPLAY, PROPERTY_ENUM,
+    "How the plane turns the video; auto follows the image-orientation tag",
+    SETTING (display.rotate_method),
+    .get_type = gst_video_orientation_method_get_type },
+  { "video-direction", DISPLAY, PROPERTY_ENUM, "The same as rotate-method",
+    SETTING (display.rotate_method),
+    .get_type = gst_video_orientation_method_get_type },
 
   /* Those of the stock kmssink. */
   { "driver-name", DISPLAY, PROPERTY_STRING, "Take only a card of this driver",

@@ -2,6 +2,8 @@
 /* The values of the elements' properties. Each element has a part of them. */
 #pragma once
 
+#include <gst/video/video.h>
+
 #include "core/io-method.h"
 #include "v4l2/overlay.h"
 
@@ -104,6 +106,7 @@ typedef struct
 {
   gchar *driver;
   gchar *bus;
+  gchar *mode;
   gint fd; /* or -1 */
   gint plane; /* or -1 */
   gboolean force_modesetting;
@@ -113,6 +116,8 @@ typedef struct
   GstStructure *connector_properties;
   GstStructure *plane_properties;
   struct v4l2_rect render_rectangle; /* the whole screen if it is empty */
+  GstVideoOrientationMethod rotate_method;
+  GstVideoOrientationMethod tagged_method; /* what auto stands for */
 } V4l2IoDisplaySettings;
 
 typedef struct

@@ -313,22 +313,6 @@ get_target (
   return result;
 }
 
-/* An upstream device whose dmabufs were refused may be able to write into ours.
- */
-static void
-offer_pool_instead (V4l2IoQueue *queue, const V4l2IoInputFrame *frame)
-{
-  V4l2IoImporter *importer = &queue->output.importer;
-
-  if (importer->prefers_own_pool || !queue->method->wrap ||
-      !queue->method->is_dmabuf ||
-      !gst_is_dmabuf_memory (gst_buffer_peek_memory (frame->buffer, 0)))
-    return;
-  GST_INFO_OBJECT (queue->owner, "asking upstream to use the driver's buffers");
-  importer->prefers_own_pool = TRUE;
-  queue->node->notify (queue->node, V4L2IO_NOTICE_NEW_POOL, NULL);
-}
-
 static V4l2IoResult
 copy (gpointer data, const V4l2IoInputFrame *frame, GError **error)
 {
@@ -342,8 +326,10 @@ copy (gpointer data, const V4l2IoInputFrame *frame, GError **error)
 
   if (result != V4L2IO_OK)
     return result;
-  if (!staging->keeps_method && !staging->must_copy)
-    offer_pool_instead (queue, frame);
+  if (!staging->keeps_method && !staging->must_copy && queue->method->wrap &&
+      queue->method->is_dmabuf &&
+      gst_is_dmabuf_memory (gst_buffer_peek_memory (frame->buffer, 0)))
+    v4l2io_importer_offer_pool (&queue->output.importer, queue->node);
 
   for (guint i = 0; own->n_memories > 1 && i < own->n_memories; i++)
     gst_buffer_peek_memory (target, i)->size =

@@ -10,6 +10,8 @@
 #include "elements.h"
 #include "src/basesrc.h"
 
+#define GST_CAT_DEFAULT v4l2io_src_debug
+
 #define DEFAULT_DEVICE "/dev/video0"
 
 G_DECLARE_FINAL_TYPE (
@@ -85,6 +87,36 @@ prepare_format (V4l2IoNode *node, GstCaps *caps)
   g_signal_emit (node->owner, prepare_format_signal, 0, node->device->fd, caps);
 }
 
+/* The control is the counter-clockwise correction, and the tag the clockwise
+ * one. GstBaseSrc sends the event ahead of the next frame. */
+static void
+send_orientation (V4l2IoNode *node)
+{
+  gint degrees;
+
+  if (!v4l2io_node_get_control (
+          node, V4L2_CID_CAMERA_SENSOR_ROTATION, &degrees) ||
+      degrees % 90 != 0)
+    return;
+
+  g_autofree gchar *tag =
+      g_strdup_printf ("rotate-%d", (360 - degrees % 360) % 360);
+  GST_DEBUG_OBJECT (
+      node->owner, "the sensor is mounted at %d degrees: %s", degrees, tag);
+  gst_element_send_event (GST_ELEMENT (node->owner),
+      gst_event_new_tag (
+          gst_tag_list_new (GST_TAG_IMAGE_ORIENTATION, tag, NULL)));
+}
+
+static gboolean
+negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
+{
+  if (!v4l2io_video_negotiate (queue, peer, error))
+    return FALSE;
+  send_orientation (queue->node);
+  return TRUE;
+}
+
 static gboolean
 queue_controls (GstV4l2IoSrc *self, const GstStructure *controls)
 {
@@ -110,7 +142,7 @@ gst_v4l2io_src_class_init (GstV4l2IoSrcClass *klass)
 
   klass->parent_class.device_caps = V4L2IO_CAP_CAPTURE;
   klass->parent_class.query_caps = v4l2io_queue_query_caps;
-  klass->parent_class.negotiate = v4l2io_video_negotiate;
+  klass->parent_class.negotiate = negotiate;
   v4l2io_properties_install (
       G_OBJECT_CLASS (klass), V4L2IO_ON_SRC, DEFAULT_DEVICE);
   v4l2io_class_describe (klass,

@@ -292,3 +292,43 @@ v4l2io_edid_read (const gchar *path, GError **error)
     return v4l2io_edid_parse (data, size, name, error);
   return NULL;
 }
+
+#define CTA_EXTENSION 0x02
+#define CTA_FIRST_DATA_BLOCK 4
+#define CTA_EXTENDED_TAG 7
+#define CTA_COLORIMETRY 5
+#define CTA_HDR_STATIC_METADATA 6
+
+static void
+read_data_blocks (const guint8 *block, V4l2IoHdrSupport *support)
+{
+  guint end = MIN (block[2], V4L2IO_EDID_BLOCK - 1), length;
+
+  for (guint at = CTA_FIRST_DATA_BLOCK; at < end; at += 1 + length) {
+    const guint8 *data = block + at + 1;
+
+    length = block[at] & 0x1f;
+    if (block[at] >> 5 != CTA_EXTENDED_TAG || length < 3 || at + length >= end)
+      continue;
+    if (data[0] == CTA_COLORIMETRY) {
+      support->bt2020_rgb = (data[1] & 0x80) != 0;
+      support->bt2020_ycc = (data[1] & 0x40) != 0;
+    } else if (data[0] == CTA_HDR_STATIC_METADATA && (data[2] & 1)) {
+      support->eotfs = data[1];
+    }
+  }
+}
+
+V4l2IoHdrSupport
+v4l2io_edid_hdr_support (const guint8 *edid, gsize size)
+{
+  V4l2IoHdrSupport support = { 0 };
+
+  for (gsize i = 1; i < size / V4L2IO_EDID_BLOCK; i++) {
+    const guint8 *block = edid + i * V4L2IO_EDID_BLOCK;
+
+    if (block[0] == CTA_EXTENSION && block[1] >= 3)
+      read_data_blocks (block, &support);
+  }
+  return support;
+}

@@ -1,5 +1,5 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* EDIDs: the one of edid=default, and those in files. */
+/* EDIDs: the one of edid=default, those in files, and what one says of HDR. */
 #pragma once
 
 #include "v4l2/connector.h"
@@ -15,3 +15,14 @@ GBytes *v4l2io_edid_default (void);
 GBytes *v4l2io_edid_parse (
     const guint8 *data, gsize size, const gchar *name, GError **error);
 GBytes *v4l2io_edid_read (const gchar *path, GError **error);
+
+/* From the data blocks of CTA-861. All zero for a monitor without them. */
+typedef struct
+{
+  guint8 eotfs; /* a bit for each EOTF number that takes static metadata */
+  gboolean bt2020_rgb;
+  gboolean bt2020_ycc;
+} V4l2IoHdrSupport;
+
+/* Takes any bytes. */
+V4l2IoHdrSupport v4l2io_edid_hdr_support (const guint8 *edid, gsize size);
