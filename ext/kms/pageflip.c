@@ -16,8 +16,11 @@
 #define ACTIVE_TIME GST_SECOND
 /* A camera as fast as the display that has once fallen behind stays a refresh
  * behind for good. After this many frames of that, the queued one is held back
- * for most of a refresh, so that a newer one can replace it. */
-#define MAX_FRAMES_BEHIND 8
+ * for most of a refresh, so that a newer one can replace it. Where frames come
+ * right at the vblank that does not last, and is done ever more rarely. */
+#define MIN_FRAMES_BEHIND 8
+#define MAX_FRAMES_BEHIND 512
+#define FRAMES_TO_BE_IN_STEP 120
 /* How long before its vblank a commit is made at the latest. The margin grows
  * with each that misses it all the same, and shrinks with each other one. */
 #define MIN_MARGIN GST_MSECOND
@@ -115,6 +118,23 @@ show_pending (V4l2IoFlipQueue *queue, GstClockTime time)
 }
 
 static void
+count_frames_behind (V4l2IoFlipQueue *queue, GstClockTime vblank)
+{
+  gboolean is_behind = queue->queued && queue->queued->queued_at < vblank;
+
+  queue->frames_behind = is_behind ? queue->frames_behind + 1 : 0;
+  queue->frames_in_step = is_behind ? 0 : queue->frames_in_step + 1;
+  if (queue->frames_in_step >= FRAMES_TO_BE_IN_STEP)
+    queue->catch_up_after = MIN_FRAMES_BEHIND;
+}
+
+static gboolean
+is_held_back (const V4l2IoFlipQueue *queue)
+{
+  return queue->queued && queue->frames_behind >= queue->catch_up_after;
+}
+
+static void
 adapt_margin (V4l2IoPageFlip *self, GstClockTime time)
 {
   if (time < self->expected_vblank + self->period / 2) {
@@ -138,10 +158,8 @@ complete_flip (V4l2IoPageFlip *self, GstClockTime time)
 
   for (GSList *item = self->queues; item; item = item->next) {
     V4l2IoFlipQueue *queue = item->data;
-    gboolean is_behind = queue->queued && queue->node &&
-        queue->queued->queued_at + self->margin < self->vblank;
 
-    queue->frames_behind = is_behind ? queue->frames_behind + 1 : 0;
+    count_frames_behind (queue, self->vblank);
     show_pending (queue, time);
   }
   wake_callers (self);
@@ -230,9 +248,9 @@ expects_more (const V4l2IoPageFlip *self, GstClockTime now)
 
     if (queue->request)
       expects_request &= !queue->queued;
-    else if (queue->queued ? queue->frames_behind >= MAX_FRAMES_BEHIND
-                           : queue->shown && !queue->error &&
-                now < queue->frame_time + ACTIVE_TIME)
+    else if (is_held_back (queue) ||
+        (!queue->queued && queue->shown && !queue->error &&
+            now < queue->frame_time + ACTIVE_TIME))
       return TRUE;
   }
   return expects_request;
@@ -316,8 +334,6 @@ start_flip (V4l2IoPageFlip *self, GstClockTime now)
     V4l2IoFlipQueue *queue = item->data;
 
     queue->pending = g_steal_pointer (&queue->queued);
-    if (queue->frames_behind >= MAX_FRAMES_BEHIND)
-      queue->frames_behind = 0;
   }
   self->is_pending = TRUE;
   self->commit_time = now;
@@ -610,6 +626,7 @@ v4l2io_flip_queue_start (
   queue->flip = flip;
   queue->error = 0;
   queue->frames_behind = 0;
+  queue->catch_up_after = MIN_FRAMES_BEHIND;
   set_queues (flip, g_slist_append (flip->queues, queue));
   return TRUE;
 }
@@ -655,9 +672,13 @@ v4l2io_flip_queue_push (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame)
   g_mutex_lock (&self->lock);
   update_pending (self, now);
   /* A frame is not lost to its successor just for waiting for another sink. */
-  if (queue->queued && self->target && queue->frames_behind < MAX_FRAMES_BEHIND)
+  if (queue->queued && self->target && !is_held_back (queue))
     flip (self, now, FALSE, FALSE);
   if (!queue->error) {
+    if (is_held_back (queue)) {
+      GST_LOG_OBJECT (queue->node->owner, "skipping a frame, to catch up");
+      queue->catch_up_after = MIN (queue->catch_up_after * 4, MAX_FRAMES_BEHIND);
+    }
     if (queue->queued)
       queue->frames_behind = 0;
     drop (queue, &queue->queued, &queue->stats.skipped);

@@ -109,7 +109,9 @@ typedef struct
   GSList *retired; /* frames to free once the lock is released */
   gint error; /* why a flip will not do for the next frame, or 0 */
   GstClockTime frame_time; /* when the last one came */
-  guint frames_behind; /* in a row that came in time for a vblank and missed */
+  guint frames_behind; /* in a row that came before a vblank and missed it */
+  guint frames_in_step; /* flips in a row without such a frame */
+  guint catch_up_after; /* this many frames behind */
   gboolean caller_waits;
   gboolean thread_frees; /* retired frames, without the lock */
 } V4l2IoFlipQueue;
