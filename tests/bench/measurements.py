@@ -7,8 +7,10 @@ from statistics import median
 # The stock encoder does not work with vicodec. Its cells say so.
 MAY_FAIL = {(work, "stock") for work in ("encode", "usb-to-encoder", "camera-to-encoder", "decoder-to-encoder")}
 # The least share of its frames that a display sink must show. With its defaults, kmssink cannot keep up on an overlay.
-LEAST_SHOWN = {"display": 0.9, "overlay": 0.9}
+LEAST_SHOWN = {"display": 0.9, "overlay": 0.9, "two-sinks": 0.9}
 LEAST_SHOWN_BY_STOCK = {"display": 0.9, "overlay": 0.5}
+# The most ns by which our capture to flip may exceed the least possible.
+FLIP_EXCESS = {"display": 2e6, "two-sinks": 2e6}
 # The clip has four slices a picture.
 REQUESTS = {"h264-slice": 4, "h264-frame": 1}
 # A run in which one of these is zero has measured nothing.
@@ -23,6 +25,8 @@ def find_fault(work: str, who: str, values: dict[str, float]) -> str | None:
         return "measured nothing"
     if values.get("shown", 0) < least:
         return f"showed less than {least:.0%} of its frames"
+    if who == "ours" and work in FLIP_EXCESS and values["flip"] - values["least-flip"] > FLIP_EXCESS[work]:
+        return f"flipped more than {FLIP_EXCESS[work] / 1e6:g} ms later than it could"
     if work in REQUESTS and round(values.get("requests", 0)) != REQUESTS[work]:
         return "decoded in another mode"
     return None

@@ -46,6 +46,9 @@ PAIRS = [
 ]
 OURS_ALONE = [
     ("display", "least possible capture to flip, ms", "display", "least-flip", MS),
+    ("display", "two cameras on one display: capture to flip, mean, ms", "two-sinks", "flip", MS),
+    ("display", "two cameras on one display: least possible, ms", "two-sinks", "least-flip", MS),
+    ("display", "two cameras on one display: dequeued frames that are shown, %", "two-sinks", "shown", 0.01),
     ("scaling", "heap allocations a frame, TV input with timecodes", "timecodes", "allocations", 1),
     ("scaling", "system calls a frame, TV input with timecodes", "timecodes", "syscalls", 1),
     ("scaling", "instructions a frame, 320x180 at 2 Hz", "small", "cpu", 1),
