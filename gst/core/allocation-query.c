@@ -28,41 +28,12 @@ parse_alignment (GstVideoAlignment *alignment, const GstStructure *params)
   }
 }
 
-GstQuery *
-v4l2io_allocation_query_copy (GstQuery *query)
+V4l2IoAllocationParams *
+v4l2io_allocation_params_new (GstQuery *query)
 {
-  GstQuery *copy = gst_query_new_allocation (NULL, FALSE);
-
-  for (guint i = 0; i < gst_query_get_n_allocation_pools (query); i++) {
-    g_autoptr (GstBufferPool) pool = NULL;
-    guint size, min, max;
-
-    gst_query_parse_nth_allocation_pool (query, i, &pool, &size, &min, &max);
-    gst_query_add_allocation_pool (copy, pool, size, min, max);
-  }
-  for (guint i = 0; i < gst_query_get_n_allocation_params (query); i++) {
-    g_autoptr (GstAllocator) allocator = NULL;
-    GstAllocationParams params;
-
-    gst_query_parse_nth_allocation_param (query, i, &allocator, &params);
-    gst_query_add_allocation_param (copy, allocator, &params);
-  }
-  for (guint i = 0; i < gst_query_get_n_allocation_metas (query); i++) {
-    const GstStructure *params;
-    GType api = gst_query_parse_nth_allocation_meta (query, i, &params);
-
-    gst_query_add_allocation_meta (copy, api, params);
-  }
-  return copy;
-}
-
-static void
-parse_answer (V4l2IoAllocationParams *downstream, GstQuery *query)
-{
+  V4l2IoAllocationParams *downstream = g_new0 (V4l2IoAllocationParams, 1);
   guint index;
 
-  gst_clear_object (&downstream->pool);
-  *downstream = (V4l2IoAllocationParams){ 0 };
   downstream->device_reader = v4l2io_dmabuf_is_proposed (query);
   downstream->video_meta =
       gst_query_find_allocation_meta (query, GST_VIDEO_META_API_TYPE, &index);
@@ -87,16 +58,23 @@ parse_answer (V4l2IoAllocationParams *downstream, GstQuery *query)
       gst_buffer_pool_has_option (downstream->pool, V4L2IO_POOL_OPTION_DMA);
   while (gst_query_get_n_allocation_pools (query) > 0)
     gst_query_remove_nth_allocation_pool (query, 0);
+  return downstream;
 }
 
 void
-v4l2io_capture_decide_allocation (
-    V4l2IoQueue *queue, GstQuery *query, gboolean may_release)
+v4l2io_allocation_params_free (V4l2IoAllocationParams *params)
 {
-  GstVideoAlignment alignment = queue->capture.downstream.alignment;
-  gboolean preferred = v4l2io_capture_prefers_peer_pool (queue);
+  gst_clear_object (&params->pool);
+  g_free (params);
+}
 
-  parse_answer (&queue->capture.downstream, query);
+void
+v4l2io_capture_set_downstream (
+    V4l2IoQueue *queue, const V4l2IoAllocationParams *params)
+{
+  gst_object_replace ((GstObject **) &queue->capture.downstream.pool,
+      (GstObject *) params->pool);
+  queue->capture.downstream = *params;
   queue->capture.downstream.video_meta |=
       (queue->config.variant & V4L2IO_VARIANT_DMABUF) != 0;
   GST_DEBUG_OBJECT (queue->owner,
@@ -106,6 +84,18 @@ v4l2io_capture_decide_allocation (
       queue->capture.downstream.video_meta ? "takes" : "takes no",
       queue->capture.downstream.device_reader ? "a device" : "the CPU",
       queue->capture.downstream.pool);
+}
+
+void
+v4l2io_capture_decide_allocation (
+    V4l2IoQueue *queue, GstQuery *query, gboolean may_release)
+{
+  GstVideoAlignment alignment = queue->capture.downstream.alignment;
+  gboolean preferred = v4l2io_capture_prefers_peer_pool (queue);
+  g_autoptr (V4l2IoAllocationParams) params =
+      v4l2io_allocation_params_new (query);
+
+  v4l2io_capture_set_downstream (queue, params);
   if (!queue->slots || !may_release)
     return;
 

@@ -115,10 +115,11 @@ gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay)
 static void
 apply_allocation (GstV4l2IoBaseDec *self)
 {
-  g_autoptr (GstQuery) query = atomic_exchange (&self->allocation, NULL);
+  g_autoptr (V4l2IoAllocationParams) params =
+      atomic_exchange (&self->allocation, NULL);
 
-  if (query)
-    v4l2io_capture_decide_allocation (self->m2m.capture_queue, query, FALSE);
+  if (params)
+    v4l2io_capture_set_downstream (self->m2m.capture_queue, params);
 }
 
 gboolean
@@ -160,12 +161,10 @@ static gboolean
 decide_allocation (GstVideoDecoder *decoder, GstQuery *query)
 {
   g_autoptr (GstBufferPool) unused = gst_buffer_pool_new ();
-  GstQuery *older = atomic_exchange (
-      &SELF (decoder)->allocation, v4l2io_allocation_query_copy (query));
+  V4l2IoAllocationParams *older = atomic_exchange (
+      &SELF (decoder)->allocation, v4l2io_allocation_params_new (query));
 
-  gst_clear_query (&older);
-  while (gst_query_get_n_allocation_pools (query) > 0)
-    gst_query_remove_nth_allocation_pool (query, 0);
+  g_clear_pointer (&older, v4l2io_allocation_params_free);
   gst_buffer_pool_set_config (unused, gst_buffer_pool_get_config (unused));
   gst_query_add_allocation_pool (query, unused, 0, 0, 0);
   return TRUE;
@@ -420,9 +419,10 @@ finish (GstVideoDecoder *decoder)
 static gboolean
 stop (GstVideoDecoder *decoder)
 {
-  GstQuery *unapplied = atomic_exchange (&SELF (decoder)->allocation, NULL);
+  V4l2IoAllocationParams *unapplied =
+      atomic_exchange (&SELF (decoder)->allocation, NULL);
 
-  gst_clear_query (&unapplied);
+  g_clear_pointer (&unapplied, v4l2io_allocation_params_free);
   g_clear_pointer (&SELF (decoder)->input_state, gst_video_codec_state_unref);
   g_clear_pointer (&SELF (decoder)->described, gst_video_codec_state_unref);
   return TRUE;

@@ -18,7 +18,8 @@ typedef struct
 
   /*< private >*/
   GstVideoCodecState *described; /* the input that the output caps follow */
-  GstQuery *_Atomic allocation; /* downstream's answer, until it is applied */
+  /* Downstream's answer, until it is applied. */
+  V4l2IoAllocationParams *_Atomic allocation;
   GstCaps *limits; /* with the object lock */
   guint64 limits_instance; /* of the device that has them */
 } GstV4l2IoBaseDec;
