@@ -10,6 +10,7 @@
 #include "core/output.h"
 #include "elements.h"
 #include "m2m/codec.h"
+#include "m2m/dts.h"
 #include "m2m/stateful.h"
 
 #define GST_CAT_DEFAULT v4l2io_m2m_debug
@@ -17,14 +18,22 @@
 /* An encoder with B frames keeps some input until more comes. */
 #define INPUT_READ_TIMEOUT (200 * GST_MSECOND)
 
+/* With B frames, the first DTS precedes the first PTS. The base class moves the
+ * PTS and the segment up to this, as for x264enc, so running times stay. */
+#define MIN_PTS (GST_SECOND * 60 * 60 * 1000)
+
 typedef struct
 {
   GstVideoEncoder parent;
   V4l2IoM2m m2m;
-  GstVideoCodecState *input_state; /* with the stream lock */
-  /* The task's while it runs: results that had no frame, to go before the next.
-   */
-  GstBuffer *unmatched;
+  /* With the stream lock. */
+  GstVideoCodecState *input_state;
+  V4l2IoDts dts;
+
+  /* The task's while it runs. */
+  GstBuffer *unmatched; /* results that had no frame, to go before the next */
+  GBytes *parameter_sets; /* the stream's latest */
+  gboolean owes_headers; /* to the next key frame */
 } GstV4l2IoEncoder;
 
 #define SELF(object) ((GstV4l2IoEncoder *) (object))
@@ -32,6 +41,22 @@ typedef struct
 #define PARENT GST_VIDEO_ENCODER_CLASS (parent_class)
 
 static gpointer parent_class;
+
+/* Takes @result. By default, drivers send the parameter sets only once. */
+static GstBuffer *
+add_headers (
+    GstV4l2IoEncoder *self, GstVideoCodecFrame *frame, GstBuffer *result)
+{
+  gboolean is_key = GST_VIDEO_CODEC_FRAME_IS_SYNC_POINT (frame);
+
+  self->owes_headers |= GST_VIDEO_CODEC_FRAME_IS_FORCE_KEYFRAME_HEADERS (frame);
+  if (!is_key)
+    return result;
+  result = v4l2io_bitstream_keep_parameter_sets (CODEC (self)->fourccs[0],
+      &self->parameter_sets, result, self->owes_headers);
+  self->owes_headers = FALSE;
+  return result;
+}
 
 static GstFlowReturn
 deliver (GstObject *owner, guint32 id, GstBuffer *result)
@@ -58,7 +83,11 @@ deliver (GstObject *owner, guint32 id, GstBuffer *result)
   v4l2io_m2m_drop_frames (&self->m2m, frame, V4L2IO_MAX_REORDER);
   if (result && !GST_BUFFER_FLAG_IS_SET (result, GST_BUFFER_FLAG_DELTA_UNIT))
     GST_VIDEO_CODEC_FRAME_SET_SYNC_POINT (frame);
-  frame->output_buffer = result;
+  frame->output_buffer = add_headers (self, frame, result);
+
+  GST_VIDEO_ENCODER_STREAM_LOCK (self);
+  frame->dts = v4l2io_dts_next (&self->dts, frame->pts);
+  GST_VIDEO_ENCODER_STREAM_UNLOCK (self);
   return gst_video_encoder_finish_frame (&self->parent, frame);
 }
 
@@ -260,7 +289,7 @@ program (GstObject *owner, GError **error)
   gint b_frames = 0;
   v4l2io_control_get_int (
       m2m->node->device, V4L2_CID_MPEG_VIDEO_B_FRAMES, &b_frames);
-  m2m->stateful.b_frames = MAX (b_frames, 0);
+  m2m->stateful.b_frames = CLAMP (b_frames, 0, V4L2IO_MAX_B_FRAMES);
   return TRUE;
 }
 
@@ -276,9 +305,12 @@ set_up (GstV4l2IoEncoder *self)
     return v4l2io_post_error (self, error);
 
   GstClockTime period = v4l2io_rate_period (m2m->output_queue->config.rate);
-  gst_video_encoder_set_latency (&self->parent,
-      period * MAX (v4l2io_queue_driver_minimum (m2m->output_queue), 1),
-      period * (m2m->output_queue->output.depth + 1));
+  guint delay = MAX (v4l2io_queue_driver_minimum (m2m->output_queue), 1) +
+      m2m->stateful.b_frames;
+  gst_video_encoder_set_latency (&self->parent, period * delay,
+      period * MAX (m2m->output_queue->output.depth + 1, delay));
+  v4l2io_dts_restart (&self->dts, m2m->stateful.b_frames,
+      period ? period : V4L2IO_USUAL_PERIOD);
   return TRUE;
 }
 
@@ -286,11 +318,18 @@ static gboolean
 set_format (GstVideoEncoder *encoder, GstVideoCodecState *state)
 {
   GstV4l2IoEncoder *self = SELF (encoder);
+  gboolean is_first = !self->input_state;
 
   drain (self, NULL);
   g_clear_pointer (&self->input_state, gst_video_codec_state_unref);
   self->input_state = gst_video_codec_state_ref (state);
-  return set_up (self);
+  if (!set_up (self))
+    return FALSE;
+  /* Later, the segment has been sent. */
+  if (is_first)
+    gst_video_encoder_set_min_pts (
+        encoder, self->m2m.stateful.b_frames ? MIN_PTS : GST_CLOCK_TIME_NONE);
+  return TRUE;
 }
 
 static void
@@ -351,14 +390,16 @@ handle_frame (GstVideoEncoder *encoder, GstVideoCodecFrame *frame)
           V4L2IO_KIND_INTER;
   GstFlowReturn flow = GST_FLOW_OK;
 
-  gboolean needs_reset = v4l2io_stateful_needs_reset (&self->m2m);
+  gboolean needs_reset = v4l2io_stateful_needs_reset (&self->m2m) ||
+      !v4l2io_dts_can_add (&self->dts, frame->pts);
   if (needs_reset || (forced && !force_key_frame (self))) {
     GST_INFO_OBJECT (self, "restarting the encoder %s",
-        needs_reset ? "after a stop or a change of properties"
+        needs_reset ? "after a stop, or a change of properties or time"
                     : "to force a key frame");
     flow = restart (self, frame);
   }
 
+  v4l2io_dts_add (&self->dts, frame->pts);
   v4l2io_stateful_release_input (&self->m2m, frame);
   gst_video_codec_frame_unref (frame);
   return flow == GST_FLOW_OK ? v4l2io_stateful_feed (&self->m2m, input, id)
@@ -394,7 +435,12 @@ sink_event (GstVideoEncoder *encoder, GstEvent *event)
 static gboolean
 flush (GstVideoEncoder *encoder)
 {
-  gst_clear_buffer (&SELF (encoder)->unmatched);
+  GstV4l2IoEncoder *self = SELF (encoder);
+
+  gst_clear_buffer (&self->unmatched);
+  g_clear_pointer (&self->parameter_sets, g_bytes_unref);
+  self->owes_headers = FALSE;
+  v4l2io_dts_flush (&self->dts);
   return TRUE;
 }
 

@@ -3,6 +3,7 @@ sources += files(
   'codec.c',
   'convert.c',
   'decoder.c',
+  'dts.c',
   'encoder.c',
   'm2m.c',
   'register.c',

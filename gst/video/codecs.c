@@ -243,8 +243,8 @@ v4l2io_codec_profile_covers (
 #define FWHT_FLAGS_WORD 5
 #define FWHT_SIZE_WORD 10
 
-static gsize
-find_start_code (const guint8 *data, gsize size, gsize from)
+gsize
+v4l2io_bitstream_find_start_code (const guint8 *data, gsize size, gsize from)
 {
   for (gsize i = from; i + 3 < size; i++) {
     if (data[i] == 0 && data[i + 1] == 0 && data[i + 2] == 1)
@@ -264,7 +264,9 @@ static gboolean
 first_slice_is_delta (const guint8 *data, gsize size, gboolean hevc)
 {
   size = MIN (size, MAX_SLICE_SEARCH);
-  for (gsize at = 0; (at = find_start_code (data, size, at)) < size; at += 3) {
+  for (gsize at = 0;
+       (at = v4l2io_bitstream_find_start_code (data, size, at)) < size;
+       at += 3) {
     guint type = nal_unit_type (data + at, hevc);
 
     if (hevc && type < 32)
@@ -325,12 +327,13 @@ v4l2io_bitstream_parameter_sets (guint32 fourcc, const guint8 *data, gsize size)
     return NULL;
 
   g_autoptr (GByteArray) sets = g_byte_array_new ();
-  for (gsize at = find_start_code (data, size, 0), end; at < size; at = end) {
+  for (gsize at = v4l2io_bitstream_find_start_code (data, size, 0), end;
+       at < size; at = end) {
     guint type = nal_unit_type (data + at, hevc);
 
     if (type < (hevc ? 32 : 6))
       break;
-    end = find_start_code (data, size, at + 3);
+    end = v4l2io_bitstream_find_start_code (data, size, at + 3);
     has_sequence |= type == sequence;
     /* The PPS has the type after that of the SPS, and the VPS the one
      * before. */
@@ -341,4 +344,43 @@ v4l2io_bitstream_parameter_sets (guint32 fourcc, const guint8 *data, gsize size)
   }
   return has_sequence ? g_byte_array_free_to_bytes (g_steal_pointer (&sets))
                       : NULL;
+}
+
+/* An access unit delimiter stays the first unit. */
+static gsize
+delimiter_size (guint32 fourcc, const guint8 *data, gsize size)
+{
+  gboolean hevc = fourcc == V4L2_PIX_FMT_HEVC;
+  gsize at = v4l2io_bitstream_find_start_code (data, size, 0);
+
+  if (at == size || nal_unit_type (data + at, hevc) != (hevc ? 35 : 9))
+    return 0;
+  return MIN (at + (hevc ? 6 : 5), size);
+}
+
+GstBuffer *
+v4l2io_bitstream_keep_parameter_sets (
+    guint32 fourcc, GBytes **latest, GstBuffer *unit, gboolean inserts)
+{
+  GstMapInfo map;
+
+  if ((fourcc != V4L2_PIX_FMT_H264 && fourcc != V4L2_PIX_FMT_HEVC) ||
+      !gst_buffer_map (unit, &map, GST_MAP_READ))
+    return unit;
+
+  GBytes *own = v4l2io_bitstream_parameter_sets (fourcc, map.data, map.size);
+  gsize at = delimiter_size (fourcc, map.data, map.size), size = map.size;
+  gst_buffer_unmap (unit, &map);
+  if (own) {
+    g_clear_pointer (latest, g_bytes_unref);
+    *latest = own;
+  }
+  if (own || !inserts || !*latest || at == size)
+    return unit;
+
+  GstBuffer *whole = gst_buffer_new ();
+  if (at > 0)
+    gst_buffer_copy_into (whole, unit, GST_BUFFER_COPY_MEMORY, 0, at);
+  whole = gst_buffer_append (whole, gst_buffer_new_wrapped_bytes (*latest));
+  return gst_buffer_append_region (whole, unit, (gssize) at, -1);
 }

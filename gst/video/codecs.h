@@ -45,6 +45,15 @@ gboolean v4l2io_bitstream_is_delta (
 GBytes *v4l2io_bitstream_parameter_sets (
     guint32 fourcc, const guint8 *data, gsize size);
 
+/* Takes an access unit, and keeps its parameter sets in @latest. If it has none
+ * and @inserts, the result is a buffer without flags that has @latest too. */
+GstBuffer *v4l2io_bitstream_keep_parameter_sets (
+    guint32 fourcc, GBytes **latest, GstBuffer *unit, gboolean inserts);
+
+/* The next 00 00 01 that a byte follows, or @size. */
+gsize v4l2io_bitstream_find_start_code (
+    const guint8 *data, gsize size, gsize from);
+
 #define V4L2IO_FWHT_HEADER_SIZE 44
 
 /* One of the 11 big-endian words of the header, which need not be aligned. */
