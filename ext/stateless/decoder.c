@@ -16,23 +16,21 @@ negotiate (GstObject *owner, GError **error)
   return gst_v4l2io_base_dec_negotiate (&SELF (owner)->base, error);
 }
 
-/* The frames up to the next key frame are damaged too, so a sender that can
- * make one early is asked to. */
-static void
-drop_damaged (GstV4l2IoStateless *self, GstVideoCodecFrame *frame)
+/* Takes both. @picture is NULL if there is none to show. */
+static GstFlowReturn
+finish (GstV4l2IoStateless *self, GstVideoCodecFrame *frame, GstBuffer *picture)
 {
-  GstVideoDecoder *decoder = &self->base.parent;
-  V4l2IoQueue *queue = self->base.m2m.capture_queue;
-  gboolean is_first = queue->stats.corrupted++ == 0;
+  V4l2IoM2m *m2m = &self->base.m2m;
+  gboolean is_damaged =
+      !picture || GST_BUFFER_FLAG_IS_SET (picture, GST_BUFFER_FLAG_CORRUPTED);
 
-  GST_LOG_OBJECT (self, "frame %u is damaged", frame->system_frame_number);
-  if (is_first)
-    v4l2io_node_warn (queue->node,
+  if (is_damaged && STATS (self).corrupted++ == 0 &&
+      !v4l2io_m2m_flags_corrupt (m2m))
+    v4l2io_node_warn (m2m->node,
         _ ("The stream is damaged, or %s cannot decode a part of it. Frames "
            "are dropped until the next key frame, and counted in io-stats."),
-        queue->node->device->path);
-  gst_video_decoder_request_sync_point (decoder, frame, 0);
-  gst_video_decoder_drop_frame (decoder, frame);
+        m2m->node->device->path);
+  return gst_v4l2io_base_dec_finish (&self->base, frame, picture);
 }
 
 static GstFlowReturn
@@ -42,12 +40,8 @@ deliver (GstObject *owner, guint32 id, GstBuffer *picture)
   GstVideoCodecFrame *frame =
       gst_video_decoder_get_frame (&self->base.parent, (gint) id);
 
-  if (frame && picture)
-    return gst_v4l2io_base_dec_finish (&self->base, frame, picture);
-  if (frame) {
-    drop_damaged (self, frame);
-    return GST_FLOW_OK;
-  }
+  if (frame)
+    return finish (self, frame, picture);
   /* One buffer held several frames. */
   STATS (self).frames -= picture != NULL;
   STATS (self).skipped++;
@@ -92,7 +86,7 @@ handle_frame (GstVideoDecoder *decoder, GstVideoCodecFrame *frame)
     /* Earlier pictures are still to come. The base class would move them up to
      * this frame's time, if it took that for one that has been shown. */
     GST_VIDEO_CODEC_FRAME_SET_DECODE_ONLY (frame);
-    drop_damaged (self, frame);
+    finish (self, frame, NULL);
   } else {
     STATS (self).skipped += status == V4L2IO_STATUS_SKIPPED;
     gst_video_decoder_release_frame (decoder, frame);

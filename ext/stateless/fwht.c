@@ -19,7 +19,7 @@ typedef struct
   struct v4l2_ctrl_fwht_params format; /* that the queues are set up for */
   V4l2IoSurface *previous; /* NULL until a key frame */
   guint64 stamp; /* of that */
-  gboolean is_after_damage;
+  gboolean is_after_damage; /* a frame has been lost since that */
 } GstV4l2IoStatelessFwht;
 
 #define SELF(object) ((GstV4l2IoStatelessFwht *) (object))
@@ -84,27 +84,31 @@ submit (GstV4l2IoStatelessFwht *self, guint32 frame,
   V4l2IoSurface *surface;
 
   params->backward_ref_ts = self->previous ? self->stamp : 0;
-  self->stamp += GST_USECOND;
-  GstFlowReturn flow = v4l2io_surfaces_acquire (surfaces, frame, self->stamp,
-      V4L2IO_SURFACE_REFERENCE | (self->previous ? 0 : V4L2IO_SURFACE_KEY),
-      &surface);
+  GstFlowReturn flow =
+      v4l2io_surfaces_acquire (surfaces, frame, self->stamp + GST_USECOND,
+          V4L2IO_SURFACE_REFERENCE | (self->previous ? 0 : V4L2IO_SURFACE_KEY) |
+              (self->is_after_damage ? V4L2IO_SURFACE_AFTER_LOSS : 0),
+          &surface);
   if (flow != GST_FLOW_OK)
     return flow;
 
   if (self->previous)
     v4l2io_surface_refer (surface, self->previous);
-  forget (&self->parent);
-  self->previous = surface;
-
   v4l2io_control_list_add (
       &controls, V4L2_CID_STATELESS_FWHT_PARAMS, params, sizeof *params);
   flow = v4l2io_surfaces_append (surfaces, data, size);
   if (flow == GST_FLOW_OK)
     flow = v4l2io_surface_submit (surface, &controls, FALSE);
   v4l2io_surface_end (surface, flow != GST_FLOW_OK);
-  if (flow == GST_FLOW_OK)
-    v4l2io_surface_output (surface, 0);
-  return flow;
+  if (flow != GST_FLOW_OK) {
+    v4l2io_surface_unref (surface);
+    return flow;
+  }
+  v4l2io_surface_output (surface, 0);
+  forget (&self->parent);
+  self->previous = surface;
+  self->stamp += GST_USECOND;
+  return GST_FLOW_OK;
 }
 
 static GstFlowReturn
@@ -135,7 +139,9 @@ decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
   *status = flow == GST_FLOW_OK ? V4L2IO_STATUS_DECODED : V4L2IO_STATUS_DAMAGED;
   if (flow != V4L2IO_FLOW_REFUSED)
     return flow;
-  forget (decoder);
+  /* Otherwise the next frame is predicted from the one before the loss. */
+  if (!v4l2io_m2m_flags_corrupt (&decoder->base.m2m))
+    forget (decoder);
   self->is_after_damage = TRUE;
   return GST_FLOW_OK;
 }

@@ -11,6 +11,7 @@ typedef struct
   GstV4l2IoStateless parent;
   V4l2IoH264Reader *reader; /* from PAUSED on */
   V4l2IoH264Sequence sequence; /* that the queues are set up for */
+  gboolean is_live;
   gboolean per_slice;
   gboolean has_start_codes;
   gboolean has_matrix;
@@ -65,7 +66,7 @@ configure (GstV4l2IoStatelessH264 *self, const V4l2IoH264Sequence *sequence)
   if (flow != GST_FLOW_OK)
     return flow;
   GST_VIDEO_DECODER_STREAM_LOCK (self);
-  base->delay = sequence->reorder;
+  base->delay = v4l2io_h264_reader_delay (self->reader);
   base->is_mixed = v4l2io_h264_is_interlaced (sequence);
   base->par_n = sequence->par_n;
   base->par_d = sequence->par_d;
@@ -100,21 +101,11 @@ new_surface (gpointer self, guint64 stamp, V4l2IoSurfaceFlags flags,
       SURFACES (self), SELF (self)->frame, stamp, flags, surface);
 }
 
-/* A parser makes a frame of each field. The picture lasts as long as both. */
 static void
 add_field (gpointer self)
 {
-  g_autoptr (GstVideoCodecFrame) first =
-      gst_video_decoder_get_frame (self, (gint) SELF (self)->surface_frame);
-  g_autoptr (GstVideoCodecFrame) second =
-      gst_video_decoder_get_frame (self, (gint) SELF (self)->frame);
-
-  GST_VIDEO_DECODER_STREAM_LOCK (self);
-  if (first && second && first != second &&
-      GST_CLOCK_TIME_IS_VALID (first->duration) &&
-      GST_CLOCK_TIME_IS_VALID (second->duration))
-    first->duration += second->duration;
-  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  gst_v4l2io_base_dec_add_field (
+      self, SELF (self)->surface_frame, SELF (self)->frame);
 }
 
 static void
@@ -196,6 +187,18 @@ stop (GstVideoDecoder *decoder)
 }
 
 static gboolean
+upstream_is_live (GstVideoDecoder *decoder)
+{
+  g_autoptr (GstQuery) query = gst_query_new_latency ();
+  gboolean is_live = FALSE;
+
+  if (gst_pad_peer_query (decoder->sinkpad, query))
+    gst_query_parse_latency (query, &is_live, NULL, NULL);
+  GST_DEBUG_OBJECT (decoder, "upstream is %slive", is_live ? "" : "not ");
+  return is_live;
+}
+
+static gboolean
 set_format (GstV4l2IoStateless *decoder, GstVideoCodecState *state)
 {
   GstV4l2IoStatelessH264 *self = SELF (decoder);
@@ -204,6 +207,7 @@ set_format (GstV4l2IoStateless *decoder, GstVideoCodecState *state)
   g_autoptr (GError) error = NULL;
   GstMapInfo map;
 
+  self->is_live = upstream_is_live (&decoder->base.parent);
   if (g_strcmp0 (format, "byte-stream") == 0)
     return v4l2io_h264_reader_set_record (self->reader, NULL, 0);
   if (state->codec_data &&
@@ -227,13 +231,19 @@ decode (GstV4l2IoStateless *decoder, guint32 frame, const guint8 *data,
     gsize size, V4l2IoDecodeStatus *status)
 {
   V4l2IoH264Reader *reader = SELF (decoder)->reader;
+  V4l2IoOptions options = v4l2io_node_copy_options (decoder->base.m2m.node);
 
+  if (options.compliance == V4L2IO_COMPLIANCE_AUTO && SELF (decoder)->is_live)
+    options.compliance = V4L2IO_COMPLIANCE_NORMAL;
+  v4l2io_h264_reader_set_options (
+      reader, options.compliance, options.on_corrupt == V4L2IO_CORRUPT_FLAG);
   SELF (decoder)->frame = frame;
   GstFlowReturn flow = v4l2io_h264_reader_decode (reader, data, size, status);
   guint delay = v4l2io_h264_reader_delay (reader);
 
   /* Only this thread writes it. */
-  if (delay != decoder->base.delay && *status == V4L2IO_STATUS_DECODED)
+  if (delay != decoder->base.delay && *status != V4L2IO_STATUS_SKIPPED &&
+      decoder->surfaces.was_configured)
     gst_v4l2io_base_dec_change_delay (&decoder->base, delay);
   return flow;
 }

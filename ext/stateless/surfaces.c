@@ -143,6 +143,8 @@ dequeue (V4l2IoSurfaces *self, guint revents, GError **error)
 static void
 spread_damage (V4l2IoSurfaces *self, V4l2IoSurface *surface)
 {
+  if (surface->flags & V4L2IO_SURFACE_AFTER_LOSS)
+    self->has_damaged_reference = TRUE;
   if (surface->flags & (V4L2IO_SURFACE_KEY | V4L2IO_SURFACE_INTRA)) {
     self->was_tainted = self->has_damaged_reference;
     if ((surface->flags & V4L2IO_SURFACE_KEY) || self->has_passed_intra)
@@ -195,31 +197,48 @@ shortage (V4l2IoM2m *m2m)
   return downstream + self->needed > counts.total ? downstream : 0;
 }
 
-/* Downstream never gets so many buffers that the codec could wait for ever. */
-static GstFlowReturn
-deliver (V4l2IoM2m *m2m, V4l2IoSurface *surface, GError **error)
+/* Readies a picture for downstream, with another buffer or as a copy if the
+ * codec @is_starved. */
+static gboolean
+finish_picture (
+    V4l2IoM2m *m2m, V4l2IoFrame *frame, gboolean is_starved, GError **error)
 {
   V4l2IoQueue *queue = m2m->capture_queue;
-  g_auto (V4l2IoFrame) frame = { .field = V4L2_FIELD_NONE, .pooled = TRUE };
 
-  if (surface->is_damaged)
-    return v4l2io_m2m_deliver (m2m, surface->frame, NULL);
-  if (!v4l2io_m2m_wait_for_free_buffer (m2m, shortage))
-    return GST_FLOW_FLUSHING;
-
-  /* That wait has ended without a shortage unless downstream needs more. */
-  gboolean is_starved = m2m->downstream_needs > 0 && shortage (m2m) > 0;
+  if (m2m->is_reversed &&
+      v4l2io_capture_finish_on_demand (queue, frame, is_starved, NULL))
+    return TRUE;
   if (is_starved && v4l2io_slots_grow (queue->slots)) {
     guint total = ++queue->stats.buffers;
 
     GST_INFO_OBJECT (m2m->owner, "the pool has grown to %u buffers", total);
     is_starved = FALSE;
   }
+  return v4l2io_capture_finish_on_demand (queue, frame, is_starved, error);
+}
 
+/* Downstream never gets so many buffers that the codec could wait for ever. */
+static GstFlowReturn
+deliver (V4l2IoM2m *m2m, V4l2IoSurface *surface, GError **error)
+{
+  gboolean waits = !m2m->is_reversed;
+  g_auto (V4l2IoFrame) frame = {
+    .field = V4L2_FIELD_NONE, .damaged = surface->is_damaged, .pooled = TRUE
+  };
+
+  if (frame.damaged &&
+      (surface->state == SURFACE_NEW || !v4l2io_m2m_flags_corrupt (m2m)))
+    return v4l2io_m2m_deliver (m2m, surface->frame, NULL);
+  if (waits && !v4l2io_m2m_wait_for_free_buffer (m2m, shortage))
+    return GST_FLOW_FLUSHING;
+
+  /* That wait has ended without a shortage unless downstream needs more. */
+  gboolean is_starved =
+      (!waits || m2m->downstream_needs > 0) && shortage (m2m) > 0;
   g_mutex_lock (&surface->owner->lock);
   frame.buffer = g_steal_pointer (&surface->buffer);
   g_mutex_unlock (&surface->owner->lock);
-  if (!v4l2io_capture_finish_on_demand (queue, &frame, is_starved, error))
+  if (!finish_picture (m2m, &frame, is_starved, error))
     return GST_FLOW_ERROR;
   GST_BUFFER_FLAG_SET (frame.buffer, surface->buffer_flags);
   return v4l2io_m2m_deliver (

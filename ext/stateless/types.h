@@ -20,6 +20,8 @@ typedef enum
   V4L2IO_SURFACE_INTRA = 1 << 2,
   /* Damage before the last of those two kinds still reaches it. */
   V4L2IO_SURFACE_EXPOSED = 1 << 3,
+  /* A reference picture was lost or damaged just before it. */
+  V4L2IO_SURFACE_AFTER_LOSS = 1 << 4,
 } V4l2IoSurfaceFlags;
 
 /* What became of a frame. Of several pictures in it, the highest counts. */

@@ -4,13 +4,44 @@
 #include "core/allocation-query.h"
 #include "core/caps.h"
 #include "m2m/codec.h"
+#include "video/field.h"
 
 #define GST_CAT_DEFAULT v4l2io_m2m_debug
 
 #define SELF(object) ((GstV4l2IoBaseDec *) (object))
 #define PARENT GST_VIDEO_DECODER_CLASS (parent_class)
 
+/* For the latency of a stream without a rate, as in the stock decoders. */
+#define ASSUMED_PERIOD (GST_SECOND / 25)
+
 static gpointer parent_class;
+
+/* Takes @caps, which have the driver's field order. That stays if downstream
+ * cannot take the stream's, as an encoder may not. */
+static GstCaps *
+add_interlacing (GstV4l2IoBaseDec *self, GstCaps *caps)
+{
+  g_autoptr (GstCaps) own = gst_caps_copy (caps);
+  GstStructure *s = gst_caps_get_structure (own, 0);
+
+  if (!self->is_mixed && self->field == V4L2_FIELD_ANY)
+    return caps;
+  gst_structure_remove_field (s, "field-order");
+  if (self->is_mixed)
+    gst_structure_set (s, "interlace-mode", G_TYPE_STRING, "mixed", NULL);
+  else
+    v4l2io_field_to_caps (self->field, FALSE, s);
+  if (gst_caps_is_equal (own, caps))
+    return caps;
+
+  g_autoptr (GstCaps) taken =
+      gst_pad_peer_query_caps (self->parent.srcpad, own);
+  if (gst_caps_is_empty (taken))
+    GST_INFO_OBJECT (self, "downstream does not take %" GST_PTR_FORMAT, own);
+  else
+    gst_caps_replace (&caps, own);
+  return caps;
+}
 
 /* What a container says of the stream goes before what the driver assumes. */
 static GstCaps *
@@ -28,8 +59,6 @@ make_output_caps (GstV4l2IoBaseDec *self, const GstVideoCodecState *state)
   gst_caps_set_simple (caps, "pixel-aspect-ratio", GST_TYPE_FRACTION,
       own_par ? self->par_n : MAX (info->par_n, 1),
       own_par ? self->par_d : MAX (info->par_d, 1), NULL);
-  if (self->is_mixed)
-    gst_caps_set_simple (caps, "interlace-mode", G_TYPE_STRING, "mixed", NULL);
 
   gboolean rgb = GST_VIDEO_FORMAT_INFO_IS_RGB (gst_video_format_get_info (
       v4l2io_format_info_video_format (&config->pixels)));
@@ -38,7 +67,7 @@ make_output_caps (GstV4l2IoBaseDec *self, const GstVideoCodecState *state)
       colorimetry.matrix &&
       rgb == (colorimetry.matrix == GST_VIDEO_COLOR_MATRIX_RGB))
     gst_caps_set_simple (caps, "colorimetry", G_TYPE_STRING, name, NULL);
-  return caps;
+  return add_interlacing (self, caps);
 }
 
 static void
@@ -55,8 +84,14 @@ report_latency (GstV4l2IoBaseDec *self)
 {
   GST_VIDEO_DECODER_STREAM_LOCK (self);
   const GstVideoInfo *info = &self->described->info;
-  GstClockTime latency = self->delay *
+  GstClockTime period =
       v4l2io_rate_period ((V4l2IoRate){ info->fps_n, info->fps_d });
+
+  /* A stateful decoder's delay is only the most that it might be. */
+  if (!period && self->m2m.kind == V4L2IO_M2M_STATELESS_DECODER)
+    period = ASSUMED_PERIOD;
+
+  GstClockTime latency = self->delay * period;
   GST_VIDEO_DECODER_STREAM_UNLOCK (self);
   gst_video_decoder_set_latency (&self->parent, latency, latency);
 }
@@ -96,9 +131,43 @@ gst_v4l2io_base_dec_set_input (
 void
 gst_v4l2io_base_dec_begin (GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame)
 {
+  const GstSegment *segment = &self->parent.input_segment;
+
+  self->m2m.is_reversed = segment->rate < 0 &&
+      !(segment->flags & GST_SEGMENT_FLAG_TRICKMODE_KEY_UNITS);
   gst_video_codec_frame_set_user_data (frame,
       gst_video_codec_state_ref (self->input_state),
       (GDestroyNotify) gst_video_codec_state_unref);
+}
+
+void
+gst_v4l2io_base_dec_add_field (
+    GstV4l2IoBaseDec *self, guint32 first_id, guint32 second_id)
+{
+  g_autoptr (GstVideoCodecFrame) first =
+      gst_video_decoder_get_frame (&self->parent, (gint) first_id);
+  g_autoptr (GstVideoCodecFrame) second =
+      gst_video_decoder_get_frame (&self->parent, (gint) second_id);
+
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  if (first && second && first != second &&
+      GST_CLOCK_TIME_IS_VALID (first->duration) &&
+      GST_CLOCK_TIME_IS_VALID (second->duration))
+    first->duration += second->duration;
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+}
+
+void
+gst_v4l2io_base_dec_change_fields (GstV4l2IoBaseDec *self,
+    GstVideoCodecFrame *frame, guint32 field, gboolean is_mixed)
+{
+  GST_INFO_OBJECT (self, "from frame %u on, the field order is %u%s",
+      frame->system_frame_number, field, is_mixed ? ", and may change" : "");
+  GST_VIDEO_DECODER_STREAM_LOCK (self);
+  self->field = field;
+  self->is_mixed = is_mixed;
+  GST_VIDEO_DECODER_STREAM_UNLOCK (self);
+  describe_output (self, frame);
 }
 
 void
@@ -145,6 +214,14 @@ GstFlowReturn
 gst_v4l2io_base_dec_finish (
     GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame, GstBuffer *picture)
 {
+  /* Damage lasts until the next key frame, which a sender may make early. */
+  if (!picture || GST_BUFFER_FLAG_IS_SET (picture, GST_BUFFER_FLAG_CORRUPTED)) {
+    GST_LOG_OBJECT (self, "frame %u is damaged", frame->system_frame_number);
+    gst_video_decoder_request_sync_point (&self->parent, frame, 0);
+  }
+  if (!picture)
+    return gst_video_decoder_drop_frame (&self->parent, frame);
+
   if (gst_video_codec_frame_get_user_data (frame) != self->described)
     describe_output (self, frame);
   frame->output_buffer = picture;

@@ -14,10 +14,12 @@ typedef struct
   GstVideoCodecState *input_state;
   guint delay; /* frames that a picture is held back for */
   gboolean is_mixed; /* each picture says whether it is interlaced */
+  guint32 field; /* otherwise; V4L2_FIELD_ANY for that of the format */
   gint par_n, par_d; /* for caps that have none; 0 if unknown */
 
-  /*< private >*/
   GstVideoCodecState *described; /* the input that the output caps follow */
+
+  /*< private >*/
   /* Downstream's answer, until it is applied. */
   V4l2IoAllocationParams *_Atomic allocation;
   GstCaps *limits; /* with the object lock */
@@ -37,13 +39,20 @@ void gst_v4l2io_base_dec_set_input (
 void gst_v4l2io_base_dec_begin (
     GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame);
 
-/* For a change after negotiation. */
+/* A parser makes a frame of each field. The picture lasts as long as both. */
+void gst_v4l2io_base_dec_add_field (
+    GstV4l2IoBaseDec *self, guint32 first_id, guint32 second_id);
+
+/* For changes after negotiation. The caps are sent before @frame's picture. */
+void gst_v4l2io_base_dec_change_fields (GstV4l2IoBaseDec *self,
+    GstVideoCodecFrame *frame, guint32 field, gboolean is_mixed);
 void gst_v4l2io_base_dec_change_delay (GstV4l2IoBaseDec *self, guint delay);
 
 /* Agrees with downstream on the capture queue's format. FALSE with
  * no error if it is flushing. */
 gboolean gst_v4l2io_base_dec_negotiate (GstV4l2IoBaseDec *self, GError **error);
 
-/* Takes both. */
+/* Takes both. For a @picture that is NULL or flagged CORRUPTED, upstream is
+ * asked for a key frame. */
 GstFlowReturn gst_v4l2io_base_dec_finish (
     GstV4l2IoBaseDec *self, GstVideoCodecFrame *frame, GstBuffer *picture);

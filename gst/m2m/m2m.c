@@ -125,6 +125,12 @@ v4l2io_m2m_reset (V4l2IoM2m *m2m)
     v4l2io_node_apply_deferred_controls (m2m->node, TRUE);
 }
 
+gboolean
+v4l2io_m2m_flags_corrupt (V4l2IoM2m *m2m)
+{
+  return v4l2io_node_copy_options (m2m->node).on_corrupt == V4L2IO_CORRUPT_FLAG;
+}
+
 GRecMutex *
 v4l2io_m2m_stream_lock (V4l2IoM2m *m2m)
 {
@@ -312,8 +318,12 @@ v4l2io_m2m_class_init (gpointer klass, gpointer data)
   /* Those profiles are for an open device that lists none. */
   if (is_stateless)
     gst_structure_remove_field (gst_caps_get_structure (coded, 0), "profile");
-  v4l2io_properties_install (
-      klass, encodes ? V4L2IO_ON_ENCODER : V4L2IO_ON_DECODER, own->device);
+  v4l2io_properties_install (klass,
+      (encodes ? V4L2IO_ON_ENCODER : V4L2IO_ON_DECODER) |
+          (own->codec->fourccs[0] == V4L2_PIX_FMT_H264_SLICE
+                  ? V4L2IO_ON_H264_DECODER
+                  : 0),
+      own->device);
   v4l2io_class_describe (klass,
       &(V4l2IoElementInfo){ name,
           encodes ? "Codec/Encoder/Video/Hardware"

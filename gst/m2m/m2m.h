@@ -58,8 +58,8 @@ typedef struct
   /* Negotiates the capture queue's format, before that is allocated. FALSE with
    * no error for a flush. */
   gboolean (*configure) (GstObject *owner, GError **error);
-  /* In the task: takes the result for the frame that was fed as @id; NULL if it
-   * is damaged. */
+  /* In the task: takes the result for the frame that was fed as @id. A damaged
+   * one is NULL, or flagged CORRUPTED if v4l2io_m2m_flags_corrupt(). */
   GstFlowReturn (*deliver) (GstObject *owner, guint32 id, GstBuffer *buffer);
   /* After a flush or before READY: forgets what will have no result. May be
    * NULL. The frames that a codec's base class has are counted without it. */
@@ -87,6 +87,9 @@ struct _V4l2IoM2m
   atomic_bool quit;
   atomic_bool is_draining; /* the chain thread waits for all results */
   _Atomic GstFlowReturn flow; /* why the task has paused */
+  /* A decoder's base class holds each picture until its group is decoded. One
+   * that leaves the decoder short is copied at once, if there is memory. */
+  atomic_bool is_reversed;
 
   /* The chain thread's. */
   gboolean is_running; /* the task was started since the last stop */
@@ -117,7 +120,9 @@ struct _V4l2IoM2m
     guint in_flight; /* with the lock */
     atomic_bool has_had_event; /* a source change, since the last reset */
     atomic_bool has_returned_input; /* the same */
+    atomic_bool has_lost_input; /* flagged, or dropped without a timestamp */
     atomic_uint refusals; /* of a start, since input last came back */
+    guint32 field; /* the task's: of the buffer that is being delivered */
     gboolean is_unconfirmed; /* the task's: no event, and no picture yet */
     guint empty_source_changes; /* the task's: since the last picture */
   } stateful;
@@ -167,6 +172,9 @@ void v4l2io_m2m_reset (V4l2IoM2m *m2m);
 #define V4L2IO_MAX_REORDER 64
 /* A codec may hold this many frames back for as long as no more come. */
 #define V4L2IO_MAX_HELD 32
+
+/* For any thread: whether damaged pictures go downstream. */
+gboolean v4l2io_m2m_flags_corrupt (V4l2IoM2m *m2m);
 
 /* A codec's. */
 GRecMutex *v4l2io_m2m_stream_lock (V4l2IoM2m *m2m);

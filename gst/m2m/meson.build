@@ -5,6 +5,7 @@ sources += files(
   'decoder.c',
   'dts.c',
   'encoder.c',
+  'interlace.c',
   'm2m.c',
   'register.c',
   'stateful.c',

@@ -146,6 +146,17 @@ stop_capture (V4l2IoM2m *m2m, V4l2IoQueueState queue_state)
                                              : V4L2IO_M2M_SEEK);
 }
 
+/* bcm2835-codec refuses the old buffers as soon as the picture has grown.
+ * Clears @error if that is its cause. */
+static gboolean
+is_refused_for_source_change (V4l2IoM2m *m2m, GError **error)
+{
+  if ((*error)->code != EINVAL || !take_source_change (m2m))
+    return FALSE;
+  g_clear_error (error);
+  return TRUE;
+}
+
 /* Makes the changes of state that no buffer causes. */
 static gboolean
 advance (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
@@ -165,7 +176,8 @@ advance (V4l2IoM2m *m2m, GstClockTime *deadline, GError **error)
   if (m2m->state == V4L2IO_M2M_RUNNING && v4l2io_capture_has_lost_pool (queue))
     stop_capture (m2m, V4L2IO_QUEUE_FORMAT_SET);
   if (m2m->state >= V4L2IO_M2M_RUNNING)
-    return v4l2io_capture_refill (queue, error);
+    return v4l2io_capture_refill (queue, error) ||
+        is_refused_for_source_change (m2m, error);
   if (!IS_DECODER (m2m))
     return start_capture (m2m, !queue->slots, error);
   if (!take_source_change (m2m))
@@ -211,6 +223,28 @@ shortage (V4l2IoM2m *m2m)
       : 0;
 }
 
+/* Readies a decoder's picture for downstream. */
+static GstFlowReturn
+finish_picture (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
+{
+  V4l2IoQueue *queue = m2m->capture_queue;
+  /* Only QUERYBUF gives this flag: the picture was left in a queue that has
+   * ended, so the driver has no use for more buffers. */
+  gboolean is_left_over =
+      (frame->dequeued.vbuf.flags & V4L2_BUF_FLAG_DONE) != 0;
+
+  if ((is_left_over || (m2m->is_reversed && !queue->spare)) &&
+      v4l2io_capture_finish_on_demand (
+          queue, frame, !is_left_over && shortage (m2m) > 0, NULL))
+    return GST_FLOW_OK;
+
+  if (!v4l2io_m2m_wait_for_free_buffer (m2m, shortage))
+    return GST_FLOW_FLUSHING;
+  frame->dequeued.queued = v4l2io_queue_queued (queue);
+  return v4l2io_capture_finish (queue, frame, error) ? GST_FLOW_OK
+                                                     : GST_FLOW_ERROR;
+}
+
 static GstFlowReturn
 deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
 {
@@ -233,19 +267,22 @@ deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
   count_in_flight (m2m, -1);
   if (frame->damaged) {
     m2m->capture_queue->stats.corrupted++;
-    return v4l2io_m2m_deliver (m2m, id, NULL);
+    if (frame->empty || !v4l2io_m2m_flags_corrupt (m2m))
+      return v4l2io_m2m_deliver (m2m, id, NULL);
   }
 
   if (m2m->output_queue->config.pixels.kind == V4L2IO_KIND_INTER &&
       frame->dequeued.slot)
     v4l2io_m2m_protect_reference (frame->buffer);
-  if (IS_DECODER (m2m)) {
-    if (!v4l2io_m2m_wait_for_free_buffer (m2m, shortage))
-      return GST_FLOW_FLUSHING;
-    frame->dequeued.queued = v4l2io_queue_queued (m2m->capture_queue);
-  }
-  if (!v4l2io_capture_finish (m2m->capture_queue, frame, error))
-    return GST_FLOW_ERROR;
+
+  GstFlowReturn flow = GST_FLOW_OK;
+  if (IS_DECODER (m2m))
+    flow = finish_picture (m2m, frame, error);
+  else if (!v4l2io_capture_finish (m2m->capture_queue, frame, error))
+    flow = GST_FLOW_ERROR;
+  if (flow != GST_FLOW_OK)
+    return flow;
+  m2m->stateful.field = vbuf->field;
   m2m->stateful.empty_source_changes = 0;
   return v4l2io_m2m_deliver (m2m, id, g_steal_pointer (&frame->buffer));
 }
@@ -258,12 +295,8 @@ dequeue (V4l2IoM2m *m2m, guint revents, GError **error)
       ? v4l2io_capture_dqbuf (m2m->capture_queue, &frame, error)
       : V4L2IO_AGAIN;
 
-  /* bcm2835-codec refuses the old buffers as soon as the picture has grown. */
-  if (result == V4L2IO_FAILED && (*error)->code == EINVAL &&
-      take_source_change (m2m)) {
-    g_clear_error (error);
+  if (result == V4L2IO_FAILED && is_refused_for_source_change (m2m, error))
     result = V4L2IO_END;
-  }
 
   /* Upstream gets its buffers back, and the feed its room, before the push. */
   guint queued = v4l2io_queue_queued (m2m->output_queue);
@@ -432,12 +465,15 @@ queue_frame (V4l2IoM2m *m2m, GstBuffer *buffer, guint32 id, GError **error)
     result = start_capture_first (m2m, error);
   if (result != V4L2IO_OK)
     return result;
-  /* Counted first, since the result may be there at once. */
-  count_in_flight (m2m, 1);
+
+  /* Counted first, since the result may be there at once. A further piece or
+   * the second field of a frame has no result of its own. */
+  gint results = !IS_DECODER (m2m) || id + 1 != m2m->next_id;
+  count_in_flight (m2m, results);
   result = v4l2io_output_submit (
       m2m->output_queue, ((guint64) id + 1) * GST_SECOND, error);
   if (result != V4L2IO_OK)
-    count_in_flight (m2m, -1);
+    count_in_flight (m2m, -results);
   return result;
 }
 
@@ -505,6 +541,7 @@ stopped (V4l2IoM2m *m2m)
 {
   m2m->stateful.empty_source_changes = 0;
   m2m->stateful.refusals = 0;
+  m2m->stateful.has_lost_input = FALSE;
   count_in_flight (m2m, -G_MAXINT);
 }
 
@@ -549,10 +586,12 @@ quiesce (gpointer data, GError **error)
 
 /* In either thread. */
 static void
-input_returned (gpointer data, G_GNUC_UNUSED const V4l2IoBuffer *vbuf)
+input_returned (gpointer data, const V4l2IoBuffer *vbuf)
 {
   V4l2IoM2m *m2m = data;
 
+  if (vbuf->flags & V4L2_BUF_FLAG_ERROR)
+    m2m->stateful.has_lost_input = TRUE;
   m2m->stateful.has_returned_input = TRUE;
   m2m->stateful.refusals = 0;
 }

@@ -116,6 +116,15 @@ v4l2io_field_to_flags (
 }
 
 guint32
+v4l2io_field_order_of_flags (guint flags)
+{
+  if (!(flags & GST_VIDEO_BUFFER_FLAG_INTERLACED))
+    return V4L2_FIELD_NONE;
+  return flags & GST_VIDEO_BUFFER_FLAG_TFF ? V4L2_FIELD_INTERLACED_TB
+                                           : V4L2_FIELD_INTERLACED_BT;
+}
+
+guint32
 v4l2io_field_from_flags (guint32 format_field, guint flags, guint32 previous)
 {
   if (format_field != V4L2_FIELD_ALTERNATE)

@@ -25,6 +25,9 @@ guint32 v4l2io_field_of_buffer (
 guint v4l2io_field_to_flags (
     guint32 format_field, guint32 field, gboolean bottom_first);
 
+/* The reverse, for a whole frame: NONE, INTERLACED_TB or INTERLACED_BT. */
+guint32 v4l2io_field_order_of_flags (guint flags);
+
 /* The order of a buffer that is to be sent. */
 guint32 v4l2io_field_from_flags (
     guint32 format_field, guint flags, guint32 previous);

@@ -55,6 +55,8 @@ new_surface (gpointer data, guint64 stamp, V4l2IoSurfaceFlags flags,
                                          : '.');
   if (flags & V4L2IO_SURFACE_EXPOSED)
     g_string_append_c (model->kinds, 'e');
+  if (flags & V4L2IO_SURFACE_AFTER_LOSS)
+    g_string_append_c (model->kinds, 'l');
 
   *surface = g_new0 (V4l2IoSurface, 1);
   (*surface)->name = model->unit;
@@ -103,13 +105,12 @@ name_entry (Model *model, GString *text, const V4l2IoSurface *current,
         entry->reference_ts)
       found = model->surfaces->pdata[i];
   }
-  g_assert_true (
-      !found || found == current || found->referred_by == current->stamp);
+  /* The driver knows a picture from its first request on. */
+  g_assert_true (found && (found->is_held || found->is_complete));
+  g_assert_true (found == current || found->referred_by == current->stamp);
 
   separate (text);
-  if (found)
-    g_string_append_printf (text, "%u", found->name);
-  g_string_append_printf (text, "%s%s%s", found ? "" : "x",
+  g_string_append_printf (text, "%u%s%s", found->name,
       (const gchar *[]){ "", "t", "b", "" }[fields],
       entry->flags & V4L2_H264_DPB_ENTRY_FLAG_LONG_TERM ? "L" : "");
 }

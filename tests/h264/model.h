@@ -17,10 +17,10 @@ typedef struct
    * fate other than decoded. Then "/", and those of the drain. */
   GString *shown;
   GString *holds; /* for each request: h or a dot, and f for a flush */
-  /* For each surface: K for a key, I for intra, or a dot; then e if exposed. */
+  /* For each surface: K for a key, I for intra, or a dot; then e if exposed,
+   * and l after a loss. */
   GString *kinds;
-  /* For the last request. A field has t or b, a long-term frame L, and one that
-   * was never decoded is x. */
+  /* For the last request. A field has t or b, and a long-term frame L. */
   GString *references;
   GString *lists; /* "-" for an empty place, and "|" before list 1 */
   GString *counts; /* for each request */

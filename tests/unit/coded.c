@@ -1,5 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Coded frames, levels and captions. */
+#include "m2m/dts.h"
+#include "m2m/interlace.h"
 #include "unit.h"
 #include "video/codecs.h"
 #include "video/vbi.h"
@@ -126,6 +128,123 @@ test_parameter_sets (void)
       v4l2io_bitstream_parameter_sets (V4L2_PIX_FMT_VP8, h264, sizeof h264));
 }
 
+#define WRAP(bytes) \
+  gst_buffer_new_wrapped_full (GST_MEMORY_FLAG_READONLY, (gpointer) (bytes), \
+      sizeof (bytes) - 1, 0, sizeof (bytes) - 1, NULL, NULL)
+#define SETS "\0\0\0\1\x67\7\0\0\0\1\x68\x08"
+#define DELIMITER "\0\0\0\1\x09\x10"
+#define IDR "\0\0\1\x65\1"
+
+#define assert_kept(latest, unit, inserts, expected) \
+  G_STMT_START \
+  { \
+    g_autoptr (GstBuffer) result = v4l2io_bitstream_keep_parameter_sets ( \
+        V4L2_PIX_FMT_H264, latest, WRAP (unit), inserts); \
+    g_assert_cmpuint ( \
+        gst_buffer_get_size (result), ==, sizeof (expected) - 1); \
+    g_assert_cmpint ( \
+        gst_buffer_memcmp (result, 0, expected, sizeof (expected) - 1), ==, \
+        0); \
+  } \
+  G_STMT_END
+
+static void
+test_inserted_sets (void)
+{
+  g_autoptr (GBytes) latest = NULL;
+
+  assert_kept (&latest, IDR, TRUE, IDR);
+  assert_kept (&latest, "\0\0\1\x67\7\0\0\1\x68\x08" IDR, TRUE,
+      "\0\0\1\x67\7\0\0\1\x68\x08" IDR);
+  assert_kept (&latest, IDR, FALSE, IDR);
+  assert_kept (&latest, IDR, TRUE, SETS IDR);
+  assert_kept (&latest, DELIMITER IDR, TRUE, DELIMITER SETS IDR);
+}
+
+/* A sequence extension, and a picture coding extension from its
+ * picture_structure on. */
+#define MPEG2(sequence, picture) \
+  "\0\0\1\xb5\x14" sequence "\0\1\0\0\0\0\1\0\1\1\0\0\1\xb5\x8f\xff" picture
+
+static void
+test_interlace (void)
+{
+  const guint32 top = V4L2_FIELD_INTERLACED_TB,
+                bottom = V4L2_FIELD_INTERLACED_BT;
+  const guint interlaced = GST_VIDEO_BUFFER_FLAG_INTERLACED;
+  const struct
+  {
+    const gchar *caps;
+    GstBuffer *buffer;
+    guint flags;
+    guint32 order;
+  } cases[] = {
+    { "progressive", WRAP ("x"), 0, V4L2_FIELD_NONE },
+    { "interleaved", WRAP ("x"), 0, top },
+    { "interleaved,field-order=bottom-field-first", WRAP ("x"), 0, bottom },
+    { "mixed", WRAP ("x"), 0, V4L2_FIELD_NONE },
+    { "mixed", WRAP ("x"), interlaced, bottom },
+    { "mixed", WRAP ("x"), interlaced | GST_VIDEO_BUFFER_FLAG_TFF, top },
+    { "mixed", WRAP (MPEG2 ("\x8a", "\xf3\x80\x01")), 0, V4L2_FIELD_NONE },
+    { "mixed", WRAP (MPEG2 ("\x82", "\xf3\x80\x01")), interlaced, top },
+    { "mixed", WRAP (MPEG2 ("\x82", "\xf3\x01\x01")), 0, bottom },
+    { "mixed", WRAP (MPEG2 ("\x82", "\xf3\x80\x80")), 0, V4L2_FIELD_NONE },
+    { "mixed", WRAP (MPEG2 ("\x82", "\xf1\x01\x01")), 0, top },
+  };
+
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
+    g_autofree gchar *text = g_strconcat (
+        "video/mpeg,width=64,height=64,interlace-mode=", cases[i].caps, NULL);
+    g_autoptr (GstCaps) caps = gst_caps_from_string (text);
+    g_autoptr (GstBuffer) buffer = cases[i].buffer;
+    V4l2IoInterlace interlace = { .has_fields = FALSE };
+    gboolean is_second;
+    GstVideoInfo info;
+
+    g_assert_true (gst_video_info_from_caps (&info, caps));
+    g_assert_cmpuint (v4l2io_interlace_read (&interlace, V4L2_PIX_FMT_MPEG2,
+                          &info, cases[i].flags, buffer, &is_second),
+        ==, cases[i].order);
+    g_assert_false (is_second);
+  }
+}
+
+/* Feeds the frames from @first to the highest of @results, which ends with 0.
+ * Frame n has the PTS 10 * n. */
+static void
+assert_dts (V4l2IoDts *dts, guint b_frames, guint first, const guint *results,
+    const gchar *expected)
+{
+  g_autoptr (GString) found = g_string_new (NULL);
+
+  v4l2io_dts_restart (dts, b_frames, 10);
+  for (; *results; results++) {
+    for (; first <= *results; first++)
+      v4l2io_dts_add (dts, 10ull * first);
+    g_string_append_printf (
+        found, " %u", (guint) v4l2io_dts_next (dts, 10ull * *results));
+  }
+  g_assert_cmpstr (found->str + 1, ==, expected);
+}
+
+static void
+test_dts (void)
+{
+  V4l2IoDts dts = { .count = 0 };
+
+  assert_dts (&dts, 2, 5, (guint[]){ 5, 8, 6, 7, 0 }, "30 40 50 60");
+  /* A restart, and then one with a pyramid. */
+  assert_dts (&dts, 2, 9, (guint[]){ 9, 11, 10, 0 }, "70 80 90");
+  assert_dts (
+      &dts, 3, 12, (guint[]){ 12, 16, 14, 13, 15, 0 }, "99 106 113 120 130");
+  assert_dts (&dts, 0, 17, (guint[]){ 17, 18, 0 }, "170 180");
+  assert_dts (&dts, 1, 19, (guint[]){ 19, 21, 20, 0 }, "185 190 200");
+  /* The device skips frames. */
+  assert_dts (&dts, 1, 22, (guint[]){ 22, 30, 29, 0 }, "210 280 290");
+  g_assert_true (v4l2io_dts_can_add (&dts, 310));
+  g_assert_false (v4l2io_dts_can_add (&dts, 0));
+}
+
 void
 add_coded_tests (void)
 {
@@ -133,5 +252,8 @@ add_coded_tests (void)
   g_test_add_func ("/coded/levels", test_levels);
   g_test_add_func ("/coded/level-for-bitrate", test_level_for_bitrate);
   g_test_add_func ("/coded/parameter-sets", test_parameter_sets);
+  g_test_add_func ("/coded/inserted-sets", test_inserted_sets);
+  g_test_add_func ("/coded/interlace", test_interlace);
+  g_test_add_func ("/coded/dts", test_dts);
   g_test_add_func ("/coded/captions", test_captions);
 }

@@ -3,6 +3,7 @@
  */
 #include <gst/video/video.h>
 
+#include "m2m/interlace.h"
 #include "model.h"
 #include "unit.h"
 #include "writer.h"
@@ -81,10 +82,10 @@ static const Case cases[] = {
   { "marking/forget-all", REFERENCES, DIRECT (4), "D0,k P1 P2,m=5 P1", "2" },
   { "marking/absent-picture", REFERENCES, DIRECT (2),
       "D0 P1,m=1.9.2.3 P2,m=1.9 P3", "1 2" },
-  { "marking/gap", REFERENCES, GAPS (4, 2), "D0 P1 P4", "0 1 x x" },
-  { "marking/long-gap", REFERENCES, GAPS (2, 0), "D0:0 P12:2", "x x" },
+  { "marking/gap", REFERENCES, GAPS (4, 2), "D0 P1 P4", "1 1 0 1" },
+  { "marking/long-gap", REFERENCES, GAPS (2, 0), "D0:0 P12:2", "0 0" },
   { "marking/gap-before-no-reference", REFERENCES, GAPS (4, 2), "D0 p3 P3",
-      "0 x x" },
+      "0 0 0" },
   { "marking/first-field", REFERENCES, FIELDS (2), TWO_PAIRS " P2:8t P2:9b",
       "2 4t" },
   { "marking/one-field", REFERENCES, FIELDS (3), TWO_PAIRS " P2:8t,m=1.3 P2:9b",
@@ -103,7 +104,7 @@ static const Case cases[] = {
   { "lists/modified-across-wrap", LISTS, DIRECT (4),
       TO_FIFTEEN " P0 P1,l=0.2.1.1", "14 16 15 13" },
   { "lists/absent-picture", LISTS, DIRECT (4), "D0 P1 P2,l=0.5", "- 1 0 -" },
-  { "lists/gap", LISTS, GAPS (4, 2), "D0 P1 P4,l=0.2", "1 x x 0" },
+  { "lists/gap", LISTS, GAPS (4, 2), "D0 P1 P4,l=0.2", "1 1 1 0" },
   { "lists/b", LISTS, PLAIN (4), "D0:0 P1:16 B2:8 B3:4 b4:6",
       "3 0 2 1 | 2 1 3 0" },
   { "lists/b-told-apart", LISTS, PLAIN (4), "D0:0 P1:2 b2:4,n=2", "1 0 | 0 1" },
@@ -167,6 +168,30 @@ static const Case cases[] = {
   { "hold/cut-short", HOLDS, DIRECT (1), "D0 P1,s=3,x", ".hf" },
 };
 
+/* With on-corrupt=flag. */
+static const Case concealed[] = {
+  { "lost-reference", SHOWN, DIRECT (2), "D0 P1 P3 P4 D0", "0 1 2 3 4 /" },
+  { "first-after-loss", KINDS, DIRECT (2), "D0 P1 P3 P4 D0", "K . .l . K" },
+  { "substitute", LISTS, DIRECT (3), "D0 P1 P3,n=3", "1 1 0" },
+  { "only-reference", REFERENCES, DIRECT (1), "D0 P1 P5", "1" },
+  { "no-b-frame-stands-in", REFERENCES, PLAIN (2), "D0:0 P1:4 b2:2 P3:12",
+      "1 1" },
+  { "absent-picture", LISTS, DIRECT (2), "D0 P1 P3,n=3,l=0.5", "1 1 1" },
+  { "b-lists", LISTS, PLAIN (4), "D0:0 P1:8 b3:12,n=3", "1 1 0 | 1 1 0" },
+  { "fields", LISTS, FIELDS (2), TWO_PAIRS " P3:12t", "2t 2b 2t 2b" },
+  { "order", SHOWN, STATED (4, 2), "D0:0 P1:8 b3:2 b3:6 P3:16",
+      "- - 0 2 3 /1,4" },
+  { "lost-idr", SHOWN, STATED (2, 1), "D0:0 P1:8 P2:16 P3:24 P1:4 P2:8",
+      "- 0 1 2 3 4 /5" },
+  { "unreadable", SHOWN, DIRECT (1), "D0 P1,x P2", "0 d 2 /" },
+  { "broken-slice", SHOWN, DIRECT (1), "D0 P1,s=3,x P2", "0 1! 2 /" },
+  { "after-broken-slice", KINDS, DIRECT (1), "D0 P1,s=3,x P2 p3,s=2,x P3",
+      "K . .l . ." },
+  { "allowed-gap", KINDS, GAPS (2, 2), "D0 P2 P3,x P4", "K . .l" },
+  { "nothing-to-predict-from", SHOWN, DIRECT (1), "D0,x P1 P2 D0",
+      "d d d 3 /" },
+};
+
 static void
 feed (Model *model, const Coding *coding, const gchar *script)
 {
@@ -180,16 +205,121 @@ feed (Model *model, const Coding *coding, const gchar *script)
 }
 
 static void
-test_case (gconstpointer data)
+run_case (const Case *test, gboolean conceals)
 {
-  const Case *test = data;
   g_autoptr (Model) model = model_new (TRUE);
   GString *texts[] = { model->counts, model->references, model->lists,
     model->shown, model->holds, model->kinds };
 
+  v4l2io_h264_reader_set_options (
+      model->reader, V4L2IO_COMPLIANCE_AUTO, conceals);
   feed (model, &test->coding, test->script);
   model_drain (model);
   g_assert_cmpstr (texts[test->aspect]->str, ==, test->expected);
+}
+
+static void
+test_case (gconstpointer data)
+{
+  run_case (data, FALSE);
+}
+
+static void
+test_concealed (gconstpointer data)
+{
+  run_case (data, TRUE);
+}
+
+static void
+test_concealed_refusal (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+
+  v4l2io_h264_reader_set_options (model->reader, V4L2IO_COMPLIANCE_AUTO, TRUE);
+  model->refuse_at = 2;
+  feed (model, &(Coding) DIRECT (1), "D0 P1 P2");
+  g_assert_cmpstr (model->shown->str, ==, "0 d 2");
+  g_assert_cmpstr (model->references->str, ==, "0");
+}
+
+static void
+test_lost_first_slice (void)
+{
+  g_autoptr (GPtrArray) units =
+      write_h264 (&(Coding) DIRECT (1), "D0 P1,s=2 P2");
+  GByteArray *cut = units->pdata[1];
+  const guint8 *second = memmem (cut->data + 1, cut->len - 1, "\0\0\0\1", 4);
+
+  g_byte_array_remove_range (cut, 0, second - cut->data);
+  for (gboolean conceals = FALSE; conceals <= TRUE; conceals++) {
+    g_autoptr (Model) model = model_new (FALSE);
+
+    v4l2io_h264_reader_set_options (
+        model->reader, V4L2IO_COMPLIANCE_AUTO, conceals);
+    for (guint i = 0; i < units->len; i++) {
+      const GByteArray *unit = units->pdata[i];
+
+      model_feed (model, unit->data, unit->len);
+    }
+    g_assert_cmpstr (model->shown->str, ==, conceals ? "0 1! 2" : "0 d d");
+  }
+}
+
+#define CAMERA "D0:0 P1:2 P2:4 D0:0 P1:2"
+#define PYRAMID "D0:0 P1:8 B2:4 b3:2 b3:6 P3:16 B4:12 b5:10 b5:14"
+
+static void
+test_compliance (void)
+{
+  static const struct
+  {
+    V4l2IoCompliance compliance;
+    Coding coding;
+    const gchar *script, *shown;
+    guint delay;
+  } streams[] = {
+    { V4L2IO_COMPLIANCE_STRICT, { .references = 1, .profile = 66 }, CAMERA,
+        "- - - 0,1,2 -", 16 },
+    { V4L2IO_COMPLIANCE_STRICT, STATED (1, 0), CAMERA, "0 1 2 3 4", 0 },
+    { V4L2IO_COMPLIANCE_NORMAL, { .references = 1, .profile = 66 }, CAMERA,
+        "0 1 2 3 4", 0 },
+    { V4L2IO_COMPLIANCE_NORMAL, PLAIN (1), CAMERA, "- - - 0,1,2 -", 3 },
+    { V4L2IO_COMPLIANCE_NORMAL, PLAIN (4), PYRAMID, "- - - 0,3 2,4 - - 1,7 6,8",
+        3 },
+    { V4L2IO_COMPLIANCE_FLEXIBLE, PLAIN (1), CAMERA, "0 1 2 3 4", 0 },
+    { V4L2IO_COMPLIANCE_FLEXIBLE, STATED (1, 3), CAMERA, "0 1 2 3 4", 0 },
+    { V4L2IO_COMPLIANCE_FLEXIBLE, PLAIN (1), "D0:0 P1:4 P2:8 P3:12", "0 - 1 2",
+        1 },
+    { V4L2IO_COMPLIANCE_FLEXIBLE, FIELDS (2), TWO_PAIRS, "- 0e - 2e", 0 },
+    { V4L2IO_COMPLIANCE_FLEXIBLE, PLAIN (4), PYRAMID,
+        "0 - - 3,2 4,1 - - 7,6 8,5", 2 },
+    /* The order is wrong once. */
+    { V4L2IO_COMPLIANCE_FLEXIBLE, PLAIN (2), "D0:0 P1:2 b2:1 P2:4 b3:3",
+        "0 1 2 - 4,3", 1 },
+  };
+
+  for (guint i = 0; i < G_N_ELEMENTS (streams); i++) {
+    g_autoptr (Model) model = model_new (TRUE);
+
+    v4l2io_h264_reader_set_options (
+        model->reader, streams[i].compliance, FALSE);
+    feed (model, &streams[i].coding, streams[i].script);
+    g_assert_cmpstr (model->shown->str, ==, streams[i].shown);
+    g_assert_cmpuint (
+        v4l2io_h264_reader_delay (model->reader), ==, streams[i].delay);
+  }
+}
+
+static void
+test_compliance_changes (void)
+{
+  g_autoptr (Model) model = model_new (TRUE);
+
+  feed (model, &(Coding) PLAIN (1), "D0:0 P1:2");
+  v4l2io_h264_reader_set_options (
+      model->reader, V4L2IO_COMPLIANCE_FLEXIBLE, FALSE);
+  feed (model, &(Coding) PLAIN (1), "P2:4 D0:0 P1:2");
+  g_assert_cmpstr (model->shown->str, ==, "- - - 0,1,2,3 4");
 }
 
 static void
@@ -377,6 +507,49 @@ test_buffer_size (void)
   }
 }
 
+/* For each access unit of a stateful decoder: t or b for the first field, or p;
+ * and + for a second field. */
+static void
+test_interlace (void)
+{
+  static const struct
+  {
+    Coding coding;
+    const gchar *script, *expected;
+  } streams[] = {
+    { PLAIN (1), "D0:0 P1:2", "pp" },
+    { FIELDS (2), TWO_PAIRS " b2:2b b2:3t b2:6b P2:8", "tt+tt+bb+bp" },
+    { FIELDS (2), "D0:0t P1:4b P2:8b", "tbb" },
+    { { .references = 1, .order_type = 1, .is_interlaced = TRUE }, "D0b P0t",
+        "bb+" },
+  };
+  GstVideoInfo info;
+
+  gst_video_info_init (&info);
+  for (guint i = 0; i < G_N_ELEMENTS (streams); i++) {
+    g_autoptr (GPtrArray) units =
+        write_h264 (&streams[i].coding, streams[i].script);
+    g_autoptr (GString) found = g_string_new (NULL);
+    V4l2IoInterlace interlace = { .has_fields = FALSE };
+
+    for (guint k = 0; k < units->len; k++) {
+      GByteArray *unit = units->pdata[k];
+      g_autoptr (GstBuffer) buffer = gst_buffer_new_wrapped_full (
+          0, unit->data, unit->len, 0, unit->len, NULL, NULL);
+      gboolean is_second;
+      guint32 order = v4l2io_interlace_read (
+          &interlace, V4L2_PIX_FMT_H264, &info, 0, buffer, &is_second);
+
+      g_string_append_printf (found, "%s%s",
+          order == V4L2_FIELD_NONE                ? "p"
+              : order == V4L2_FIELD_INTERLACED_TB ? "t"
+                                                  : "b",
+          is_second ? "+" : "");
+    }
+    g_assert_cmpstr (found->str, ==, streams[i].expected);
+  }
+}
+
 void
 add_h264_tests (void)
 {
@@ -385,6 +558,17 @@ add_h264_tests (void)
 
     g_test_add_data_func (path, &cases[i], test_case);
   }
+  for (guint i = 0; i < G_N_ELEMENTS (concealed); i++) {
+    g_autofree gchar *path =
+        g_strconcat ("/h264/concealed/", concealed[i].name, NULL);
+
+    g_test_add_data_func (path, &concealed[i], test_concealed);
+  }
+  g_test_add_func ("/h264/concealed/refusal", test_concealed_refusal);
+  g_test_add_func ("/h264/concealed/first-slice", test_lost_first_slice);
+  g_test_add_func ("/h264/output/compliance", test_compliance);
+  g_test_add_func ("/h264/output/compliance-changes", test_compliance_changes);
+  g_test_add_func ("/h264/interlace", test_interlace);
   g_test_add_func ("/h264/hold/whole-frames", test_whole_frames);
   g_test_add_func (
       "/h264/hold/pictures-in-one-buffer", test_pictures_in_one_buffer);

@@ -106,12 +106,17 @@ v4l2io_h264_describe_references (
 
   picture->top_field_order_cnt = v4l2io_h264_dpb_current (dpb)->field_poc[0];
   picture->bottom_field_order_cnt = v4l2io_h264_dpb_current (dpb)->field_poc[1];
-  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
-    if (!v4l2io_h264_reference_fields (frame))
-      continue;
-    frame->dpb_index = count;
-    describe_reference (
-        &picture->dpb[count++], dpb, frame, v4l2io_h264_fields_of (picture));
+  /* cedrus keeps one POC for each buffer, that of its last entry. So the
+   * substitutes come first. */
+  for (guint pass = 0; pass < 2; pass++) {
+    V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
+      if (!v4l2io_h264_reference_fields (frame) || !frame->surface ||
+          frame->is_substitute != (pass == 0))
+        continue;
+      frame->dpb_index = count;
+      describe_reference (
+          &picture->dpb[count++], dpb, frame, v4l2io_h264_fields_of (picture));
+    }
   }
 }
 

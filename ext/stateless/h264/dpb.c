@@ -26,10 +26,9 @@ frame_poc (const V4l2IoH264Frame *frame)
   return v4l2io_h264_poc (frame->fields, frame->field_poc);
 }
 
-/* The bumping process of C.4.5.3, on the first @count frames: outputs the one
- * with the lowest POC. FALSE if none needs output. */
-static gboolean
-bump (V4l2IoH264Dpb *dpb, guint count)
+/* Of the first @count frames, the one with the lowest POC that needs output. */
+static V4l2IoH264Frame *
+find_next (V4l2IoH264Dpb *dpb, guint count)
 {
   V4l2IoH264Frame *next = NULL;
 
@@ -38,6 +37,15 @@ bump (V4l2IoH264Dpb *dpb, guint count)
     if (frame->needs_output && (!next || frame_poc (frame) < frame_poc (next)))
       next = frame;
   }
+  return next;
+}
+
+/* The bumping process of C.4.5.3: outputs that frame. FALSE if it is none. */
+static gboolean
+bump (V4l2IoH264Dpb *dpb, guint count)
+{
+  V4l2IoH264Frame *next = find_next (dpb, count);
+
   if (!next)
     return FALSE;
 
@@ -48,6 +56,26 @@ bump (V4l2IoH264Dpb *dpb, guint count)
   return TRUE;
 }
 
+/* The last frame that has a surface releases it. */
+static void
+release_surface (V4l2IoH264Dpb *dpb, V4l2IoH264Frame *frame)
+{
+  V4l2IoSurface *surface = g_steal_pointer (&frame->surface);
+
+  V4L2IO_H264_FOR_EACH_FRAME (other, dpb) {
+    if (other->surface == surface)
+      return;
+  }
+  if (surface)
+    dpb->callbacks->release (dpb->data, surface);
+}
+
+static gboolean
+is_used (const V4l2IoH264Frame *frame)
+{
+  return frame->needs_output || v4l2io_h264_reference_fields (frame);
+}
+
 /* Removes the frames that are neither references nor waiting for output.
  * Returns how many are waiting. */
 static guint
@@ -55,17 +83,97 @@ drop_unused (V4l2IoH264Dpb *dpb)
 {
   guint kept = 0, waiting = 0;
 
-  for (guint i = 0; i < dpb->count; i++) {
-    const V4l2IoH264Frame *frame = &dpb->frames[i];
-
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
+    if (!is_used (frame))
+      release_surface (dpb, frame);
+  }
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
     waiting += frame->needs_output;
-    if (frame->needs_output || v4l2io_h264_reference_fields (frame))
-      dpb->frames[kept++] = *frame;
-    else if (frame->surface)
-      dpb->callbacks->release (dpb->data, frame->surface);
+    if (!is_used (frame))
+      continue;
+    if (frame != &dpb->frames[kept])
+      dpb->frames[kept] = *frame;
+    kept++;
   }
   dpb->count = kept;
   return waiting;
+}
+
+/* For a timestamp that names no buffer, hantro, rkvdec and tegra-vde predict
+ * from the picture that they are writing. So the latest reference picture
+ * stands in. The marking of @frame may just have ended its use. */
+static void
+find_substitute (V4l2IoH264Dpb *dpb, V4l2IoH264Frame *frame)
+{
+  const V4l2IoH264Frame *found = NULL;
+
+  for (const V4l2IoH264Frame *other = dpb->frames; other < frame; other++) {
+    if (other->surface &&
+        (!found || v4l2io_h264_reference_fields (other) ||
+            !v4l2io_h264_reference_fields (found)))
+      found = other;
+  }
+  if (!found)
+    return;
+  frame->surface = found->surface;
+  frame->timestamp = found->timestamp;
+  frame->is_substitute = TRUE;
+}
+
+/* Whether @next may be output now, after the @current frame, although the SPS
+ * allows a later frame to precede it. */
+static gboolean
+seems_due (const V4l2IoH264Dpb *dpb, const V4l2IoH264Frame *next,
+    const V4l2IoH264Frame *current)
+{
+  gint64 poc = frame_poc (next);
+
+  /* Consecutive non-reference pictures are in order (7.4.1.2.2), and encoders
+   * put no reference picture before one that they have coded already. */
+  if (!v4l2io_h264_reference_fields (current) && poc <= frame_poc (current))
+    return TRUE;
+  if (dpb->sequence->early != V4L2IO_H264_EARLY_ALL)
+    return FALSE;
+  /* Most encoders count 2 a frame, and code nothing before an IDR picture. */
+  if (!dpb->has_output)
+    return dpb->extra_reorder == 0;
+  return poc - dpb->last_output_poc <= (dpb->extra_reorder ? 1 : 2);
+}
+
+/* A frame that follows all that wait begins the next group of B frames. */
+static gboolean
+follows_all (V4l2IoH264Dpb *dpb, const V4l2IoH264Frame *current)
+{
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
+    if (frame->needs_output && frame_poc (frame) > frame_poc (current))
+      return FALSE;
+  }
+  return TRUE;
+}
+
+static void
+output_early (V4l2IoH264Dpb *dpb, const V4l2IoH264Frame *current)
+{
+  const V4l2IoH264Frame *next;
+
+  if (dpb->sequence->early == V4L2IO_H264_EARLY_ALL &&
+      dpb->extra_reorder <= 1 && follows_all (dpb, current)) {
+    while (bump (dpb, dpb->count - 1))
+      continue;
+  }
+  while ((next = find_next (dpb, dpb->count)) && seems_due (dpb, next, current))
+    bump (dpb, dpb->count);
+}
+
+/* For a current frame that precedes one which has been output. After a loss,
+ * the POCs have restarted at an IDR picture that never came. */
+static void
+handle_late_frame (V4l2IoH264Dpb *dpb)
+{
+  if (dpb->has_loss)
+    v4l2io_h264_dpb_output_all (dpb, 1);
+  else if (dpb->extra_reorder < V4L2IO_H264_MAX_FRAMES)
+    dpb->extra_reorder++;
 }
 
 /* The marking leaves no more references than the DPB holds, so bumping always
@@ -73,17 +181,36 @@ drop_unused (V4l2IoH264Dpb *dpb)
 void
 v4l2io_h264_dpb_finish (V4l2IoH264Dpb *dpb)
 {
-  const V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (dpb);
+  V4l2IoH264Frame *frame = v4l2io_h264_dpb_current (dpb);
+  guint waiting;
 
-  if (frame->needs_output && dpb->has_output &&
-      frame_poc (frame) < dpb->last_output_poc &&
-      dpb->extra_reorder < V4L2IO_H264_MAX_FRAMES)
-    dpb->extra_reorder++;
+  if (!frame->surface && v4l2io_h264_reference_fields (frame))
+    find_substitute (dpb, frame);
+  if (frame->needs_output) {
+    if (dpb->has_output && frame_poc (frame) < dpb->last_output_poc)
+      handle_late_frame (dpb);
+    dpb->has_loss = FALSE;
+    if (dpb->sequence->early != V4L2IO_H264_EARLY_NONE)
+      output_early (dpb, frame);
+  }
 
   guint reorder = dpb->sequence->reorder + dpb->extra_reorder;
-  while ((drop_unused (dpb) > reorder || dpb->count > dpb->sequence->frames) &&
+  while (((waiting = drop_unused (dpb)) > reorder ||
+             dpb->count > dpb->sequence->frames) &&
       bump (dpb, dpb->count))
     continue;
+  dpb->most_waiting = MAX (dpb->most_waiting, waiting);
+}
+
+gboolean
+v4l2io_h264_dpb_has_reference (const V4l2IoH264Dpb *dpb)
+{
+  for (guint i = 0; i < dpb->count; i++) {
+    if (dpb->frames[i].surface &&
+        v4l2io_h264_reference_fields (&dpb->frames[i]))
+      return TRUE;
+  }
+  return FALSE;
 }
 
 void
@@ -97,12 +224,10 @@ v4l2io_h264_dpb_output_all (V4l2IoH264Dpb *dpb, guint except)
 void
 v4l2io_h264_dpb_clear (V4l2IoH264Dpb *dpb)
 {
-  for (guint i = 0; i < dpb->count; i++) {
-    if (dpb->frames[i].surface)
-      dpb->callbacks->release (dpb->data, dpb->frames[i].surface);
-  }
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb)
+    release_surface (dpb, frame);
   dpb->count = 0;
-  dpb->has_output = FALSE;
+  dpb->has_output = dpb->has_loss = dpb->has_had_loss = FALSE;
 }
 
 gint
@@ -444,11 +569,30 @@ resize (List *list, guint last)
 }
 
 static void
+fill_empty_entries (List *list, V4l2IoH264Dpb *dpb, guint fields)
+{
+  Reference first = { NULL, 0 };
+
+  for (guint i = 0; i < list->count && !first.frame; i++)
+    first = list->items[i];
+  /* The modifications may have replaced every entry. */
+  V4L2IO_H264_FOR_EACH_FRAME (frame, dpb) {
+    if (!first.frame &&
+        (v4l2io_h264_reference_fields (frame) & fields) == fields)
+      first = (Reference){ frame, fields };
+  }
+  for (guint i = 0; i < list->count; i++) {
+    if (!list->items[i].frame)
+      list->items[i] = first;
+  }
+}
+
+static void
 store (const List *list, struct v4l2_h264_reference *places)
 {
   memset (places, 0xff, V4L2_H264_REF_LIST_LEN * sizeof *places);
   for (guint i = 0; i < list->count; i++) {
-    if (list->items[i].frame)
+    if (list->items[i].frame && list->items[i].frame->surface)
       places[i] = (struct v4l2_h264_reference){ list->items[i].fields,
         list->items[i].frame->dpb_index };
   }
@@ -482,6 +626,8 @@ v4l2io_h264_dpb_make_lists (V4l2IoH264Dpb *dpb, guint fields,
         header->ref_pic_list_modification_l0,
         header->n_ref_pic_list_modification_l0);
   }
+  for (guint i = 0; dpb->has_had_loss && i < n_lists; i++)
+    fill_empty_entries (&lists[i], dpb, fields);
   store (&lists[0], slice->ref_pic_list0);
   store (&lists[1], slice->ref_pic_list1);
 }

@@ -9,8 +9,11 @@
 /* A set of fields is made of V4L2_H264_TOP_FIELD_REF and BOTTOM_FIELD_REF. */
 typedef struct
 {
-  V4l2IoSurface *surface; /* NULL if it was not decoded */
+  /* A reference frame that was not decoded shares these with an earlier frame,
+   * once it is finished. Any other has no surface. */
+  V4l2IoSurface *surface;
   guint64 timestamp;
+  gboolean is_substitute;
   guint frame_num;
   guint long_term_index;
   gint32 field_poc[2];
@@ -40,6 +43,9 @@ typedef struct
   V4l2IoH264Frame frames[V4L2IO_H264_MAX_FRAMES + 1];
   guint count;
   guint extra_reorder; /* how far the SPS has understated the reordering */
+  guint most_waiting; /* for output, after any frame of the sequence */
+  gboolean has_loss; /* since the last frame that needs output */
+  gboolean has_had_loss; /* since it was cleared */
 
   /*< private >*/
   gboolean has_output;
@@ -55,6 +61,9 @@ V4l2IoH264Frame *v4l2io_h264_dpb_begin (V4l2IoH264Dpb *dpb);
 /* The current frame is complete: outputs the frames that are due, and releases
  * those that are no longer needed. */
 void v4l2io_h264_dpb_finish (V4l2IoH264Dpb *dpb);
+
+/* Whether a reference frame has a picture. */
+gboolean v4l2io_h264_dpb_has_reference (const V4l2IoH264Dpb *dpb);
 
 /* Outputs all waiting frames but the last @except, before the POC is reset. */
 void v4l2io_h264_dpb_output_all (V4l2IoH264Dpb *dpb, guint except);
@@ -86,6 +95,7 @@ gboolean v4l2io_h264_dpb_mark (
     V4l2IoH264Dpb *dpb, guint fields, const GstH264DecRefPicMarking *marking);
 
 /* Fills in both lists of @slice, for these @fields of the current frame. An
- * entry without a picture gets the index 255. */
+ * entry without a picture gets the index 255. After a loss a slice may use it,
+ * so it gets the list's first picture. */
 void v4l2io_h264_dpb_make_lists (V4l2IoH264Dpb *dpb, guint fields,
     const GstH264SliceHdr *header, struct v4l2_ctrl_h264_slice_params *slice);

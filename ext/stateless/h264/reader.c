@@ -14,6 +14,8 @@ struct _V4l2IoH264Reader
 {
   const V4l2IoH264Client *client;
   gpointer data;
+  V4l2IoCompliance compliance, next_compliance;
+  gboolean conceals;
   V4l2IoH264Parser parser;
   V4l2IoH264Sequence sequence; /* the active one */
   V4l2IoH264Sequence next_sequence; /* from the SPS of the latest picture */
@@ -27,8 +29,10 @@ struct _V4l2IoH264Reader
   gboolean per_slice;
   guint64 timestamp; /* of the newest frame */
   guint reference_frame_num; /* PrevRefFrameNum */
+  gboolean has_lost_reference; /* since the last picture that was decoded */
 
   gboolean has_frame; /* the current one is not complete */
+  gboolean is_concealed; /* it lacks slices */
   gboolean has_picture; /* slices may follow */
   gboolean is_skipping; /* the slices of that picture */
   GstH264DecRefPicMarking marking; /* of that picture */
@@ -61,7 +65,8 @@ finish_frame (V4l2IoH264Reader *reader, gboolean is_damaged)
   if (frame->fields != FRAME)
     frame->buffer_flags |= GST_VIDEO_BUFFER_FLAG_ONEFIELD;
   if (frame->surface)
-    reader->client->end_surface (reader->data, frame->surface, is_damaged);
+    reader->client->end_surface (
+        reader->data, frame->surface, is_damaged || reader->is_concealed);
   reader->has_frame = FALSE;
   v4l2io_h264_dpb_finish (&reader->dpb);
 }
@@ -76,8 +81,20 @@ end_sequence (V4l2IoH264Reader *reader, gboolean is_damaged)
   reader->recovery.is_after_damage |= is_damaged;
 }
 
-/* Drops the current frame. Unless the damage is in a non-reference picture,
- * frames are then dropped up to the next recovery point. */
+/* Decoding goes on if there is a picture to predict from. Otherwise frames are
+ * dropped up to the next recovery point. */
+static void
+lose_reference (V4l2IoH264Reader *reader)
+{
+  if (reader->conceals && v4l2io_h264_dpb_has_reference (&reader->dpb)) {
+    reader->has_lost_reference = TRUE;
+    reader->dpb.has_loss = reader->dpb.has_had_loss = TRUE;
+  } else {
+    end_sequence (reader, TRUE);
+  }
+}
+
+/* Drops the current frame. */
 static void
 handle_damage (V4l2IoH264Reader *reader, gboolean is_non_reference)
 {
@@ -86,10 +103,19 @@ handle_damage (V4l2IoH264Reader *reader, gboolean is_non_reference)
     is_non_reference = FALSE;
   raise_status (reader, V4L2IO_STATUS_DAMAGED);
   reader->is_skipping = TRUE;
-  if (is_non_reference)
-    finish_frame (reader, TRUE);
+  finish_frame (reader, TRUE);
+  if (!is_non_reference)
+    lose_reference (reader);
+}
+
+/* For a NAL unit that cannot be read. The slices around it can be. */
+static void
+handle_broken_unit (V4l2IoH264Reader *reader, gboolean is_non_reference)
+{
+  if (reader->conceals && reader->has_picture && !reader->is_skipping)
+    reader->is_concealed = TRUE;
   else
-    end_sequence (reader, TRUE);
+    handle_damage (reader, is_non_reference);
 }
 
 static V4l2IoH264Frame *
@@ -103,20 +129,27 @@ begin_frame (V4l2IoH264Reader *reader, guint frame_num)
   return frame;
 }
 
-/* 8.2.5.2. Only the last frames of a long gap would stay in the buffer. */
+/* 8.2.5.2. Only the last frames of a long gap would stay in the buffer. Unlike
+ * those of an intended gap, lost frames have a place in the lists of B slices:
+ * they are taken to follow the last reference picture. */
 static void
 fill_gap (V4l2IoH264Reader *reader, guint frame_num, guint missing)
 {
   static const GstH264DecRefPicMarking sliding;
   const struct v4l2_ctrl_h264_sps *sps = &reader->sequence.sps;
+  guint count = MIN (missing, V4L2IO_H264_MAX_FRAMES);
 
-  for (guint i = MIN (missing, V4L2IO_H264_MAX_FRAMES); i > 0; i--) {
+  for (guint i = count; i > 0; i--) {
     struct v4l2_ctrl_h264_decode_params picture = { .nal_ref_idc = 1,
       .frame_num = (frame_num - i) % v4l2io_h264_max_frame_num (sps) };
     V4l2IoH264Frame *frame = begin_frame (reader, picture.frame_num);
 
     if (sps->pic_order_cnt_type != 0) {
       v4l2io_h264_poc_derive (&reader->poc, sps, &picture, frame->field_poc);
+      frame->fields = FRAME;
+    } else if (reader->has_lost_reference) {
+      frame->field_poc[0] = frame->field_poc[1] =
+          (gint32) (reader->poc.msb + reader->poc.lsb + 2 * (count - i + 1));
       frame->fields = FRAME;
     }
     v4l2io_h264_dpb_mark (&reader->dpb, FRAME, &sliding);
@@ -134,11 +167,12 @@ check_frame_num (V4l2IoH264Reader *reader, guint frame_num)
   guint step = (frame_num - reader->reference_frame_num) %
       v4l2io_h264_max_frame_num (sps);
 
-  if (step > 1 &&
-      (sps->flags & V4L2_H264_SPS_FLAG_GAPS_IN_FRAME_NUM_VALUE_ALLOWED))
+  if (step <= 1)
+    return;
+  if (!(sps->flags & V4L2_H264_SPS_FLAG_GAPS_IN_FRAME_NUM_VALUE_ALLOWED))
+    lose_reference (reader);
+  if (reader->recovery.has_started)
     fill_gap (reader, frame_num, step - 1);
-  else if (step > 1)
-    end_sequence (reader, TRUE);
 }
 
 static GstFlowReturn
@@ -151,6 +185,7 @@ start_sequence (V4l2IoH264Reader *reader, guint frame_num)
   reader->controls.has_new_parameters = TRUE;
   reader->poc = (V4l2IoH264PocState){ 0 };
   reader->reference_frame_num = frame_num;
+  reader->has_lost_reference = FALSE;
 
   GstFlowReturn flow =
       reader->client->start (reader->data, sequence, &reader->per_slice);
@@ -194,6 +229,7 @@ begin_first_picture (V4l2IoH264Reader *reader, V4l2IoSurfaceFlags flags)
   V4l2IoH264Frame *frame = begin_frame (reader, picture->frame_num);
 
   reader->has_frame = TRUE;
+  reader->is_concealed = FALSE;
   frame->fields = v4l2io_h264_fields_of (picture);
   frame->is_field_coded = frame->fields != FRAME;
   v4l2io_h264_poc_derive (
@@ -207,6 +243,8 @@ begin_first_picture (V4l2IoH264Reader *reader, V4l2IoSurfaceFlags flags)
   if (v4l2io_h264_recovery_classify (&reader->latest_recovery,
           picture->frame_num, poc) != V4L2IO_H264_RECOVERED)
     flags |= V4L2IO_SURFACE_EXPOSED;
+  if (reader->has_lost_reference)
+    flags |= V4L2IO_SURFACE_AFTER_LOSS;
 
   V4l2IoH264FrameState state = v4l2io_h264_recovery_classify (
       &reader->recovery, picture->frame_num, poc);
@@ -265,16 +303,19 @@ is_second_field (V4l2IoH264Reader *reader)
       (!picture->nal_ref_idc || v4l2io_h264_reference_fields (frame));
 }
 
-/* Ends the active sequence if @sps differs. FALSE if @sps is invalid. */
+/* Ends the active sequence if the SPS differs. FALSE if that is invalid. */
 static gboolean
-check_sequence (V4l2IoH264Reader *reader, const GstH264SPS *sps)
+check_sequence (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
 {
-  if (!v4l2io_h264_sequence_read (&reader->next_sequence, sps))
+  if (slice->unit.idr_pic_flag || !reader->recovery.has_started)
+    reader->compliance = reader->next_compliance;
+  if (!v4l2io_h264_sequence_read (&reader->next_sequence,
+          slice->header.pps->sequence, reader->compliance))
     return FALSE;
   if (memcmp (&reader->next_sequence, &reader->sequence,
           sizeof reader->next_sequence) != 0) {
     end_sequence (reader, FALSE);
-    reader->dpb.extra_reorder = 0;
+    reader->dpb.extra_reorder = reader->dpb.most_waiting = 0;
   }
   return TRUE;
 }
@@ -289,7 +330,7 @@ begin_picture (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
   reader->marking = slice->header.dec_ref_pic_marking;
   reader->has_picture = TRUE;
   reader->is_skipping = FALSE;
-  if (!check_sequence (reader, slice->header.pps->sequence))
+  if (!check_sequence (reader, slice))
     return V4L2IO_FLOW_REFUSED;
 
   if (is_second_field (reader)) {
@@ -370,6 +411,11 @@ end_picture (V4l2IoH264Reader *reader)
     raise_status (reader, reader->frame_status);
     if (reader->controls.picture.nal_ref_idc)
       mark_picture (reader);
+    /* The task may be done with this surface before it is ended. */
+    if (frame->surface && reader->frame_status != V4L2IO_STATUS_EMPTY)
+      reader->has_lost_reference = FALSE;
+    if (reader->is_concealed && reader->controls.picture.nal_ref_idc)
+      reader->has_lost_reference = TRUE;
     if (frame->fields == FRAME)
       finish_frame (reader, FALSE);
   }
@@ -377,22 +423,27 @@ end_picture (V4l2IoH264Reader *reader)
   return flow;
 }
 
-/* Only Baseline allows arbitrary slice order. Slice groups are refused, since
- * the V4L2 controls cannot describe them. */
+/* Only Baseline allows arbitrary slice order. */
 static gboolean
-is_decodable (const V4l2IoH264Reader *reader, const GstH264SliceHdr *header,
-    gboolean is_first)
+lacks_first_slice (const V4l2IoH264Reader *reader, const GstH264SliceHdr *first)
+{
+  const struct v4l2_ctrl_h264_sps *sps = &reader->sequence.sps;
+
+  return first->first_mb_in_slice != 0 &&
+      (sps->profile_idc != GST_H264_PROFILE_BASELINE ||
+          (sps->constraint_set_flags & V4L2_H264_SPS_CONSTRAINT_SET1_FLAG));
+}
+
+/* Slice groups are refused, since the V4L2 controls cannot describe them. */
+static gboolean
+is_decodable (const V4l2IoH264Reader *reader, const GstH264SliceHdr *header)
 {
   const V4l2IoH264Sequence *sequence = &reader->sequence;
-  gboolean is_ordered =
-      sequence->sps.profile_idc != GST_H264_PROFILE_BASELINE ||
-      (sequence->sps.constraint_set_flags & V4L2_H264_SPS_CONSTRAINT_SET1_FLAG);
 
   return header->pps->num_slice_groups_minus1 == 0 &&
       header->pps->sequence->id == sequence->sps.seq_parameter_set_id &&
       header->first_mb_in_slice <
-      sequence->size.width / 16 * (sequence->size.height / 16) &&
-      !(is_first && is_ordered && header->first_mb_in_slice != 0);
+      sequence->size.width / 16 * (sequence->size.height / 16);
 }
 
 /* A slice's request is queued with the next slice or at the end of the picture,
@@ -411,7 +462,12 @@ decode_slice (V4l2IoH264Reader *reader, const V4l2IoH264Slice *slice)
   if (flow != GST_FLOW_OK || reader->is_skipping ||
       !v4l2io_h264_dpb_current (&reader->dpb)->surface)
     return flow;
-  if (!is_decodable (reader, &slice->header, is_first))
+  if (is_first && lacks_first_slice (reader, &slice->header)) {
+    if (!reader->conceals)
+      return V4L2IO_FLOW_REFUSED;
+    reader->is_concealed = TRUE;
+  }
+  if (!is_decodable (reader, &slice->header))
     return V4L2IO_FLOW_REFUSED;
 
   if (is_first || reader->per_slice)
@@ -444,7 +500,7 @@ v4l2io_h264_reader_decode (V4l2IoH264Reader *reader, const guint8 *data,
         !reader->recovery.has_started) {
       raise_status (reader, status_without_references (reader));
     } else {
-      handle_damage (reader, found == V4L2IO_H264_BROKEN_NON_REFERENCE);
+      handle_broken_unit (reader, found == V4L2IO_H264_BROKEN_NON_REFERENCE);
     }
   }
 
@@ -456,6 +512,8 @@ v4l2io_h264_reader_decode (V4l2IoH264Reader *reader, const guint8 *data,
 guint
 v4l2io_h264_reader_delay (const V4l2IoH264Reader *reader)
 {
+  if (reader->sequence.early != V4L2IO_H264_EARLY_NONE)
+    return reader->dpb.most_waiting;
   return MIN (reader->sequence.reorder + reader->dpb.extra_reorder,
       reader->sequence.frames);
 }
@@ -473,6 +531,14 @@ v4l2io_h264_reader_flush (V4l2IoH264Reader *reader)
   v4l2io_h264_dpb_clear (&reader->dpb);
   reader->has_frame = FALSE;
   reader->recovery = (V4l2IoH264Recovery){ .has_started = FALSE };
+}
+
+void
+v4l2io_h264_reader_set_options (
+    V4l2IoH264Reader *reader, V4l2IoCompliance compliance, gboolean conceals)
+{
+  reader->next_compliance = compliance;
+  reader->conceals = conceals;
 }
 
 gboolean

@@ -38,12 +38,19 @@ void v4l2io_h264_reader_free (V4l2IoH264Reader *reader);
 gboolean v4l2io_h264_reader_set_record (
     V4l2IoH264Reader *reader, const guint8 *record, gsize size);
 
+/* A change of @compliance takes effect at the next IDR picture. If it
+ * @conceals, decoding goes on after damage, with substitutes for what is lost.
+ */
+void v4l2io_h264_reader_set_options (
+    V4l2IoH264Reader *reader, V4l2IoCompliance compliance, gboolean conceals);
+
 /* Takes a frame, a field or a pair of fields. A corrupt stream is reported in
  * @status; the return value stays GST_FLOW_OK. */
 GstFlowReturn v4l2io_h264_reader_decode (V4l2IoH264Reader *reader,
     const guint8 *data, gsize size, V4l2IoDecodeStatus *status);
 
-/* The reordering delay in frames. It grows if the SPS has understated it. */
+/* The reordering delay in frames. It grows if the SPS has understated it. Where
+ * frames are output early, it is the longest so far. */
 guint v4l2io_h264_reader_delay (const V4l2IoH264Reader *reader);
 
 /* Outputs all waiting frames. The references stay. */

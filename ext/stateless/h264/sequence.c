@@ -77,7 +77,8 @@ max_dpb_mbs (guint level)
  * it has no B slices, and so is taken not to be: cameras omit the restrictions,
  * and would be delayed by a whole DPB. */
 static void
-derive_dpb_size (V4l2IoH264Sequence *sequence, const GstH264SPS *sps)
+derive_dpb_size (V4l2IoH264Sequence *sequence, const GstH264SPS *sps,
+    V4l2IoCompliance compliance)
 {
   const GstH264VUIParams *vui = &sps->vui_parameters;
   guint macroblocks = sequence->size.width / MB * (sequence->size.height / MB);
@@ -92,13 +93,19 @@ derive_dpb_size (V4l2IoH264Sequence *sequence, const GstH264SPS *sps)
       vui->bitstream_restriction_flag) {
     reorder = vui->num_reorder_frames;
     frames = MAX (vui->max_dec_frame_buffering, reorder);
-  } else if (sps->profile_idc == GST_H264_PROFILE_BASELINE) {
+  } else if (sps->profile_idc == GST_H264_PROFILE_BASELINE &&
+      compliance != V4L2IO_COMPLIANCE_STRICT) {
     reorder = 0;
     frames = MIN (frames, sps->num_ref_frames + UNEXPECTED_REORDER);
   }
   frames = MAX (frames, sps->num_ref_frames);
   sequence->frames = CLAMP (frames, 1, V4L2IO_H264_MAX_FRAMES);
   sequence->reorder = MIN (reorder, sequence->frames);
+
+  if (compliance == V4L2IO_COMPLIANCE_FLEXIBLE)
+    sequence->early = V4L2IO_H264_EARLY_ALL;
+  else if (compliance == V4L2IO_COMPLIANCE_NORMAL && reorder == G_MAXUINT)
+    sequence->early = V4L2IO_H264_EARLY_NON_REFERENCE;
 }
 
 static struct v4l2_rect
@@ -141,7 +148,8 @@ read_vui (V4l2IoH264Sequence *sequence, const GstH264VUIParams *vui)
 }
 
 gboolean
-v4l2io_h264_sequence_read (V4l2IoH264Sequence *sequence, const GstH264SPS *sps)
+v4l2io_h264_sequence_read (V4l2IoH264Sequence *sequence, const GstH264SPS *sps,
+    V4l2IoCompliance compliance)
 {
   guint fields = sps->frame_mbs_only_flag ? 1 : 2;
 
@@ -156,7 +164,7 @@ v4l2io_h264_sequence_read (V4l2IoH264Sequence *sequence, const GstH264SPS *sps)
   sequence->size.height =
       (sps->pic_height_in_map_units_minus1 + 1) * MB * fields;
   sequence->visible = visible_part (&sequence->size, sps);
-  derive_dpb_size (sequence, sps);
+  derive_dpb_size (sequence, sps, compliance);
   if (sps->vui_parameters_present_flag)
     read_vui (sequence, &sps->vui_parameters);
   return TRUE;
