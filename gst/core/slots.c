@@ -23,6 +23,7 @@ struct _V4l2IoSlot
   guint32 index;
   SlotState state;
   guint64 last_claim; /* 0 if there was none */
+  guint64 last_qbuf;
 
   /* The driver's memory, or NULL in a slot for imports. The slot has the
    * references, or its cached buffer has, or they are outstanding. */
@@ -46,7 +47,7 @@ struct _V4l2IoSlots
   guint limit;
   atomic_uint dequeues_after_growth; /* it is read without the lock too */
   V4l2IoWaiter *release_waiter;
-  guint64 claims;
+  guint64 claims, qbufs;
   atomic_bool started; /* written by the owner */
   gboolean has_prepared; /* since the last STREAMOFF */
   gboolean refilling; /* a slot that comes back is queued */
@@ -173,6 +174,7 @@ slot_qbuf (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
   }
   if (code == 0)
     slot_set_state (slot, SLOT_DRIVER);
+  slot->last_qbuf = ++slots->qbufs;
   return code;
 }
 
@@ -801,6 +803,42 @@ dequeue_unqueued (
   return 0;
 }
 
+/* At a source change, bcm2835-codec makes DQBUF fail with EPIPE at once, and
+ * QBUF with EINVAL, although it has finished buffers. QUERYBUF finds the first
+ * of those. The driver sets no sequence, and fills them in the order of QBUF.
+ * They cannot be queued again before STREAMOFF. */
+static gboolean
+find_left_over (V4l2IoSlots *slots, gint code, V4l2IoBuffer *vbuf)
+{
+  const V4l2IoSlot *first = NULL;
+
+  if ((code != EPIPE && code != EINVAL) || slots->params.on_demand ||
+      !(slots->allocation.device->caps & V4L2IO_CAP_M2M) ||
+      V4L2_TYPE_IS_OUTPUT (slots->allocation.format.type))
+    return FALSE;
+  for (guint i = 0; i < slots->by_index->len; i++) {
+    const V4l2IoSlot *slot = slot_at (slots, i);
+    V4l2IoBuffer found = { .index = i };
+
+    if (slot && slot->state == SLOT_DRIVER &&
+        v4l2io_querybuf (&slots->allocation, &found, NULL) &&
+        (found.flags & V4L2_BUF_FLAG_DONE) &&
+        (!first ||
+            (found.sequence != vbuf->sequence
+                    ? found.sequence < vbuf->sequence
+                    : slot->last_qbuf < first->last_qbuf))) {
+      first = slot;
+      *vbuf = found;
+    }
+  }
+  if (!first)
+    return FALSE;
+  slots->refilling = FALSE;
+  /* There may be no buffer left to poll for. */
+  v4l2io_waiter_wake (slots->params.waiter);
+  return TRUE;
+}
+
 static gint
 dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
     Held *held)
@@ -809,16 +847,16 @@ dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
 
   *dequeued = (V4l2IoDequeued){ .queued = slots->counts[SLOT_DRIVER],
     .total = total (slots) };
-  *call = "VIDIOC_QBUF";
-  if (slots->fault)
-    return slots->fault;
-
   *call = !slots->allocation.file
       ? "VIDIOC_DQBUF"
       : (V4L2_TYPE_IS_OUTPUT (slots->allocation.format.type) ? "write"
                                                              : "read");
-  gint code = v4l2io_dqbuf (&slots->allocation, &dequeued->vbuf);
-  if (code != 0)
+  if (slots->fault)
+    *call = "VIDIOC_QBUF";
+
+  gint code = slots->fault ? slots->fault
+                           : v4l2io_dqbuf (&slots->allocation, &dequeued->vbuf);
+  if (code != 0 && !find_left_over (slots, code, &dequeued->vbuf))
     return code;
 
   if (slots->dequeues_after_growth > 0)

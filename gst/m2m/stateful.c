@@ -212,15 +212,19 @@ handle_last_buffer (V4l2IoM2m *m2m)
     stop_capture (m2m, V4L2IO_QUEUE_ALLOCATED);
 }
 
-/* A V4l2IoShortageFunc. */
+/* A V4l2IoShortageFunc. A buffer that is neither queued nor downstream has been
+ * refused, and then no release will help. */
 static guint
 shortage (V4l2IoM2m *m2m)
 {
   V4l2IoQueue *queue = m2m->capture_queue;
 
-  return !queue->spare && v4l2io_capture_is_starved (queue)
-      ? v4l2io_slots_count (queue->slots).outstanding
-      : 0;
+  if (queue->spare || !v4l2io_capture_is_starved (queue))
+    return 0;
+
+  V4l2IoSlotCounts counts = v4l2io_slots_count (queue->slots);
+  return counts.queued + counts.outstanding < counts.total ? 0
+                                                           : counts.outstanding;
 }
 
 /* Readies a decoder's picture for downstream. */
