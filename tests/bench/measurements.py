@@ -14,7 +14,7 @@ FLIP_EXCESS = {"display": 2e6, "two-sinks": 2e6}
 # The clip has four slices a picture.
 REQUESTS = {"h264-slice": 4, "h264-frame": 1}
 # A run in which one of these is zero has measured nothing.
-POSITIVE = {"cpu", "wall", "time", "first", "replug", "search", "return", "memory"}
+POSITIVE = {"cpu", "wall", "time", "first", "replug", "search", "return", "memory", "delay"}
 
 
 def find_fault(work: str, who: str, values: dict[str, float]) -> str | None:

@@ -1,8 +1,9 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Plays a pipeline, and does a job on each frame that reaches the sink "tap".
- * Usage: play idle|touch|first|arrivals|slow|cost|query PIPELINE */
+ * Usage: play idle|touch|first|arrivals|slow|cost|codec|query PIPELINE */
 #include <gst/gst.h>
 #include <stdio.h>
+#include <sys/resource.h>
 #include <unistd.h>
 
 #include "clocks.h"
@@ -89,6 +90,47 @@ cost (G_GNUC_UNUSED GstElement *sink, G_GNUC_UNUSED GstBuffer *buffer)
   }
 }
 
+/* When each frame entered the element "codec". None is reordered. */
+static _Atomic GstClockTime entered[2 * (WARM_UP + COST_FRAMES)];
+
+static GstPadProbeReturn
+on_entry (G_GNUC_UNUSED GstPad *pad, G_GNUC_UNUSED GstPadProbeInfo *info,
+    G_GNUC_UNUSED gpointer data)
+{
+  static guint count;
+
+  if (count < G_N_ELEMENTS (entered))
+    entered[count++] = gst_util_get_timestamp ();
+  return GST_PAD_PROBE_OK;
+}
+
+/* The CPU time and the wake-ups a frame, and its mean time in that element. */
+static void
+codec (G_GNUC_UNUSED GstElement *sink, G_GNUC_UNUSED GstBuffer *buffer)
+{
+  static struct rusage before, after;
+  static long long from;
+  static GstClockTime delay;
+  static guint count;
+
+  if (count >= WARM_UP)
+    delay += gst_util_get_timestamp () - entered[count];
+  if (++count == WARM_UP) {
+    getrusage (RUSAGE_SELF, &before);
+    from = cpu_time ();
+  }
+  if (count == WARM_UP + COST_FRAMES) {
+    long long cpu = cpu_time () - from;
+
+    getrusage (RUSAGE_SELF, &after);
+    printf (" cpu=%lld wake-ups=%.2f delay=%" G_GUINT64_FORMAT,
+        cpu / COST_FRAMES,
+        (double) (after.ru_nvcsw - before.ru_nvcsw) / COST_FRAMES,
+        delay / COST_FRAMES);
+    finish ();
+  }
+}
+
 static long long
 time_queries (GstElement *source, guint count)
 {
@@ -125,7 +167,7 @@ static const struct
   const gchar *name;
   void (*run) (GstElement *sink, GstBuffer *buffer);
 } jobs[] = { { "touch", touch }, { "first", first }, { "arrivals", arrivals },
-  { "slow", slow }, { "cost", cost }, { "query", query } };
+  { "slow", slow }, { "cost", cost }, { "codec", codec }, { "query", query } };
 
 static GstPadProbeReturn
 on_frame (GstPad *pad, GstPadProbeInfo *info, gpointer job)
@@ -153,6 +195,12 @@ main (int argc, char **argv)
       gst_pad_add_probe (tap->sinkpads->data, GST_PAD_PROBE_TYPE_BUFFER,
           on_frame, GUINT_TO_POINTER (i), NULL);
   }
+
+  g_autoptr (GstElement) coder =
+      gst_bin_get_by_name (GST_BIN (pipeline), "codec");
+  if (coder)
+    gst_pad_add_probe (
+        coder->sinkpads->data, GST_PAD_PROBE_TYPE_BUFFER, on_entry, NULL, NULL);
 
   started = gst_util_get_timestamp ();
   gst_element_set_state (pipeline, GST_STATE_PLAYING);

@@ -184,6 +184,14 @@ def memory_to_memory(m: Measurements, parts: set[str]) -> Table:
         for work, label in (("convert", "vim2m, RGB to BGR"), ("encode", "vicodec, RGB to FWHT"))]
 
 
+def stateful_codecs(m: Measurements, parts: set[str]) -> Table:
+    figures = [("instructions", "cpu", 1), ("wake-ups", "wake-ups", 1), ("delay, µs", "delay", 1000)]
+    return [["an H.264 frame on softcodec", "GStreamer", "ours", "stock", "ours / stock"]] + [
+        contest(f"{work}, {label}", v, *(m.get(v, work, who, key) / divisor for who in ("ours", "stock")))
+        for work in ("decoder", "encoder") for label, key, divisor in figures for v in m.versions
+        if "softcodec" in parts]
+
+
 def copies(m: Measurements, parts: set[str]) -> Table:
     works = dict.fromkeys(work for kind, work, _ in m.runs if kind == "native")
     if "copies" in parts and not works:
@@ -198,7 +206,7 @@ def main() -> None:
     if not m.versions and parts != {"copies"}:
         sys.exit("the guest measured nothing")
     tables = [make(m, parts) for make in (frame_costs, programs, pairs, ours_alone, producers_and_consumers,
-                                          real_drivers, loopback, searches, memory_to_memory, copies)]
+                                          real_drivers, loopback, searches, memory_to_memory, stateful_codecs, copies)]
     for header, *rows in (table for table in tables if len(table) > 1):
         for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]:
             print("| " + " | ".join(row) + " |")
