@@ -10,7 +10,7 @@ build_packages=(gcc libc6-dev meson pkgconf gettext libdrm-dev libgstreamer-plug
 # shellcheck disable=SC2034
 run_packages=(gstreamer1.0-tools gstreamer1.0-plugins-base gstreamer1.0-plugins-good v4l-utils)
 # shellcheck disable=SC2034
-vm_packages=(qemu-system-x86 busybox-static kmod cpio xz-utils make libelf-dev)
+vm_packages=(qemu-system-x86 busybox-static kmod cpio xz-utils make libelf-dev libavcodec-dev)
 # shellcheck disable=SC2034
 test_packages=(gstreamer1.0-plugins-bad gstreamer1.0-plugins-base-apps ffmpeg python3-gi gir1.2-gst-plugins-base-1.0 locales
   edid-decode)

@@ -177,6 +177,8 @@ add_references (GString *text)
       const struct v4l2_h264_dpb_entry *entry = &record.picture.dpb[i];
       Use use = { current, entry->reference_ts };
 
+      if (number == 0 && (entry->flags & V4L2_H264_DPB_ENTRY_FLAG_ACTIVE))
+        g_assert_cmpint (number_of (entry->reference_ts), >=, 0);
       if (!(entry->flags & V4L2_H264_DPB_ENTRY_FLAG_ACTIVE) ||
           number_of (entry->reference_ts) != (gint) number)
         continue;
@@ -384,4 +386,19 @@ play_units (Run *run, GPtrArray *units)
     push_unit (run, units->pdata[i], i);
   gst_app_src_end_of_stream (GST_APP_SRC (run_element (run, "src")));
   run_to_end (run);
+}
+
+static GstPadProbeReturn
+note_event (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info, gpointer count)
+{
+  if (gst_video_event_is_force_key_unit (info->data))
+    g_atomic_int_inc ((gint *) count);
+  return GST_PAD_PROBE_OK;
+}
+
+void
+count_key_frame_requests (Run *run, guint *count)
+{
+  gst_pad_add_probe (run_element (run, "dec")->sinkpads->data,
+      GST_PAD_PROBE_TYPE_EVENT_UPSTREAM, note_event, count, NULL);
 }

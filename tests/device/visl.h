@@ -29,8 +29,8 @@ const gchar *stream_path (const gchar *name);
 /* The same for a file with the stream of write_h264(). */
 const gchar *script_path (const Coding *coding, const gchar *script);
 
-/* Starts a new record, through the shim's hooks. They assert that no reference
- * is overwritten. */
+/* Starts a new record, through the shim's hooks. They assert that each
+ * reference exists, and that none is overwritten. */
 void visl_watch (VislMode mode);
 /* Those hooks, for a test that has its own. */
 gint visl_before (gint fd, guint32 request, gpointer arg);
@@ -48,3 +48,6 @@ const gchar *visl_shown (void);
 void push_unit (Run *run, const GByteArray *unit, guint number);
 /* Pushes them all, and plays to the end. */
 void play_units (Run *run, GPtrArray *units);
+
+/* Counts the key frames that the element named "dec" asks for. */
+void count_key_frame_requests (Run *run, guint *count);

@@ -2,6 +2,7 @@
 /* The H.264 reader, held to the rules of the model. Whatever it was given, it
  * must decode a whole stream afterwards. */
 #include "fuzz.h"
+#include "m2m/interlace.h"
 #include "model.h"
 #include "writer.h"
 
@@ -61,6 +62,23 @@ feed (Model *model, const GByteArray *unit)
   return model_feed (model, block, unit->len);
 }
 
+/* A stateful decoder reads the same headers. */
+static void
+read_interlace (V4l2IoInterlace *interlace, const GByteArray *unit)
+{
+  g_autoptr (GstBuffer) buffer = unit->len
+      ? gst_buffer_new_wrapped (fuzz_block (unit), unit->len)
+      : gst_buffer_new ();
+  gboolean is_second;
+  GstVideoInfo info;
+
+  gst_video_info_init (&info);
+  guint32 order = v4l2io_interlace_read (
+      interlace, V4L2_PIX_FMT_H264, &info, 0, buffer, &is_second);
+  g_assert_true (V4L2_FIELD_IS_INTERLACED (order) ||
+      (order == V4L2_FIELD_NONE && !is_second));
+}
+
 static void
 assert_recovers (Model *model)
 {
@@ -88,9 +106,13 @@ fuzz_stream (GRand *random)
   coding.reorder = (gint) random_below (random, 4);
   coding.crop = random_below (random, 3) * 8;
   model->refuse_at = (gint) random_below (random, 100);
+  V4l2IoCompliance compliance = random_below (random, 4);
+  v4l2io_h264_reader_set_options (
+      model->reader, compliance, random_one_in (random, 2));
 
   g_autofree gchar *script = make_script (random, &coding);
   g_autoptr (GPtrArray) units = write_h264 (&coding, script);
+  V4l2IoInterlace interlace = { .has_fields = FALSE };
   guint rarity = 2 + random_below (random, 30);
   for (guint i = 0; i < units->len; i++) {
     GByteArray *unit = units->pdata[i];
@@ -103,6 +125,7 @@ fuzz_stream (GRand *random)
     if (random_one_in (random, rarity))
       mutate (random, unit, words);
     feed (model, unit);
+    read_interlace (&interlace, unit);
     if (random_one_in (random, 50))
       (random_one_in (random, 2) ? model_drain : model_seek) (model);
   }

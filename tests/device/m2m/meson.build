@@ -3,6 +3,7 @@ device_tests += files(
   'converter.c',
   'habits.c',
   'runtime.c',
+  'softcodec.c',
 )
 if codecparsers_dep.found()
   device_tests += files(

@@ -154,6 +154,25 @@ test_damage (NO_DATA)
       SEEN (run, run->frames->len - 1)->pts, ==, 9 * GST_SECOND / 30);
 }
 
+/* Key frames are 0, 4 and 8. The first is missing, and frame 5 is cut. */
+static void
+test_concealed (NO_DATA)
+{
+  guint count = 0;
+
+  load_m2m ();
+  g_autoptr (Run) run =
+      run_new (CODED (9, "GRAY8") " ! " DECODER " on-corrupt=flag ! " TAP);
+  gst_pad_add_probe (run_element (run, "enc")->srcpads->data,
+      GST_PAD_PROBE_TYPE_BUFFER, spoil, &count, NULL);
+  run_to_end (run);
+  g_assert_cmpuint (run->frames->len, ==, 4);
+  for (guint i = 0; i < run->frames->len; i++)
+    g_assert_cmpint ((SEEN (run, i)->flags & GST_BUFFER_FLAG_CORRUPTED) != 0,
+        ==, i == 1 || i == 2);
+  g_assert_cmpint (run_stat (run, "dec", "corrupted"), ==, 3);
+}
+
 static void
 test_to_display (NO_DATA)
 {
@@ -205,5 +224,6 @@ TESTS ({ "/stateless/fwht/pixels", test_pixels, NULL },
     { "/stateless/fwht/slow-reader", test_slow_reader, NULL },
     { "/stateless/fwht/drawn-on", test_drawn_on, NULL },
     { "/stateless/fwht/damage", test_damage, NULL },
+    { "/stateless/fwht/concealed", test_concealed, NULL },
     { "/stateless/fwht/to-display", test_to_display, NULL },
     { "/stateless/fwht/errors", test_errors, NULL })

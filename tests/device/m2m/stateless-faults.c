@@ -98,6 +98,44 @@ test_flagged_recovers (NO_DATA)
   }
 }
 
+/* With on-corrupt=flag. @expected has a ! for each picture that is flagged, and
+ * a dot for any other. */
+static void
+assert_conceals (const gchar *script, const gchar *expected, guint corrupted)
+{
+  g_autoptr (GPtrArray) units = write_h264 (&direct, script);
+  g_autoptr (GString) flags = g_string_new (NULL);
+  guint requests = 0;
+  g_autoptr (Run) run = run_new (FED);
+
+  run_set (run, "dec", "on-corrupt", "flag");
+  count_key_frame_requests (run, &requests);
+  play_units (run, units);
+  for (guint i = 0; i < run->frames->len; i++)
+    g_string_append_c (
+        flags, SEEN (run, i)->flags & GST_BUFFER_FLAG_CORRUPTED ? '!' : '.');
+  g_assert_cmpstr (flags->str, ==, expected);
+  g_assert_cmpint (run_stat (run, "dec", "corrupted"), ==, corrupted);
+  g_assert_cmpuint (requests, ==, corrupted);
+  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
+}
+
+static void
+test_concealed (NO_DATA)
+{
+  if (!load_visl ())
+    return;
+  for (gboolean per_frame = FALSE; per_frame <= TRUE; per_frame++) {
+    visl_watch ((VislMode){ per_frame, per_frame });
+    assert_conceals (
+        "D0 P1 P4 p5 P5 D0 P1,s=3,x P2 P3,r=0 P4,x P5 D0", "..!!!.!!.!.", 7);
+  }
+  visl_watch ((VislMode){ TRUE, TRUE });
+  shim.after = fail_a_slice;
+  shim.value = V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE;
+  assert_conceals ("D0 P1 P2 D0", ".!!.", 2);
+}
+
 static gint
 refuse_a_request (gint fd, guint32 request, gpointer arg)
 {
@@ -456,6 +494,7 @@ TESTS ({ "/stateless/damage/cut", test_cut, NULL },
     { "/stateless/damage/flagged-picture", test_flagged,
         GINT_TO_POINTER (V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE) },
     { "/stateless/damage/flagged-recovers", test_flagged_recovers, NULL },
+    { "/stateless/damage/concealed", test_concealed, NULL },
     { "/stateless/damage/times", test_times, NULL },
     { "/stateless/damage/refused", test_refused, NULL },
     { "/stateless/damage/late-start", test_late_start, NULL },

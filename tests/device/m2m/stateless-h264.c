@@ -369,6 +369,47 @@ test_late_latency (NO_DATA)
   }
 }
 
+/* Main profile without a VUI or a frame rate, as from an IP camera. */
+static void
+test_compliance (NO_DATA)
+{
+  static const struct
+  {
+    gboolean is_live;
+    const gchar *compliance, *script;
+    guint shown, latency; /* in frames */
+  } cases[] = {
+    { TRUE, "flexible", "D0:0 P1:2 P2:4", 3, 0 },
+    { TRUE, "auto", "D0:0 P1:4 b2:2", 2, 2 },
+    { FALSE, "auto", "D0:0 P1:4 b2:2 D0:0", 3, 16 },
+  };
+
+  if (!load_visl ())
+    return;
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
+    g_autoptr (GPtrArray) units =
+        write_h264 (&(Coding){ .references = 2 }, cases[i].script);
+    g_autoptr (Run) run = run_new (
+        "appsrc name=src format=time is-live=%d "
+        "caps=video/x-h264,stream-format=byte-stream,alignment=au ! " OURS
+        " compliance=%s ! " TAP,
+        cases[i].is_live, cases[i].compliance);
+    GstClockTime latency;
+
+    run_set_state (run, GST_STATE_PLAYING);
+    for (guint k = 0; k < units->len; k++)
+      push_unit (run, units->pdata[k], k);
+    /* They come without a drain. */
+    for (guint tries = 0; run_count (run) < cases[i].shown && tries < 1000;
+         tries++)
+      sleep_ms (10);
+    g_assert_cmpuint (run_count (run), ==, cases[i].shown);
+    gst_video_decoder_get_latency (
+        GST_VIDEO_DECODER (run_element (run, "dec")), &latency, NULL);
+    g_assert_cmpuint (latency, ==, cases[i].latency * GST_SECOND / 25);
+  }
+}
+
 static void
 test_key_units (NO_DATA)
 {
@@ -399,14 +440,20 @@ test_reverse (NO_DATA)
   g_autoptr (Run) run =
       run_new ("filesrc location=%s ! qtdemux ! " OURS " ! " TAP,
           stream_path ("clip.mp4"));
+  run->answer = take_any_layout;
   run_set_state (run, GST_STATE_PAUSED);
   gst_element_get_state (run->pipeline, NULL, NULL, GST_CLOCK_TIME_NONE);
+
+  gint64 buffers = run_stat (run, "dec", "buffers");
   g_assert_true (gst_element_seek (run->pipeline, -1, GST_FORMAT_TIME,
       GST_SEEK_FLAG_FLUSH, GST_SEEK_TYPE_SET, 0, GST_SEEK_TYPE_END, 0));
   run_to_end (run);
   g_assert_cmpuint (run->frames->len, ==, 31);
   for (guint i = 2; i < run->frames->len; i++)
     g_assert_cmpuint (SEEN (run, i)->pts, <, SEEN (run, i - 1)->pts);
+  /* The base class has held groups of 10 pictures. */
+  g_assert_cmpint (run_stat (run, "dec", "buffers"), ==, buffers);
+  assert_matches (run_stat_text (run, "dec", "copy-reason"), "holds all");
 }
 
 /* The second field never comes: before another frame, and at the end. */
@@ -527,6 +574,7 @@ TESTS ({ "/stateless/h264/as-stock/baseline", test_same_as_stock, &baseline },
     { "/stateless/h264/loop", test_loop, NULL },
     { "/stateless/h264/field-times", test_field_times, NULL },
     { "/stateless/h264/new-aspect", test_new_aspect, NULL },
+    { "/stateless/h264/compliance", test_compliance, NULL },
     { "/stateless/h264/late-latency", test_late_latency, NULL },
     { "/stateless/h264/key-units", test_key_units, NULL },
     { "/stateless/h264/reverse", test_reverse, NULL },
