@@ -37,9 +37,9 @@ DEFINE_ENUM (v4l2io_corrupt_get_type, "GstV4l2IoCorrupt",
     { V4L2IO_CORRUPT_FLAG, "Deliver it, flagged as corrupted", "flag" })
 
 DEFINE_ENUM (v4l2io_compliance_get_type, "GstV4l2IoCompliance",
-    { V4L2IO_COMPLIANCE_AUTO, "Normal for a live stream, otherwise strict", "auto" },
+    { V4L2IO_COMPLIANCE_AUTO, "Normal if live; otherwise strict, except for Baseline", "auto" },
     { V4L2IO_COMPLIANCE_STRICT, "Output pictures as the standard says", "strict" },
-    { V4L2IO_COMPLIANCE_NORMAL, "Output early where the order is safe", "normal" },
+    { V4L2IO_COMPLIANCE_NORMAL, "Output early where a wrong order is unlikely", "normal" },
     { V4L2IO_COMPLIANCE_FLEXIBLE, "Output early, at the risk of a wrong order", "flexible" })
 
 DEFINE_ENUM (v4l2io_delivery_get_type, "GstV4l2IoDelivery",
