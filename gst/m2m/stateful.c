@@ -146,13 +146,21 @@ stop_capture (V4l2IoM2m *m2m, V4l2IoQueueState queue_state)
                                              : V4L2IO_M2M_SEEK);
 }
 
-/* bcm2835-codec refuses the old buffers as soon as the picture has grown.
- * Clears @error if that is its cause. */
+/* bcm2835-codec refuses the old buffers as soon as the picture has grown, and
+ * sends the event after one more call to its firmware. Clears @error if that is
+ * its cause. */
 static gboolean
 is_refused_for_source_change (V4l2IoM2m *m2m, GError **error)
 {
-  if ((*error)->code != EINVAL || !take_source_change (m2m))
+  GstClockTime deadline = v4l2io_now () + EVENT_TIMEOUT;
+
+  if ((*error)->code != EINVAL || !IS_DECODER (m2m))
     return FALSE;
+  while (!take_source_change (m2m)) {
+    if (v4l2io_now () >= deadline || (m2m->node->pending & V4L2IO_FLUSHING))
+      return FALSE;
+    v4l2io_waiter_wait (&m2m->waiter, m2m->node->device->fd, POLLPRI, deadline);
+  }
   g_clear_error (error);
   return TRUE;
 }

@@ -20,8 +20,8 @@ static uint frame_us = 2000, start_ms, min_buffers = 4;
 module_param(pi, bool, 0644);
 MODULE_PARM_DESC(
 	pi, "as bcm2835-codec: no DYN_RESOLUTION flag, no event for the size that it was told, "
-	    "EPIPE and no last buffer at a change, S_FMT sets the crop, one buffer is enough, "
-	    "input is read ahead, no sequence numbers");
+	    "EPIPE, a late event and no last buffer at a change, S_FMT sets the crop, "
+	    "one buffer is enough, input is read ahead, no sequence numbers");
 module_param(no_fields, bool, 0644);
 MODULE_PARM_DESC(no_fields, "call every picture V4L2_FIELD_NONE, as venus, wave5 and mediatek do");
 module_param(flag_damage, bool, 0644);
@@ -36,6 +36,7 @@ module_param(min_buffers, uint, 0644);
 MODULE_PARM_DESC(min_buffers, "the value of V4L2_CID_MIN_BUFFERS_FOR_CAPTURE");
 
 #define LARGEST 1920
+#define PI_EVENT_MS 100
 #define OUTPUT V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE
 #define CAPTURE V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE
 
@@ -219,8 +220,13 @@ static void announce(struct instance *s)
 	fit(s, CAPTURE, &s->raw);
 	s->changing = vb2_is_streaming(q);
 	s->owes_last = s->changing && !pi;
-	if (s->changing && pi)
-		q->last_buffer_dequeued = true;
+	if (s->changing && pi) {
+		/* The new format is in force while bcm2835-codec calls its firmware. */
+		mutex_unlock(&lock);
+		msleep(PI_EVENT_MS);
+		mutex_lock(&lock);
+		q->last_buffer_dequeued = vb2_is_streaming(q);
+	}
 	v4l2_event_queue_fh(&s->fh, &change);
 }
 
