@@ -334,6 +334,7 @@ v4l2io_kms_request_reset (V4l2IoKmsRequest *request)
   if (!request->atomic)
     request->atomic = drmModeAtomicAlloc ();
   drmModeAtomicSetCursor (request->atomic, 0);
+  request->flat.count = 0;
   if (request->text)
     g_string_truncate (request->text, 0);
   else if (V4L2IO_IS_LOGGING)
@@ -349,6 +350,25 @@ v4l2io_kms_request_merge (V4l2IoKmsRequest *request, drmModeAtomicReq *other)
         request->text, " (%d merged)", drmModeAtomicGetCursor (other));
 }
 
+static void
+add_flat (
+    V4l2IoKmsRequest *request, guint32 object, guint32 property, guint64 value)
+{
+  gint n = request->flat.count;
+
+  for (gint i = 0; i < n; i++) {
+    if (request->flat.objects[i] == object)
+      return;
+  }
+  if (n == V4L2IO_KMS_MAX_FLAT)
+    return;
+  request->flat.objects[n] = object;
+  request->flat.counts[n] = 1;
+  request->flat.properties[n] = property;
+  request->flat.values[n] = value;
+  request->flat.count++;
+}
+
 void
 v4l2io_kms_request_add (V4l2IoKmsRequest *request, guint32 object,
     const V4l2IoKmsProperty *property, guint64 value)
@@ -359,9 +379,29 @@ v4l2io_kms_request_add (V4l2IoKmsRequest *request, guint32 object,
     return;
   drmModeAtomicAddProperty (
       request->atomic, object, property->info->prop_id, value);
+  add_flat (request, object, property->info->prop_id, value);
   if (request->text)
     g_string_append_printf (request->text, " %u.%s=%lld", object,
         property->info->name, (long long) value);
+}
+
+/* drmModeAtomicCommit() allocates six blocks to sort and group the properties,
+ * which is a tenth of a frame's cost. A page flip needs neither. */
+static gint
+send_request (
+    V4l2IoKmsRequest *request, gint fd, guint32 flags, gpointer user_data)
+{
+  struct drm_mode_atomic flat = { .flags = flags,
+    .count_objs = request->flat.count,
+    .objs_ptr = (guintptr) request->flat.objects,
+    .count_props_ptr = (guintptr) request->flat.counts,
+    .props_ptr = (guintptr) request->flat.properties,
+    .prop_values_ptr = (guintptr) request->flat.values,
+    .user_data = (guintptr) user_data };
+
+  return request->flat.count == drmModeAtomicGetCursor (request->atomic)
+      ? drmIoctl (fd, DRM_IOCTL_MODE_ATOMIC, &flat)
+      : drmModeAtomicCommit (fd, request->atomic, flags, user_data);
 }
 
 gint
@@ -371,8 +411,7 @@ v4l2io_kms_request_commit (V4l2IoKmsRequest *request, V4l2IoCard *card,
   if (!request->atomic)
     return 0;
   return V4L2IO_DRM_CALL (card, MODE_ATOMIC, user_data != NULL,
-      drmModeAtomicCommit (card->fd, request->atomic, flags, user_data),
-      "flags=%s%s%s%s",
+      send_request (request, card->fd, flags, user_data), "flags=%s%s%s%s",
       flags & DRM_MODE_ATOMIC_NONBLOCK
           ? "NONBLOCK"
           : (flags & DRM_MODE_ATOMIC_ALLOW_MODESET ? "ALLOW_MODESET" : "0"),

@@ -129,10 +129,21 @@ V4l2IoKmsProperty *v4l2io_kms_object_find (
 guint32 v4l2io_kms_object_id_of (V4l2IoKmsObject *object, const gchar *name);
 guint64 v4l2io_kms_object_original (V4l2IoKmsObject *object, const gchar *name);
 
+#define V4L2IO_KMS_MAX_FLAT 8
+
 /* An atomic request. Starts zeroed. */
 typedef struct
 {
   drmModeAtomicReq *atomic;
+  /* The same in the kernel's form, while each object has one property. */
+  struct
+  {
+    gint count;
+    guint32 objects[V4L2IO_KMS_MAX_FLAT];
+    guint32 counts[V4L2IO_KMS_MAX_FLAT];
+    guint32 properties[V4L2IO_KMS_MAX_FLAT];
+    guint64 values[V4L2IO_KMS_MAX_FLAT];
+  } flat;
   GString *text; /* for the log, if that is on */
 } V4l2IoKmsRequest;
 
