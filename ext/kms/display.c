@@ -66,7 +66,19 @@ is_chosen (
       g_str_equal (wanted, id);
 }
 
-/* One that has an encoder is preferred to one that is only connected. */
+/* As in kmssink: a built-in panel that is in use, then any other display that
+ * is, and then one that is only connected. */
+static guint
+rank_connector (const drmModeConnector *connector)
+{
+  gboolean is_panel = connector->connector_type == DRM_MODE_CONNECTOR_LVDS ||
+      connector->connector_type == DRM_MODE_CONNECTOR_eDP;
+
+  return connector->encoder_id ? 1 + is_panel : 0;
+}
+
+/* A probe holds the card's locks while it reads the EDID, so a connector that
+ * another sink is showing a video on gets none. */
 static gboolean
 find_connector (GstObject *owner, V4l2IoDisplay *display, const gchar *wanted,
     GError **error)
@@ -75,8 +87,9 @@ find_connector (GstObject *owner, V4l2IoDisplay *display, const gchar *wanted,
   gboolean exists = FALSE;
 
   for (gint i = 0; i < display->resources->count_connectors; i++) {
+    guint32 id = display->resources->connectors[i];
     g_autoptr (drmModeConnector) connector =
-        get_connector (display->card, display->resources->connectors[i], TRUE);
+        get_connector (display->card, id, !find_display (display->card, id, 0));
 
     if (!connector ||
         connector->connector_type == DRM_MODE_CONNECTOR_WRITEBACK ||
@@ -87,7 +100,7 @@ find_connector (GstObject *owner, V4l2IoDisplay *display, const gchar *wanted,
         connector->count_modes == 0)
       continue;
     if (!display->modes ||
-        (!display->modes->encoder_id && connector->encoder_id)) {
+        rank_connector (connector) > rank_connector (display->modes)) {
       g_clear_pointer (&display->modes, drmModeFreeConnector);
       display->modes = g_steal_pointer (&connector);
     }
