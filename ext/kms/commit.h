@@ -9,8 +9,8 @@
 
 typedef struct
 {
-  gconstpointer
-      user; /* the sink; its other plane, if it has one, is restored */
+  /* The sink. If it has another plane, that is restored. */
+  gconstpointer user;
   const drmModeModeInfo *mode;
   guint32 mode_blob; /* 0 if the mode stays */
   const V4l2IoHdr *hdr; /* NULL for SDR */

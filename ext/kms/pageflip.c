@@ -677,7 +677,8 @@ v4l2io_flip_queue_push (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame)
   if (!queue->error) {
     if (is_held_back (queue)) {
       GST_LOG_OBJECT (queue->node->owner, "skipping a frame, to catch up");
-      queue->catch_up_after = MIN (queue->catch_up_after * 4, MAX_FRAMES_BEHIND);
+      queue->catch_up_after =
+          MIN (queue->catch_up_after * 4, MAX_FRAMES_BEHIND);
     }
     if (queue->queued)
       queue->frames_behind = 0;

@@ -175,6 +175,8 @@ try_commit (const V4l2IoPlaneSelect *self, const V4l2IoKmsCommit *c)
 {
   gint code = v4l2io_kms_commit (self->display, c);
 
+  if (!c->plane)
+    return code;
   GST_CAT_LEVEL_LOG (GST_CAT_DEFAULT,
       code != 0 || c->test_only ? GST_LEVEL_DEBUG : GST_LEVEL_INFO, self->owner,
       "plane %u %s %s %dx%d as %dx%d at (%d,%d) with rotation 0x%x in mode "
@@ -219,13 +221,26 @@ add_background (const V4l2IoPlaneSelect *self, V4l2IoKmsCommit *c)
   return c->background != 0;
 }
 
+/* Tries @c as it is, and then over a black primary plane. */
+static gint
+commit_with_background (const V4l2IoPlaneSelect *self, V4l2IoKmsCommit *c)
+{
+  gint code = try_commit (self, c);
+
+  if (is_refusal (code) && add_background (self, c) &&
+      (code = try_commit (self, c)) != 0)
+    v4l2io_card_remove_fb (self->display->card, c->background);
+  if (code == 0)
+    replace_background (self->display, c->background);
+  return code;
+}
+
 static void
 adopt_commit (const Search *search, const V4l2IoKmsCommit *c)
 {
   V4l2IoPlaneSelect *self = search->select;
   V4l2IoDisplay *display = self->display;
 
-  replace_background (display, c->background);
   set_current_mode (display, c->mode);
   display->has_mode = TRUE;
   display->changed_mode |= c->mode_blob != 0;
@@ -257,10 +272,7 @@ try_plane (const Search *search, V4l2IoKmsCommit c)
       !is_same_size (c.mode, &display->current_mode))
     c.background = 0;
 
-  gint code = try_commit (self, &c);
-  if (is_refusal (code) && add_background (self, &c) &&
-      (code = try_commit (self, &c)) != 0)
-    v4l2io_card_remove_fb (display->card, c.background);
+  gint code = commit_with_background (self, &c);
   if (code == 0) {
     adopt_commit (search, &c);
     g_ptr_array_extend_and_steal (
@@ -586,21 +598,6 @@ v4l2io_plane_select_invalidate_mode (V4l2IoPlaneSelect *self)
   self->display->has_mode = FALSE;
 }
 
-/* The others may have needed this video's primary plane under theirs. */
-static gint
-leave_to_others (V4l2IoPlaneSelect *self, V4l2IoKmsCommit c)
-{
-  V4l2IoDisplay *display = self->display;
-  gint code = v4l2io_kms_commit (display, &c);
-
-  if (is_refusal (code) && add_background (self, &c) &&
-      (code = v4l2io_kms_commit (display, &c)) != 0)
-    v4l2io_card_remove_fb (display->card, c.background);
-  if (code == 0)
-    replace_background (display, c.background);
-  return code;
-}
-
 static gint
 restore_all (V4l2IoPlaneSelect *self, gboolean mode_too)
 {
@@ -631,7 +628,7 @@ v4l2io_plane_select_restore (V4l2IoPlaneSelect *self, gboolean restore_mode)
   /* If this fails, removing our framebuffers turns the plane off, and on some
    * drivers the CRTC with it. */
   gint code = c.joins_flip
-      ? leave_to_others (self, c)
+      ? commit_with_background (self, &c)
       : restore_all (self, restore_mode || !display->changed_mode);
   if (code != 0)
     GST_WARNING_OBJECT (self->owner, "cannot restore %s: %s",

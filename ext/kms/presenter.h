@@ -36,8 +36,8 @@ typedef struct
   GstBufferPool *copies;
   V4l2IoPicture copy_picture;
   V4l2IoLayout copy_layout;
-  gboolean
-      padded; /* the copies fill the screen, as nothing else was accepted */
+  /* The copies fill the screen, as nothing else was accepted. */
+  gboolean padded;
   V4l2IoPadder padder;
   GstVideoRectangle padded_screen;
   guint padded_rotation;
