@@ -191,3 +191,53 @@ assert_crtc (Screen *screen, guint width, guint32 framebuffer)
   g_assert_true (framebuffer == 0 || crtc->buffer_id == framebuffer);
   drmModeFreeCrtc (crtc);
 }
+
+void
+run_shown (Run *run, gint64 frames)
+{
+  gint64 wanted = run_stat (run, "tap", "frames") + frames;
+
+  for (guint i = 0; i < 300 && run_stat (run, "tap", "frames") < wanted; i++)
+    run_more (run, 1);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), >=, wanted);
+}
+
+guint64
+plane_value (Screen *screen, guint32 id, const gchar *name)
+{
+  g_auto (V4l2IoKmsObject) plane = { 0 };
+
+  v4l2io_kms_object_init (&plane, screen->card, id, DRM_MODE_OBJECT_PLANE);
+  return v4l2io_kms_object_original (&plane, name);
+}
+
+void
+wait_for_frames (Run *run, gint64 frames)
+{
+  for (guint i = 0; i < 500 && run_stat (run, "tap", "frames") < frames; i++)
+    sleep_ms (10);
+  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, frames);
+}
+
+const gchar *
+plane_place (Screen *screen, guint32 id)
+{
+  g_auto (V4l2IoKmsObject) plane = { 0 };
+
+  v4l2io_kms_object_init (&plane, screen->card, id, DRM_MODE_OBJECT_PLANE);
+#define VALUE(name) (gint) v4l2io_kms_object_original (&plane, name)
+  g_autofree gchar *text = g_strdup_printf ("%dx%d+%d+%d", VALUE ("CRTC_W"),
+      VALUE ("CRTC_H"), VALUE ("CRTC_X"), VALUE ("CRTC_Y"));
+  return VALUE ("FB_ID") ? g_intern_string (text) : "off";
+#undef VALUE
+}
+
+guint32
+plane_of (Run *run, const gchar *sink)
+{
+  gint id;
+
+  g_object_get (run_element (run, sink), "plane", &id, NULL);
+  g_assert_cmpint (id, >, 0);
+  return id;
+}

@@ -64,3 +64,14 @@ void note_picture (Run *run, GstBuffer *buffer);
 #define POINTER(type, address) ((type *) (guintptr) (address))
 
 void assert_crtc (Screen *screen, guint width, guint32 framebuffer);
+
+guint64 plane_value (Screen *screen, guint32 id, const gchar *name);
+/* As WIDTHxHEIGHT+X+Y on the screen, or "off". It is interned. */
+const gchar *plane_place (Screen *screen, guint32 id);
+/* The one that the element named @sink shows its video on. */
+guint32 plane_of (Run *run, const gchar *sink);
+
+/* Plays until this many more frames have reached the screen. */
+void run_shown (Run *run, gint64 frames);
+/* Waits until exactly this many have, in all. */
+void wait_for_frames (Run *run, gint64 frames);

@@ -16,17 +16,6 @@
 #define LOST "v4l2io-device-lost, device=\\(string\\)" CARD ","
 #define MONITOR "/sys/class/drm/card0-Virtual-1/status"
 
-/* Plays until this many more frames have reached the screen. */
-static void
-run_shown (Run *run, gint64 frames)
-{
-  gint64 wanted = run_stat (run, "tap", "frames") + frames;
-
-  for (guint i = 0; i < 300 && run_stat (run, "tap", "frames") < wanted; i++)
-    run_more (run, 1);
-  g_assert_cmpint (run_stat (run, "tap", "frames"), >=, wanted);
-}
-
 static void
 assert_all_counted (Run *run)
 {
@@ -37,15 +26,6 @@ assert_all_counted (Run *run)
   /* The last may have been flushed on its way. */
   g_assert_cmpint (counted, <=, run_count (run));
   g_assert_cmpint (counted, >=, run_count (run) - 1);
-}
-
-static guint64
-plane_value (Screen *screen, guint32 id, const gchar *name)
-{
-  g_auto (V4l2IoKmsObject) plane = { 0 };
-
-  v4l2io_kms_object_init (&plane, screen->card, id, DRM_MODE_OBJECT_PLANE);
-  return v4l2io_kms_object_original (&plane, name);
 }
 
 /* imx ipuv3, tilcdc and pl111. */
@@ -301,6 +281,38 @@ test_card_is_removed (gconstpointer reconnect)
 }
 
 static gint
+refuse_commits (
+    G_GNUC_UNUSED gint fd, guint32 request, G_GNUC_UNUSED gpointer arg)
+{
+  return request == DRM_IOCTL_MODE_ATOMIC && shim.value ? EINVAL : SHIM_PASS;
+}
+
+/* After drm_dev_unregister() the ioctls go on, and commits fail with EINVAL.
+ * Only sysfs shows that the card has gone. */
+static void
+test_card_is_unbound (NO_DATA)
+{
+  load_driver ("vkms enable_overlay=1");
+  g_autoptr (Run) run = run_new (LIVE " ! v4l2iokmssink name=tap");
+
+  run->errors_expected = TRUE;
+  shim.before = refuse_commits;
+  for (guint unbound = 0; unbound < 2; unbound++) {
+    run_shown (run, 3);
+    if (unbound)
+      shell ("mount -t tmpfs none /sys/dev/char");
+    shim.value = TRUE;
+    run_expect (run, GST_MESSAGE_ERROR,
+        unbound ? CARD " was removed" : "Scale the video");
+    shim.value = FALSE;
+    run_set_state (run, GST_STATE_NULL);
+    while (run_count_messages (run, GST_MESSAGE_ERROR))
+      run_expect (run, GST_MESSAGE_ERROR, "Internal data stream error");
+  }
+  shell ("umount /sys/dev/char");
+}
+
+static gint
 lose_event (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
 {
   struct drm_mode_atomic *commit = arg;
@@ -522,14 +534,6 @@ test_dropped_dmabufs (NO_DATA)
 }
 
 static void
-wait_for_frames (Run *run, gint64 frames)
-{
-  for (guint i = 0; i < 500 && run_stat (run, "tap", "frames") < frames; i++)
-    sleep_ms (10);
-  g_assert_cmpint (run_stat (run, "tap", "frames"), ==, frames);
-}
-
-static void
 show_dmabuf (Run *run)
 {
   gint64 frames = run_stat (run, "tap", "frames");
@@ -691,6 +695,7 @@ TESTS ({ "/display/upsets/needs-modeset", test_needs_modeset, NULL },
         NULL },
     { "/display/upsets/card-is-removed", test_card_is_removed, NULL },
     { "/display/upsets/card-returns", test_card_is_removed, "" },
+    { "/display/upsets/card-is-unbound", test_card_is_unbound, NULL },
     { "/display/upsets/event-is-lost", test_event_is_lost, NULL },
     { "/display/threads/flush-ends-wait", test_flush_ends_wait, NULL },
     { "/display/threads/release-callback/fast", test_release_callback, "30" },
