@@ -387,18 +387,3 @@ play_units (Run *run, GPtrArray *units)
   gst_app_src_end_of_stream (GST_APP_SRC (run_element (run, "src")));
   run_to_end (run);
 }
-
-static GstPadProbeReturn
-note_event (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info, gpointer count)
-{
-  if (gst_video_event_is_force_key_unit (info->data))
-    g_atomic_int_inc ((gint *) count);
-  return GST_PAD_PROBE_OK;
-}
-
-void
-count_key_frame_requests (Run *run, guint *count)
-{
-  gst_pad_add_probe (run_element (run, "dec")->sinkpads->data,
-      GST_PAD_PROBE_TYPE_EVENT_UPSTREAM, note_event, count, NULL);
-}

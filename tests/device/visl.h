@@ -48,6 +48,3 @@ const gchar *visl_shown (void);
 void push_unit (Run *run, const GByteArray *unit, guint number);
 /* Pushes them all, and plays to the end. */
 void play_units (Run *run, GPtrArray *units);
-
-/* Counts the key frames that the element named "dec" asks for. */
-void count_key_frame_requests (Run *run, guint *count);

@@ -1,6 +1,7 @@
 device_tests += files(
   'basics.c',
   'converter.c',
+  'decoders.c',
   'habits.c',
   'runtime.c',
   'softcodec.c',
@@ -11,4 +12,7 @@ if codecparsers_dep.found()
     'stateless-faults.c',
     'stateless-h264.c',
   )
+else
+  # softcodec.c needs it too.
+  device_tests += h264_writer
 endif

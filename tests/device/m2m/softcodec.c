@@ -3,7 +3,8 @@
  * of tests/softcodec. ffmpeg's pictures are the reference. */
 #include <gst/app/gstappsrc.h>
 
-#include "visl.h"
+#include "decoders.h"
+#include "writer.h"
 
 #define PERIOD (GST_SECOND / 25)
 #define H264 "h264parse ! v4l2ioh264dec name=dec"
@@ -26,12 +27,6 @@ use_softcodec (const gchar *parameter)
          "echo 0 >$name; done",
       parameter);
   return TRUE;
-}
-
-static void
-take_any_layout (G_GNUC_UNUSED Run *run, GstQuery *allocation)
-{
-  gst_query_add_allocation_meta (allocation, GST_VIDEO_META_API_TYPE, NULL);
 }
 
 static Run *
@@ -293,8 +288,9 @@ test_field_pictures (NO_DATA)
       &(Coding){ .references = 2, .is_interlaced = TRUE, .reorder = 1 },
       "D0:0b I0:1t I1:4b I1:5t I2:8b I2:9t");
   g_autoptr (Run) run =
-      run_new ("appsrc name=src format=time caps=" H264_CAPS
-               ",width=64,height=64 ! v4l2ioh264dec name=dec ! " TAP);
+      run_new ("appsrc name=src format=time caps=video/x-h264,width=64,"
+               "height=64,framerate=25/1,stream-format=byte-stream,"
+               "alignment=au ! v4l2ioh264dec name=dec ! " TAP);
   GstAppSrc *source = GST_APP_SRC (run_element (run, "src"));
 
   run->inspect = assert_lasts_a_frame;

@@ -5,6 +5,7 @@
 #include <sched.h>
 #include <unistd.h>
 
+#include "decoders.h"
 #include "mutate.h"
 #include "visl.h"
 

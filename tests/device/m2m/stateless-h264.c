@@ -1,5 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* v4l2ioslh264dec on visl. The stock decoder's requests are the reference. */
+#include "decoders.h"
 #include "visl.h"
 
 static const VislMode cedrus = { FALSE, FALSE }, hantro = { TRUE, TRUE };
@@ -122,12 +123,6 @@ assert_is_cropped (G_GNUC_UNUSED Run *run, GstBuffer *buffer)
   g_assert_cmpint (meta->stride[0], ==, CODING_SIDE);
   g_assert_cmpuint (meta->offset[0], ==, 8 * CODING_SIDE + 8);
   g_assert_cmpuint (meta->offset[1], ==, (CODING_SIDE + 4) * CODING_SIDE + 8);
-}
-
-static void
-take_any_layout (G_GNUC_UNUSED Run *run, GstQuery *allocation)
-{
-  gst_query_add_allocation_meta (allocation, GST_VIDEO_META_API_TYPE, NULL);
 }
 
 static void
