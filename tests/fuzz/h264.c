@@ -169,6 +169,12 @@ fuzz_avc (GRand *random)
     mutate (random, record, NULL);
 
   g_autofree guint8 *block = fuzz_block (record);
+  if (is_whole) {
+    gsize size = 1 + random_below (random, record->len - 1);
+    g_autofree guint8 *cut = g_memdup2 (block, size);
+
+    g_assert_false (v4l2io_h264_reader_set_record (model->reader, cut, size));
+  }
   g_assert_true (
       v4l2io_h264_reader_set_record (model->reader, block, record->len) ||
       !is_whole);

@@ -38,37 +38,47 @@ read_parameter_set (V4l2IoH264Parser *parser, GstH264NalUnit *unit)
   return result;
 }
 
+/* At @offset is a byte whose @mask has the number of sets. Each follows a
+ * 16-bit length. */
 static gboolean
-read_parameter_sets (V4l2IoH264Parser *parser, GArray *sets, guint type)
+read_parameter_sets (V4l2IoH264Parser *parser, const guint8 *record, gsize size,
+    gsize *offset, guint mask, guint type)
 {
-  for (guint i = 0; i < sets->len; i++) {
-    GstH264NalUnit *unit = &g_array_index (sets, GstH264NalUnit, i);
+  if (*offset >= size)
+    return FALSE;
+  for (guint count = record[(*offset)++] & mask; count > 0; count--) {
+    GstH264NalUnit unit;
 
-    if (unit->type == type &&
-        read_parameter_set (parser, unit) != GST_H264_PARSER_OK)
+    if (gst_h264_parser_identify_nalu_avc (parser->nal_parser, record, *offset,
+            size, 2, &unit) != GST_H264_PARSER_OK ||
+        (unit.type == type &&
+            read_parameter_set (parser, &unit) != GST_H264_PARSER_OK))
       return FALSE;
+    *offset = (gsize) unit.offset + unit.size;
   }
   return TRUE;
 }
 
+/* ISO/IEC 14496-15, AVCDecoderConfigurationRecord. codecparsers reads it only
+ * since GStreamer 1.22. */
 gboolean
 v4l2io_h264_parser_set_record (
     V4l2IoH264Parser *parser, const guint8 *record, gsize size)
 {
-  GstH264DecoderConfigRecord *config = NULL;
+  /* After the version, the profile, its constraints, the level and the size of
+   * a length. */
+  gsize offset = 5;
 
   parser->length_size = 0;
   if (!record)
     return TRUE;
-  if (gst_h264_parser_parse_decoder_config_record (
-          parser->nal_parser, record, size, &config) != GST_H264_PARSER_OK)
+  if (size <= offset || record[0] != 1)
     return FALSE;
-
-  gboolean read = read_parameter_sets (parser, config->sps, GST_H264_NAL_SPS) &&
-      read_parameter_sets (parser, config->pps, GST_H264_NAL_PPS);
-  parser->length_size = config->length_size_minus_one + 1;
-  gst_h264_decoder_config_record_free (config);
-  return read;
+  parser->length_size = (record[4] & 3) + 1;
+  return read_parameter_sets (
+             parser, record, size, &offset, 0x1f, GST_H264_NAL_SPS) &&
+      read_parameter_sets (
+          parser, record, size, &offset, 0xff, GST_H264_NAL_PPS);
 }
 
 void
