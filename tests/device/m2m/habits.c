@@ -653,10 +653,13 @@ keep_b_frames (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
       : SHIM_PASS;
 }
 
+/* With B frames, the encoder moves the timestamps and the segment alike.
+ * identity turns them into running times. */
 static void
 test_b_frames (NO_DATA)
 {
-  assert_harmless ((Shim){ .before = keep_b_frames }, CLIP (7, 640) ENCODE);
+  assert_harmless ((Shim){ .before = keep_b_frames },
+      CLIP (7, 640) ENCODE "identity single-segment=true ! ");
 }
 
 /* amphion with an interlaced stream. */
