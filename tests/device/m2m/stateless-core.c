@@ -154,7 +154,15 @@ test_damage (NO_DATA)
       SEEN (run, run->frames->len - 1)->pts, ==, 9 * GST_SECOND / 30);
 }
 
-/* Key frames are 0, 4 and 8. The first is missing, and frame 5 is cut. */
+static GstPadProbeReturn
+ignore_key_frame_request (G_GNUC_UNUSED GstPad *pad, GstPadProbeInfo *info,
+    G_GNUC_UNUSED gpointer data)
+{
+  return gst_video_event_is_force_key_unit (info->data) ? GST_PAD_PROBE_DROP
+                                                        : GST_PAD_PROBE_OK;
+}
+
+/* The same, from a sender that makes no key frame on request. */
 static void
 test_concealed (NO_DATA)
 {
@@ -163,8 +171,10 @@ test_concealed (NO_DATA)
   load_m2m ();
   g_autoptr (Run) run =
       run_new (CODED (9, "GRAY8") " ! " DECODER " on-corrupt=flag ! " TAP);
-  gst_pad_add_probe (run_element (run, "enc")->srcpads->data,
-      GST_PAD_PROBE_TYPE_BUFFER, spoil, &count, NULL);
+  GstPad *pad = run_element (run, "enc")->srcpads->data;
+  gst_pad_add_probe (pad, GST_PAD_PROBE_TYPE_BUFFER, spoil, &count, NULL);
+  gst_pad_add_probe (pad, GST_PAD_PROBE_TYPE_EVENT_UPSTREAM,
+      ignore_key_frame_request, NULL, NULL);
   run_to_end (run);
   g_assert_cmpuint (run->frames->len, ==, 4);
   for (guint i = 0; i < run->frames->len; i++)
