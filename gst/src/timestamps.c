@@ -5,11 +5,11 @@
 
 #define TOLERANCE 0.1
 /* A sensor's rate is taken to be the stated one within this. */
-#define SENSOR_TOLERANCE 0.02
-/* Steady intervals that decide which frames are skipped, and that are worth a
- * warning. */
-#define INTERVALS_TO_SKIP 2
-#define INTERVALS_TO_WARN 4
+#define SENSOR_TOLERANCE (1.0 / V4L2IO_STEADY_PARTS)
+/* This many steady intervals measure a sensor's rate. Two may agree by chance,
+ * and so count only if they are further off than jitter could take them. */
+#define CERTAIN_INTERVALS 4
+#define JITTER 0.25
 
 /* Makes the stream follow the @period that was measured. */
 static void
@@ -29,32 +29,23 @@ adopt_period (V4l2IoFrameTiming *timing, GstClockTime period, gdouble wanted)
       sent, wanted, config->kept > 0 ? kept * 100 : 100);
 }
 
-/* What a sensor's controls and frame interval state is only the first guess at
- * its rate. @interval is 0 if it is not known. */
+/* Skips frames if the sensor's @mean interval is too short for the caps, and
+ * warns if it is too long. */
 static void
-measure_sensor (
-    V4l2IoFrameTiming *timing, GstClockTime interval, gboolean waited)
+follow_sensor (
+    V4l2IoFrameTiming *timing, GstClockTime mean, gboolean is_certain)
 {
   V4l2IoQueue *queue = timing->queue;
   const V4l2IoConfig *config = &queue->config;
   guint fields = config->format.field == V4L2_FIELD_ALTERNATE ? 2 : 1;
   gdouble period = (gdouble) config->period;
-
-  /* A driver that has run out of buffers may lose frames without counting them.
-   */
-  if (interval == 0 || config->rate.n == 0 ||
-      (!waited && (gdouble) interval > period * 1.5)) {
-    timing->steady = (V4l2IoSteadyRun){ 0 };
-    return;
-  }
-
-  GstClockTime mean = v4l2io_steady_run_step (&timing->steady, interval);
   gdouble wanted = v4l2io_rate_to_double (config->rate) * fields;
   gdouble sent = (gdouble) GST_SECOND / (gdouble) mean;
-  if (timing->steady.count >= INTERVALS_TO_SKIP &&
-      ABS ((gdouble) mean - period) > period * SENSOR_TOLERANCE)
+
+  if (ABS ((gdouble) mean - period) >
+      period * (is_certain ? SENSOR_TOLERANCE : JITTER))
     adopt_period (timing, mean, wanted);
-  if (timing->steady.count < INTERVALS_TO_WARN || timing->has_warned ||
+  if (!is_certain || timing->has_warned ||
       sent >= wanted * (1 - SENSOR_TOLERANCE))
     return;
   timing->has_warned = TRUE;
@@ -62,6 +53,38 @@ measure_sensor (
       _ ("%s delivers %.2f frames a second at this size, and the caps say "
          "%.2f. Ask for a lower rate or a smaller size."),
       queue->node->device->path, sent / fields, wanted / fields);
+}
+
+/* What a sensor's controls and frame interval state is only the first guess at
+ * its rate. @interval is 0 if it is not known. A driver that has run out of
+ * buffers may lose frames without counting them, so a long interval counts only
+ * if it @had_buffers. */
+static void
+measure_sensor (V4l2IoFrameTiming *timing, GstClockTime interval,
+    guint64 periods, gboolean had_buffers)
+{
+  const V4l2IoConfig *config = &timing->queue->config;
+
+  if (timing->steady.count >= CERTAIN_INTERVALS &&
+      v4l2io_interval_is_near (interval, config->period))
+    return;
+  if (interval == 0 || config->rate.n == 0 ||
+      (!had_buffers && interval > config->period + config->period / 2)) {
+    timing->steady = (V4l2IoSteadyRun){ 0 };
+    timing->meter = (V4l2IoRateMeter){ 0 };
+    return;
+  }
+
+  GstClockTime quick = v4l2io_steady_run_step (&timing->steady, interval);
+  /* For timestamps that jitter too much for a steady run. */
+  GstClockTime slow =
+      v4l2io_rate_meter_step (&timing->meter, timing->clock.last, periods);
+  if (timing->steady.count >= CERTAIN_INTERVALS) {
+    timing->meter = (V4l2IoRateMeter){ 0 };
+    follow_sensor (timing, quick, TRUE);
+  } else if (slow || timing->steady.count > 1) {
+    follow_sensor (timing, slow ? slow : quick, slow != 0);
+  }
 }
 
 /* Warns once of a camera that does not keep the frame rate it has accepted. */
@@ -110,6 +133,9 @@ v4l2io_frame_timing_start (
   v4l2io_smoother_start (&timing->smoother, config->period);
   timing->meter = (V4l2IoRateMeter){ 0 };
   timing->steady = (V4l2IoSteadyRun){ 0 };
+  timing->has_warned =
+      timing->has_warned && v4l2io_rates_match (timing->rate, config->rate);
+  timing->rate = config->rate;
   timing->had_timestamp = FALSE;
   timing->frame_time = 0;
 }
@@ -153,9 +179,8 @@ v4l2io_frame_timing_step (V4l2IoFrameTiming *timing, const V4l2IoFrame *frame,
         has_timestamp && timing->had_timestamp
             ? (frame_time.time - last_time) / periods
             : 0,
-        waited);
-  if (has_timestamp && !frame_time.lost &&
-      timing->steady.count < INTERVALS_TO_SKIP)
+        periods, waited && frame->dequeued.queued > 0);
+  else if (has_timestamp && !frame_time.lost)
     check_rate (timing, frame_time.time);
   else
     timing->meter = (V4l2IoRateMeter){ 0 };

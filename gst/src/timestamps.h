@@ -15,7 +15,8 @@ typedef struct
   V4l2IoSmoother smoother;
   V4l2IoRateMeter meter;
   V4l2IoSteadyRun steady; /* only behind a media graph */
-  gboolean has_warned; /* of the rate */
+  V4l2IoRate rate; /* of the caps, at the last start */
+  gboolean has_warned; /* of that rate */
   gboolean had_timestamp;
   guint logged_clocks; /* a bit for each V4l2IoTimestampClock */
   GstClockTime frame_time;

@@ -70,8 +70,6 @@ v4l2io_rate_meter_step (
   return mean;
 }
 
-/* The intervals of a run lie within this fraction of their mean. */
-#define STEADY_PARTS 50
 #define MAX_STEADY_COUNT 64
 
 GstClockTime
@@ -79,7 +77,7 @@ v4l2io_steady_run_step (V4l2IoSteadyRun *run, GstClockTime interval)
 {
   GstClockTime mean = run->count ? run->sum / run->count : 0;
 
-  if (MAX (interval, mean) - MIN (interval, mean) > mean / STEADY_PARTS)
+  if (!v4l2io_interval_is_near (interval, mean))
     *run = (V4l2IoSteadyRun){ 0 };
   if (run->count == MAX_STEADY_COUNT)
     run->sum -= mean;

@@ -47,8 +47,19 @@ typedef struct
 GstClockTime v4l2io_rate_meter_step (
     V4l2IoRateMeter *meter, GstClockTime time, guint64 periods);
 
-/* The quick counterpart, for timestamps that are taken in an interrupt: a run
- * of intervals that agree with each other. Zero it to end the run. */
+#define V4L2IO_STEADY_PARTS 50
+
+/* Whether @interval is within that fraction of @period. */
+static inline gboolean
+v4l2io_interval_is_near (GstClockTime interval, GstClockTime period)
+{
+  return MAX (interval, period) - MIN (interval, period) <=
+      period / V4L2IO_STEADY_PARTS;
+}
+
+/* The quick counterpart of V4l2IoRateMeter, for timestamps that are taken in an
+ * interrupt: a run of intervals that agree with each other. Zero it to end the
+ * run. */
 typedef struct
 {
   GstClockTime sum;
