@@ -5,12 +5,16 @@
 #include "core/controls.h"
 #include "core/negotiate-siblings.h"
 #include "core/open.h"
+#include "mc/color.h"
 #include "mc/configure.h"
 #include "mc/links.h"
 #include "mc/sensor.h"
 #include "mc/validate.h"
 
 #define GST_CAT_DEFAULT v4l2io_mc_debug
+
+/* What a sensor reaches at the size that open caps get. */
+#define USUAL_RATE 30
 
 static gboolean
 is_flushing (gpointer node)
@@ -31,9 +35,8 @@ follow_flips (V4l2IoGraphSetup *setup)
     g_ptr_array_add (setup->warnings,
         g_strdup_printf (
             _ ("A flip has changed the Bayer order of \"%s\", and the graph "
-               "has "
-               "the old one. Set its formats again, or leave configure-links "
-               "on."),
+               "has the old one. Set its formats again, or leave "
+               "configure-links on."),
             setup->path->pipeline.entities[0].name));
     return;
   }
@@ -69,7 +72,8 @@ check_enlarging (V4l2IoGraphSetup *setup)
   const V4l2IoFormat *format = &setup->queue->config.format;
   V4l2IoBusFormat from;
 
-  if (v4l2io_path_enlarges (setup->path, format, &from))
+  if (v4l2io_validate_path (setup->path, &from) &&
+      v4l2io_path_enlarges (setup->path, format, &from))
     g_ptr_array_add (setup->warnings,
         g_strdup_printf (
             _ ("%s scales its picture up from %ux%u to %ux%u, since the "
@@ -111,8 +115,14 @@ v4l2io_graph_prefer (V4l2IoGraphSetup *setup, V4l2IoPreference *preference)
   if (!path)
     return;
 
+  const V4l2IoSiblings *siblings = &setup->siblings;
   guint fixed = v4l2io_path_busy_entities (path);
-  if (v4l2io_validate_path (path, &bus)) {
+  /* A larger picture than the sibling's may take a mode that is too slow. */
+  if (!fixed && siblings->rate > USUAL_RATE && siblings->width > 1 &&
+      !v4l2io_sensor_can_run_at (v4l2io_path_sensor (path), siblings->rate)) {
+    bus = (V4l2IoBusFormat){ .width = siblings->width,
+      .height = siblings->height };
+  } else if (v4l2io_validate_path (path, &bus)) {
     preference->graph_formats =
         v4l2io_bus_list_formats (path->pipeline.node, bus.code);
   } else if (v4l2io_sensor_get_cropped_mode (
@@ -127,46 +137,38 @@ v4l2io_graph_prefer (V4l2IoGraphSetup *setup, V4l2IoPreference *preference)
   preference->height = bus.height << (bus.field == V4L2_FIELD_ALTERNATE);
 }
 
-/* Whether the node stores the colours of @code as they are. */
 static gboolean
-stores_unconverted (guint32 code, guint32 fourcc)
+is_rgb (guint32 fourcc)
 {
   V4l2IoFormatInfo pixels = v4l2io_format_info_describe (fourcc, FALSE);
-  const GstVideoFormatInfo *info =
-      gst_video_format_get_info (v4l2io_format_info_video_format (&pixels));
 
-  return v4l2io_bus_is_same_kind (code,
-      GST_VIDEO_FORMAT_INFO_IS_RGB (info) ? MEDIA_BUS_FMT_RGB888_1X24
-                                          : MEDIA_BUS_FMT_UYVY8_1X16);
+  return GST_VIDEO_FORMAT_INFO_IS_RGB (
+      gst_video_format_get_info (v4l2io_format_info_video_format (&pixels)));
 }
 
 /* A node repeats the colorimetry that it is told, or has a default, and so does
- * the source pad of imx8-isi. So the colorimetry is taken from the first pad
- * after which nothing converts. If the node converts, it knows best. */
+ * the source pad of imx8-isi. So that of the bus counts, unless the colours are
+ * converted on the way. */
 static void
-take_color_from_bus (V4l2IoPath *path, V4l2IoFormat *format)
+agree_on_color (V4l2IoGraphSetup *setup)
 {
-  const V4l2IoPipeline *pipeline = &path->pipeline;
-  V4l2IoBusFormat bus, before;
+  V4l2IoQueue *queue = setup->queue;
+  V4l2IoPath *path = setup->path;
+  V4l2IoFormat *format = &queue->config.format;
+  gboolean to_rgb = is_rgb (format->fourcc);
+  gboolean is_asked = (queue->requested.flags & V4L2_PIX_FMT_FLAG_SET_CSC) != 0;
+  V4l2IoColor color;
 
-  if (!v4l2io_validate_path (path, &bus))
-    return;
+  if (is_asked && queue->node->options.configure_links)
+    v4l2io_path_set_color (
+        path, v4l2io_queue_snapshot (queue), &queue->requested.color);
 
-  gboolean is_unconverted = stores_unconverted (bus.code, format->fourcc);
-  for (guint i = pipeline->length - 1; is_unconverted && i > 0 &&
-       !v4l2io_pad_converts_color (&pipeline->entities[i].source, bus.code);
-       i--) {
-    is_unconverted =
-        v4l2io_pad_get_format (&pipeline->entities[i - 1].source, &before) &&
-        v4l2io_bus_is_same_kind (before.code, bus.code);
-    if (is_unconverted && before.colorspace != V4L2_COLORSPACE_DEFAULT)
-      bus = before;
-  }
-  if (format->color.colorspace == V4L2_COLORSPACE_DEFAULT ||
-      (is_unconverted && bus.colorspace != V4L2_COLORSPACE_DEFAULT &&
-          bus.colorspace != V4L2_COLORSPACE_RAW))
-    format->color = (V4l2IoColor){ bus.colorspace, bus.xfer_func, bus.ycbcr_enc,
-      bus.quantization };
+  gboolean is_kept = v4l2io_path_get_color (path, to_rgb, &color);
+  if (is_kept || format->color.colorspace == V4L2_COLORSPACE_DEFAULT)
+    format->color = color;
+  /* imx8-isi makes full-range RGB, and its node's default is limited range. */
+  if (!is_kept && to_rgb && !is_asked)
+    format->color.quantization = V4L2_QUANTIZATION_DEFAULT;
 }
 
 static gboolean
@@ -209,8 +211,9 @@ v4l2io_graph_configure (V4l2IoGraphSetup *setup,
   V4l2IoNode *node = setup->queue->node;
   V4l2IoPath *path = setup->path;
   V4l2IoFormat *format = &setup->queue->config.format;
-  V4l2IoPathConfig config = { format,
-    MAX (demanded_rate (candidate), setup->siblings.rate), &setup->siblings };
+  gdouble rate = demanded_rate (candidate);
+  V4l2IoPathConfig config = { format, MAX (rate, setup->siblings.rate),
+    rate == 0 || setup->siblings.has_open_rate, &setup->siblings };
   V4l2IoBusFormat bus;
 
   if (!path)
@@ -224,7 +227,7 @@ v4l2io_graph_configure (V4l2IoGraphSetup *setup,
   if (v4l2io_path_was_refused (path, 0, format))
     return v4l2io_fail (error, EPIPE, "%s", path->run.refusal->message);
   v4l2io_node_restore_path_controls (node, TRUE);
-  take_color_from_bus (path, format);
+  agree_on_color (setup);
   return TRUE;
 }
 
@@ -240,7 +243,8 @@ takes_rate (const V4l2IoCandidate *c, V4l2IoRate rate)
 }
 
 /* The rate is part of a set-up, and so changes only if some caps demand it, and
- * never under another source's stream. The fastest source decides. */
+ * never under another source's stream. The fastest source decides, and one that
+ * leaves the rate open counts with the sensor's. */
 gboolean
 v4l2io_graph_set_rate (V4l2IoGraphSetup *setup, const V4l2IoCandidate *c,
     struct v4l2_fract *interval)
@@ -257,6 +261,8 @@ v4l2io_graph_set_rate (V4l2IoGraphSetup *setup, const V4l2IoCandidate *c,
   if (setup->siblings.rate > v4l2io_rate_to_double (wanted))
     gst_util_double_to_fraction (setup->siblings.rate, &wanted.n, &wanted.d);
   if (v4l2io_rates_match (wanted, present) ||
+      (setup->siblings.has_open_rate &&
+          v4l2io_rate_to_double (wanted) < v4l2io_rate_to_double (present)) ||
       v4l2io_path_busy_entities (path) > 0)
     return TRUE;
 
@@ -275,11 +281,10 @@ handle_refusal (
   V4l2IoNode *node = queue->node;
   V4l2IoPath *path = node->path;
 
-  if (node->is_camera && node->options.configure_links &&
-      v4l2io_is_link_error ((*refusal)->code)) {
+  if (node->is_camera && v4l2io_is_link_error ((*refusal)->code)) {
     if (!v4l2io_graph_check_access (node->device, (*refusal)->code, error))
       return V4L2IO_FAILED;
-    if (path && code &&
+    if (path && code && node->options.configure_links &&
         v4l2io_path_note_refusal (
             path, code, &queue->config.format, *refusal)) {
       v4l2io_queue_step_down (queue, V4L2IO_QUEUE_OPEN);

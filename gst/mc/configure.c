@@ -63,6 +63,7 @@ configure_branch (V4l2IoSnapshot *snapshot, const V4l2IoPipeline *branch)
 static void
 configure_branches (V4l2IoPath *path, V4l2IoSnapshot *snapshot)
 {
+  static const gchar log_reason[] = "its branch cannot take the format";
   g_autoptr (GArray) branches =
       v4l2io_pipeline_branches (path->media, &path->pipeline);
 
@@ -78,8 +79,7 @@ configure_branches (V4l2IoPath *path, V4l2IoSnapshot *snapshot)
     if (configure_branch (snapshot, branch))
       continue;
     /* Such as rkisp1's self path, which takes no Bayer data. */
-    v4l2io_path_suspend_link (
-        path, snapshot, fork, "its branch cannot take the format");
+    v4l2io_path_suspend_link (path, snapshot, fork, log_reason);
   }
 }
 
@@ -89,8 +89,8 @@ configure_branches (V4l2IoPath *path, V4l2IoSnapshot *snapshot)
 
 /* The share of the pixel array that counts as all: modes leave out a border. */
 #define FULL_VIEW 0.9
-/* A larger mode is worth it for this much more of the view. */
-#define WIDER_VIEW 1.05
+/* A larger mode is worth it for this much more of the view or the rate. */
+#define BETTER 1.05
 #define MAX_REFUSALS 8
 
 /* The bits of a sensor mode's score, in rising weight. */
@@ -267,7 +267,7 @@ crop_on_node (Setup *setup, const V4l2IoBusFormat *bus)
           node, format->type, V4L2_SEL_TGT_CROP, &reply, NULL))
     return FALSE;
   if (v4l2io_format_get (node, format->type, &after, NULL) &&
-      v4l2io_format_equal (&after, format) &&
+      after.width == format->width && after.height == format->height &&
       reply.width >= crop.width - crop.width / 50) {
     GST_DEBUG_OBJECT (node->owner, "%s scales from its crop of %ux%u",
         node->path, reply.width, reply.height);
@@ -322,15 +322,17 @@ configure_downstream (Setup *setup)
 }
 
 /* Sets the mode and all that follows it. Returns its score, 0 if it is no use,
- * and the share of the sensor's @view that reaches the node. */
+ * and its @merit among those with that score: the share of the sensor's view
+ * that reaches the node, or of the rate if it is too slow. */
 static guint
-try_mode (Setup *setup, const Mode *mode, gdouble *view)
+try_mode (Setup *setup, const Mode *mode, gdouble *merit)
 {
   V4l2IoPath *path = setup->path;
   const V4l2IoEntity *entity = &path->pipeline.entities[0];
   const V4l2IoPad *sensor = &entity->source;
   guint32 code = setup->goal.codes->at[0];
-  gdouble rate = setup->config->rate ? setup->config->rate : USUAL_RATE;
+  gdouble rate =
+      MAX (setup->config->rate, setup->config->has_open_rate ? USUAL_RATE : 0);
   V4l2IoBusFormat format;
 
   v4l2io_snapshot_save_entity (setup->snapshot, entity);
@@ -340,13 +342,13 @@ try_mode (Setup *setup, const Mode *mode, gdouble *view)
     v4l2io_sensor_set_mode (sensor, code, mode);
 
   guint score = 0;
-  *view = 0;
+  gdouble view = 0;
   if (configure_downstream (setup)) {
     score = HAS_FORMAT |
         (is_large_enough (path, setup->config->siblings) ? IS_LARGE : 0) |
         (v4l2io_sensor_can_run_at (sensor, rate) ? IS_FAST : 0);
     /* Whoever has cropped the sensor wants that view. */
-    *view = mode->crop.width
+    view = mode->crop.width
         ? 1
         : v4l2io_sensor_view (sensor) * v4l2io_pipeline_view (&path->pipeline);
   }
@@ -354,7 +356,9 @@ try_mode (Setup *setup, const Mode *mode, gdouble *view)
       "%s in mode %ux%u: gives the format %d, serves the other sources %d, "
       "reaches %.2f frames a second %d, shows %.0f %% of the view",
       entity->name, mode->width, mode->height, score != 0,
-      (score & IS_LARGE) != 0, rate, (score & IS_FAST) != 0, *view * 100);
+      (score & IS_LARGE) != 0, rate, (score & IS_FAST) != 0, view * 100);
+  *merit = score && !(score & IS_FAST) ? v4l2io_sensor_top_rate (sensor) / rate
+                                       : view;
   return score;
 }
 
@@ -412,29 +416,30 @@ choose_mode (Setup *setup)
   g_autoptr (GArray) modes = list_modes (setup);
   const Mode *best = NULL, *last = NULL;
   guint best_score = 0;
-  gdouble best_view = 0, view;
+  gdouble best_merit = 0, merit;
 
   for (guint i = 0;
-       i < modes->len && (best_score != PERFECT || best_view < FULL_VIEW);
+       i < modes->len && (best_score != PERFECT || best_merit < FULL_VIEW);
        i++) {
     last = &g_array_index (modes, Mode, i);
 
-    guint score = try_mode (setup, last, &view);
+    guint score = try_mode (setup, last, &merit);
     if (score > best_score ||
-        (score == best_score && best_view < FULL_VIEW &&
-            view > best_view * WIDER_VIEW)) {
+        (score == best_score && best_merit < FULL_VIEW &&
+            merit > best_merit * BETTER)) {
       best = last;
       best_score = score;
-      best_view = view;
+      best_merit = merit;
     }
   }
-  if (!best || (best != last && !try_mode (setup, best, &view)))
+  if (!best || (best != last && !try_mode (setup, best, &merit)))
     return FALSE;
   GST_INFO_OBJECT (OWNER (setup->path),
       "%s uses mode %ux%u, the smallest that gives the format%s%s",
       setup->path->pipeline.entities[0].name, best->width, best->height,
       best_score & IS_FAST ? ", the rate" : "",
-      best_view >= FULL_VIEW ? ", the full view" : "");
+      (best_score & IS_FAST) && best_merit >= FULL_VIEW ? ", the full view"
+                                                        : "");
   return TRUE;
 }
 
@@ -608,6 +613,7 @@ stop_enlarging (V4l2IoPath *path)
 void
 v4l2io_path_release (V4l2IoPath *path)
 {
+  static const gchar log_reason[] = "the run is over";
   g_autoptr (GError) refusal = v4l2io_path_forget_refusals (path);
 
   if (path->run.enlarges_from || path->run.links->len > 0) {
@@ -615,7 +621,7 @@ v4l2io_path_release (V4l2IoPath *path)
 
     if (path->run.enlarges_from)
       stop_enlarging (lock);
-    v4l2io_links_restore (path->media, path->run.links, "the run is over");
+    v4l2io_links_restore (path->media, path->run.links, log_reason);
   }
   path->run.enlarges_from = 0;
   g_array_set_size (path->run.links, 0);

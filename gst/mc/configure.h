@@ -10,6 +10,7 @@ typedef struct
 {
   const V4l2IoFormat *format; /* set on the node already */
   gdouble rate; /* that the mode must reach; 0 if any will do */
+  gboolean has_open_rate; /* the caps of some source name none */
   const V4l2IoSiblings *siblings;
 } V4l2IoPathConfig;
 

@@ -23,8 +23,7 @@ struct _V4l2IoPipelineFormats
   gboolean crops;
   gboolean scales;
   guint fields; /* in a frame, on the sensor's bus */
-  V4l2IoBusFormat
-      present; /* what reaches the node now; zero if a link is invalid */
+  V4l2IoBusFormat present; /* what reaches the node now, or zero */
 };
 
 /* Whether there is a way from the sensor's code in @start to @code on entity
@@ -270,7 +269,6 @@ v4l2io_pipeline_formats_free (V4l2IoPipelineFormats *self)
 {
   g_ptr_array_unref (self->formats);
   g_array_unref (self->mbus_codes);
-
   g_free (self);
 }
 
@@ -285,7 +283,8 @@ has_way_to (V4l2IoPipelineFormats *self, guint32 fourcc)
 }
 
 /* Whether TRY_FMT changes the pixel format, or a @width that is not 0. The
- * bcm2835-unicam of Linux 6.12 lists unpacked formats that it does not take. */
+ * bcm2835-unicam of Linux 6.12 lists unpacked formats that it does not take,
+ * and sun6i-csi gives RGB565X a size of 0. */
 static gboolean
 node_refuses (V4l2IoPipelineFormats *self, guint32 fourcc, guint width)
 {
@@ -297,7 +296,8 @@ node_refuses (V4l2IoPipelineFormats *self, guint32 fourcc, guint width)
     .field = V4L2_FIELD_NONE };
 
   return v4l2io_format_try (node, &format, NULL) &&
-      (format.fourcc != fourcc || (width && format.width != width));
+      (format.fourcc != fourcc || format.planes[0].size == 0 ||
+          (width && format.width != width));
 }
 
 void
@@ -383,9 +383,11 @@ add_sizes_of_way (
     Size size = *SIZE (modes, i);
 
     if (resizes) {
-      size.min_width = MIN (size.min_width, is_raw ? MIN_RAW_SIDE : 1);
+      size.step_width = v4l2io_bus_crop_step (code);
+      size.step_height = is_raw ? 2 : 1;
+      size.min_width =
+          MIN (size.min_width, is_raw ? MIN_RAW_SIDE : size.step_width);
       size.min_height = MIN (size.min_height, is_raw ? MIN_RAW_SIDE : 1);
-      size.step_width = size.step_height = is_raw ? 2 : 1;
     }
     add_to_union (sizes, &size);
   }
@@ -407,10 +409,8 @@ append_common (V4l2IoPipelineFormats *self, guint32 fourcc, GArray *own,
       continue;
     size.step_width = MAX (size.step_width, mode->step_width);
     size.step_height = MAX (size.step_height, mode->step_height);
-    if (mode->step_width == 2) {
-      size.min_width = GST_ROUND_UP_2 (size.min_width);
-      size.min_height = GST_ROUND_UP_2 (size.min_height);
-    }
+    size.min_width = GST_ROUND_UP_N (size.min_width, mode->step_width);
+    size.min_height = GST_ROUND_UP_N (size.min_height, mode->step_height);
     if (narrow_side (&size.min_width, &size.max_width, size.step_width,
             mode->min_width, mode->max_width) &&
         narrow_side (&size.min_height, &size.max_height, size.step_height,

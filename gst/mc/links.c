@@ -62,7 +62,7 @@ static gboolean
 disable_competing_inputs (
     V4l2IoPath *path, V4l2IoSnapshot *snapshot, guint index, GError **error)
 {
-  static const gchar reason[] = "it competes with the pipeline's input";
+  static const gchar log_reason[] = "it competes with the pipeline's input";
   V4l2IoLink other;
 
   for (guint i = 0; i < path->media->counts.num_links; i++) {
@@ -70,8 +70,8 @@ disable_competing_inputs (
         is_competing_input (path, index, &other) &&
         !check_link (path, &other,
             path->is_named
-                ? set_link (path, snapshot, &other, FALSE, reason)
-                : v4l2io_path_suspend_link (path, snapshot, &other, reason),
+                ? set_link (path, snapshot, &other, FALSE, log_reason)
+                : v4l2io_path_suspend_link (path, snapshot, &other, log_reason),
             error))
       return FALSE;
   }
@@ -103,17 +103,18 @@ static gboolean
 enable_link (
     V4l2IoPath *path, V4l2IoSnapshot *snapshot, guint index, GError **error)
 {
-  static const gchar reason[] = "the pipeline needs it";
+  static const gchar log_reason[] = "the pipeline needs it";
+  static const gchar log_exclusive[] = "its pad takes one link";
   const V4l2IoLink *link = &path->pipeline.entities[index].out;
 
   if (!disable_competing_inputs (path, snapshot, index, error))
     return FALSE;
 
-  gint code = set_link (path, snapshot, link, TRUE, reason);
+  gint code = set_link (path, snapshot, link, TRUE, log_reason);
   /* A source pad of qcom-camss takes one enabled link. */
   if (code == EBUSY) {
-    suspend_branches (path, snapshot, index, TRUE, "its pad takes one link");
-    code = set_link (path, snapshot, link, TRUE, reason);
+    suspend_branches (path, snapshot, index, TRUE, log_exclusive);
+    code = set_link (path, snapshot, link, TRUE, log_reason);
   }
   /* It must make way for the links that are put back. */
   if (code == 0 && path->run.links->len > 0)
@@ -142,23 +143,25 @@ static void
 suspend_idle_nodes (
     V4l2IoPath *path, V4l2IoSnapshot *snapshot, const V4l2IoSiblings *siblings)
 {
-  static const gchar reason[] = "the driver would wait for a node that is idle";
+  static const gchar log_reason[] =
+      "the driver would wait for a node that is idle";
   V4l2IoLink link;
 
   for (guint i = 0; i < path->media->counts.num_links; i++) {
     if (get_enabled_link (path, i, &link) &&
         (is_idle_node (path, siblings, link.source->entity_id) ||
             is_idle_node (path, siblings, link.sink->entity_id)))
-      v4l2io_path_suspend_link (path, snapshot, &link, reason);
+      v4l2io_path_suspend_link (path, snapshot, &link, log_reason);
   }
   for (guint i = 0; i < path->pipeline.length; i++)
-    suspend_branches (path, snapshot, i, FALSE, reason);
+    suspend_branches (path, snapshot, i, FALSE, log_reason);
 }
 
 gboolean
 v4l2io_path_enable_links (V4l2IoPath *path, V4l2IoSnapshot *snapshot,
     const V4l2IoSiblings *siblings, GError **error)
 {
+  static const gchar log_reason[] = "another source needs it";
   V4l2IoLink link;
 
   if (path->pipeline.node->quirks & V4L2IO_QUIRK_WAITS_FOR_ALL_NODES)
@@ -176,7 +179,7 @@ v4l2io_path_enable_links (V4l2IoPath *path, V4l2IoSnapshot *snapshot,
     if (index < path->media->counts.num_links &&
         v4l2io_media_link (path->media, index, &link) &&
         !v4l2io_link_is_enabled (path->media, &link))
-      set_link (path, snapshot, &link, TRUE, "another source needs it");
+      set_link (path, snapshot, &link, TRUE, log_reason);
   }
   return TRUE;
 }

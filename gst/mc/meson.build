@@ -1,4 +1,5 @@
 sources += files(
+  'color.c',
   'configure.c',
   'formats.c',
   'links.c',

@@ -97,11 +97,11 @@ set_selection (const V4l2IoPad *pad, guint32 target, struct v4l2_rect rect,
 static void
 select_whole (const V4l2IoEntity *entity, struct v4l2_rect *picture)
 {
-  static const gchar reason[] = "to pass the whole picture";
+  static const gchar log_reason[] = "to pass the whole picture";
 
-  set_selection (&entity->sink, CROP, *picture, reason, picture);
-  set_selection (&entity->sink, COMPOSE, *picture, reason, picture);
-  set_selection (&entity->source, CROP, *picture, reason, picture);
+  set_selection (&entity->sink, CROP, *picture, log_reason, picture);
+  set_selection (&entity->sink, COMPOSE, *picture, log_reason, picture);
+  set_selection (&entity->source, CROP, *picture, log_reason, picture);
 }
 
 /* The picture is cropped once: on the sink pad, before the scaler, or else on
@@ -137,26 +137,27 @@ static void
 select_cropped (const V4l2IoEntity *entity, const V4l2IoGoal *goal,
     gboolean may_scale, struct v4l2_rect *picture)
 {
-  static const gchar reason[] = "since it cannot be scaled to the size";
+  static const gchar log_reason[] = "since it cannot be scaled to the size";
   gboolean scales_first = may_scale && has_selection (&entity->source, CROP);
 
   set_selection (&entity->sink, CROP,
       scales_first ? *picture
                    : center_rect (goal->width, goal->height, picture->width,
                          picture->height),
-      reason, picture);
+      log_reason, picture);
 
   struct v4l2_rect whole = *picture;
   set_selection (&entity->sink, COMPOSE,
-      scales_first ? size_to_cover (picture, goal) : whole, reason, picture);
+      scales_first ? size_to_cover (picture, goal) : whole, log_reason,
+      picture);
 
   gdouble stretch = (gdouble) picture->width * whole.height /
       ((gdouble) picture->height * whole.width);
   if (goal->keep_aspect && ABS (stretch - 1) > 0.1)
-    set_selection (&entity->sink, COMPOSE, whole, reason, picture);
+    set_selection (&entity->sink, COMPOSE, whole, log_reason, picture);
   set_selection (&entity->source, CROP,
       center_rect (goal->width, goal->height, picture->width, picture->height),
-      reason, picture);
+      log_reason, picture);
 }
 
 /* Sets the sink format to @bus, then the selections, then the source format,

@@ -190,14 +190,22 @@ v4l2io_sensor_repeat_blanking (const V4l2IoPad *sensor)
     v4l2io_control_write (sensor->subdev, &vblank, V4L2IO_NO_REQUEST, NULL);
 }
 
-gboolean
-v4l2io_sensor_can_run_at (const V4l2IoPad *sensor, gdouble rate)
+gdouble
+v4l2io_sensor_top_rate (const V4l2IoPad *sensor)
 {
   Blanking blanking;
   gdouble top = v4l2io_pad_listed_rate (sensor, G_MAXDOUBLE);
 
-  if (top == 0 && read_blanking (sensor, &blanking))
-    top = rate_at (&blanking, blanking.vblank.info.minimum);
+  return top == 0 && read_blanking (sensor, &blanking)
+      ? rate_at (&blanking, blanking.vblank.info.minimum)
+      : top;
+}
+
+gboolean
+v4l2io_sensor_can_run_at (const V4l2IoPad *sensor, gdouble rate)
+{
+  gdouble top = v4l2io_sensor_top_rate (sensor);
+
   return top == 0 || top >= rate * (1 - TOLERANCE);
 }
 

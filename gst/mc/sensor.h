@@ -30,7 +30,9 @@ void v4l2io_sensor_set_interval (
 /* After STREAMON, at which the ov5640 writes a new mode's default blanking to
  * the sensor, whatever its control says. */
 void v4l2io_sensor_repeat_blanking (const V4l2IoPad *sensor);
-/* TRUE also if the sensor reports neither intervals nor blanking. */
+/* Of the present mode. 0 if the sensor reports neither intervals nor blanking,
+ * and it is then taken to reach any rate. */
+gdouble v4l2io_sensor_top_rate (const V4l2IoPad *sensor);
 gboolean v4l2io_sensor_can_run_at (const V4l2IoPad *sensor, gdouble rate);
 
 /* The v4l2io_rect_share() of the pixel array that the mode shows. */

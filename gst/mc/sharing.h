@@ -35,6 +35,7 @@ typedef struct
   guint width;
   guint height;
   gdouble rate;
+  gboolean has_open_rate; /* the caps of one name no rate */
   GArray *links; /* the guint indices of their paths' links */
   GArray *nodes; /* the dev_t of each one's node, whatever it captures */
 } V4l2IoSiblings;

@@ -10,6 +10,13 @@
 #define STREAM reserved[0]
 #endif
 
+/* And the flags of an enumerated code with Linux 5.10. */
+#ifdef V4L2_SUBDEV_MBUS_CODE_CSC_COLORSPACE
+#define CODE_FLAGS flags
+#else
+#define CODE_FLAGS reserved[0]
+#endif
+
 #define CLIENT_KNOWS_STREAMS 1
 #define ROUTE_IS_ACTIVE 1
 
@@ -120,7 +127,7 @@ v4l2io_pad_converts_color (const V4l2IoPad *pad, guint32 code)
       break;
     /* Each flag is a V4L2_SUBDEV_MBUS_CODE_CSC_*. */
     if (entry.code == code)
-      return entry.flags != 0;
+      return entry.CODE_FLAGS != 0;
   }
   return FALSE;
 }
@@ -172,7 +179,9 @@ v4l2io_sizes_have (GArray *sizes, guint width, guint height)
         &g_array_index (sizes, struct v4l2_frmsize_stepwise, i);
 
     if (size->min_width <= width && width <= size->max_width &&
-        size->min_height <= height && height <= size->max_height)
+        size->min_height <= height && height <= size->max_height &&
+        (width - size->min_width) % size->step_width == 0 &&
+        (height - size->min_height) % size->step_height == 0)
       return TRUE;
   }
   return FALSE;
@@ -341,6 +350,19 @@ v4l2io_bus_is_raw (guint32 code)
 {
   return IS_BAYER (code) || code == MEDIA_BUS_FMT_Y10_1X10 ||
       code == MEDIA_BUS_FMT_Y12_1X12 || code == MEDIA_BUS_FMT_Y14_1X14;
+}
+
+guint
+v4l2io_bus_crop_step (guint32 code)
+{
+  gint raw = FIND (bayer, code);
+
+  if (code == MEDIA_BUS_FMT_Y8_1X8 || (raw >= 0 && raw < N_ORDERS))
+    return 4;
+  return v4l2io_bus_is_raw (code) || code == MEDIA_BUS_FMT_RGB565_2X8_LE ||
+          (code >= MEDIA_BUS_FMT_UYVY8_2X8 && code <= MEDIA_BUS_FMT_YVYU8_2X8)
+      ? 2
+      : 1;
 }
 
 gboolean

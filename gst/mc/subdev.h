@@ -77,6 +77,10 @@ guint32 v4l2io_bus_reorder (guint32 code, guint32 like);
 /* Whether it is a sensor's unprocessed data. That must not be scaled, although
  * the scalers of rkisp1 and imx8-isi accept any size for it. */
 gboolean v4l2io_bus_is_raw (guint32 code);
+/* The step of the widths that @code can be cropped to: whole Bayer cells, and
+ * on an 8-bit bus whole 32-bit words. stm32-dcmipp accepts any other width, and
+ * then writes shorter lines. */
+guint v4l2io_bus_crop_step (guint32 code);
 /* Whether an entity can turn @from into @to. An ISP such as rkisp1 lists every
  * Bayer code on its source pad, but passes on only the one that it gets. */
 gboolean v4l2io_bus_may_convert (guint32 from, guint32 to);

@@ -314,8 +314,7 @@ open_interface (V4l2IoMedia *media, guint32 entity,
   if (!target) {
     v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
         _ ("The sub-device \"%s\" cannot be found, since sysfs has no %s. "
-           "Mount "
-           "sysfs on /sys."),
+           "Mount sysfs on /sys."),
         entity_name, link);
     return NULL;
   }
