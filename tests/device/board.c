@@ -4,6 +4,8 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "v4l2/waiter.h"
+
 /* The first frames may have waited for the pipeline to start. */
 #define SETTLING_FRAMES 4
 
@@ -294,7 +296,7 @@ run_mean_rate (Run *run)
 void
 run_assert_no_warning (Run *run)
 {
-  g_autoptr (GMutexLocker) locker = g_mutex_locker_new (&run->lock);
+  V4L2IO_LOCKED (&run->lock);
 
   for (guint i = 0; i < run->messages->len; i++) {
     g_autoptr (GError) warning = NULL;

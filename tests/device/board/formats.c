@@ -37,6 +37,21 @@ test_flip (NO_DATA)
   assert_matches (run_caps (run), "format=bggr");
 }
 
+/* The ISI's node has flips of its own, which would leave the caps as they are.
+ */
+static void
+test_flip_before_isi (NO_DATA)
+{
+  if (!load_soc ("imx8mp", "imx219"))
+    return;
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc extra-controls=" FLIP_BOTH " ! " BAYER " ! " TAP, SIDES (HD));
+
+  run_assert_goes_on (run, HD);
+  assert_matches (run_caps (run), "format=bggr");
+  assert_matches (shell ("v4l2-ctl -C horizontal_flip"), ": 0");
+}
+
 /* The ISP gets the new order, and the rest of a set-up by hand stays. */
 static void
 test_flip_before_isp (NO_DATA)
@@ -101,6 +116,8 @@ test_dcmipp (NO_DATA)
     return;
   /* Its bridge lists these, and cannot make them of what the sensor has. */
   assert_matches (board_caps (), "^(?!.*(YVYU|VYUY|GRAY8))");
+  /* It crops in words. */
+  assert_matches (board_caps (), "format=bggr, width=\\[ \\d+, 2592, 4 \\]");
   /* JPEG cannot be cropped. */
   assert_matches (
       board_caps (), "^(?!.*image/jpeg[^;]* width=\\[).*image/jpeg");
@@ -117,17 +134,42 @@ test_dcmipp (NO_DATA)
   assert_matches (run_caps (run), "colorimetry=1:4:");
 }
 
-/* The ISI's source pad has a colorimetry of its own, and converts no range. */
+static void
+assert_colorimetry (const gchar *caps, const gchar *colorimetry)
+{
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc ! %s," SIZED " ! " TAP, caps, SIDES (VGA_SIZE));
+  g_autofree gchar *pattern = g_strconcat ("colorimetry=", colorimetry, NULL);
+
+  run_frames (run, 1);
+  assert_matches (run_caps (run), pattern);
+}
+
+/* The ISI's node and source pad say limited range, and the sensor sends full
+ * range. */
 static void
 test_colorimetry_through_isi (NO_DATA)
 {
   if (!load_soc ("imx8mp", "ov5640"))
     return;
-  g_autoptr (Run) run = run_new (
-      "v4l2iosrc ! video/x-raw,format=NV12," SIZED " ! " TAP, SIDES (HD));
+  assert_colorimetry ("video/x-raw,format=NV12", "1:4:");
+  assert_colorimetry ("video/x-raw,format=BGRx", "sRGB");
+  assert_colorimetry ("image/jpeg", "1:4:");
+  run_fails ("v4l2iosrc ! video/x-raw,format=NV12,colorimetry=bt709 ! " TAP,
+      "colorimetry=1:4:");
+}
 
-  run_frames (run, 1);
-  assert_matches (run_caps (run), "colorimetry=1:4:");
+/* Its node repeats any colorimetry, but only the ISP can make one. */
+static void
+test_colorimetry_of_isp (NO_DATA)
+{
+  if (!load_board ("rkisp1"))
+    return;
+  assert_colorimetry ("video/x-raw,format=NV12", "2:4:");
+  assert_colorimetry ("video/x-raw,format=NV12,colorimetry=1:3:5:1", "1:3:");
+  assert_matches (board_pad (board_graph (), "rkisp1_isp:2"),
+      "ycbcr:709 quantization:full-range");
+  assert_colorimetry ("video/x-raw,format=NV12", "1:3:");
 }
 
 static void
@@ -135,7 +177,7 @@ test_listed_in_vain (NO_DATA)
 {
   if (!load_board ("unicam"))
     return;
-  assert_matches (board_caps (), "^(?!.*rggb10).*pRAA");
+  assert_matches (board_caps (), "^(?!.*rggb10le).*rggb10p");
   load_soc ("am62", "imx219");
   assert_matches (board_caps (), "^(?!.*format=rggb,[^;]* width=1640)");
   assert_matches (board_caps (), "format=rggb,[^;]* width=1920");
@@ -147,7 +189,7 @@ test_sun6i (NO_DATA)
 {
   if (!load_soc ("a64", "ov5640"))
     return;
-  assert_matches (board_caps (), "^(?!.*(YVYU|bggr10|width=\\[)).*NV12");
+  assert_matches (board_caps (), "^(?!.*(YVYU|RGBR|bggr10|width=\\[)).*NV12");
 }
 
 /* Its receiver lists no codes, and unpacks Bayer data if it is asked to. */
@@ -174,7 +216,7 @@ test_crop_of_sensor (NO_DATA)
       SIDES (window));
   g_autoptr (Run) open = run_new ("v4l2iosrc ! " TAP);
   g_autoptr (Run) full =
-      run_new ("v4l2iosrc ! video/x-v4l2," SIZED " ! " TAP, SIDES (whole));
+      run_new ("v4l2iosrc ! video/x-bayer," SIZED " ! " TAP, SIDES (whole));
 
   run_frames (open, 13);
   run_assert_size (open, window);
@@ -219,7 +261,7 @@ run_contained (const gchar *hide)
   return shell ("rm -rf $TMPDIR/dev; mkdir $TMPDIR/dev; unshare -m sh -c '%s; "
                 "gst-launch-1.0 v4l2iosrc num-buffers=3 ! "
                 "video/x-raw,format=NV12," SIZED
-                " ! fakesink' 2>&1; echo status $?",
+                " ! fakesink' && echo status 0 || true",
       hide, SIDES (VGA_SIZE));
 }
 
@@ -238,10 +280,12 @@ test_without_access (gconstpointer data)
 
 TESTS ({ "/board/formats/flip/caps", test_flip, NULL },
     { "/board/formats/flip/isp", test_flip_before_isp, NULL },
+    { "/board/formats/flip/isi", test_flip_before_isi, NULL },
     { "/board/formats/flip/hands-off", test_flip_hands_off, NULL },
     { "/board/formats/second-way", test_second_way, NULL },
     { "/board/formats/dcmipp", test_dcmipp, NULL },
-    { "/board/formats/colorimetry", test_colorimetry_through_isi, NULL },
+    { "/board/formats/colorimetry/isi", test_colorimetry_through_isi, NULL },
+    { "/board/formats/colorimetry/isp", test_colorimetry_of_isp, NULL },
     { "/board/formats/listed-in-vain", test_listed_in_vain, NULL },
     { "/board/formats/sun6i", test_sun6i, NULL },
     { "/board/formats/unpacking", test_unpacking, NULL },

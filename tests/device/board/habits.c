@@ -110,7 +110,7 @@ act_as_video_mux (gint fd, guint32 request, gpointer arg)
 static void
 test_video_mux (NO_DATA)
 {
-  if (!load_board ("isi"))
+  if (!load_soc ("imx8mp", "ov5640"))
     return;
   bend ("crossbar");
   shim.before = act_as_video_mux;

@@ -66,6 +66,26 @@ test_two_rates (NO_DATA)
   }
 }
 
+/* A source with open caps leaves the mode to the other, and keeps the sensor
+ * from slowing down. */
+static void
+test_open_caps (gconstpointer data)
+{
+  guint rate = GPOINTER_TO_UINT (data);
+
+  for (guint i = 0; i < 2 && load_board ("rkisp1"); i++) {
+    g_autofree gchar *self =
+        g_strdup_printf (SELF ",framerate=%u/1 ! " TAP, SIDES (VGA_SIZE), rate);
+    const gchar *open = "v4l2iosrc ! " OTHER_SINK;
+    g_autoptr (Run) run = run_new ("%s %s", i ? open : self, i ? self : open);
+
+    run_frames (run, 13);
+    run_assert_no_warning (run);
+    run_assert_pace (run, rate);
+    g_assert_cmpfloat_with_epsilon (board_sent_rate (), MAX (rate, 30), 0.5);
+  }
+}
+
 /* In PAUSED a source has negotiated, and the kernel may not know of it yet. */
 static void
 test_two_processes (NO_DATA)
@@ -199,6 +219,8 @@ TESTS ({ "/board/outputs/one-pipeline", test_one_pipeline, "true" },
     { "/board/outputs/one-pipeline-unlinked", test_one_pipeline,
         "media-ctl -r" },
     { "/board/outputs/two-rates", test_two_rates, NULL },
+    { "/board/outputs/open-caps/fast", test_open_caps, GUINT_TO_POINTER (60) },
+    { "/board/outputs/open-caps/slow", test_open_caps, GUINT_TO_POINTER (10) },
     { "/board/outputs/two-processes", test_two_processes, NULL },
     { "/board/outputs/later-source", test_later_source, NULL },
     { "/board/outputs/after-bayer", test_after_bayer, NULL },

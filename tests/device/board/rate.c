@@ -113,9 +113,68 @@ test_binned (NO_DATA)
   if (!load_soc ("pi4", "imx296"))
     return;
   g_autoptr (Run) run = run_new (
-      "v4l2iosrc ! video/x-v4l2,width=728,height=544,framerate=30/1 ! " TAP);
+      "v4l2iosrc ! video/x-bayer,width=728,height=544,framerate=30/1 ! " TAP);
 
   assert_true_rate (run, 30);
+}
+
+/* No mode reaches either rate, and that of the output's size is the fastest. */
+static void
+test_out_of_reach (NO_DATA)
+{
+  if (!load_board ("rkisp1"))
+    return;
+  g_autoptr (Run) run = run_new ("v4l2iosrc ! capsfilter name=filter ! " TAP);
+
+  for (guint rate = 60; rate <= 90; rate += 30) {
+    g_autofree gchar *caps = g_strdup_printf (
+        "video/x-raw,width=1920,height=1080,framerate=%u/1", rate);
+    g_autofree gchar *warning =
+        g_strdup_printf ("delivers 47.* caps say %u.00", rate);
+
+    run_set (run, "filter", "caps", caps);
+    run_more (run, 3);
+    run_expect (run, GST_MESSAGE_WARNING, warning);
+  }
+}
+
+static gint
+add_jitter (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  static const gint delays[] = { 0, 2000, 0, 2000, 4000, 6000, 3000 };
+  struct v4l2_buffer *buffer = shim_frame (request, arg);
+
+  if (!buffer)
+    return 0;
+
+  GstClockTime time = GST_TIMEVAL_TO_TIME (buffer->timestamp) +
+      delays[buffer->sequence % G_N_ELEMENTS (delays)] * GST_USECOND;
+  GST_TIME_TO_TIMEVAL (time, buffer->timestamp);
+  return 0;
+}
+
+/* The sensor sends 30 frames a second, whatever is asked for. Some intervals
+ * agree with each other, and not with that rate. */
+static void
+test_jitter (gconstpointer data)
+{
+  guint rate = GPOINTER_TO_UINT (data);
+
+  if (!load_soc ("imx8mm", "ov5640"))
+    return;
+  shim.before = ignore_blanking;
+  shim.after = add_jitter;
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src ! " UYVY ",framerate=%u/1 ! " TAP,
+          SIDES (HD), rate);
+
+  run_more (run, 70);
+  gint64 skipped = run_stat (run, "src", "skipped");
+  g_assert_true (rate < 30 || skipped == 0);
+  run_more (run, 25);
+  g_assert_cmpfloat_with_epsilon (
+      (gdouble) (run_stat (run, "src", "skipped") - skipped), 30 - rate, 1.5);
+  run_assert_no_warning (run);
 }
 
 /* The frames that are lost meanwhile say nothing of the sensor. */
@@ -140,5 +199,8 @@ TESTS ({ "/board/rate/in-turn/csi-2", test_in_turn, "imx8mm" },
         GUINT_TO_POINTER (10) },
     { "/board/rate/only-stated/warns", test_only_stated,
         GUINT_TO_POINTER (50) },
+    { "/board/rate/out-of-reach", test_out_of_reach, NULL },
+    { "/board/rate/jitter/true", test_jitter, GUINT_TO_POINTER (30) },
+    { "/board/rate/jitter/skips", test_jitter, GUINT_TO_POINTER (25) },
     { "/board/rate/binned", test_binned, NULL },
     { "/board/rate/slow-consumer", test_slow_consumer, NULL })

@@ -11,7 +11,6 @@ typedef struct
 {
   const gchar *board;
   const gchar *sensor;
-  gboolean is_in_ci;
 } Pair;
 
 typedef struct
@@ -91,8 +90,14 @@ check_rate (const Request *request, Run *run)
       request->size.width <= 1920 && request->size.height <= 1080 ? 30 : 15;
   gdouble sent = board_sent_rate ();
 
+  /* For Bayer data, the ov5640's registers give half the stated rate. */
+  if (g_str_equal (request->pair->sensor, "ov5640") &&
+      strstr (run_caps (run), "bayer"))
+    sure = 0;
+
   if (request->rate > sure && sent < request->rate * 0.98) {
     run_expect (run, GST_MESSAGE_WARNING, "delivers .* and the caps say");
+    g_assert_cmpfloat_with_epsilon (run_mean_rate (run), sent, sent * 0.02);
   } else {
     /* If frames are skipped, the last may be a period of the sensor early. */
     gdouble slack = sent > request->rate * 1.02 ? request->rate / sent / 5 : 0;
@@ -141,7 +146,10 @@ ask (Request *request)
   g_test_message ("%s; %s", text, flips);
 
   g_object_set (run_element (run, "filter"), "caps", caps, NULL);
+  /* The imitated AM62 does not widen RGB888 to 32 bits, as the real one does.
+   */
   if (!g_str_equal (pair->board, "rk3399") &&
+      !(g_str_equal (pair->board, "am62") && strstr (text, "RGBx")) &&
       !gst_caps_features_contains (
           gst_caps_get_features (caps, 0), "memory:DMABuf"))
     run->inspect = check_last_row;
@@ -161,12 +169,16 @@ test_pair (gconstpointer data)
   const Pair *pair = data;
   const gchar *seed = g_getenv ("V4L2IO_SEEDS");
 
-  if (!pair->is_in_ci && !g_test_slow ()) {
-    g_test_skip ("this pair runs with --long");
-    return;
-  }
   if (!load_soc (pair->board, pair->sensor))
     return;
+
+  /* These receivers have no 10-bit grey. */
+  if (g_str_equal (pair->sensor, "imx296-mono") &&
+      (g_str_equal (pair->board, "rk3399") ||
+          g_str_equal (pair->board, "am62"))) {
+    run_fails ("v4l2iosrc ! " TAP, "formats differ on the link \"imx296");
+    return;
+  }
 
   g_autoptr (GRand) rand = g_rand_new_with_seed (g_str_hash (pair->board) +
       g_str_hash (pair->sensor) +
@@ -175,21 +187,17 @@ test_pair (gconstpointer data)
     ask (&(Request){ .pair = pair, .rand = rand });
 }
 
-/* In CI, each board and each sensor runs at least once. */
-#define PAIR(board, sensor, is_in_ci) \
+#define PAIR(board, sensor) \
   { \
     "/board/seeded/" board "/" sensor, test_pair, &(const Pair) \
     { \
-      board, sensor, is_in_ci \
+      board, sensor \
     } \
   }
-#define ON_CSI_2(board, in_ci) \
-  PAIR (board, "imx219", (in_ci) == 0), PAIR (board, "ov5640", (in_ci) == 1), \
-      PAIR (board, "ov5647", (in_ci) == 2), \
-      PAIR (board, "imx296", (in_ci) == 3), \
-      PAIR (board, "imx296-mono", (in_ci) == 4)
+#define ON_CSI_2(board) \
+  PAIR (board, "imx219"), PAIR (board, "ov5640"), PAIR (board, "ov5647"), \
+      PAIR (board, "imx296"), PAIR (board, "imx296-mono")
 
-TESTS (ON_CSI_2 ("pi4", 3), ON_CSI_2 ("pi5", 0), ON_CSI_2 ("rk3399", 0),
-    ON_CSI_2 ("am62", 2), ON_CSI_2 ("imx8mm", 4), ON_CSI_2 ("imx8mp", 1),
-    ON_CSI_2 ("db410c", 0), PAIR ("a64", "ov5640", TRUE),
-    PAIR ("mp13", "ov5640", TRUE))
+TESTS (ON_CSI_2 ("pi4"), ON_CSI_2 ("pi5"), ON_CSI_2 ("rk3399"),
+    ON_CSI_2 ("am62"), ON_CSI_2 ("imx8mm"), ON_CSI_2 ("imx8mp"),
+    ON_CSI_2 ("db410c"), PAIR ("a64", "ov5640"), PAIR ("mp13", "ov5640"))
