@@ -3,6 +3,7 @@ device_tests += files(
   'formats.c',
   'graph.c',
   'habits.c',
+  'manual.c',
   'outputs.c',
   'queue.c',
   'rate.c',
