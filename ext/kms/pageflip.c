@@ -21,11 +21,13 @@
 #define MIN_FRAMES_BEHIND 8
 #define MAX_FRAMES_BEHIND 512
 #define FRAMES_TO_BE_IN_STEP 120
-/* How long before its vblank a commit is made at the latest. The margin grows
- * with each that misses it all the same, and shrinks with each other one. */
-#define MIN_MARGIN GST_MSECOND
+/* How long before its vblank a commit is made at the latest, which adds as much
+ * to the mean latency. The margin grows with each commit that misses all the
+ * same. It shrinks so slowly that finding the limit again costs one late flip
+ * in 10,000. */
+#define MIN_MARGIN (200 * GST_USECOND)
 #define MARGIN_GROWTH (500 * GST_USECOND)
-#define MARGIN_DECAY (2 * GST_USECOND)
+#define MARGIN_DECAY (MARGIN_GROWTH / 10000)
 
 #define OWNER(self) ((self)->watchdog.owner)
 
@@ -117,10 +119,14 @@ show_pending (V4l2IoFlipQueue *queue, GstClockTime time)
   queue->shown = g_steal_pointer (&queue->pending);
 }
 
+/* A flip that others share cannot wait for a frame beyond the margin, so only
+ * an earlier frame could have been in it. */
 static void
-count_frames_behind (V4l2IoFlipQueue *queue, GstClockTime vblank)
+count_frames_behind (const V4l2IoPageFlip *self, V4l2IoFlipQueue *queue)
 {
-  gboolean is_behind = queue->queued && queue->queued->queued_at < vblank;
+  GstClockTime margin = self->queues->next ? self->margin : 0;
+  gboolean is_behind =
+      queue->queued && queue->queued->queued_at + margin < self->vblank;
 
   queue->frames_behind = is_behind ? queue->frames_behind + 1 : 0;
   queue->frames_in_step = is_behind ? 0 : queue->frames_in_step + 1;
@@ -129,9 +135,17 @@ count_frames_behind (V4l2IoFlipQueue *queue, GstClockTime vblank)
 }
 
 static gboolean
+must_catch_up (const V4l2IoFlipQueue *queue)
+{
+  return queue->node && queue->frames_behind >= queue->catch_up_after;
+}
+
+/* All that are behind catch up in the same refresh. One that stayed behind
+ * would have its flips made before the others' frames come. */
+static gboolean
 is_held_back (const V4l2IoFlipQueue *queue)
 {
-  return queue->queued && queue->frames_behind >= queue->catch_up_after;
+  return queue->queued && queue->frames_behind > 0 && queue->flip->catches_up;
 }
 
 static void
@@ -156,10 +170,12 @@ complete_flip (V4l2IoPageFlip *self, GstClockTime time)
   if (self->expected_vblank && self->vblank)
     adapt_margin (self, time);
 
+  self->catches_up = FALSE;
   for (GSList *item = self->queues; item; item = item->next) {
     V4l2IoFlipQueue *queue = item->data;
 
-    count_frames_behind (queue, self->vblank);
+    count_frames_behind (self, queue);
+    self->catches_up |= must_catch_up (queue);
     show_pending (queue, time);
   }
   wake_callers (self);
@@ -380,7 +396,8 @@ flip (
     if (now < self->due || (self->must_block && !may_block))
       return;
 
-    self->expected_vblank = waits && !self->must_block ? self->target : 0;
+    gboolean is_in_time = waits || now + self->margin < self->target;
+    self->expected_vblank = is_in_time && !self->must_block ? self->target : 0;
     self->serial = ++serials;
     fill_request (self, NULL);
     if (self->must_block) {
@@ -675,8 +692,8 @@ v4l2io_flip_queue_push (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame)
   if (queue->queued && self->target && !is_held_back (queue))
     flip (self, now, FALSE, FALSE);
   if (!queue->error) {
-    if (is_held_back (queue)) {
-      GST_LOG_OBJECT (queue->node->owner, "skipping a frame, to catch up");
+    if (queue->queued && must_catch_up (queue)) {
+      GST_DEBUG_OBJECT (queue->node->owner, "skipping a frame, to catch up");
       queue->catch_up_after =
           MIN (queue->catch_up_after * 4, MAX_FRAMES_BEHIND);
     }

@@ -52,6 +52,7 @@ typedef struct
   GstClockTime due; /* when they are committed at the latest */
   GstClockTime application_time; /* of its last request */
   gboolean must_block; /* the last commit got EBUSY */
+  gboolean catches_up; /* in this refresh, by skipping frames that are behind */
   gboolean was_busy; /* the last frame found a flip pending */
 
   /* Of the last flip. */
