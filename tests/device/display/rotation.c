@@ -120,14 +120,20 @@ test_as_videoflip (NO_DATA)
 
   g_auto (Screen) screen = open_screen ();
   light_up (&screen, 60);
-  for (guint i = 0; i < G_N_ELEMENTS (methods); i++) {
-    g_autofree gchar *by_cpu = g_strdup_printf (
+  for (guint i = 0, last = 0; i < G_N_ELEMENTS (methods); i++) {
+    const gchar *tag = methods[i].tag;
+    g_autofree gchar *by_method = g_strdup_printf (
         "videoflip video-direction=%s ! v4l2iokmssink", methods[i].method);
+    guint32 hash =
+        hash_screen (&screen, tag, "v4l2iokmssink rotate-method=auto");
 
     g_test_message ("%s", methods[i].method);
-    g_assert_cmphex (hash_screen (&screen, methods[i].tag,
-                         "v4l2iokmssink rotate-method=auto"),
-        ==, hash_screen (&screen, methods[i].tag, by_cpu));
+    g_assert_cmphex (hash, !=, last);
+    g_assert_cmphex (hash, ==, hash_screen (&screen, tag, by_method));
+    g_assert_cmphex (hash, ==,
+        hash_screen (
+            &screen, tag, "videoflip video-direction=auto ! v4l2iokmssink"));
+    last = hash;
   }
 }
 
