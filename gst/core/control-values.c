@@ -83,19 +83,16 @@ parse_menu_item (V4l2IoDevice *device, V4l2IoControl *control,
     const gchar *text, GString *choices)
 {
   g_autofree gchar *wanted = v4l2io_control_name (text);
-  gint64 first = MAX (control->info.minimum, 0);
-  gint64 last = MIN (control->info.maximum, G_MAXINT32);
+  g_autofree gchar *label = NULL;
 
-  for (gint64 i = first; i <= last && i - first < V4L2IO_MAX_ENUMERATED; i++) {
-    g_autofree gchar *label = v4l2io_control_menu_item (device, control, i);
-    g_autofree gchar *name = label ? v4l2io_control_name (label) : NULL;
+  for (gint64 i = -1; v4l2io_control_next_item (device, control, &i, &label);) {
+    g_autofree gchar *name = v4l2io_control_name (label);
 
-    if (g_strcmp0 (name, wanted) == 0) {
+    if (g_str_equal (name, wanted)) {
       control->number = i;
       return TRUE;
     }
-    if (name)
-      g_string_append_printf (choices, "%s%s", choices->len ? ", " : "", name);
+    g_string_append_printf (choices, "%s%s", choices->len ? ", " : "", name);
   }
   return FALSE;
 }
@@ -253,8 +250,8 @@ find_by_name (GArray *known, const gchar *wanted)
   return NULL;
 }
 
-static GArray *
-list_all (V4l2IoDevice *device, const V4l2IoPath *path)
+GArray *
+v4l2io_controls_list_all (V4l2IoDevice *device, const V4l2IoPath *path)
 {
   GArray *all = v4l2io_list_controls (device);
 
@@ -278,7 +275,8 @@ v4l2io_controls_from_structure (V4l2IoDevice *device, const V4l2IoPath *path,
 {
   GArray *controls = v4l2io_controls_new ();
   gint count = gst_structure_n_fields (fields);
-  g_autoptr (GArray) known = count ? list_all (device, path) : NULL;
+  g_autoptr (GArray) known =
+      count ? v4l2io_controls_list_all (device, path) : NULL;
 
   for (gint i = 0; i < count; i++) {
     const gchar *field = gst_structure_nth_field_name (fields, i);
@@ -305,10 +303,68 @@ v4l2io_controls_from_structure (V4l2IoDevice *device, const V4l2IoPath *path,
   return controls;
 }
 
-static void
-payload_to_value (const V4l2IoControl *control, GValue *value)
+/* A control without a payload has one number, and a string none. */
+static gsize
+count_numbers (const V4l2IoControl *control)
 {
-  gsize size = number_size (control), length;
+  if (!control->payload)
+    return 1;
+  return control->info.type == V4L2_CTRL_TYPE_STRING
+      ? 0
+      : g_bytes_get_size (control->payload) / number_size (control);
+}
+
+static gint64
+number_at (const V4l2IoControl *control, gsize index)
+{
+  gsize size = number_size (control);
+  gint64 number = 0;
+
+  if (!control->payload)
+    return control->number;
+  memcpy ((guint8 *) &number + (G_BYTE_ORDER == G_BIG_ENDIAN ? 8 - size : 0),
+      (const guint8 *) g_bytes_get_data (control->payload, NULL) + index * size,
+      size);
+  return control->info.type == V4L2_CTRL_TYPE_INTEGER ? (gint32) number
+                                                      : number;
+}
+
+gboolean
+v4l2io_control_find_clamped (const V4l2IoControl *wanted,
+    const V4l2IoControl *applied, gint64 *from, gint64 *to)
+{
+  const struct v4l2_query_ext_ctrl *info = &wanted->info;
+
+  if (info->type == V4L2_CTRL_TYPE_BUTTON || info->type > V4L2_CTRL_TYPE_U32)
+    return FALSE;
+  for (gsize i = 0; i < MIN (count_numbers (wanted), count_numbers (applied));
+       i++) {
+    *from = number_at (wanted, i);
+    *to = number_at (applied, i);
+    if (info->type == V4L2_CTRL_TYPE_BITMASK)
+      *from = (guint32) *from;
+    if (*from != *to &&
+        (*from < info->minimum || *from > info->maximum ||
+            (guint64) MAX (*from, *to) - (guint64) MIN (*from, *to) >=
+                info->step))
+      return TRUE;
+  }
+  return FALSE;
+}
+
+void
+v4l2io_value_append_number (GValue *array, gint64 number)
+{
+  GValue item = G_VALUE_INIT;
+
+  g_value_set_int64 (g_value_init (&item, G_TYPE_INT64), number);
+  gst_value_array_append_and_take_value (array, &item);
+}
+
+void
+v4l2io_control_payload_to_value (const V4l2IoControl *control, GValue *value)
+{
+  gsize length;
   const guint8 *data = g_bytes_get_data (control->payload, &length);
 
   if (control->info.type == V4L2_CTRL_TYPE_STRING) {
@@ -318,17 +374,8 @@ payload_to_value (const V4l2IoControl *control, GValue *value)
   }
 
   g_value_init (value, GST_TYPE_ARRAY);
-  for (gsize at = 0; at + size <= length; at += size) {
-    GValue item = G_VALUE_INIT;
-    gint64 number = 0;
-
-    memcpy ((guint8 *) &number + (G_BYTE_ORDER == G_BIG_ENDIAN ? 8 - size : 0),
-        data + at, size);
-    g_value_set_int64 (g_value_init (&item, G_TYPE_INT64),
-        control->info.type == V4L2_CTRL_TYPE_INTEGER ? (gint32) number
-                                                     : number);
-    gst_value_array_append_and_take_value (value, &item);
-  }
+  for (gsize i = 0; i < count_numbers (control); i++)
+    v4l2io_value_append_number (value, number_at (control, i));
 }
 
 void
@@ -340,7 +387,7 @@ v4l2io_controls_to_structure (GArray *controls, GstStructure *fields)
     GValue value = G_VALUE_INIT;
 
     if (control->payload)
-      payload_to_value (control, &value);
+      v4l2io_control_payload_to_value (control, &value);
     else if (control->info.type == V4L2_CTRL_TYPE_INTEGER64)
       g_value_set_int64 (g_value_init (&value, G_TYPE_INT64), control->number);
     else

@@ -5,6 +5,10 @@
 #include "mc/pipeline.h"
 #include "v4l2/controls.h"
 
+/* The descriptions of a node's controls, and then of those along @path, which
+ * may be NULL. */
+GArray *v4l2io_controls_list_all (V4l2IoDevice *device, const V4l2IoPath *path);
+
 /* Returns the controls that @fields names, with their values. What is wrong
  * with each of the other fields is added to @problems as a string. A name that
  * the device lacks is looked for along @path, which may be NULL. */
@@ -12,3 +16,12 @@ GArray *v4l2io_controls_from_structure (V4l2IoDevice *device,
     const V4l2IoPath *path, const GstStructure *fields, GPtrArray *problems);
 
 void v4l2io_controls_to_structure (GArray *controls, GstStructure *fields);
+/* A string, or an array of gint64. */
+void v4l2io_control_payload_to_value (
+    const V4l2IoControl *control, GValue *value);
+void v4l2io_value_append_number (GValue *array, gint64 number);
+
+/* Finds a number that the driver has changed by more than rounding to its step.
+ */
+gboolean v4l2io_control_find_clamped (const V4l2IoControl *wanted,
+    const V4l2IoControl *applied, gint64 *from, gint64 *to);

@@ -5,24 +5,15 @@
 
 #define GST_CAT_DEFAULT v4l2io_device_debug
 
-static V4l2IoDevice *
-owner_of (const V4l2IoControl *control, V4l2IoDevice *device)
-{
-  return control->subdev ? control->subdev : device;
-}
-
-/* On the device, or else along its path. The result borrows from @path. */
+/* On the device, or else along its path. The result borrows from the path. */
 static gboolean
-find_control (V4l2IoDevice *device, const V4l2IoPath *path, guint32 id,
-    V4l2IoControl *control)
+find_control (V4l2IoNode *node, guint32 id, V4l2IoControl *control)
 {
-  if (v4l2io_control_query (device, id, control))
-    return TRUE;
-  for (guint i = 0; path && i < path->pipeline.length; i++) {
-    V4l2IoDevice *subdev = path->pipeline.entities[i].source.subdev;
+  for (guint i = 0; i < v4l2io_node_n_devices (node); i++) {
+    V4l2IoDevice *device = v4l2io_node_device_at (node, i);
 
-    if (subdev && v4l2io_control_query (subdev, id, control)) {
-      control->subdev = subdev;
+    if (device && v4l2io_control_query (device, id, control)) {
+      control->subdev = i > 0 ? device : NULL;
       return TRUE;
     }
   }
@@ -74,14 +65,57 @@ is_forgotten (V4l2IoDevice *device, const V4l2IoControl *control)
 }
 
 static gboolean
-write_control (
-    V4l2IoDevice *device, const V4l2IoControl *control, GError **error)
+is_blanking (const V4l2IoControl *control)
 {
+  return control->info.id == V4L2_CID_HBLANK ||
+      control->info.id == V4L2_CID_VBLANK;
+}
+
+/* Says nothing while a control stays at a limit that has been named. */
+static void
+check_clamping (V4l2IoNode *node, const V4l2IoControl *control,
+    const V4l2IoControl *applied, GPtrArray *problems)
+{
+  gpointer id = GUINT_TO_POINTER (control->info.id), named;
+  gint64 from, to;
+  V4L2IO_NODE_LOCKED (node);
+
+  if (!v4l2io_control_find_clamped (control, applied, &from, &to)) {
+    g_hash_table_remove (node->controls.clamped, id);
+    return;
+  }
+  if (g_hash_table_lookup_extended (node->controls.clamped, id, NULL, &named) &&
+      named == GINT_TO_POINTER (to))
+    return;
+
+  g_autofree gchar *name = v4l2io_control_name (control->info.name);
+  g_hash_table_insert (node->controls.clamped, id, GINT_TO_POINTER (to));
+  g_ptr_array_add (problems,
+      g_strdup_printf (
+          _ ("%s has set control \"%s\" to %lld in place of %lld."),
+          v4l2io_control_device (control, node->device)->path, name,
+          (long long) to, (long long) from));
+}
+
+static gboolean
+write_control (V4l2IoNode *node, const V4l2IoControl *control,
+    GPtrArray *problems, GError **error)
+{
+  V4l2IoDevice *device = v4l2io_control_device (control, node->device);
+  g_auto (V4l2IoControl) applied = { 0 };
   g_autoptr (GError) local = NULL;
 
-  if (v4l2io_control_write (device, control, V4L2IO_NO_REQUEST, &local))
-    return !(is_forgotten (device, control) &&
-        v4l2io_automatic_explain (device, control, error));
+  if (v4l2io_control_set (device, control, &applied, &local)) {
+    if (is_forgotten (device, control) &&
+        v4l2io_automatic_explain (device, control, error))
+      return FALSE;
+    /* A sensor's limits follow the mode and the rate that are yet to be set, so
+     * v4l2io_node_repeat_controls() checks those. */
+    if (!control->subdev || is_blanking (control) ||
+        v4l2io_node_is_running (node))
+      check_clamping (node, control, &applied, problems);
+    return TRUE;
+  }
   /* Older uvcvideo passes the camera's refusal on as an error of the bus. */
   if ((local->code != EACCES && local->code != EILSEQ && local->code != EPIPE &&
           local->code != EIO) ||
@@ -91,9 +125,10 @@ write_control (
 }
 
 static gboolean
-apply (V4l2IoNode *node, V4l2IoDevice *device, const V4l2IoControl *control,
-    gboolean may_defer, GError **error)
+apply (V4l2IoNode *node, const V4l2IoControl *control, gboolean may_defer,
+    GPtrArray *problems, GError **error)
 {
+  V4l2IoDevice *device = v4l2io_control_device (control, node->device);
   gboolean disruptive =
       (control->info.flags &
           (V4L2_CTRL_FLAG_MODIFY_LAYOUT | V4L2_CTRL_FLAG_GRABBED)) != 0;
@@ -105,7 +140,7 @@ apply (V4l2IoNode *node, V4l2IoDevice *device, const V4l2IoControl *control,
           defer (node, control)))
     return TRUE;
 
-  if (write_control (device, control, &local)) {
+  if (write_control (node, control, problems, &local)) {
     if (disruptive)
       node->generation++;
     return TRUE;
@@ -128,8 +163,7 @@ apply_all (
     V4l2IoControl control = g_array_index (controls, V4l2IoControl, i);
     g_autoptr (GError) error = NULL;
 
-    if (apply (node, owner_of (&control, node->device), &control, may_defer,
-            &error))
+    if (apply (node, &control, may_defer, problems, &error))
       continue;
     if (i + 1 < count && error->code != ENODEV) {
       v4l2io_controls_append (controls, &control);
@@ -153,6 +187,7 @@ remember (V4l2IoNode *node, const GstStructure *fields)
 {
   V4L2IO_NODE_LOCKED (node);
 
+  g_hash_table_remove_all (node->controls.clamped);
   gst_clear_structure (&node->controls.extra);
   node->controls.extra = fields ? gst_structure_copy (fields) : NULL;
   /* What an open device has got stays in force there. */
@@ -202,7 +237,7 @@ add_number (V4l2IoNode *node, guint32 id, gint value, GArray *controls)
 {
   V4l2IoControl control;
 
-  if (!find_control (node->device, node->path, id, &control) ||
+  if (!find_control (node, id, &control) ||
       (control.info.flags & V4L2_CTRL_FLAG_HAS_PAYLOAD)) {
     GST_WARNING_OBJECT (
         node->owner, "%s has no control 0x%08x", node->device->path, id);
@@ -246,8 +281,9 @@ v4l2io_node_get_control (V4l2IoNode *node, guint32 id, gint *value)
   gpointer waiting = NULL;
   V4l2IoControl control;
 
-  if (device && node->path && find_control (device, node->path, id, &control))
-    return v4l2io_control_get_int (owner_of (&control, device), id, value);
+  if (device && node->path && find_control (node, id, &control))
+    return v4l2io_control_get_int (
+        v4l2io_control_device (&control, device), id, value);
   if (device)
     return v4l2io_control_get_int (device, id, value);
 
@@ -310,13 +346,6 @@ v4l2io_node_restore_controls (V4l2IoNode *node, gboolean again, gboolean reopen)
   warn_of (node, problems);
 }
 
-static gboolean
-is_blanking (const V4l2IoControl *control)
-{
-  return control->info.id == V4L2_CID_HBLANK ||
-      control->info.id == V4L2_CID_VBLANK;
-}
-
 void
 v4l2io_node_restore_path_controls (V4l2IoNode *node, gboolean blanking)
 {
@@ -333,9 +362,60 @@ v4l2io_node_restore_path_controls (V4l2IoNode *node, gboolean blanking)
   }
 }
 
+/* Not an action such as a relative move, a control that needs the stream
+ * stopped, or the blanking, which the frame rate may have changed. A private
+ * class has no settings of a camera. */
+static gboolean
+can_repeat (const V4l2IoControl *control)
+{
+  guint32 class = V4L2_CTRL_ID2WHICH (control->info.id);
+
+  return !is_blanking (control) &&
+      !(control->info.flags &
+          (V4L2_CTRL_FLAG_WRITE_ONLY | V4L2_CTRL_FLAG_READ_ONLY |
+              V4L2_CTRL_FLAG_GRABBED | V4L2_CTRL_FLAG_MODIFY_LAYOUT)) &&
+      (class == V4L2_CTRL_CLASS_USER || class == V4L2_CTRL_CLASS_CAMERA ||
+          class == V4L2_CTRL_CLASS_IMAGE_SOURCE ||
+          class == V4L2_CTRL_CLASS_IMAGE_PROC);
+}
+
+static void
+repeat_controls (V4l2IoNode *node, GPtrArray *problems)
+{
+  V4L2IO_NODE_EXCLUSIVE (node);
+  g_autoptr (GPtrArray) reported = g_ptr_array_new_with_free_func (g_free);
+  g_autoptr (GArray) controls = list_requested (node, TRUE, reported);
+  g_autoptr (V4l2IoRequests) requests = v4l2io_node_ref_requests (node);
+
+  for (guint i = 0; i < controls->len; i++) {
+    const V4l2IoControl *control = &g_array_index (controls, V4l2IoControl, i);
+    g_auto (V4l2IoControl) applied = { 0 };
+
+    if (!can_repeat (control) ||
+        (requests && v4l2io_requests_have_set (requests, control->info.id)))
+      continue;
+    GST_DEBUG_OBJECT (node->owner,
+        "setting \"%s\" again, since the start may have reset it",
+        control->info.name);
+    if (v4l2io_control_repeat (
+            v4l2io_control_device (control, node->device), control, &applied))
+      check_clamping (node, control, &applied, problems);
+  }
+}
+
+void
+v4l2io_node_repeat_controls (V4l2IoNode *node)
+{
+  g_autoptr (GPtrArray) problems = g_ptr_array_new_with_free_func (g_free);
+
+  repeat_controls (node, problems);
+  warn_of (node, problems);
+}
+
 gboolean
 v4l2io_node_apply_deferred_controls (V4l2IoNode *node, gboolean last_try)
 {
+  g_autoptr (GPtrArray) problems = g_ptr_array_new_with_free_func (g_free);
   gboolean done = TRUE;
 
   g_mutex_lock (&node->lock);
@@ -347,11 +427,10 @@ v4l2io_node_apply_deferred_controls (V4l2IoNode *node, gboolean last_try)
     const V4l2IoControl *control = &g_array_index (controls, V4l2IoControl, i);
     g_autoptr (GError) error = NULL;
 
-    if (v4l2io_control_write (owner_of (control, node->device), control,
-            V4L2IO_NO_REQUEST, &error))
+    if (write_control (node, control, problems, &error))
       continue;
     if (last_try || (error->code != EBUSY && error->code != ENOSPC)) {
-      v4l2io_node_warn (node, "%s", error->message);
+      g_ptr_array_add (problems, g_strdup (error->message));
       continue;
     }
     V4L2IO_NODE_LOCKED (node);
@@ -359,6 +438,8 @@ v4l2io_node_apply_deferred_controls (V4l2IoNode *node, gboolean last_try)
     done = FALSE;
   }
   node->generation++;
+  for (guint i = 0; i < problems->len; i++)
+    v4l2io_node_warn (node, "%s", (const gchar *) problems->pdata[i]);
   return done;
 }
 

@@ -33,6 +33,11 @@ void v4l2io_node_restore_controls (
  */
 void v4l2io_node_restore_path_controls (V4l2IoNode *node, gboolean blanking);
 
+/* For a stream that has started. facetimehd's fthd_start_channel() and the
+ * imx219_s_stream() of Rockchip's kernels write presets to the camera then, and
+ * go on reporting the user's values. */
+void v4l2io_node_repeat_controls (V4l2IoNode *node);
+
 /* For a stopped stream. FALSE if a control needs the buffers freed too; it then
  * stays deferred, unless this is the @last_try. */
 gboolean v4l2io_node_apply_deferred_controls (

@@ -4,6 +4,7 @@ sources += files(
   'caps.c',
   'capture.c',
   'clock.c',
+  'control-list.c',
   'control-values.c',
   'controls.c',
   'element.c',

@@ -13,6 +13,7 @@ v4l2io_node_new (GstObject *owner, guint32 caps, V4l2IoNotifyFunc notify)
   node->notify = notify;
   node->controls.named = gst_structure_new_empty ("controls");
   node->controls.numbered = g_hash_table_new (NULL, NULL);
+  node->controls.clamped = g_hash_table_new (NULL, NULL);
   node->controls.deferred = v4l2io_controls_new ();
   node->warnings = g_ptr_array_new_with_free_func (g_free);
   g_mutex_init (&node->lock);
@@ -36,6 +37,7 @@ v4l2io_node_free (V4l2IoNode *node)
   gst_clear_structure (&node->controls.extra);
   gst_clear_structure (&node->controls.named);
   g_hash_table_unref (node->controls.numbered);
+  g_hash_table_unref (node->controls.clamped);
   g_array_unref (node->controls.deferred);
   g_ptr_array_unref (node->warnings);
   v4l2io_waiter_clear (&node->waiter);
@@ -148,4 +150,17 @@ v4l2io_node_receiver (const V4l2IoNode *node)
 {
   return node->path && node->path->receiver ? node->path->receiver
                                             : node->device;
+}
+
+guint
+v4l2io_node_n_devices (const V4l2IoNode *node)
+{
+  return 1 + (node->path ? node->path->pipeline.length : 0);
+}
+
+V4l2IoDevice *
+v4l2io_node_device_at (const V4l2IoNode *node, guint index)
+{
+  return index == 0 ? node->device
+                    : node->path->pipeline.entities[index - 1].source.subdev;
 }

@@ -103,6 +103,7 @@ struct _V4l2IoNode
     GstStructure *named; /* all that a returning device must get */
     GHashTable *numbered; /* the same, from id to value */
     GArray *deferred; /* waiting for the stream to stop */
+    GHashTable *clamped; /* from id to the value that a warning has named */
     V4l2IoRequests *requests;
   } controls;
 };
@@ -148,3 +149,7 @@ void v4l2io_node_notify (V4l2IoNode *node, V4l2IoNotice notice,
 guint v4l2io_node_take_changes (V4l2IoNode *node);
 /* Where the signal's timings and standard are: a sub-device, or the device. */
 V4l2IoDevice *v4l2io_node_receiver (const V4l2IoNode *node);
+/* The device, and then the sub-device of each entity of the path, which may be
+ * NULL. */
+guint v4l2io_node_n_devices (const V4l2IoNode *node);
+V4l2IoDevice *v4l2io_node_device_at (const V4l2IoNode *node, guint index);

@@ -291,6 +291,7 @@ set_device (V4l2IoNode *node, V4l2IoDevice *device)
   V4l2IoRequests *requests = g_steal_pointer (&node->controls.requests);
   node->has_overlay = FALSE;
   g_array_set_size (node->controls.deferred, 0);
+  g_hash_table_remove_all (node->controls.clamped);
   g_mutex_unlock (&node->lock);
 
   if (had_overlay)

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "core/properties.h"
 
+#include "core/control-list.h"
 #include "core/controls.h"
 #include "core/element.h"
 #include "core/node.h"
@@ -238,6 +239,9 @@ v4l2io_properties_get (
     case PROPERTY_EXTRA_CONTROLS:
       g_value_take_boxed (value, v4l2io_node_copy_extra_controls (node));
       break;
+    case PROPERTY_CONTROL_LIST:
+      g_value_take_boxed (value, v4l2io_node_list_controls (node));
+      break;
     case PROPERTY_DEVICE_FD:
       g_value_set_int (value, get_device_fd (node));
       break;
@@ -315,6 +319,7 @@ make_param_spec (const V4l2IoProperty *p, V4l2IoElementKind kind,
           g_param_spec_int (
               "coordinate", NULL, NULL, G_MININT, G_MAXINT, 0, read),
           read);
+    case PROPERTY_CONTROL_LIST:
     case PROPERTY_OVERLAY_INFO:
       return g_param_spec_boxed (name, name, blurb, GST_TYPE_STRUCTURE, read);
     default:

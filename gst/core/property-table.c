@@ -225,6 +225,9 @@ const V4l2IoProperty v4l2io_properties[] = {
 
   { "extra-controls", ALL, .type = PROPERTY_EXTRA_CONTROLS,
     .blurb = "Controls, by the names that v4l2-ctl prints" },
+  { "controls", ALL, .type = PROPERTY_CONTROL_LIST,
+    .blurb = "The controls of the open device and of its sub-devices, with "
+    "their present values" },
   { "brightness", VIDEO, PROPERTY_CONTROL, "The black level",
     .control = V4L2_CID_BRIGHTNESS },
   { "contrast", VIDEO, PROPERTY_CONTROL, "The luma gain",

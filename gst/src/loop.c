@@ -12,6 +12,7 @@ v4l2io_loop_init (V4l2IoLoop *loop, V4l2IoQueue *queue)
 {
   *loop = (V4l2IoLoop){ .queue = queue,
     .signal = { .queue = queue, .recovery = &loop->recovery },
+    .controls = { .queue = queue },
     .timing = { .queue = queue },
     .filler = { .queue = queue } };
   v4l2io_recovery_init (&loop->recovery, queue);
@@ -47,6 +48,7 @@ start (V4l2IoLoop *loop, GError **error)
     return result;
 
   v4l2io_stall_watch_start (&loop->stall);
+  v4l2io_control_watch_start (&loop->controls);
   v4l2io_frame_timing_start (&loop->timing, now, loop->recovery.interrupted);
   loop->discont = TRUE;
   loop->stale = loop->expected_gaps = 0;
@@ -90,6 +92,7 @@ account (V4l2IoLoop *loop, const V4l2IoFrame *frame, guint64 lost)
   if (!frame->damaged)
     loop->recovery.failures = 0;
   loop->recovery.interrupted = FALSE;
+  v4l2io_control_watch_note_frame (&loop->controls);
 }
 
 static gboolean
@@ -309,10 +312,22 @@ capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
   v4l2io_waiter_postpone (
       queue->waiter, MIN (deadline, now + 2 * queue->config.period), deadline);
 
+  if (loop->controls.state != V4L2IO_CONTROLS_WATCHED) {
+    v4l2io_control_watch_step (&loop->controls);
+    now = v4l2io_now ();
+  }
+
   guint revents = v4l2io_capture_wait (queue, deadline);
   if (queue->node->pending)
     return V4L2IO_AGAIN;
-  if ((revents & POLLPRI) && v4l2io_signal_watch_events (&loop->signal))
+
+  V4l2IoEvents events =
+      revents & POLLPRI ? v4l2io_source_take_events (queue->node) : 0;
+  if (events & V4L2IO_EVENT_SOURCE_CHANGE) {
+    v4l2io_signal_watch_source_changed (&loop->signal);
+    return V4L2IO_AGAIN;
+  }
+  if (events && revents == POLLPRI)
     return V4L2IO_AGAIN;
   return receive (loop, revents, now, out, error);
 }

@@ -3,6 +3,7 @@
  * place in the sequence, through pauses, errors and unplugging. */
 #pragma once
 
+#include "src/control-watch.h"
 #include "src/filler.h"
 #include "src/signal.h"
 #include "src/stall.h"
@@ -21,6 +22,7 @@ typedef struct
   V4l2IoRecovery recovery;
   V4l2IoSignalWatch signal;
   V4l2IoStallWatch stall;
+  V4l2IoControlWatch controls;
   V4l2IoFrameTiming timing;
   V4l2IoFiller filler;
   V4l2IoDecimator decimator;

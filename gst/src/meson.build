@@ -1,5 +1,6 @@
 sources += files(
   'basesrc.c',
+  'control-watch.c',
   'datasrc.c',
   'filler.c',
   'loop.c',

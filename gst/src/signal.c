@@ -2,6 +2,7 @@
 #include "src/signal.h"
 
 #include "core/node.h"
+#include "src/control-watch.h"
 #include "v4l2/connector.h"
 
 #define GST_CAT_DEFAULT v4l2io_src_debug
@@ -73,19 +74,6 @@ set_timings (V4l2IoSignalWatch *watch, const V4l2IoSignal *signal)
   watch->queue->node->generation++;
 }
 
-/* Some nodes repeat the events of their sub-devices. */
-static gboolean
-take_events (V4l2IoSignalWatch *watch)
-{
-  V4l2IoDevice *receiver = get_receiver (watch);
-  gboolean changed =
-      v4l2io_events_take_source_change (watch->queue->node->device);
-
-  return (receiver && receiver->is_subdev &&
-             v4l2io_events_take_source_change (receiver)) ||
-      changed;
-}
-
 /* Returns whether the stream goes on as it is. */
 static gboolean
 check_source (V4l2IoSignalWatch *watch, gboolean has_event)
@@ -137,7 +125,8 @@ v4l2io_signal_watch_start (V4l2IoSignalWatch *watch, GstClockTime now)
 
   v4l2io_events_subscribe (device);
   /* What came before this start needs no other. */
-  gboolean has_event = take_events (watch);
+  gboolean has_event = (v4l2io_source_take_events (watch->queue->node) &
+                           V4L2IO_EVENT_SOURCE_CHANGE) != 0;
   if (!v4l2io_input_get (device, &input) ||
       !(has_event || watch->lost || input.status ||
           (input.capabilities & (V4L2_IN_CAP_STD | V4L2_IN_CAP_DV_TIMINGS))))
@@ -184,13 +173,11 @@ v4l2io_signal_watch_handle_error (V4l2IoSignalWatch *watch, gint code)
   return TRUE;
 }
 
-gboolean
-v4l2io_signal_watch_events (V4l2IoSignalWatch *watch)
+void
+v4l2io_signal_watch_source_changed (V4l2IoSignalWatch *watch)
 {
-  if (!take_events (watch))
-    return FALSE;
-  check_source (watch, TRUE);
-  return TRUE;
+  if (get_receiver (watch))
+    check_source (watch, TRUE);
 }
 
 gboolean

@@ -30,5 +30,5 @@ gboolean v4l2io_signal_watch_handle_error (V4l2IoSignalWatch *watch, gint code);
 gboolean v4l2io_signal_watch_check (
     V4l2IoSignalWatch *watch, GstClockTime now, GstClockTime *deadline);
 
-/* After POLLPRI. FALSE if there was no event of interest. */
-gboolean v4l2io_signal_watch_events (V4l2IoSignalWatch *watch);
+/* After V4L2_EVENT_SOURCE_CHANGE. It may stop the stream. */
+void v4l2io_signal_watch_source_changed (V4l2IoSignalWatch *watch);

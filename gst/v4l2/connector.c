@@ -438,36 +438,3 @@ v4l2io_edid_is_missing (V4l2IoDevice *receiver)
 
   return code == ENODATA || (code == 0 && call.blocks == 0);
 }
-
-gboolean
-v4l2io_events_subscribe (V4l2IoDevice *device)
-{
-  struct v4l2_event_subscription subscription = {
-    .type = V4L2_EVENT_SOURCE_CHANGE
-  };
-  gboolean subscribed =
-      v4l2io_device_try (device, VIDIOC_SUBSCRIBE_EVENT, &subscription);
-
-  /* The id should be the input's index, but some drivers always send 0. */
-  if (!(device->caps & V4L2IO_CAP_M2M) &&
-      v4l2io_device_try (device, VIDIOC_G_INPUT, &subscription.id) &&
-      subscription.id != 0)
-    subscribed |=
-        v4l2io_device_try (device, VIDIOC_SUBSCRIBE_EVENT, &subscription);
-  return subscribed;
-}
-
-gboolean
-v4l2io_events_take_source_change (V4l2IoDevice *device)
-{
-  gboolean changed = FALSE;
-
-  for (guint i = 0; i < V4L2IO_MAX_ENUMERATED; i++) {
-    struct v4l2_event event = { 0 };
-
-    if (!v4l2io_device_try (device, VIDIOC_DQEVENT, &event))
-      break;
-    changed |= event.type == V4L2_EVENT_SOURCE_CHANGE;
-  }
-  return changed;
-}

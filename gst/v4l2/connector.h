@@ -1,9 +1,10 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
-/* Inputs and outputs, and the signal on them: standards, DV timings, EDIDs
- * and source change events. */
+/* Inputs and outputs, and the signal on them: standards, DV timings and EDIDs.
+ */
 #pragma once
 
 #include "v4l2/device.h"
+#include "v4l2/events.h"
 
 /* Selects an input or output by number, by name or by part of a name. */
 gboolean v4l2io_connector_select (
@@ -65,9 +66,3 @@ gboolean v4l2io_edid_load (
 
 /* Whether the receiver takes an EDID and has none. */
 gboolean v4l2io_edid_is_missing (V4l2IoDevice *receiver);
-
-/* For the current input, or for a decoder. FALSE if the driver has none. */
-gboolean v4l2io_events_subscribe (V4l2IoDevice *device);
-
-/* Empties the event queue, and tells whether the source has changed. */
-gboolean v4l2io_events_take_source_change (V4l2IoDevice *device);

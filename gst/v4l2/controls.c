@@ -60,6 +60,8 @@ query (V4l2IoDevice *device, guint32 id, struct v4l2_query_ext_ctrl *info)
       .type = old.type,
       .minimum = old.minimum,
       .maximum = old.maximum,
+      .step = MAX (old.step, 0),
+      .default_value = old.default_value,
       .flags = old.flags,
       .elems = 1,
       .elem_size = 4 };
@@ -69,10 +71,9 @@ query (V4l2IoDevice *device, guint32 id, struct v4l2_query_ext_ctrl *info)
   return code;
 }
 
-/* The largest size of a value. For a dynamic array, elems is only the length at
- * the time of the query. */
-static guint64
-payload_size (const struct v4l2_query_ext_ctrl *info)
+/* For a dynamic array, elems is only the length at the time of the query. */
+guint64
+v4l2io_control_max_size (const struct v4l2_query_ext_ctrl *info)
 {
   guint64 elems =
       info->flags & V4L2_CTRL_FLAG_DYNAMIC_ARRAY ? info->dims[0] : info->elems;
@@ -85,7 +86,7 @@ is_usable (const struct v4l2_query_ext_ctrl *info)
 {
   return !(info->flags & V4L2_CTRL_FLAG_DISABLED) &&
       info->type != V4L2_CTRL_TYPE_CTRL_CLASS &&
-      payload_size (info) <= V4L2IO_MAX_CONTROL_SIZE;
+      v4l2io_control_max_size (info) <= V4L2IO_MAX_CONTROL_SIZE;
 }
 
 gboolean
@@ -112,29 +113,41 @@ find_failing (V4l2IoDevice *device, guint32 id)
   return 0;
 }
 
-GArray *
-v4l2io_list_controls (V4l2IoDevice *device)
+gboolean
+v4l2io_control_next (
+    V4l2IoDevice *device, V4l2IoControlIter *iter, V4l2IoControl *control)
 {
   const guint32 next = V4L2_CTRL_FLAG_NEXT_CTRL | V4L2_CTRL_FLAG_NEXT_COMPOUND;
-  GArray *controls = v4l2io_controls_new ();
-  V4l2IoControl control = { 0 };
-  guint32 id = 0;
 
-  for (guint i = 0; i < V4L2IO_MAX_CONTROLS; i++) {
-    gint code = query (device, id | next, &control.info);
+  *control = (V4l2IoControl){ 0 };
+  while (iter->count++ < V4L2IO_MAX_CONTROLS) {
+    gint code = query (device, iter->id | next, &control->info);
     if (code == EINVAL || code == ENOTTY || code == ENODEV)
       break;
 
-    guint32 found = code == 0 ? control.info.id : find_failing (device, id);
-    if (found <= id)
+    guint32 found =
+        code == 0 ? control->info.id : find_failing (device, iter->id);
+    if (found <= iter->id)
       break;
-    id = found;
+    iter->id = found;
     if (code != 0)
       GST_DEBUG_OBJECT (device->owner,
-          "%s: skipping control 0x%x, whose query fails", device->label, id);
-    else if (is_usable (&control.info))
-      g_array_append_val (controls, control);
+          "%s: skipping control 0x%x, whose query fails", device->label, found);
+    else if (is_usable (&control->info))
+      return TRUE;
   }
+  return FALSE;
+}
+
+GArray *
+v4l2io_list_controls (V4l2IoDevice *device)
+{
+  GArray *controls = v4l2io_controls_new ();
+  V4l2IoControlIter iter = { 0 };
+  V4l2IoControl control;
+
+  while (v4l2io_control_next (device, &iter, &control))
+    g_array_append_val (controls, control);
   return controls;
 }
 
@@ -166,6 +179,22 @@ v4l2io_control_menu_item (
   if (control->info.type == V4L2_CTRL_TYPE_INTEGER_MENU)
     return g_strdup_printf ("%lld", (long long) item.value);
   return v4l2io_driver_text (item.name, sizeof item.name);
+}
+
+gboolean
+v4l2io_control_next_item (V4l2IoDevice *device, const V4l2IoControl *control,
+    gint64 *index, gchar **label)
+{
+  gint64 first = CLAMP (control->info.minimum, 0, G_MAXINT32);
+  gint64 last = MIN (control->info.maximum, first + V4L2IO_MAX_ENUMERATED - 1);
+
+  for (*index = MAX (*index + 1, first); *index <= last; ++*index) {
+    g_free (*label);
+    *label = v4l2io_control_menu_item (device, control, *index);
+    if (*label)
+      return TRUE;
+  }
+  return FALSE;
 }
 
 static gint
@@ -216,12 +245,28 @@ check (V4l2IoDevice *device, const V4l2IoControl *control, gint code,
       device->path, name, g_strerror (code));
 }
 
+/* Takes the driver's reply. @data has room for @size bytes, or is NULL. */
+static void
+take_value (V4l2IoControl *control, const struct v4l2_ext_control *value,
+    gconstpointer data, guint32 size)
+{
+  g_clear_pointer (&control->payload, g_bytes_unref);
+  if (data)
+    control->payload = g_bytes_new (data, MIN (size, value->size));
+  else if (control->info.type == V4L2_CTRL_TYPE_INTEGER64)
+    control->number = value->value64;
+  else if (control->info.type == V4L2_CTRL_TYPE_BITMASK)
+    control->number = (guint32) value->value;
+  else
+    control->number = value->value;
+}
+
 gboolean
 v4l2io_control_read (
     V4l2IoDevice *device, V4l2IoControl *control, gint request, GError **error)
 {
   struct v4l2_ext_control value = { .id = control->info.id };
-  guint32 size = payload_size (&control->info);
+  guint32 size = v4l2io_control_max_size (&control->info);
   g_autofree gpointer data = NULL;
 
   if (control->info.flags & V4L2_CTRL_FLAG_HAS_PAYLOAD) {
@@ -231,22 +276,13 @@ v4l2io_control_read (
   if (!check (
           device, control, exchange (device, FALSE, &value, request), error))
     return FALSE;
-
-  g_clear_pointer (&control->payload, g_bytes_unref);
-  if (data)
-    control->payload = g_bytes_new (data, MIN (size, value.size));
-  else if (control->info.type == V4L2_CTRL_TYPE_INTEGER64)
-    control->number = value.value64;
-  else if (control->info.type == V4L2_CTRL_TYPE_BITMASK)
-    control->number = (guint32) value.value;
-  else
-    control->number = value.value;
+  take_value (control, &value, data, size);
   return TRUE;
 }
 
-gboolean
-v4l2io_control_write (V4l2IoDevice *device, const V4l2IoControl *control,
-    gint request, GError **error)
+static gboolean
+write_value (V4l2IoDevice *device, const V4l2IoControl *control, gint request,
+    V4l2IoControl *applied, GError **error)
 {
   struct v4l2_ext_control value = { .id = control->info.id };
   g_autofree gpointer data = NULL;
@@ -263,8 +299,52 @@ v4l2io_control_write (V4l2IoDevice *device, const V4l2IoControl *control,
   } else {
     value.value = (gint32) CLAMP (control->number, G_MININT32, G_MAXINT32);
   }
-  return check (
-      device, control, exchange (device, TRUE, &value, request), error);
+
+  guint32 size = value.size;
+  if (!check (device, control, exchange (device, TRUE, &value, request), error))
+    return FALSE;
+  if (applied) {
+    applied->info = control->info;
+    take_value (applied, &value, data, size);
+  }
+  return TRUE;
+}
+
+gboolean
+v4l2io_control_write (V4l2IoDevice *device, const V4l2IoControl *control,
+    gint request, GError **error)
+{
+  return write_value (device, control, request, NULL, error);
+}
+
+gboolean
+v4l2io_control_set (V4l2IoDevice *device, const V4l2IoControl *control,
+    V4l2IoControl *applied, GError **error)
+{
+  return write_value (device, control, V4L2IO_NO_REQUEST, applied, error);
+}
+
+/* The control framework passes no unchanged value on to the driver, so an
+ * integer is first moved by a step. Another item of a menu, or the opposite of
+ * a boolean, could have any effect. */
+gboolean
+v4l2io_control_repeat (
+    V4l2IoDevice *device, const V4l2IoControl *control, V4l2IoControl *applied)
+{
+  const struct v4l2_query_ext_ctrl *info = &control->info;
+
+  if (info->type == V4L2_CTRL_TYPE_INTEGER && !control->payload &&
+      !(info->flags & V4L2_CTRL_FLAG_EXECUTE_ON_WRITE) &&
+      !(device->quirks & V4L2IO_QUIRK_SENDS_UNCHANGED_CONTROLS)) {
+    V4l2IoControl other = { .info = *info };
+    gint64 step = (gint64) CLAMP (info->step, 1, G_MAXINT);
+    gint64 most = CLAMP (info->maximum, G_MININT, G_MAXINT);
+    gint64 number = MIN (MAX (control->number, info->minimum), most);
+
+    other.number = number + step <= most ? number + step : number - step;
+    v4l2io_control_set (device, &other, NULL, NULL);
+  }
+  return v4l2io_control_set (device, control, applied, NULL);
 }
 
 void

@@ -26,7 +26,26 @@ GArray *v4l2io_controls_new (void);
 void v4l2io_controls_append (GArray *controls, const V4l2IoControl *control);
 V4l2IoControl *v4l2io_controls_find (GArray *controls, guint32 id);
 
+/* The sub-device that has @control, or else @node. */
+static inline V4l2IoDevice *
+v4l2io_control_device (const V4l2IoControl *control, V4l2IoDevice *node)
+{
+  return control->subdev ? control->subdev : node;
+}
+
+/* In bytes. */
+guint64 v4l2io_control_max_size (const struct v4l2_query_ext_ctrl *info);
+
+/* Zeroed to start an enumeration. */
+typedef struct
+{
+  guint32 id;
+  guint count;
+} V4l2IoControlIter;
+
 /* Descriptions, without values. */
+gboolean v4l2io_control_next (
+    V4l2IoDevice *device, V4l2IoControlIter *iter, V4l2IoControl *control);
 GArray *v4l2io_list_controls (V4l2IoDevice *device);
 gboolean v4l2io_control_query (
     V4l2IoDevice *device, guint32 id, V4l2IoControl *control);
@@ -37,11 +56,24 @@ gchar *v4l2io_control_name (const gchar *label);
 /* The label of a menu item, or NULL if the driver skips the index. */
 gchar *v4l2io_control_menu_item (
     V4l2IoDevice *device, const V4l2IoControl *control, guint32 index);
+/* Moves @index, which starts at -1, to the next item of a menu, and replaces
+ * @label with that item's. */
+gboolean v4l2io_control_next_item (V4l2IoDevice *device,
+    const V4l2IoControl *control, gint64 *index, gchar **label);
 
 gboolean v4l2io_control_read (
     V4l2IoDevice *device, V4l2IoControl *control, gint request, GError **error);
 gboolean v4l2io_control_write (V4l2IoDevice *device,
     const V4l2IoControl *control, gint request, GError **error);
+
+/* Writes the current value. @applied, if given, gets what the driver has made
+ * of it. */
+gboolean v4l2io_control_set (V4l2IoDevice *device, const V4l2IoControl *control,
+    V4l2IoControl *applied, GError **error);
+/* The same for a value that the driver has, and that the hardware may have
+ * lost. */
+gboolean v4l2io_control_repeat (
+    V4l2IoDevice *device, const V4l2IoControl *control, V4l2IoControl *applied);
 
 /* Compound controls of one class, which are written in one call. */
 typedef struct

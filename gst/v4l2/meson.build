@@ -7,6 +7,7 @@ sources += files(
   'discovery.c',
   'dma.c',
   'error.c',
+  'events.c',
   'format.c',
   'fourcc.c',
   'identity.c',

@@ -10,7 +10,7 @@ static const gchar *const names[] = { "FAKE_CONNECTORS", "NO_DMABUF",
   "POLL_NEEDS_STREAMON", "HAS_WRITER", "SHARED_RING", "DECODES_ONCE",
   "IGNORES_DATA_OFFSET", "STRIDES_IN_WORDS", "JPEG_START_CRASHES",
   "FORCES_NO_KEY_FRAME", "STOPS_AT_CREATE_BUFS", "WAITS_FOR_ALL_NODES",
-  "HBLANK_OF_FULL_WIDTH" };
+  "HBLANK_OF_FULL_WIDTH", "SENDS_UNCHANGED_CONTROLS" };
 
 /* The comment on each row names the driver source that shows its quirks. */
 static const struct
@@ -26,6 +26,8 @@ static const struct
           V4L2IO_QUIRK_POLL_NEEDS_STREAMON | V4L2IO_QUIRK_HAS_WRITER |
           V4L2IO_QUIRK_SHARED_RING,
       NULL },
+  /* uvc_ctrl.c: uvc_ctrl_set() and uvc_ctrl_commit_entity(). */
+  { "uvcvideo", V4L2IO_QUIRK_SENDS_UNCHANGED_CONTROLS, NULL },
   /* wave5-vpu-dec.c: wave5_prepare_fb() takes the first buffers for all. */
   { "wave5-dec", V4L2IO_QUIRK_DECODES_ONCE, NULL },
   /* s5p_mfc_dec.c: s5p_mfc_buf_queue() leaves MFC_BUF_FLAG_EOS set.

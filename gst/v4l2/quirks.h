@@ -38,6 +38,9 @@ typedef enum
   V4L2IO_QUIRK_WAITS_FOR_ALL_NODES = 1 << 11,
   /* A sensor whose HBLANK is that of its full width, whatever its format. */
   V4L2IO_QUIRK_HBLANK_OF_FULL_WIDTH = 1 << 12,
+  /* It has no control framework, and sends the device every value that is
+   * set, even the present one. */
+  V4L2IO_QUIRK_SENDS_UNCHANGED_CONTROLS = 1 << 13,
 } V4l2IoQuirk;
 
 /* The V4l2IoQuirk bits of the driver that gave this reply to QUERYCAP. */

@@ -133,6 +133,14 @@ v4l2io_requests_add (V4l2IoRequests *requests, GArray *controls, GError **error)
   return TRUE;
 }
 
+gboolean
+v4l2io_requests_have_set (V4l2IoRequests *requests, guint32 id)
+{
+  V4L2IO_LOCKED (&requests->lock);
+
+  return v4l2io_controls_find (requests->baseline, id) != NULL;
+}
+
 void
 v4l2io_requests_attach (V4l2IoRequests *requests, const V4l2IoControlList *list)
 {

@@ -20,6 +20,9 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoRequests, v4l2io_requests_unref)
 gboolean v4l2io_requests_add (
     V4l2IoRequests *requests, GArray *controls, GError **error);
 
+/* Whether this control has been among those. */
+gboolean v4l2io_requests_have_set (V4l2IoRequests *requests, guint32 id);
+
 /* The next buffer carries these too, and they keep their values after it. They
  * must last until it is queued. */
 void v4l2io_requests_attach (

@@ -9,9 +9,7 @@
 void
 v4l2io_waiter_init (V4l2IoWaiter *waiter)
 {
-  *waiter = (V4l2IoWaiter){
-    .timer = -1, .armed = V4L2IO_FOREVER, .epoll = -1, .events_fd = -1
-  };
+  *waiter = (V4l2IoWaiter){ .timer = -1, .armed = V4L2IO_FOREVER, .epoll = -1 };
   g_mutex_init (&waiter->lock);
 }
 
@@ -56,7 +54,7 @@ v4l2io_waiter_expect (V4l2IoWaiter *waiter, gint fd, guint events)
                      timer = { EPOLLIN, { .u32 = 1 } };
 
   v4l2io_close_fd (&waiter->epoll);
-  waiter->events_fd = -1;
+  waiter->n_event_fds = 0;
   if (fd < 0)
     return;
   waiter->epoll = epoll_create1 (EPOLL_CLOEXEC);
@@ -72,7 +70,12 @@ v4l2io_waiter_add_events (V4l2IoWaiter *waiter, gint fd)
 {
   struct epoll_event events = { EPOLLPRI, { .u32 = 0 } };
 
-  waiter->events_fd = fd;
+  for (guint i = 0; i < waiter->n_event_fds; i++) {
+    if (waiter->event_fds[i] == fd)
+      return;
+  }
+  g_return_if_fail (waiter->n_event_fds < V4L2IO_MAX_EVENT_FDS);
+  waiter->event_fds[waiter->n_event_fds++] = fd;
   if (epoll_ctl (waiter->epoll, EPOLL_CTL_ADD, fd, &events) != 0)
     v4l2io_close_fd (&waiter->epoll);
 }
@@ -80,10 +83,16 @@ v4l2io_waiter_add_events (V4l2IoWaiter *waiter, gint fd)
 static void
 wait_with_poll (V4l2IoWaiter *waiter, struct pollfd fds[2])
 {
-  struct pollfd all[] = { fds[0], fds[1], { waiter->events_fd, POLLPRI, 0 } };
+  struct pollfd all[2 + V4L2IO_MAX_EVENT_FDS];
+  guint count = fds[0].fd >= 0 ? 2 + waiter->n_event_fds : 2;
 
-  poll (all, fds[0].fd >= 0 && waiter->events_fd >= 0 ? 3 : 2, -1);
-  fds[0].revents = (gshort) (all[0].revents | all[2].revents);
+  for (guint i = 0; i < count; i++)
+    all[i] = i < 2 ? fds[i]
+                   : (struct pollfd){ waiter->event_fds[i - 2], POLLPRI, 0 };
+  poll (all, count, -1);
+  fds[0].revents = all[0].revents;
+  for (guint i = 2; i < count; i++)
+    fds[0].revents = (gshort) (fds[0].revents | all[i].revents);
   fds[1].revents = all[1].revents;
 }
 

@@ -12,6 +12,7 @@
   G_GNUC_UNUSED g_autoptr (GMutexLocker) locker = g_mutex_locker_new (mutex)
 
 #define V4L2IO_FOREVER G_MAXUINT64
+#define V4L2IO_MAX_EVENT_FDS 16
 
 /* One timerfd is both the deadline and the wake-up. It is set again only for an
  * earlier deadline, so a steady stream starts no kernel timer. GstPoll starts
@@ -27,7 +28,8 @@ typedef struct
   gint epoll; /* has the timer and the usual wait, or is -1 */
   gint usual_fd;
   guint usual_events;
-  gint events_fd;
+  gint event_fds[V4L2IO_MAX_EVENT_FDS];
+  guint n_event_fds;
 } V4l2IoWaiter;
 
 void v4l2io_waiter_init (V4l2IoWaiter *waiter);
@@ -40,7 +42,7 @@ gboolean v4l2io_waiter_open (V4l2IoWaiter *waiter, GError **error);
  * the file must not be replaced meanwhile. An @fd of -1 ends it. */
 void v4l2io_waiter_expect (V4l2IoWaiter *waiter, gint fd, guint events);
 
-/* Has the POLLPRI of a second descriptor count as the device's, until the next
+/* Has the POLLPRI of one more descriptor count as the device's, until the next
  * v4l2io_waiter_expect(). */
 void v4l2io_waiter_add_events (V4l2IoWaiter *waiter, gint fd);
 
