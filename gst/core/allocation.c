@@ -596,6 +596,7 @@ v4l2io_capture_start (V4l2IoQueue *queue, GError **error)
     return FALSE;
 
   queue->capture.jpeg = (V4l2IoJpegCheck){ 0 };
+  queue->capture.error_flags = (V4l2IoCheckRecord){ 0 };
 
   g_autoptr (V4l2IoRequests) requests = v4l2io_node_ref_requests (queue->node);
   if (requests) {

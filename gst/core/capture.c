@@ -252,7 +252,7 @@ check_jpeg (V4l2IoQueue *queue, V4l2IoFrame *frame)
         _ ("None of the first %u JPEG frames of %s is whole, so the rest are "
            "delivered unchecked. If the picture is damaged, try a smaller size "
            "or another USB port."),
-        V4L2IO_JPEG_MAX_FAILURES, queue->node->device->path);
+        V4L2IO_CHECK_MAX_FAILURES, queue->node->device->path);
   queue->capture.jpeg_check_bypassed = result.bypassed;
 }
 
@@ -274,6 +274,30 @@ add_end_marker (GstBuffer *buffer)
           sizeof marker, 0, sizeof marker, NULL, NULL));
 }
 
+/* Whether the driver's flag condemns a frame that has its whole payload. Some
+ * USB cameras set the error bit in every frame. */
+static gboolean
+check_error_flag (V4l2IoQueue *queue, const V4l2IoFrame *frame)
+{
+  V4l2IoNode *node = queue->node;
+  gboolean is_flagged = (frame->dequeued.vbuf.flags & V4L2_BUF_FLAG_ERROR) != 0;
+
+  if (!node->is_camera || node->options.on_corrupt == V4L2IO_CORRUPT_FLAG)
+    return is_flagged;
+
+  gboolean is_damaged =
+      v4l2io_check_note (&queue->capture.error_flags, is_flagged);
+  if (is_flagged && !is_damaged && !queue->capture.error_flag_bypassed)
+    v4l2io_node_warn (node,
+        _ ("%s has flagged each of its first %u frames as faulty, so the flag "
+           "is "
+           "ignored. If the picture is damaged, try a smaller size or another "
+           "USB port."),
+        node->device->path, V4L2IO_CHECK_MAX_FAILURES);
+  queue->capture.error_flag_bypassed = is_flagged && !is_damaged;
+  return is_damaged;
+}
+
 V4l2IoResult
 v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
 {
@@ -290,11 +314,11 @@ v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
       : frame->dequeued.frame;
 
   frame->pooled = !queue->spare_is_peers;
-  frame->damaged = (frame->dequeued.vbuf.flags & V4L2_BUF_FLAG_ERROR) != 0;
   frame->field = queue->capture.last_field =
       v4l2io_field_of_buffer (queue->config.format.field,
           frame->dequeued.vbuf.field, queue->capture.last_field);
   trim (&queue->config, frame);
+  frame->damaged = frame->damaged || check_error_flag (queue, frame);
   if (queue->config.pixels.kind == V4L2IO_KIND_JPEG && !frame->damaged)
     check_jpeg (queue, frame);
   return V4L2IO_OK;

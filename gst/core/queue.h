@@ -150,6 +150,8 @@ typedef struct
     guint32 last_field;
     V4l2IoJpegCheck jpeg;
     gboolean jpeg_check_bypassed;
+    V4l2IoCheckRecord error_flags;
+    gboolean error_flag_bypassed;
   } capture;
 
   struct

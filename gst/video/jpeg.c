@@ -420,7 +420,7 @@ measure_without_eoi (V4l2IoJpegCheck *check, const Headers *headers,
    * frame is rejected. If that keeps happening, the camera writes no EOI, and
    * the one that was seen was old data. */
   if (check->has_marker && has_trailer &&
-      check->unmarked++ < V4L2IO_JPEG_MAX_FAILURES)
+      check->unmarked++ < V4L2IO_CHECK_MAX_FAILURES)
     return 0;
   if (result == SCAN_UNKNOWN && !headers->scan)
     return 0;
@@ -461,17 +461,10 @@ examine (V4l2IoJpegCheck *check, const guint8 *data, gsize size,
 V4l2IoJpegResult
 v4l2io_jpeg_check (V4l2IoJpegCheck *check, const guint8 *data, gsize size)
 {
-  gboolean is_bypassed =
-      !check->was_whole && check->failures == V4L2IO_JPEG_MAX_FAILURES;
+  gboolean is_bypassed = v4l2io_check_is_bypassed (&check->record);
   V4l2IoJpegResult result = examine (check, data, size, is_bypassed);
 
-  if (!result.damaged) {
-    check->was_whole = TRUE;
-  } else if (is_bypassed) {
-    result.damaged = FALSE;
-    result.bypassed = TRUE;
-  } else if (!check->was_whole) {
-    check->failures++;
-  }
+  result.bypassed = is_bypassed && result.damaged;
+  result.damaged = v4l2io_check_note (&check->record, result.damaged);
   return result;
 }

@@ -7,7 +7,7 @@
  * Some never write EOI, and only their Huffman codes show a truncation. */
 #pragma once
 
-#include <glib.h>
+#include "video/check.h"
 
 /* What the earlier frames of a stream have shown. Zeroed at its start. */
 typedef struct
@@ -17,12 +17,8 @@ typedef struct
   gboolean has_marker; /* the last complete frame had EOI */
   gsize size_without_eoi; /* of that frame, if it had no EOI and no trailer */
   guint unmarked; /* frames since then that lacked only EOI */
-  gboolean was_whole; /* some frame was complete */
-  guint failures; /* before that */
+  V4l2IoCheckRecord record;
 } V4l2IoJpegCheck;
-
-/* If this many frames fail before any passes, the check is bypassed. */
-#define V4L2IO_JPEG_MAX_FAILURES 8
 
 typedef struct
 {

@@ -28,7 +28,7 @@ judge (Stream *stream, const GByteArray *frame)
   V4l2IoJpegResult result =
       v4l2io_jpeg_check (&stream->check, data, frame->len);
   gboolean is_bypassed =
-      !stream->was_whole && stream->damaged == V4L2IO_JPEG_MAX_FAILURES;
+      !stream->was_whole && stream->damaged == V4L2IO_CHECK_MAX_FAILURES;
 
   if (result.damaged || result.bypassed) {
     g_assert_cmpint (result.bypassed, ==, is_bypassed);

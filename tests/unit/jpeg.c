@@ -123,7 +123,7 @@ test_stray_marker (void)
   g_assert_false (check_part (&check, frame, frame->len).damaged);
   for (guint n = 0; n < 20; n++)
     g_assert_cmpint (check_part (&check, frame, frame->len - 2).damaged, ==,
-        n < V4L2IO_JPEG_MAX_FAILURES);
+        n < V4L2IO_CHECK_MAX_FAILURES);
 }
 
 static void
@@ -182,7 +182,7 @@ test_doubt (void)
   for (guint n = 0; n < 20; n++) {
     V4l2IoJpegResult result = check_part (&check, frame, 300);
 
-    g_assert_cmpint (result.damaged, ==, n < V4L2IO_JPEG_MAX_FAILURES);
+    g_assert_cmpint (result.damaged, ==, n < V4L2IO_CHECK_MAX_FAILURES);
     g_assert_cmpint (result.bypassed, ==, !result.damaged);
   }
   g_assert_false (check_part (&check, frame, frame->len).bypassed);
