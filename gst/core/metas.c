@@ -69,6 +69,7 @@ v4l2io_metas_register (void)
   timecode_info = gst_meta_register_custom (
       V4L2IO_TIMECODE_META, no_tags, NULL, NULL, NULL);
   gst_meta_register_custom (V4L2IO_CONTROLS_META, no_tags, NULL, NULL, NULL);
+  gst_meta_register_custom (V4L2IO_FRAME_META, no_tags, NULL, NULL, NULL);
 
   for (guint i = 0; i < 4; i++) {
     GstCaps *caps = gst_caps_new_simple (
@@ -187,4 +188,17 @@ v4l2io_metas_add_controls (GstBuffer *buffer, GArray *controls)
   if (meta)
     v4l2io_controls_to_structure (
         controls, gst_custom_meta_get_structure (meta));
+}
+
+void
+v4l2io_metas_add_frame (
+    GstBuffer *buffer, const V4l2IoBuffer *vbuf, guint32 fourcc)
+{
+  GstCustomMeta *meta = gst_buffer_add_custom_meta (buffer, V4L2IO_FRAME_META);
+
+  if (meta)
+    gst_structure_set (gst_custom_meta_get_structure (meta), "sequence",
+        G_TYPE_UINT64, GST_BUFFER_OFFSET (buffer), "flags", G_TYPE_UINT,
+        vbuf->flags, "pixel-format", G_TYPE_STRING,
+        fourcc ? v4l2io_fourcc_name (fourcc).text : "", NULL);
 }

@@ -21,6 +21,7 @@ gboolean v4l2io_timecode_from_gst (
 /* Custom metas, for gst_buffer_get_custom_meta(). */
 #define V4L2IO_TIMECODE_META "GstV4l2IoTimecodeMeta"
 #define V4L2IO_CONTROLS_META "GstV4l2IoControlsMeta"
+#define V4L2IO_FRAME_META "GstV4l2IoFrameMeta"
 
 void v4l2io_metas_register (void);
 
@@ -34,3 +35,6 @@ void v4l2io_metas_set_timecode (
 void v4l2io_metas_get_timecode (GstBuffer *buffer, V4l2IoBuffer *to);
 
 void v4l2io_metas_add_controls (GstBuffer *buffer, GArray *controls);
+/* Its sequence number is the buffer's offset. */
+void v4l2io_metas_add_frame (
+    GstBuffer *buffer, const V4l2IoBuffer *vbuf, guint32 fourcc);

@@ -209,6 +209,12 @@ const V4l2IoProperty v4l2io_properties[] = {
   { "delivery", SOURCES, PROPERTY_ENUM,
     "Which frames a slow reader gets; inter-coded streams deliver all",
     OPTION (delivery), .get_type = v4l2io_delivery_get_type },
+  { "skip-frames", SOURCES, PROPERTY_UINT,
+    "Frames to discard after each start of the device", OPTION (skip_frames),
+    .maximum = G_MAXINT },
+  { "frame-meta", SOURCES, PROPERTY_BOOLEAN,
+    "Attach each frame's sequence number, flags and pixel format as "
+    "GstV4l2IoFrameMeta", OPTION (frame_meta) },
   { "timeout", ALL, PROPERTY_UINT64,
     "After this many ns without a frame, warn of a stall; 0 never",
     OPTION (timeout), .initial = 5 * GST_SECOND },

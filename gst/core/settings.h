@@ -84,6 +84,8 @@ typedef struct
   V4l2IoTimestamps timestamps;
   V4l2IoCacheHints cache_hints;
   guint norm;
+  guint skip_frames;
+  gboolean frame_meta;
   gboolean reconnect;
   gboolean force_aspect_ratio;
   gboolean configure_links;

@@ -52,6 +52,8 @@ start (V4l2IoLoop *loop, GError **error)
   v4l2io_frame_timing_start (&loop->timing, now, loop->recovery.interrupted);
   loop->discont = TRUE;
   loop->stale = loop->expected_gaps = 0;
+  loop->to_skip = queue->node->options.skip_frames
+      << loop->timing.sequence.alternate;
   loop->pushed.time = 0;
   loop->decimator = (V4l2IoDecimator){ 0 };
   loop->is_behind = FALSE;
@@ -133,26 +135,32 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
       : loop->is_behind;
 }
 
-static gboolean
-should_skip (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
+/* Why the frame is not delivered, or NULL. */
+static const gchar *
+reason_to_skip (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
     gboolean waited)
 {
   if (wants_filler (loop) && is_replaced (loop)) {
     v4l2io_watchdog_restart (&loop->stall.no_frame);
-    return TRUE;
+    return "it has no signal";
   }
-  if (loop->stale == 0) {
-    loop->is_behind = is_outdated (loop, frame, age, waited);
-    if (loop->is_behind)
-      loop->expected_gaps = frame->dequeued.total;
-    return loop->is_behind;
+  if (loop->stale > 0) {
+    loop->expected_gaps = 1;
+    if (--loop->stale && !v4l2io_capture_is_ready (loop->queue))
+      loop->stale = 0;
+    return "it is from before a pause";
+  }
+  if (loop->to_skip > 0) {
+    loop->to_skip--;
+    v4l2io_watchdog_restart (&loop->stall.no_frame);
+    return "skip-frames asks for that";
   }
 
-  loop->stale--;
-  loop->expected_gaps = 1;
-  if (loop->stale && !v4l2io_capture_is_ready (loop->queue))
-    loop->stale = 0;
-  return TRUE;
+  loop->is_behind = is_outdated (loop, frame, age, waited);
+  if (!loop->is_behind)
+    return NULL;
+  loop->expected_gaps = frame->dequeued.total;
+  return "a newer one is due";
 }
 
 /* deinterlace pairs alternate fields by counting from the last DISCONT. Where
@@ -189,6 +197,9 @@ deliver (V4l2IoLoop *loop, V4l2IoFrame *frame,
       config->duration ? config->duration : GST_CLOCK_TIME_NONE;
   GST_BUFFER_OFFSET (buffer) = frame_time->offset;
   GST_BUFFER_OFFSET_END (buffer) = GST_BUFFER_OFFSET (buffer) + 1;
+  if (loop->queue->node->options.frame_meta)
+    v4l2io_metas_add_frame (
+        buffer, &frame->dequeued.vbuf, config->format.fourcc);
   if (loop->discont)
     GST_BUFFER_FLAG_SET (buffer, GST_BUFFER_FLAG_DISCONT);
   if (loop->timing.sequence.alternate)
@@ -235,10 +246,9 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
   GstClockTime age = frame_time.clock == V4L2IO_TIMESTAMP_UNUSABLE
       ? GST_CLOCK_TIME_NONE
       : now - MIN (now, frame_time.time);
-  if (should_skip (loop, &frame, age, waited)) {
-    GST_LOG_OBJECT (queue->owner, "skipping the frame: %s",
-        loop->is_behind ? "a newer one is due"
-                        : "it is from before a pause, or has no signal");
+  const gchar *reason = reason_to_skip (loop, &frame, age, waited);
+  if (reason) {
+    GST_LOG_OBJECT (queue->owner, "skipping the frame: %s", reason);
     queue->stats.skipped++;
   } else if (queue->config.kept > 0 && !frame.damaged &&
       !v4l2io_decimator_keeps (

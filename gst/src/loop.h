@@ -35,6 +35,7 @@ typedef struct
   /* Frames that the driver had no buffer for, because we did not dequeue, are
    * skipped and not dropped. This many more frames may show such a gap. */
   guint expected_gaps;
+  guint to_skip; /* buffers that skip-frames has yet to discard */
   guint stale; /* frames from before a pause that the driver may still have */
   guint64 lost; /* since the last frame that was delivered */
   V4l2IoTimedFrame pushed; /* without its buffer; a time of 0 once measured */
