@@ -266,7 +266,9 @@ static gboolean
 set_layout (V4l2IoQueue *queue, V4l2IoFormat format,
     const struct v4l2_rect *visible, GError **error)
 {
-  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (format.fourcc, FALSE);
+  V4l2IoFormatInfo pixels = format.fourcc == queue->config.pixels.fourcc
+      ? queue->config.pixels
+      : v4l2io_format_info_describe (format.fourcc, FALSE);
 
   if (!v4l2io_queue_set_format (queue, &format, error))
     return FALSE;

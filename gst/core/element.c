@@ -176,8 +176,9 @@ v4l2io_post_notice (V4l2IoNode *node, V4l2IoNotice notice, const gchar *text)
     case V4L2IO_NOTICE_INFO:
       v4l2io_post_info (element, text);
       break;
-    case V4L2IO_NOTICE_CROP_BOUNDS:
-      g_object_notify (G_OBJECT (element), "crop-bounds");
+    case V4L2IO_NOTICE_PROPERTY:
+      if (g_object_class_find_property (G_OBJECT_GET_CLASS (element), text))
+        g_object_notify (G_OBJECT (element), text);
       break;
     case V4L2IO_NOTICE_NEW_POOL:
       gst_pad_push_event (

@@ -166,15 +166,11 @@ get_modes (V4l2IoFormatProbe *probe, ProbedFormat *probed)
 }
 
 static void
-add_format (V4l2IoFormatProbe *probe, guint32 fourcc, gboolean compressed,
-    guint variants, const V4l2IoProbeParams *params)
+add_caps (
+    V4l2IoFormatProbe *probe, const V4l2IoFormatInfo *pixels, guint variants)
 {
-  ProbedFormat probed = { .pixels = v4l2io_format_info_describe (
-                              fourcc, compressed) };
-
-  if ((params->only_fourcc && fourcc != params->only_fourcc) ||
-      (params->uncompressed && v4l2io_format_info_is_coded (&probed.pixels)))
-    return;
+  const V4l2IoProbeParams *params = &probe->params;
+  ProbedFormat probed = { .pixels = *pixels };
 
   for (guint variant = 0; variant < V4L2IO_N_VARIANTS; variant++) {
     probed.caps[variant] = variant & ~variants
@@ -186,6 +182,21 @@ add_format (V4l2IoFormatProbe *probe, guint32 fourcc, gboolean compressed,
           params->aspect.denominator, NULL);
   }
   g_array_append_val (probe->all, probed);
+}
+
+static void
+add_format (V4l2IoFormatProbe *probe, guint32 fourcc, gboolean compressed,
+    guint variants)
+{
+  V4l2IoFormatInfo pixels = v4l2io_format_info_describe (fourcc, compressed);
+  const V4l2IoFormatInfo *preferred = v4l2io_format_info_preferred (&pixels);
+
+  if ((probe->params.only_fourcc && fourcc != probe->params.only_fourcc) ||
+      (probe->params.uncompressed && v4l2io_format_info_is_coded (&pixels)))
+    return;
+  if (preferred)
+    add_caps (probe, preferred, variants);
+  add_caps (probe, &pixels, variants);
 }
 
 static gboolean
@@ -260,7 +271,7 @@ v4l2io_probe_new (
     const struct v4l2_fmtdesc *entry =
         &g_array_index (formats, struct v4l2_fmtdesc, i);
     add_format (probe, entry->pixelformat,
-        (entry->flags & V4L2_FMT_FLAG_COMPRESSED) != 0, variants, params);
+        (entry->flags & V4L2_FMT_FLAG_COMPRESSED) != 0, variants);
   }
   /* Some versions of v4l2loopback take any format and list none. */
   for (guint i = 0;
@@ -269,12 +280,13 @@ v4l2io_probe_new (
       .type = type, .fourcc = known[i].fourcc, .width = 640, .height = 480
     };
 
-    if (v4l2io_format_try (device, &format, NULL) &&
+    if (v4l2io_format_info_rank (&known[i]) == i &&
+        v4l2io_format_try (device, &format, NULL) &&
         format.fourcc == known[i].fourcc)
-      add_format (probe, format.fourcc, FALSE, variants, params);
+      add_format (probe, format.fourcc, FALSE, variants);
   }
   if (formats->len == 0 && probe->all->len == 0 && probe->current.fourcc)
-    add_format (probe, probe->current.fourcc, FALSE, variants, params);
+    add_format (probe, probe->current.fourcc, FALSE, variants);
   g_array_sort (probe->all, compare_formats);
 
   /* TRY_FMT must not be left for later, when the device may be streaming. */

@@ -583,6 +583,7 @@ v4l2io_video_negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
 
   GST_INFO_OBJECT (node->owner, "negotiated %" GST_PTR_FORMAT, config->caps);
   gst_caps_replace (&config->peer_caps, peer);
+  node->notify (node, V4L2IO_NOTICE_PROPERTY, "active-pixel-format");
   queue->stale = !v4l2io_node_apply_windows (node, error);
   return !queue->stale;
 }

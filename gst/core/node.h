@@ -20,7 +20,7 @@ typedef enum
   V4L2IO_NOTICE_INFO,
   V4L2IO_NOTICE_DEVICE_LOST,
   V4L2IO_NOTICE_DEVICE_BACK,
-  V4L2IO_NOTICE_CROP_BOUNDS,
+  V4L2IO_NOTICE_PROPERTY, /* the one that the text names has changed */
   V4L2IO_NOTICE_NEW_POOL, /* upstream should ask for an allocation again */
 } V4l2IoNotice;
 
@@ -76,6 +76,7 @@ struct _V4l2IoNode
   V4l2IoWaiter waiter;
   atomic_uint pending; /* V4l2IoPending */
   _Atomic GstClockTime latency; /* the pipeline's */
+  atomic_uint fourcc; /* that of the last S_FMT of a run, or 0 */
   atomic_uint generation; /* rises when the device's formats may have changed */
 
   /* The holder's. It changes the first two only while there are no users. */

@@ -19,7 +19,7 @@ publish_bounds (V4l2IoNode *node, const struct v4l2_rect *bounds)
   node->crop_bounds = *bounds;
   g_mutex_unlock (&node->lock);
   if (changed)
-    node->notify (node, V4L2IO_NOTICE_CROP_BOUNDS, NULL);
+    node->notify (node, V4L2IO_NOTICE_PROPERTY, "crop-bounds");
 }
 
 static gboolean

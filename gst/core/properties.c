@@ -181,6 +181,14 @@ get_device_flags (V4l2IoNode *node)
   return caps & flags->mask;
 }
 
+static gchar *
+get_active_format (V4l2IoNode *node)
+{
+  guint32 fourcc = node->fourcc;
+
+  return fourcc ? g_strdup (v4l2io_fourcc_name (fourcc).text) : NULL;
+}
+
 static void
 get_crop_bounds (V4l2IoNode *node, GValue *value)
 {
@@ -251,6 +259,9 @@ v4l2io_properties_get (
     case PROPERTY_DEVICE_FLAGS:
       g_value_set_flags (value, get_device_flags (node));
       break;
+    case PROPERTY_ACTIVE_FORMAT:
+      g_value_take_string (value, get_active_format (node));
+      break;
     case PROPERTY_CROP_BOUNDS:
       get_crop_bounds (node, value);
       break;
@@ -310,6 +321,7 @@ make_param_spec (const V4l2IoProperty *p, V4l2IoElementKind kind,
     case PROPERTY_DEVICE_FD:
       return g_param_spec_int (name, name, blurb, -1, G_MAXINT, -1, read);
     case PROPERTY_DEVICE_NAME:
+    case PROPERTY_ACTIVE_FORMAT:
       return g_param_spec_string (name, name, blurb, NULL, read);
     case PROPERTY_DEVICE_FLAGS:
       return g_param_spec_flags (

@@ -158,6 +158,8 @@ const V4l2IoProperty v4l2io_properties[] = {
   { "pixel-format", VIDEO, PROPERTY_STRING,
     "A fourcc, to choose among formats that have the same caps",
     SETTING (pixel_format), FORMAT },
+  { "active-pixel-format", VIDEO, .type = PROPERTY_ACTIVE_FORMAT,
+    .blurb = "The fourcc in use" },
   { "pixel-aspect-ratio", VIDEO, PROPERTY_STRING,
     "A fraction to use in place of the device's pixel aspect ratio",
     SETTING (pixel_aspect_ratio), FORMAT },

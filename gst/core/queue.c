@@ -293,6 +293,7 @@ v4l2io_queue_reset (V4l2IoQueue *queue, gboolean downstream_too)
   gst_clear_caps (&queue->config.caps);
   gst_clear_caps (&queue->config.peer_caps);
   queue->config = (V4l2IoConfig){ 0 };
+  queue->node->fourcc = 0;
   queue->stale = FALSE;
   v4l2io_watchdog_reset (&queue->output.watchdog);
   if (!downstream_too)
@@ -391,6 +392,7 @@ v4l2io_queue_set_format (
   queue->has_fixed_format =
       queue->is_output && v4l2io_queue_policy (queue)->keeps_format;
   queue->config.format = *format;
+  queue->node->fourcc = format->fourcc;
   v4l2io_queue_set_state (queue, MAX (queue->state, V4L2IO_QUEUE_FORMAT_SET));
   return TRUE;
 }

@@ -20,6 +20,7 @@ G_DECLARE_FINAL_TYPE (
 struct _GstV4l2IoSrc
 {
   GstV4l2IoBaseSrc parent;
+  guint low_bits; /* that a warning has named; the streaming thread's */
 };
 
 static guint prepare_format_signal;
@@ -108,12 +109,31 @@ send_orientation (V4l2IoNode *node)
           gst_tag_list_new (GST_TAG_IMAGE_ORIENTATION, tag, NULL)));
 }
 
+/* The values are not scaled, since they may be measurements. */
+static void
+warn_of_low_bits (GstV4l2IoSrc *self, const V4l2IoConfig *config)
+{
+  V4l2IoNode *node = self->parent.node;
+  guint bits = v4l2io_format_info_low_bits (&config->pixels);
+
+  if (bits == 0 || bits == self->low_bits ||
+      ((config->variant & V4L2IO_VARIANT_DMABUF) && v4l2io_have_drm_caps ()))
+    return;
+  self->low_bits = bits;
+  v4l2io_node_warn (node,
+      _ ("%s delivers %s, whose values use only the low %u bits of GRAY16_LE. "
+         "Multiply them by %u, or the picture is dark."),
+      node->device->path, v4l2io_fourcc_name (config->format.fourcc).text, bits,
+      1u << (16 - bits));
+}
+
 static gboolean
 negotiate (V4l2IoQueue *queue, GstCaps *peer, GError **error)
 {
   if (!v4l2io_video_negotiate (queue, peer, error))
     return FALSE;
   send_orientation (queue->node);
+  warn_of_low_bits (GST_V4L2IO_SRC (queue->owner), &queue->config);
   return TRUE;
 }
 

@@ -22,7 +22,9 @@
       ONE_BAYER (SGRBG##depth, "grbg" suffix, bits), \
       ONE_BAYER (SRGGB##depth, "rggb" suffix, bits)
 
-/* Of two rows with the same caps, the first that the device has is taken. */
+/* Of two rows with the same caps, the first that the device has is taken. Of
+ * two with the same fourcc, the first describes it and the last is preferred.
+ */
 static const V4l2IoFormatInfo all_formats[] = {
   RAW (YUYV, "YUY2", "YUYV"),
   RAW (UYVY, "UYVY", "UYVY"),
@@ -89,6 +91,7 @@ static const V4l2IoFormatInfo all_formats[] = {
   RAW (Y14, "GRAY16_LE", NULL),
   RAW (Y12, "GRAY16_LE", "R12 "),
   RAW (Y10, "GRAY16_LE", "R10 "),
+  RAW (Y10, "GRAY10_LE16", NULL),
   RAW (Z16, "GRAY16_LE", "R16 "),
   RAW (Y16_BE, "GRAY16_BE", "R16 _BE"),
 
@@ -177,6 +180,33 @@ v4l2io_format_info_describe (guint32 fourcc, gboolean compressed)
   const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
 
   return rank < count ? table[rank] : unknown;
+}
+
+const V4l2IoFormatInfo *
+v4l2io_format_info_preferred (const V4l2IoFormatInfo *info)
+{
+  guint count, next = v4l2io_format_info_rank (info) + 1;
+  const V4l2IoFormatInfo *table = v4l2io_format_info_table (&count);
+
+  return next < count && table[next].fourcc == info->fourcc ? &table[next]
+                                                            : NULL;
+}
+
+guint
+v4l2io_format_info_low_bits (const V4l2IoFormatInfo *info)
+{
+  if (v4l2io_format_info_video_format (info) != GST_VIDEO_FORMAT_GRAY16_LE)
+    return 0;
+  switch (info->fourcc) {
+    case V4L2_PIX_FMT_Y10:
+      return 10;
+    case V4L2_PIX_FMT_Y12:
+      return 12;
+    case V4L2_PIX_FMT_Y14:
+      return 14;
+    default:
+      return 0;
+  }
 }
 
 GstVideoFormat

@@ -39,6 +39,13 @@ guint v4l2io_format_info_rank (const V4l2IoFormatInfo *info);
 V4l2IoFormatInfo v4l2io_format_info_describe (
     guint32 fourcc, gboolean compressed);
 
+/* The same fourcc under a better name, if this GStreamer has one; or NULL. */
+const V4l2IoFormatInfo *v4l2io_format_info_preferred (
+    const V4l2IoFormatInfo *info);
+/* For grey whose values fill only the low bits of GRAY16_LE: how many. Else 0.
+ */
+guint v4l2io_format_info_low_bits (const V4l2IoFormatInfo *info);
+
 static inline gboolean
 v4l2io_format_info_is_coded (const V4l2IoFormatInfo *info)
 {
