@@ -260,9 +260,9 @@ explain_no_common_format (V4l2IoQueue *queue, GstCaps *peer, GError **error)
   g_ptr_array_add (names, NULL);
   g_autofree gchar *taken = g_strjoinv (", ", (gchar **) names->pdata);
   v4l2io_set_error (error, V4L2IO_UNSUPPORTED,
-      _ ("The element after %s takes only %s, and the device has %s. Add %s "
-         "between them."),
-      queue->node->device->path, taken, offered, remedy);
+      _ ("Add %s after %s: the next element has no format in common with it. "
+         "That takes only %s, and the device has %s."),
+      remedy, queue->node->device->path, taken, offered);
   return TRUE;
 }
 

@@ -68,10 +68,16 @@ set_framerate (V4l2IoGraphSetup *graph, const V4l2IoCandidate *c)
     v4l2io_node_restore_path_controls (node, FALSE);
   if (rate.n == 0 && is_camera)
     rate = c->rate;
-  config->rate =
-      is_output || v4l2io_rates_match (rate, c->rate) ? c->rate : rate;
-  config->duration = config->period = v4l2io_rate_period (rate) >>
+  config->is_triggered = is_camera && c->rate.n == 0 &&
+      gst_structure_has_field_typed (c->wanted, "framerate", GST_TYPE_FRACTION);
+  config->rate = is_output || config->is_triggered ||
+          v4l2io_rate_stands_for (rate, c->rate)
+      ? c->rate
+      : rate;
+  config->transfer_time = v4l2io_rate_period (rate) >>
       (config->format.field == V4L2_FIELD_ALTERNATE);
+  config->duration = config->period =
+      config->is_triggered ? 0 : config->transfer_time;
   config->kept = 0;
   return rate;
 }

@@ -41,6 +41,11 @@ typedef struct
   gboolean bottom_first;
   V4l2IoRate rate; /* frames a second; 0 if unknown */
   GstClockTime period; /* of a buffer on the device; 0 if unknown */
+  /* A camera's peer demands a rate of 0, so frames come when they come, as
+   * after a trigger. There is no @period then, but each takes @transfer_time.
+   */
+  gboolean is_triggered;
+  GstClockTime transfer_time;
   GstClockTime duration; /* of a delivered one, as some may be skipped */
   gdouble kept; /* the share of frames that is delivered; 0 for all */
 } V4l2IoConfig;

@@ -169,8 +169,9 @@ negotiate (GstBaseSrc *src)
   const V4l2IoConfig *config = &queue->config;
   self->has_fallback_caps =
       fallback && gst_caps_is_subset (config->caps, fallback);
-  set_latency (
-      self, config->period, config->format.field == V4L2_FIELD_ALTERNATE);
+  set_latency (self,
+      config->is_triggered ? config->transfer_time : config->period,
+      config->format.field == V4L2_FIELD_ALTERNATE);
   return gst_base_src_set_caps (
       src, self->has_fallback_caps ? fallback : config->caps);
 }

@@ -12,7 +12,8 @@ void
 v4l2io_control_watch_start (V4l2IoControlWatch *watch)
 {
   *watch = (V4l2IoControlWatch){ .queue = watch->queue,
-    .state = V4L2IO_CONTROLS_STARTING };
+    .state = watch->queue->config.is_triggered ? V4L2IO_CONTROLS_TO_REPEAT
+                                               : V4L2IO_CONTROLS_STARTING };
 }
 
 /* FALSE after the last control of the last device. */

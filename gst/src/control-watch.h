@@ -1,7 +1,8 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* A source's controls while it streams: sets the user's again after each start,
  * and tells the application of changes. A USB camera can take milliseconds for
- * each request, so none is made before the first frame. */
+ * each request, so none is made before the first frame, unless that takes a
+ * trigger. */
 #pragma once
 
 #include "core/queue.h"

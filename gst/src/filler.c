@@ -275,6 +275,9 @@ v4l2io_filler_deadline (V4l2IoFiller *filler)
     warn_if_useless (filler);
     return V4L2IO_FOREVER;
   }
+  /* A triggered camera is not absent for being silent. */
+  if (filler->begin_at && filler->queue->config.is_triggered)
+    return V4L2IO_FOREVER;
   /* As a camera's, a frame is complete a period after its time. */
   return MAX (filler->next + filler->period, filler->begin_at);
 }

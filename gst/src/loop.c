@@ -112,7 +112,7 @@ is_replaced (V4l2IoLoop *loop)
 }
 
 /* For delivery=latest. If the driver had no buffer left, its newest frame is
- * old too, and the next one is waited for. */
+ * old too, and the next one is waited for, unless that takes a trigger. */
 static gboolean
 is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
     gboolean waited)
@@ -128,7 +128,7 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
   if ((frame->dequeued.queued > 0 || v4l2io_queue_uses_file (queue)) &&
       v4l2io_capture_is_ready (queue))
     return TRUE;
-  if (waited)
+  if (waited || queue->config.is_triggered)
     return FALSE;
   return GST_CLOCK_TIME_IS_VALID (age) && queue->config.period
       ? age - loop->least_age > queue->config.period

@@ -172,6 +172,8 @@ v4l2io_stall_watch_check (
   const V4l2IoOptions *options = &watch->queue->node->options;
   GstClockTime timeout = options->timeout <= G_MAXINT64 ? options->timeout : 0;
 
+  if (watch->queue->config.is_triggered)
+    return TRUE;
   if (watch->no_frame.since == 0) {
     v4l2io_watchdog_reset (&watch->restart);
     watch->no_frame.since = watch->restart.since = now;

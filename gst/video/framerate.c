@@ -3,6 +3,8 @@
 
 /* A third of what separates 30 from 29.97. */
 #define TOLERANCE 0.0003
+/* A camera's clock may give 120.101 for 120. */
+#define CLOCK_TOLERANCE 0.0015
 
 V4l2IoRate
 v4l2io_rate_from_interval (struct v4l2_fract interval)
@@ -21,6 +23,26 @@ v4l2io_rates_match (V4l2IoRate a, V4l2IoRate b)
 {
   return ABS (v4l2io_rate_to_double (a) - v4l2io_rate_to_double (b)) <=
       TOLERANCE * v4l2io_rate_to_double (a);
+}
+
+/* A whole number, or 1000/1001 of one. */
+static gboolean
+is_standard (V4l2IoRate rate)
+{
+  gdouble exact = v4l2io_rate_to_double (rate);
+  gdouble whole = (gdouble) (guint64) (exact * 1.0005 + 0.5);
+
+  return MIN (ABS (exact - whole), ABS (exact - whole / 1.001)) <=
+      TOLERANCE * exact;
+}
+
+gboolean
+v4l2io_rate_stands_for (V4l2IoRate device, V4l2IoRate wanted)
+{
+  gdouble exact = v4l2io_rate_to_double (device);
+
+  return ABS (exact - v4l2io_rate_to_double (wanted)) <=
+      exact * (is_standard (device) ? TOLERANCE : CLOCK_TOLERANCE);
 }
 
 GstClockTime

@@ -22,6 +22,9 @@ V4l2IoRate v4l2io_rate_from_interval (struct v4l2_fract interval);
 
 /* 7013/117 and 60000/1001 are the same rate; 30 and 30000/1001 are not. */
 gboolean v4l2io_rates_match (V4l2IoRate a, V4l2IoRate b);
+/* The same, and a @device rate that no standard has also stands for those near
+ * it, as 120.101 does for 120. */
+gboolean v4l2io_rate_stands_for (V4l2IoRate device, V4l2IoRate wanted);
 
 /* 0 for a rate of 0. */
 GstClockTime v4l2io_rate_period (V4l2IoRate rate);

@@ -64,26 +64,30 @@ init_rates (GValue *rates, GArray *intervals)
   }
 }
 
-/* The rate among @rates that matches @rate, or else @rate. */
+/* The nearest among @rates that stands for @rate, or else @rate. */
 static V4l2IoRate
 find_matching_rate (const GValue *rates, V4l2IoRate rate)
 {
   V4l2IoRate found = rate;
+  gdouble least = G_MAXDOUBLE;
 
   for (guint i = 0; i < count_items (rates); i++) {
-    const GValue *item = get_item (rates, i);
+    if (!GST_VALUE_HOLDS_FRACTION (get_item (rates, i)))
+      continue;
 
-    if (GST_VALUE_HOLDS_FRACTION (item) &&
-        v4l2io_rates_match (rate_from_value (item), rate)) {
-      found = rate_from_value (item);
-      if (found.n == rate.n && found.d == rate.d)
-        break;
+    V4l2IoRate own = rate_from_value (get_item (rates, i));
+    gdouble distance =
+        ABS (v4l2io_rate_to_double (own) - v4l2io_rate_to_double (rate));
+    if (distance < least && v4l2io_rate_stands_for (own, rate)) {
+      found = own;
+      least = distance;
     }
   }
   return found;
 }
 
-/* Adds to @rates those of @peer that match one of them. */
+/* Adds to @rates those of @peer that match one of them. Any rate can be called
+ * variable, which is 0/1. */
 static void
 add_matching_rates (GValue *rates, const GValue *peer)
 {
@@ -94,7 +98,8 @@ add_matching_rates (GValue *rates, const GValue *peer)
 
     V4l2IoRate wanted = rate_from_value (item);
     V4l2IoRate own = find_matching_rate (rates, wanted);
-    if (own.n != wanted.n || own.d != wanted.d) {
+    if (wanted.n == 0 ? !gst_value_intersect (NULL, rates, item)
+                      : own.n != wanted.n || own.d != wanted.d) {
       GValue merged = G_VALUE_INIT;
 
       gst_value_list_merge (&merged, rates, item);
@@ -329,7 +334,9 @@ pick_rate (V4l2IoCandidate *candidate, const V4l2IoMode *mode,
   if (enumerated && present.n < (gint64) USABLE_RATE * present.d)
     present = (V4l2IoRate){ 30, 1 };
   candidate->rate = best_rate (&common, present);
-  candidate->device_rate = find_matching_rate (&mode->rates, candidate->rate);
+  candidate->device_rate = candidate->rate.n == 0 && enumerated
+      ? best_rate (&mode->rates, present)
+      : find_matching_rate (&mode->rates, candidate->rate);
   return TRUE;
 }
 
@@ -355,6 +362,14 @@ rank_kind (const V4l2IoFormatInfo *info)
   return info->kind == V4L2IO_KIND_RAW ? 0 : 2;
 }
 
+static gboolean
+is_grey (const V4l2IoFormatInfo *info)
+{
+  return info->kind == V4L2IO_KIND_RAW &&
+      GST_VIDEO_FORMAT_INFO_IS_GRAY (
+          gst_video_format_get_info (v4l2io_format_info_video_format (info)));
+}
+
 static void
 score (V4l2IoCandidate *c, const GstStructure *wanted, guint peer_index,
     const GstStructure *current, gint64 target_area, gboolean any_size)
@@ -371,6 +386,9 @@ score (V4l2IoCandidate *c, const GstStructure *wanted, guint peer_index,
   if (any_size && c->rate.n > 0 && millihertz < (gint64) FULL_RATE * 1000 &&
       area <= target_area)
     area = area * 2 / 3;
+  /* A thermal camera adds lines of telemetry to its raw data. */
+  if (any_size && area <= target_area && is_grey (&c->info))
+    area = area * 7 / 8;
 
   c->score[V4L2IO_SCORE_USABLE_RATE] = usable ? G_MININT64 : -millihertz;
   c->score[V4L2IO_SCORE_PEER_ORDER] = peer_index;
