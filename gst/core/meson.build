@@ -7,6 +7,7 @@ sources += files(
   'control-list.c',
   'control-values.c',
   'controls.c',
+  'crop.c',
   'element.c',
   'format-probe.c',
   'importer.c',

@@ -3,6 +3,7 @@
 
 #include "core/caps.h"
 #include "core/controls.h"
+#include "core/crop.h"
 #include "core/negotiate-error.h"
 #include "core/negotiate-graph.h"
 #include "core/node.h"
@@ -547,8 +548,8 @@ negotiate (V4l2IoGraphSetup *graph, GstCaps *peer, GError **error)
 
   n.type = v4l2io_device_video_type (n.device, queue->is_output);
   if (n.is_camera) {
-    v4l2io_node_clear_crop (node, queue->slots != NULL);
-    v4l2io_node_apply_margins (node, n.type, &n.crop);
+    v4l2io_crop_clear (node, queue->slots != NULL);
+    v4l2io_crop_apply (node, n.type, &n.crop);
   }
   n.timing = v4l2io_timing_get (v4l2io_node_receiver (node));
   n.field = find_source_field (&n);

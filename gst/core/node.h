@@ -37,6 +37,7 @@ typedef enum
   V4L2IO_CHANGED_CONNECTOR = 1 << 6,
   V4L2IO_CHANGED_CONTROLS = 1 << 7,
   V4L2IO_CHANGED_REQUESTS = 1 << 8,
+  V4L2IO_CHANGED_CROP = 1 << 9, /* unless the rectangle only moves */
 } V4l2IoPending;
 
 #define V4L2IO_CHANGES \

@@ -1,102 +1,14 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "core/open.h"
 
-#include <string.h>
-
 #include "core/controls.h"
+#include "core/crop.h"
 #include "mc/configure.h"
 #include "v4l2/connector.h"
 #include "v4l2/discovery.h"
 #include "video/edid.h"
 
 #define GST_CAT_DEFAULT v4l2io_device_debug
-
-static void
-publish_bounds (V4l2IoNode *node, const struct v4l2_rect *bounds)
-{
-  g_mutex_lock (&node->lock);
-  gboolean changed = memcmp (bounds, &node->crop_bounds, sizeof *bounds) != 0;
-  node->crop_bounds = *bounds;
-  g_mutex_unlock (&node->lock);
-  if (changed)
-    node->notify (node, V4L2IO_NOTICE_PROPERTY, "crop-bounds");
-}
-
-static gboolean
-explain_cannot_crop (V4l2IoDevice *device, GError **error)
-{
-  return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-      _ ("%s cannot crop, so the crop properties have no effect. Use "
-         "videocrop."),
-      device->path);
-}
-
-void
-v4l2io_node_clear_crop (V4l2IoNode *node, gboolean has_buffers)
-{
-  V4l2IoDevice *device = node->device;
-  struct v4l2_rect bounds, crop;
-
-  if (!device || !node->is_camera)
-    return;
-
-  guint32 type = v4l2io_device_video_type (device, FALSE);
-  if (v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP_DEFAULT, &crop) ||
-      !v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP_BOUNDS, &bounds) ||
-      !v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP, &crop) ||
-      memcmp (&crop, &bounds, sizeof crop) == 0)
-    return;
-  /* rkisp would apply it to another program's stream. */
-  if (!has_buffers && v4l2io_device_is_busy (device))
-    return;
-  GST_INFO_OBJECT (node->owner,
-      "%s has no default crop: resetting its crop of %ux%u to the bounds",
-      device->path, crop.width, crop.height);
-  v4l2io_selection_set (device, type, V4L2_SEL_TGT_CROP, &bounds, NULL);
-}
-
-void
-v4l2io_node_apply_margins (
-    V4l2IoNode *node, guint32 type, struct v4l2_rect *crop)
-{
-  V4l2IoDevice *device = node->device;
-  struct v4l2_rect bounds = { 0 };
-  g_autoptr (GError) error = NULL;
-
-  *crop = bounds;
-  if (v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP_BOUNDS, &bounds))
-    publish_bounds (node, &bounds);
-
-  V4l2IoOptions options = v4l2io_node_copy_options (node);
-  guint64 across = (guint64) options.margins.left + options.margins.right;
-  guint64 down = (guint64) options.margins.top + options.margins.bottom;
-
-  if (across == 0 && down == 0) {
-    if (bounds.width &&
-        v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP_DEFAULT, &bounds))
-      v4l2io_selection_reset (device, type, V4L2_SEL_TGT_CROP, &bounds);
-  } else if (bounds.width == 0) {
-    explain_cannot_crop (device, &error);
-  } else if (across >= bounds.width || down >= bounds.height) {
-    v4l2io_node_warn (node,
-        _ ("The crop margins leave nothing of the %ux%u picture of %s, and are "
-           "ignored."),
-        bounds.width, bounds.height, device->path);
-  } else {
-    struct v4l2_rect rect = { bounds.left + (gint) options.margins.left,
-      bounds.top + (gint) options.margins.top, bounds.width - across,
-      bounds.height - down };
-
-    if (v4l2io_selection_set (device, type, V4L2_SEL_TGT_CROP, &rect, &error)) {
-      *crop = rect;
-    } else if (error->code == ENOTTY) {
-      g_clear_error (&error);
-      explain_cannot_crop (device, &error);
-    }
-  }
-  if (error)
-    v4l2io_node_warn (node, "%s", error->message);
-}
 
 static gboolean
 apply_output_crop (
@@ -106,7 +18,7 @@ apply_output_crop (
   struct v4l2_rect rect;
 
   if (!v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP, &rect))
-    return explain_cannot_crop (device, error);
+    return v4l2io_crop_explain_lack (device, error);
   if (options->crop_parts & V4L2IO_CROP_LEFT)
     rect.left = options->crop.left;
   if (options->crop_parts & V4L2IO_CROP_TOP)

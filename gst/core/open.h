@@ -1,6 +1,6 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 /* Opens a node's device, finds it again after a loss, and applies the settings
- * to it: the connector, the crop and the overlay. */
+ * to it: the connector, an output's crop and the overlay. */
 #pragma once
 
 #include "core/node.h"
@@ -34,13 +34,3 @@ gboolean v4l2io_node_apply_connector (V4l2IoNode *node, GError **error);
 /* Finds the path again if its links are not enabled, as someone may have
  * enabled others since. Fails if the sensor is still to be chosen. */
 gboolean v4l2io_node_update_path (V4l2IoNode *node, GError **error);
-/* Resets the crop of a camera whose driver has no V4L2_SEL_TGT_CROP_DEFAULT,
- * such as Rockchip's rkisp. Other programs would not, so this is called after a
- * run as well as before one. */
-void v4l2io_node_clear_crop (V4l2IoNode *node, gboolean has_buffers);
-/* Reads the bounds, tells the element of them, and only then applies the
- * margins, so that an application can set those from the notification. Gives
- * the rectangle, whose width is 0 if nothing is cropped. An earlier crop,
- * by any program, is undone in that case. */
-void v4l2io_node_apply_margins (
-    V4l2IoNode *node, guint32 type, struct v4l2_rect *crop);

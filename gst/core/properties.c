@@ -3,6 +3,7 @@
 
 #include "core/control-list.h"
 #include "core/controls.h"
+#include "core/crop.h"
 #include "core/element.h"
 #include "core/node.h"
 #include "core/open.h"
@@ -123,6 +124,62 @@ change_setting (const V4l2IoProperty *p, V4l2IoNode *node, const GValue *value,
     v4l2io_node_warn (node, "%s", error->message);
 }
 
+static gboolean
+rect_from_value (const GValue *value, struct v4l2_rect *rect)
+{
+  gint numbers[4];
+
+  if (gst_value_array_get_size (value) != G_N_ELEMENTS (numbers))
+    return FALSE;
+  for (guint i = 0; i < G_N_ELEMENTS (numbers); i++) {
+    const GValue *item = gst_value_array_get_value (value, i);
+
+    if (!G_VALUE_HOLDS_INT (item))
+      return FALSE;
+    numbers[i] = g_value_get_int (item);
+  }
+  *rect = (struct v4l2_rect){ numbers[0], numbers[1], numbers[2], numbers[3] };
+  return v4l2io_rect_is_valid (rect);
+}
+
+static void
+rect_to_value (const struct v4l2_rect *rect, GValue *value)
+{
+  const gint numbers[] = { rect->left, rect->top, (gint) rect->width,
+    (gint) rect->height };
+
+  for (guint i = 0; i < G_N_ELEMENTS (numbers); i++) {
+    GValue item = G_VALUE_INIT;
+
+    g_value_set_int (g_value_init (&item, G_TYPE_INT), numbers[i]);
+    gst_value_array_append_and_take_value (value, &item);
+  }
+}
+
+static void
+set_crop (const V4l2IoProperty *p, V4l2IoNode *node, const GValue *value)
+{
+  struct v4l2_rect rect;
+  gboolean is_changed;
+
+  if (p->type == PROPERTY_MARGIN) {
+    is_changed =
+        v4l2io_crop_set_margin (node, p->edge, g_value_get_uint (value));
+  } else if (gst_value_array_get_size (value) == 0) {
+    is_changed = v4l2io_crop_set (node, NULL);
+  } else if (rect_from_value (value, &rect)) {
+    is_changed = v4l2io_crop_set (node, &rect);
+  } else {
+    v4l2io_node_warn (node,
+        _ ("crop takes <x, y, width, height>, with a size from 1 to %u. It "
+           "stays as it was."),
+        V4L2IO_MAX_DIMENSION);
+    return;
+  }
+  if (is_changed)
+    v4l2io_node_changed (node, V4L2IO_CHANGED_CROP);
+}
+
 void
 v4l2io_properties_set (
     GObject *object, guint id, const GValue *value, GParamSpec *pspec)
@@ -136,6 +193,8 @@ v4l2io_properties_set (
     v4l2io_node_set_control (node, p->control, (gint) g_value_get_uint (value));
   else if (p->type == PROPERTY_EXTRA_CONTROLS)
     v4l2io_node_set_extra_controls (node, gst_value_get_structure (value));
+  else if (p->type == PROPERTY_CROP || p->type == PROPERTY_MARGIN)
+    set_crop (p, node, value);
   else if (p->type < PROPERTY_CONTROL)
     change_setting (p, node, value, pspec);
 }
@@ -193,16 +252,7 @@ static void
 get_crop_bounds (V4l2IoNode *node, GValue *value)
 {
   V4L2IO_NODE_LOCKED (node);
-  struct v4l2_rect bounds = node->crop_bounds;
-  const gint numbers[] = { bounds.left, bounds.top, (gint) bounds.width,
-    (gint) bounds.height };
-
-  for (guint i = 0; i < G_N_ELEMENTS (numbers); i++) {
-    GValue item = G_VALUE_INIT;
-
-    g_value_set_int (g_value_init (&item, G_TYPE_INT), numbers[i]);
-    gst_value_array_append_and_take_value (value, &item);
-  }
+  rect_to_value (&node->crop_bounds, value);
 }
 
 static GstStructure *
@@ -232,6 +282,7 @@ v4l2io_properties_get (
 {
   const V4l2IoProperty *p = &v4l2io_properties[id - 1];
   V4l2IoNode *node = v4l2io_element_node (object);
+  struct v4l2_rect rect;
   gint number = 0;
 
   if (p->control)
@@ -246,6 +297,13 @@ v4l2io_properties_get (
       break;
     case PROPERTY_EXTRA_CONTROLS:
       g_value_take_boxed (value, v4l2io_node_copy_extra_controls (node));
+      break;
+    case PROPERTY_CROP:
+      if (v4l2io_crop_get (node, &rect))
+        rect_to_value (&rect, value);
+      break;
+    case PROPERTY_MARGIN:
+      g_value_set_uint (value, v4l2io_crop_get_margin (node, p->edge));
       break;
     case PROPERTY_CONTROL_LIST:
       g_value_take_boxed (value, v4l2io_node_list_controls (node));
@@ -296,6 +354,7 @@ make_param_spec (const V4l2IoProperty *p, V4l2IoElementKind kind,
     case PROPERTY_INT:
       return g_param_spec_int (name, name, blurb, G_MININT, G_MAXINT, 0, write);
     case PROPERTY_UINT:
+    case PROPERTY_MARGIN:
       return g_param_spec_uint (name, name, blurb, 0,
           p->maximum ? p->maximum : G_MAXUINT, p->initial, write);
     case PROPERTY_UINT64:
@@ -326,11 +385,12 @@ make_param_spec (const V4l2IoProperty *p, V4l2IoElementKind kind,
     case PROPERTY_DEVICE_FLAGS:
       return g_param_spec_flags (
           name, name, blurb, v4l2io_device_flags_get_type (), 0, read);
+    case PROPERTY_CROP:
     case PROPERTY_CROP_BOUNDS:
       return gst_param_spec_array (name, name, blurb,
           g_param_spec_int (
               "coordinate", NULL, NULL, G_MININT, G_MAXINT, 0, read),
-          read);
+          p->type == PROPERTY_CROP ? write : read);
     case PROPERTY_CONTROL_LIST:
     case PROPERTY_OVERLAY_INFO:
       return g_param_spec_boxed (name, name, blurb, GST_TYPE_STRUCTURE, read);

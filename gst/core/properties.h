@@ -36,6 +36,8 @@ typedef enum
   PROPERTY_CONTROL,
   PROPERTY_UINT_CONTROL,
   PROPERTY_EXTRA_CONTROLS,
+  PROPERTY_CROP,
+  PROPERTY_MARGIN,
   /* Read-only. */
   PROPERTY_CONTROL_LIST,
   PROPERTY_DEVICE_FD,
@@ -62,6 +64,7 @@ typedef struct
   guint32 control;
   guint overlay_part;
   guint crop_part;
+  V4l2IoEdge edge;
 } V4l2IoProperty;
 
 extern const V4l2IoProperty v4l2io_properties[];

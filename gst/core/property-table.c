@@ -123,6 +123,12 @@ DEFINE_FLAGS (v4l2io_device_flags_get_type, "GstV4l2IoDeviceFlags",
 #define CONNECTOR .changes = V4L2IO_CHANGED_CONNECTOR
 
 /* clang-format off */
+#define MARGIN(side, member, which) \
+  { "crop-" side, SRC, PROPERTY_MARGIN, "Pixels to cut off at the " side, \
+    .edge = (which) }, \
+  { "crop-" side, CONVERT, PROPERTY_UINT, "Pixels to cut off at the " side, \
+    OPTION (margins.member), FORMAT }
+
 const V4l2IoProperty v4l2io_properties[] = {
   { "device", ALL, PROPERTY_STRING,
     "The node's path, or name:TEXT, serial:TEXT or bus:TEXT, with #N for "
@@ -253,14 +259,13 @@ const V4l2IoProperty v4l2io_properties[] = {
 
   { "crop-bounds", SRC, .type = PROPERTY_CROP_BOUNDS,
     .blurb = "What the margins are taken from, as <x, y, width, height>" },
-  { "crop-left", SRC | CONVERT, PROPERTY_UINT, "Pixels to cut off at the left",
-    OPTION (margins.left), FORMAT },
-  { "crop-top", SRC | CONVERT, PROPERTY_UINT, "Pixels to cut off at the top",
-    OPTION (margins.top), FORMAT },
-  { "crop-right", SRC | CONVERT, PROPERTY_UINT,
-    "Pixels to cut off at the right", OPTION (margins.right), FORMAT },
-  { "crop-bottom", SRC | CONVERT, PROPERTY_UINT,
-    "Pixels to cut off at the bottom", OPTION (margins.bottom), FORMAT },
+  { "crop", SRC, .type = PROPERTY_CROP,
+    .blurb = "The part to capture, as <x, y, width, height>; the margins are "
+    "another view of it" },
+  MARGIN ("left", left, V4L2IO_EDGE_LEFT),
+  MARGIN ("top", top, V4L2IO_EDGE_TOP),
+  MARGIN ("right", right, V4L2IO_EDGE_RIGHT),
+  MARGIN ("bottom", bottom, V4L2IO_EDGE_BOTTOM),
   { "crop-left", SINK, PROPERTY_INT, "The left edge of the part to show",
     OPTION (crop.left), .crop_part = V4L2IO_CROP_LEFT },
   { "crop-top", SINK, PROPERTY_INT, "The top edge of the part to show",

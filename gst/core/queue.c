@@ -4,6 +4,7 @@
 #include <linux/version.h>
 
 #include "core/controls.h"
+#include "core/crop.h"
 #include "core/open.h"
 #include "mc/validate.h"
 #include "v4l2/connector.h"
@@ -322,6 +323,9 @@ v4l2io_queue_apply_changes (V4l2IoQueue *queue, GError **error)
 
   if (!changes || !node->device)
     return TRUE;
+  if (changes == V4L2IO_CHANGED_CROP && v4l2io_queue_is_streaming (queue) &&
+      v4l2io_crop_move (node, queue->config.format.type))
+    return TRUE;
   GST_INFO_OBJECT (
       queue->owner, "stopping for changed properties (0x%x)", changes);
   if (changes == V4L2IO_CHANGED_REQUESTS) {
@@ -332,7 +336,7 @@ v4l2io_queue_apply_changes (V4l2IoQueue *queue, GError **error)
   v4l2io_queue_invalidate (queue);
   if (changes &
       (V4L2IO_CHANGED_BUFFERS | V4L2IO_CHANGED_CONNECTOR |
-          V4L2IO_CHANGED_FORMAT))
+          V4L2IO_CHANGED_FORMAT | V4L2IO_CHANGED_CROP))
     v4l2io_queue_step_down (queue, V4L2IO_QUEUE_FORMAT_SET);
   if ((changes & V4L2IO_CHANGED_CONNECTOR) &&
       !v4l2io_node_apply_connector (node, error))

@@ -68,6 +68,24 @@ typedef enum
   V4L2IO_CROP_HEIGHT = 1 << 3,
 } V4l2IoCropPart;
 
+typedef enum
+{
+  V4L2IO_EDGE_LEFT,
+  V4L2IO_EDGE_TOP,
+  V4L2IO_EDGE_RIGHT,
+  V4L2IO_EDGE_BOTTOM,
+  V4L2IO_N_EDGES,
+} V4l2IoEdge;
+
+/* A camera's crop. The bounds may be unknown when it is set, so each edge is
+ * kept as it was given: by the rectangle, or by a margin. */
+typedef struct
+{
+  struct v4l2_rect rect;
+  guint rect_edges; /* a bit for each V4l2IoEdge */
+  guint margins[V4L2IO_N_EDGES];
+} V4l2IoRegion;
+
 /* Plain values, which a streaming thread takes a copy of. */
 typedef struct
 {
@@ -97,7 +115,7 @@ typedef struct
   struct
   {
     guint left, top, right, bottom;
-  } margins;
+  } margins; /* a converter's */
   struct v4l2_rect crop;
   guint crop_parts; /* those that were set */
   V4l2IoOverlay overlay;
@@ -126,6 +144,7 @@ typedef struct
 {
   V4l2IoOptions options;
   V4l2IoDisplaySettings display;
+  V4l2IoRegion region;
   gchar *device;
   gchar *connector;
   gchar *edid;

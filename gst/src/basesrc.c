@@ -3,6 +3,7 @@
 
 #include "core/allocation-query.h"
 #include "core/allocation.h"
+#include "core/crop.h"
 #include "core/element.h"
 #include "core/node.h"
 #include "core/open.h"
@@ -403,7 +404,7 @@ stop (GstBaseSrc *src)
 
   v4l2io_filler_clear (&self->loop.filler);
   v4l2io_queue_reset (self->queue, TRUE);
-  v4l2io_node_clear_crop (self->node, FALSE);
+  v4l2io_crop_clear (self->node, FALSE);
   if (self->node->path)
     v4l2io_path_release (self->node->path);
   v4l2io_timebase_clear (&self->timebase);

@@ -353,8 +353,8 @@ v4l2io_interval_set (
   return exchange_interval (device, VIDIOC_S_PARM, type, interval);
 }
 
-static gboolean
-rect_is_valid (const struct v4l2_rect *r)
+gboolean
+v4l2io_rect_is_valid (const struct v4l2_rect *r)
 {
   return r->width > 0 && r->width <= V4L2IO_MAX_DIMENSION && r->height > 0 &&
       r->height <= V4L2IO_MAX_DIMENSION &&
@@ -370,7 +370,7 @@ v4l2io_selection_get (
     .target = target };
 
   if (!v4l2io_device_try (device, VIDIOC_G_SELECTION, &selection) ||
-      !rect_is_valid (&selection.r))
+      !v4l2io_rect_is_valid (&selection.r))
     return FALSE;
   *rect = selection.r;
   return TRUE;
@@ -386,7 +386,7 @@ v4l2io_selection_set (V4l2IoDevice *device, guint32 type, guint32 target,
 
   if (!v4l2io_device_call (device, VIDIOC_S_SELECTION, &selection, error))
     return FALSE;
-  if (rect_is_valid (&selection.r))
+  if (v4l2io_rect_is_valid (&selection.r))
     *rect = selection.r;
   return TRUE;
 }

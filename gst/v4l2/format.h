@@ -76,6 +76,9 @@ gboolean v4l2io_interval_get (
 gboolean v4l2io_interval_set (
     V4l2IoDevice *device, guint32 type, struct v4l2_fract *interval);
 
+/* Whether it has a size, and is within the limits. */
+gboolean v4l2io_rect_is_valid (const struct v4l2_rect *r);
+
 gboolean v4l2io_selection_get (
     V4l2IoDevice *device, guint32 type, guint32 target, struct v4l2_rect *rect);
 gboolean v4l2io_selection_set (V4l2IoDevice *device, guint32 type,
