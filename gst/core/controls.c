@@ -324,9 +324,10 @@ list_requested (V4l2IoNode *node, gboolean again, GPtrArray *problems)
 }
 
 void
-v4l2io_node_restore_controls (V4l2IoNode *node, gboolean again, gboolean reopen)
+v4l2io_node_restore_controls (V4l2IoNode *node, V4l2IoOpening opening)
 {
   g_autoptr (GPtrArray) problems = g_ptr_array_new_with_free_func (g_free);
+  gboolean reopen = opening == V4L2IO_OPENING_CONTEXT;
 
   {
     /* A value that another thread sets meanwhile would be overwritten. */
@@ -337,13 +338,15 @@ v4l2io_node_restore_controls (V4l2IoNode *node, gboolean again, gboolean reopen)
       node->generation++;
     }
 
-    g_autoptr (GArray) controls = list_requested (node, again, problems);
+    g_autoptr (GArray) controls =
+        list_requested (node, opening != V4L2IO_OPENING_FIRST, problems);
     /* Unknown names were reported for this device before. */
     if (reopen)
       g_ptr_array_set_size (problems, 0);
     apply_all (node, controls, FALSE, problems);
   }
-  warn_of (node, problems);
+  if (opening != V4L2IO_OPENING_SAME)
+    warn_of (node, problems);
 }
 
 void

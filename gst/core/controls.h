@@ -21,12 +21,20 @@ gboolean v4l2io_node_set_control (V4l2IoNode *node, guint32 id, gint value);
 /* The device's value, or the one that waits for a device. */
 gboolean v4l2io_node_get_control (V4l2IoNode *node, guint32 id, gint *value);
 
+typedef enum
+{
+  V4L2IO_OPENING_FIRST,
+  V4L2IO_OPENING_RETURNED, /* it has been unplugged */
+  V4L2IO_OPENING_SAME, /* it has not, so its faults have been reported */
+  /* The open is still to be made, so that no other thread sees a
+   * memory-to-memory context without its controls. */
+  V4L2IO_OPENING_CONTEXT,
+} V4l2IoOpening;
+
 /* For the holder: sets all that was asked for on a device that has just been
- * opened. If it is @again, buttons are left out, and so is a value that an
- * automatic mode has replaced. With @reopen it first does that, so that no
- * other thread sees a memory-to-memory context without its controls. */
-void v4l2io_node_restore_controls (
-    V4l2IoNode *node, gboolean again, gboolean reopen);
+ * opened. After the first time, buttons are left out, and so is a value that an
+ * automatic mode has replaced. */
+void v4l2io_node_restore_controls (V4l2IoNode *node, V4l2IoOpening opening);
 
 /* A sensor's new mode resets its blanking, which limits its exposure. Sets the
  * sub-devices' controls again: either those for the @blanking, or the others.

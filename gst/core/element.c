@@ -72,12 +72,13 @@ resource_code (gint code)
   }
 }
 
-/* With reconnect set, these errors do not come this far. */
 static gchar *
 add_advice (gpointer element, const GError *error)
 {
   if ((error->code == ENODEV || error->code == V4L2IO_NO_WRITER) &&
-      g_object_class_find_property (G_OBJECT_GET_CLASS (element), "reconnect"))
+      g_object_class_find_property (
+          G_OBJECT_GET_CLASS (element), "reconnect") &&
+      !v4l2io_node_copy_options (v4l2io_element_node (element)).reconnect)
     return g_strdup_printf (
         _ ("%s With reconnect=true, the element waits for it."),
         error->message);

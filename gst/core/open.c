@@ -244,6 +244,11 @@ v4l2io_node_find_device (V4l2IoNode *node, GError **error)
     v4l2io_device_unref (device);
     return FALSE;
   }
+
+  V4l2IoOpening opening = V4L2IO_OPENING_FIRST;
+  if (known)
+    opening = v4l2io_identity_is (before, device) ? V4L2IO_OPENING_SAME
+                                                  : V4L2IO_OPENING_RETURNED;
   node->identity = identity;
   g_clear_pointer (&before, v4l2io_identity_free);
   set_device (node, device);
@@ -257,7 +262,7 @@ v4l2io_node_find_device (V4l2IoNode *node, GError **error)
     set_device (node, NULL);
     return FALSE;
   }
-  v4l2io_node_restore_controls (node, known, FALSE);
+  v4l2io_node_restore_controls (node, opening);
   return TRUE;
 }
 
@@ -267,7 +272,7 @@ v4l2io_node_reopen (V4l2IoNode *node)
   GST_INFO_OBJECT (node->owner, "reopening %s", node->device->path);
   /* The controls of a memory-to-memory device belong to the open file. */
   if (node->device->caps & V4L2IO_CAP_M2M) {
-    v4l2io_node_restore_controls (node, TRUE, TRUE);
+    v4l2io_node_restore_controls (node, V4L2IO_OPENING_CONTEXT);
   } else {
     V4L2IO_NODE_EXCLUSIVE (node);
     v4l2io_device_reopen (node->device);

@@ -236,6 +236,9 @@ const V4l2IoProperty v4l2io_properties[] = {
     OPTION (filler), .get_type = v4l2io_filler_get_type },
   { "reconnect", VIDEO | DATA | DISPLAY, PROPERTY_BOOLEAN,
     "Wait for an absent or failed device, and carry on", OPTION (reconnect) },
+  { "reconnect-timeout", VIDEO | DATA | DISPLAY, PROPERTY_UINT64,
+    "After this many ns of that wait, post an error; 0 waits for ever",
+    OPTION (reconnect_timeout) },
 
   { "extra-controls", ALL, .type = PROPERTY_EXTRA_CONTROLS,
     .blurb = "Controls, by the names that v4l2-ctl prints" },

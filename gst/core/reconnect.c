@@ -23,6 +23,27 @@ v4l2io_reconnect_lose (
   reconnect->ops->close (reconnect->data, reason);
 }
 
+/* If the wait is over, @error says so after its cause. Otherwise the next try
+ * is no later than the end of the wait. */
+static gboolean
+has_timed_out (V4l2IoReconnect *reconnect, GError **error)
+{
+  GstClockTime timeout = reconnect->node->options.reconnect_timeout;
+
+  reconnect->absence.owner = reconnect->node->owner;
+  reconnect->absence.awaited = "the device";
+  if (!v4l2io_watchdog_check (
+          &reconnect->absence, v4l2io_now (), timeout, &reconnect->retry_at))
+    return FALSE;
+
+  g_autoptr (GError) cause = g_steal_pointer (error);
+  v4l2io_watchdog_reset (&reconnect->absence);
+  v4l2io_set_error (error, cause->code,
+      _ ("%s Giving up after %.1f s, as reconnect-timeout asks."),
+      cause->message, (gdouble) timeout / GST_SECOND);
+  return TRUE;
+}
+
 V4l2IoResult
 v4l2io_reconnect_try (V4l2IoReconnect *reconnect, GError **error)
 {
@@ -31,14 +52,18 @@ v4l2io_reconnect_try (V4l2IoReconnect *reconnect, GError **error)
 
   if (now < reconnect->retry_at)
     return V4L2IO_ABSENT;
-  if (reconnect->ops->open (reconnect->data, &local))
+  if (reconnect->ops->open (reconnect->data, &local)) {
+    if (!reconnect->fault)
+      v4l2io_watchdog_reset (&reconnect->absence);
     return V4L2IO_OK;
-  if (!reconnect->node->options.reconnect) {
+  }
+  reconnect->retry_at = now + reconnect->ops->retry_period;
+  if (!reconnect->node->options.reconnect ||
+      has_timed_out (reconnect, &local)) {
     g_propagate_error (error, g_steal_pointer (&local));
     return V4L2IO_FAILED;
   }
   GST_LOG_OBJECT (reconnect->node->owner, "still absent: %s", local->message);
-  reconnect->retry_at = now + reconnect->ops->retry_period;
   return V4L2IO_ABSENT;
 }
 
@@ -63,6 +88,13 @@ v4l2io_reconnect_awaits_caps (V4l2IoReconnect *reconnect)
   return reconnect->awaits_caps;
 }
 
+static void
+post_return (V4l2IoNode *node)
+{
+  v4l2io_node_notify (node, V4L2IO_NOTICE_DEVICE_BACK, _ ("%s is connected."),
+      node->device->path);
+}
+
 static gboolean
 open_node (gpointer data, GError **error)
 {
@@ -72,12 +104,12 @@ open_node (gpointer data, GError **error)
   if (v4l2io_node_find_device (node, error)) {
     recovery->queue->stale = TRUE;
     recovery->refusals = 0;
-    v4l2io_node_notify (node, V4L2IO_NOTICE_DEVICE_BACK, _ ("%s is connected."),
-        node->device->path);
+    if (!recovery->reconnect.fault)
+      post_return (node);
     return TRUE;
   }
   if ((*error)->code == ENOENT || (*error)->code == ENODEV)
-    recovery->refusals = 0;
+    recovery->refusals = recovery->reconnect.fault = 0;
   else if (node->options.reconnect && ++recovery->refusals == REFUSALS_TO_WARN)
     v4l2io_node_warn (node, _ ("%s Still waiting."), (*error)->message);
   return FALSE;
@@ -91,7 +123,8 @@ close_node (gpointer data, const gchar *reason)
 
   recovery->interrupted = FALSE;
   v4l2io_queue_step_down (recovery->queue, V4L2IO_QUEUE_CLOSED);
-  node->notify (node, V4L2IO_NOTICE_DEVICE_LOST, reason);
+  if (reason)
+    node->notify (node, V4L2IO_NOTICE_DEVICE_LOST, reason);
 }
 
 void
@@ -104,6 +137,17 @@ v4l2io_recovery_init (V4l2IoRecovery *recovery, V4l2IoQueue *queue)
     .reconnect = { .node = queue->node, .ops = &ops, .data = recovery },
     .queue = queue
   };
+}
+
+void
+v4l2io_recovery_note_frame (V4l2IoRecovery *recovery)
+{
+  recovery->failures = 0;
+  if (!recovery->reconnect.fault)
+    return;
+  recovery->reconnect.fault = 0;
+  v4l2io_watchdog_reset (&recovery->reconnect.absence);
+  post_return (recovery->queue->node);
 }
 
 void
@@ -137,6 +181,26 @@ delay (guint failures)
   return failures <= 1
       ? 0
       : MIN (FIRST_DELAY << MIN (failures - 2, 16), LONGEST_DELAY);
+}
+
+/* A device that is there but fails, as a busy one does, is opened again and
+ * again. The application hears of that once. FALSE after reconnect-timeout. */
+static gboolean
+give_up_device (V4l2IoRecovery *recovery, GstClockTime pause, GError **error)
+{
+  V4l2IoReconnect *reconnect = &recovery->reconnect;
+  gint code = (*error)->code;
+
+  if (code != reconnect->fault) {
+    v4l2io_reconnect_lose (reconnect, (*error)->message, pause);
+  } else {
+    GST_DEBUG_OBJECT (
+        reconnect->node->owner, "still failing: %s", (*error)->message);
+    reconnect->retry_at = v4l2io_now () + pause;
+    close_node (recovery, NULL);
+  }
+  reconnect->fault = code == ENODEV || code == V4L2IO_NO_WRITER ? 0 : code;
+  return !has_timed_out (reconnect, error);
 }
 
 V4l2IoResult
@@ -178,8 +242,8 @@ v4l2io_recovery_handle (V4l2IoRecovery *recovery, GError **error)
       v4l2io_node_warn (
           node, _ ("%s Restarting the stream."), (*error)->message);
     v4l2io_recovery_restart (recovery, pause);
-  } else {
-    v4l2io_reconnect_lose (&recovery->reconnect, (*error)->message, pause);
+  } else if (!give_up_device (recovery, pause, error)) {
+    return V4L2IO_FAILED;
   }
   g_clear_error (error);
   return V4L2IO_AGAIN;

@@ -26,6 +26,10 @@ typedef struct
   const V4l2IoReconnectOps *ops;
   gpointer data;
   GstClockTime retry_at; /* no open or restart before this time */
+  /* The errno for which a device was closed although it is there, until it
+   * works again. Opening it proves nothing meanwhile. */
+  gint fault;
+  V4l2IoWatchdog absence; /* for reconnect-timeout */
   gboolean awaits_caps; /* the owner clears it when caps arrive */
   V4l2IoWatchdog caps_watchdog;
 } V4l2IoReconnect;
@@ -33,8 +37,8 @@ typedef struct
 /* Closes the device, to look for it after @pause. */
 void v4l2io_reconnect_lose (
     V4l2IoReconnect *reconnect, const gchar *reason, GstClockTime pause);
-/* Opens the device, if it is time to try. OK or ABSENT; FAILED if the reconnect
- * option has been turned off meanwhile. */
+/* Opens the device, if it is time to try. OK or ABSENT; FAILED after
+ * reconnect-timeout, or if the reconnect option has been turned off. */
 V4l2IoResult v4l2io_reconnect_try (V4l2IoReconnect *reconnect, GError **error);
 
 /* For a sink whose new device does not take the caps that upstream chose
@@ -48,7 +52,7 @@ typedef struct
 {
   V4l2IoReconnect reconnect;
   V4l2IoQueue *queue;
-  guint failures; /* the owner zeroes it at each good frame */
+  guint failures; /* since the last good frame */
   guint refusals; /* in a row, by a device that is there but cannot be used */
   /* The queue was stopped for a restart, so the frames since the last one are
    * losses. The owner clears it when it has counted them. */
@@ -62,6 +66,9 @@ void v4l2io_recovery_init (V4l2IoRecovery *recovery, V4l2IoQueue *queue);
  * stopped for a restart, or the device given up to be found again. FAILED: the
  * error stands. */
 V4l2IoResult v4l2io_recovery_handle (V4l2IoRecovery *recovery, GError **error);
+
+/* For each good frame. */
+void v4l2io_recovery_note_frame (V4l2IoRecovery *recovery);
 
 /* Stops the stream, for a restart after @pause. */
 void v4l2io_recovery_restart (V4l2IoRecovery *recovery, GstClockTime pause);

@@ -110,6 +110,7 @@ typedef struct
   gboolean disable_passthrough;
   gboolean loopback_copy;
   guint64 timeout;
+  guint64 reconnect_timeout;
   guint64 frequency;
   guint64 sample_rate;
   struct

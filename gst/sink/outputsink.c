@@ -44,7 +44,7 @@ returned (gpointer data, const V4l2IoBuffer *vbuf)
   guint64 repeats = v4l2io_sequence_step (
       &self->sequence, vbuf->sequence, vbuf->field == V4L2_FIELD_BOTTOM, time);
 
-  self->recovery.failures = 0;
+  v4l2io_recovery_note_frame (&self->recovery);
   self->queue->stats.repeated += repeats;
   if (vbuf->flags & V4L2_BUF_FLAG_ERROR)
     self->queue->stats.corrupted++;
@@ -326,7 +326,7 @@ send (GstV4l2IoOutputSink *self, GstBuffer *buffer, GstClockTime timestamp,
   /* Nothing comes back from these, so a frame that was taken is a good one. */
   if (!v4l2io_queue_policy (queue)->returns_buffers ||
       v4l2io_queue_uses_file (queue)) {
-    self->recovery.failures = 0;
+    v4l2io_recovery_note_frame (&self->recovery);
     return v4l2io_output_reclaim (self->queue, 0, error);
   }
   /* A picture can be shown twice, but samples must not be sent twice. */

@@ -39,9 +39,17 @@ fixate_picture (GstStructure *s)
     gst_structure_set (s, "interlace-mode", G_TYPE_STRING, "progressive", NULL);
 }
 
+static gboolean
+is_open (const GstStructure *s, const gchar *field)
+{
+  const GValue *value = gst_structure_get_value (s, field);
+
+  return !value || !gst_value_is_fixed (value);
+}
+
 /* The most usual among those that the pad's peer takes, or NULL. */
 static GstCaps *
-fallback_caps (GstPad *pad)
+fallback_caps (GstPad *pad, gboolean *is_guess)
 {
   g_autoptr (GstCaps) template = gst_pad_get_pad_template_caps (pad);
   g_autoptr (GstCaps) taken = gst_pad_peer_query_caps (pad, template);
@@ -51,6 +59,8 @@ fallback_caps (GstPad *pad)
 
   GstCaps *caps = gst_caps_copy_nth (taken, 0);
   GstStructure *s = gst_caps_get_structure (caps, 0);
+  *is_guess = is_open (s, "format") || is_open (s, "width") ||
+      is_open (s, "height") || is_open (s, "framerate");
   if (gst_structure_has_field (s, "width") &&
       gst_structure_has_field (s, "height"))
     fixate_picture (s);
@@ -101,7 +111,8 @@ set_fallback_caps (GstBaseSrc *src)
   if (taken && !gst_caps_is_empty (taken))
     return TRUE;
 
-  g_autoptr (GstCaps) caps = fallback_caps (src->srcpad);
+  gboolean is_guess;
+  g_autoptr (GstCaps) caps = fallback_caps (src->srcpad, &is_guess);
   V4l2IoRate rate = { 0, 1 };
   if (!caps)
     return FALSE;
@@ -112,7 +123,10 @@ set_fallback_caps (GstBaseSrc *src)
   GST_INFO_OBJECT (
       src, "no device or signal yet: falling back on %" GST_PTR_FORMAT, caps);
   SELF (src)->has_fallback_caps = TRUE;
-  return gst_base_src_set_caps (src, caps);
+  if (!gst_base_src_set_caps (src, caps))
+    return FALSE;
+  SELF (src)->loop.filler.is_guess = is_guess;
+  return TRUE;
 }
 
 static gboolean

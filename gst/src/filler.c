@@ -128,6 +128,7 @@ v4l2io_filler_set_caps (V4l2IoFiller *filler, GstCaps *caps)
       0;
   V4l2IoRate rate = { 0, 1 };
 
+  filler->is_guess = FALSE;
   if (filler->caps && gst_caps_is_equal (filler->caps, caps))
     return;
   v4l2io_filler_clear (filler);
@@ -228,6 +229,22 @@ warn_if_useless (V4l2IoFiller *filler)
 }
 
 static void
+warn_if_guessed (V4l2IoFiller *filler)
+{
+  if (filler->has_warned || !filler->is_guess)
+    return;
+
+  g_autofree gchar *caps = gst_caps_to_string (filler->caps);
+  filler->has_warned = TRUE;
+  v4l2io_node_warn (filler->queue->node,
+      _ ("Filler frames are sent in guessed caps, and a muxer fails if the "
+         "camera "
+         "has others. Put a caps filter with the format, the size and the rate "
+         "after the source. The guess is %s."),
+      caps);
+}
+
+static void
 postpone (V4l2IoFiller *filler)
 {
   GstClockTime begin_at = v4l2io_now () + grace (filler, 0);
@@ -301,6 +318,7 @@ v4l2io_filler_make (V4l2IoFiller *filler, GstClockTime now, GstClockTime *time)
   if (!picture)
     return NULL;
 
+  warn_if_guessed (filler);
   /* Its other metas tell of the moment at which it was captured. */
   GstBuffer *buffer =
       gst_buffer_copy_region (picture, GST_BUFFER_COPY_MEMORY, 0, -1);

@@ -20,6 +20,7 @@ typedef struct
   GstBuffer *black; /* made when it is first needed */
   gboolean can_repeat; /* each frame of these caps stands alone */
   gboolean can_paint;
+  gboolean is_guess; /* neither a camera nor the peer has chosen the caps */
   gboolean has_warned;
 
   GstClockTime next; /* the time of the next filler frame; 0 if unknown */

@@ -92,7 +92,7 @@ account (V4l2IoLoop *loop, const V4l2IoFrame *frame, guint64 lost)
     loop->queue->stats.corrupted += frame->dequeued.vbuf.empty_before;
   }
   if (!frame->damaged)
-    loop->recovery.failures = 0;
+    v4l2io_recovery_note_frame (&loop->recovery);
   loop->recovery.interrupted = FALSE;
   v4l2io_control_watch_note_frame (&loop->controls);
 }

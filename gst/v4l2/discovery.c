@@ -288,6 +288,13 @@ select_device (GstObject *owner, const gchar *spec, guint32 caps,
   return NULL;
 }
 
+gboolean
+v4l2io_is_selector (const gchar *spec)
+{
+  return g_str_has_prefix (spec, "name:") ||
+      g_str_has_prefix (spec, "serial:") || g_str_has_prefix (spec, "bus:");
+}
+
 V4l2IoDevice *
 v4l2io_find_device (GstObject *owner, const gchar *spec, guint32 caps,
     const V4l2IoFilter *filter, GError **error)
@@ -296,8 +303,7 @@ v4l2io_find_device (GstObject *owner, const gchar *spec, guint32 caps,
     v4l2io_set_error (error, V4L2IO_UNSUPPORTED, _ ("No device is set."));
     return NULL;
   }
-  if (g_str_has_prefix (spec, "name:") || g_str_has_prefix (spec, "serial:") ||
-      g_str_has_prefix (spec, "bus:"))
+  if (v4l2io_is_selector (spec))
     return select_device (owner, spec, caps, filter, error);
 
   g_autoptr (V4l2IoDevice) device = v4l2io_device_open (owner, spec, error);

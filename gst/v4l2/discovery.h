@@ -36,6 +36,9 @@ typedef struct
   gpointer data;
 } V4l2IoFilter;
 
+/* Whether it is not a path. */
+gboolean v4l2io_is_selector (const gchar *spec);
+
 /* Opens a path, "name:TEXT", "serial:TEXT" or "bus:TEXT" as a node with one of
  * the capabilities. TEXT may end in "#N" for a function. @filter may be NULL.
  */

@@ -202,6 +202,12 @@ v4l2io_identity_free (V4l2IoIdentity *identity)
   g_free (identity);
 }
 
+gboolean
+v4l2io_identity_is (const V4l2IoIdentity *identity, const V4l2IoDevice *device)
+{
+  return identity->instance == device->instance;
+}
+
 void
 v4l2io_identity_note_loss (V4l2IoIdentity *identity, V4l2IoDevice *device)
 {
@@ -218,13 +224,24 @@ v4l2io_identity_note_loss (V4l2IoIdentity *identity, V4l2IoDevice *device)
   identity->candidate = 0;
 }
 
+/* The nodes in /dev, and then @spec. A container may have any name for one. */
+static GPtrArray *
+list_places (const gchar *spec)
+{
+  GPtrArray *nodes = v4l2io_list_nodes ();
+
+  if (spec && !v4l2io_is_selector (spec))
+    g_ptr_array_add (nodes, g_strdup (spec));
+  return nodes;
+}
+
 /* Opens the nodes that look like the lost one and are new. They go into @here
  * if they are on its port. Returns the instances of all nodes. */
 static GArray *
-find_candidates (
-    V4l2IoIdentity *identity, GPtrArray *here, GPtrArray *elsewhere)
+find_candidates (V4l2IoIdentity *identity, const gchar *spec, GPtrArray *here,
+    GPtrArray *elsewhere)
 {
-  g_autoptr (GPtrArray) nodes = v4l2io_list_nodes ();
+  g_autoptr (GPtrArray) nodes = list_places (spec);
   g_autoptr (GHashTable) serials = NULL;
   GArray *present = g_array_new (FALSE, FALSE, sizeof (guint64));
 
@@ -235,7 +252,8 @@ find_candidates (
       continue;
 
     guint64 instance = v4l2io_sysfs_instance (&st);
-    V4l2IoDevice *device = has_instance (identity->other_nodes, instance)
+    V4l2IoDevice *device = has_instance (identity->other_nodes, instance) ||
+            has_instance (present, instance)
         ? NULL
         : open_if_alike (identity, nodes->pdata[i], st.st_rdev, &serials);
 
@@ -278,12 +296,13 @@ accept_moved (V4l2IoIdentity *identity, V4l2IoDevice *device, GArray *present,
 
 /* NULL without an error if the device is not back yet. */
 static V4l2IoDevice *
-find_same_device (V4l2IoIdentity *identity, GError **error)
+find_same_device (V4l2IoIdentity *identity, const gchar *spec, GError **error)
 {
   GDestroyNotify unref = (GDestroyNotify) v4l2io_device_unref;
   g_autoptr (GPtrArray) here = g_ptr_array_new_with_free_func (unref);
   g_autoptr (GPtrArray) elsewhere = g_ptr_array_new_with_free_func (unref);
-  g_autoptr (GArray) present = find_candidates (identity, here, elsewhere);
+  g_autoptr (GArray) present =
+      find_candidates (identity, spec, here, elsewhere);
   GPtrArray *found = here->len || !identity->can_move ? here : elsewhere;
 
   if (found->len == 0)
@@ -345,7 +364,7 @@ v4l2io_identity_find (
     V4l2IoIdentity *identity, const gchar *spec, GError **error)
 {
   g_autoptr (GError) ambiguity = NULL;
-  V4l2IoDevice *device = find_same_device (identity, &ambiguity);
+  V4l2IoDevice *device = find_same_device (identity, spec, &ambiguity);
 
   if (device)
     return device;

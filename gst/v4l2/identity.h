@@ -17,6 +17,10 @@ V4l2IoIdentity *v4l2io_identity_new (
     V4l2IoDevice *device, guint32 caps, const V4l2IoIdentity *before);
 void v4l2io_identity_free (V4l2IoIdentity *identity);
 
+/* Whether @device has stayed connected since the identity was taken. */
+gboolean v4l2io_identity_is (
+    const V4l2IoIdentity *identity, const V4l2IoDevice *device);
+
 /* Before the lost device is closed. */
 void v4l2io_identity_note_loss (V4l2IoIdentity *identity, V4l2IoDevice *device);
 
