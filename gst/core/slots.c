@@ -541,6 +541,8 @@ start_refilling (V4l2IoSlots *slots)
        i++) {
     V4l2IoSlot *slot = slot_at (slots, i);
 
+    if (slot)
+      v4l2io_renew_mapping (&slots->allocation, slot->index);
     if (slot && slot->state == SLOT_FREE)
       code = slot_qbuf (slot, &(V4l2IoBuffer){ 0 });
   }
@@ -641,7 +643,7 @@ v4l2io_slots_retire (V4l2IoSlots *slots)
   retire_slots (slots);
 
   /* No other thread uses the device through retired slots. */
-  gboolean freed = v4l2io_free_bufs (&slots->allocation, NULL);
+  gboolean freed = v4l2io_free_bufs (&slots->allocation);
   g_clear_pointer (&slots->requests, v4l2io_requests_unref);
   g_clear_pointer (&slots->allocation.device, v4l2io_device_unref);
   return freed;

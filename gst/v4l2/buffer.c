@@ -2,6 +2,7 @@
 #include "v4l2/buffer.h"
 
 #include <fcntl.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 struct _V4l2IoFileIo
@@ -294,7 +295,7 @@ v4l2io_reqbufs (V4l2IoAllocation *allocation, guint *count, GError **error)
   if (!(request.capabilities & V4L2_BUF_CAP_SUPPORTS_MMAP_CACHE_HINTS))
     allocation->memory_flags = 0;
   if (request.count > V4L2IO_MAX_BUFFERS) {
-    v4l2io_free_bufs (allocation, NULL);
+    v4l2io_free_bufs (allocation);
     return v4l2io_fail (error, V4L2IO_BAD_REPLY,
         _ ("%s reports %u buffers; the limit is %u."), device->path,
         request.count, V4L2IO_MAX_BUFFERS);
@@ -303,8 +304,16 @@ v4l2io_reqbufs (V4l2IoAllocation *allocation, guint *count, GError **error)
   return TRUE;
 }
 
+static gboolean
+forgets_mappings (const V4l2IoAllocation *allocation)
+{
+  return (allocation->device->quirks & V4L2IO_QUIRK_FORGETS_MAPPINGS) &&
+      allocation->memory == V4L2_MEMORY_MMAP &&
+      !V4L2_TYPE_IS_OUTPUT (allocation->format.type);
+}
+
 gboolean
-v4l2io_free_bufs (V4l2IoAllocation *allocation, GError **error)
+v4l2io_free_bufs (V4l2IoAllocation *allocation)
 {
   struct v4l2_requestbuffers request = { .type = allocation->format.type,
     .memory = allocation->memory };
@@ -313,8 +322,8 @@ v4l2io_free_bufs (V4l2IoAllocation *allocation, GError **error)
     g_clear_pointer (&allocation->file, file_io_free);
     return TRUE;
   }
-  return v4l2io_device_call (
-      allocation->device, VIDIOC_REQBUFS, &request, error);
+  return !forgets_mappings (allocation) &&
+      v4l2io_device_try (allocation->device, VIDIOC_REQBUFS, &request);
 }
 
 gboolean
@@ -368,6 +377,28 @@ v4l2io_querybuf (
           V4L2IO_MAX_PLANE_SIZE);
   }
   return TRUE;
+}
+
+void
+v4l2io_renew_mapping (V4l2IoAllocation *allocation, guint32 index)
+{
+  V4l2IoDevice *device = allocation->device;
+  V4l2IoBuffer buffer = { .index = index };
+  const V4l2IoPlane *plane = buffer.planes;
+
+  if (!forgets_mappings (allocation) ||
+      !v4l2io_querybuf (allocation, &buffer, NULL) ||
+      (buffer.flags & V4L2_BUF_FLAG_MAPPED))
+    return;
+
+  /* The flag stays set for as long as our first mapping lasts. */
+  gpointer data = mmap (NULL, plane->length, PROT_READ, MAP_SHARED, device->fd,
+      plane->mmap_offset);
+  v4l2io_log_call (device->owner, device->label, "mmap", FALSE,
+      data == MAP_FAILED ? errno : 0, "buffer %u, whose mapping is forgotten",
+      index);
+  if (data != MAP_FAILED)
+    munmap (data, plane->length);
 }
 
 gint

@@ -66,13 +66,17 @@ guint v4l2io_max_num_buffers (V4l2IoDevice *device, guint32 type);
 /* @count becomes what the driver grants, which is at least 1. */
 gboolean v4l2io_reqbufs (
     V4l2IoAllocation *allocation, guint *count, GError **error);
-gboolean v4l2io_free_bufs (V4l2IoAllocation *allocation, GError **error);
+/* FALSE if only closing the file frees them, without harm to other programs. */
+gboolean v4l2io_free_bufs (V4l2IoAllocation *allocation);
 gboolean v4l2io_create_bufs (
     V4l2IoAllocation *allocation, guint32 *index, GError **error);
 gboolean v4l2io_remove_bufs (V4l2IoAllocation *allocation, guint32 index);
 
 gboolean v4l2io_querybuf (
     V4l2IoAllocation *allocation, V4l2IoBuffer *buffer, GError **error);
+/* Before STREAMON: reminds a driver that may forget it that a buffer is mapped.
+ */
+void v4l2io_renew_mapping (V4l2IoAllocation *allocation, guint32 index);
 /* Returns a dmabuf descriptor, or -1. */
 gint v4l2io_expbuf (
     V4l2IoAllocation *allocation, guint32 index, guint plane, GError **error);

@@ -89,7 +89,7 @@ v4l2io_dma_probe (V4l2IoDevice *device, const V4l2IoFormat *format)
     return (V4l2IoDma){ .is_known = TRUE };
 
   V4l2IoDma dma = v4l2io_dma_from_allocation (&allocation);
-  v4l2io_free_bufs (&allocation, NULL);
+  v4l2io_free_bufs (&allocation);
   return dma;
 }
 

@@ -10,7 +10,7 @@ static const gchar *const names[] = { "FAKE_CONNECTORS", "NO_DMABUF",
   "POLL_NEEDS_STREAMON", "HAS_WRITER", "SHARED_RING", "DECODES_ONCE",
   "IGNORES_DATA_OFFSET", "STRIDES_IN_WORDS", "JPEG_START_CRASHES",
   "FORCES_NO_KEY_FRAME", "STOPS_AT_CREATE_BUFS", "WAITS_FOR_ALL_NODES",
-  "HBLANK_OF_FULL_WIDTH", "SENDS_UNCHANGED_CONTROLS" };
+  "HBLANK_OF_FULL_WIDTH", "SENDS_UNCHANGED_CONTROLS", "FORGETS_MAPPINGS" };
 
 /* The comment on each row names the driver source that shows its quirks. */
 static const struct
@@ -20,11 +20,12 @@ static const struct
   const gchar *card; /* NULL for any */
 } drivers[] = {
   /* v4l2loopback.c, 0.12 to 0.15: vidioc_enum_input(), vidioc_querycap(),
-   * v4l2_loopback_poll(), vidioc_qbuf() and vidioc_dqbuf(). */
+   * v4l2_loopback_poll(), vidioc_qbuf() and vidioc_dqbuf(); and 0.12's
+   * vidioc_reqbufs(). */
   { "v4l2 loopback",
       V4L2IO_QUIRK_FAKE_CONNECTORS | V4L2IO_QUIRK_NO_DMABUF |
           V4L2IO_QUIRK_POLL_NEEDS_STREAMON | V4L2IO_QUIRK_HAS_WRITER |
-          V4L2IO_QUIRK_SHARED_RING,
+          V4L2IO_QUIRK_SHARED_RING | V4L2IO_QUIRK_FORGETS_MAPPINGS,
       NULL },
   /* uvc_ctrl.c: uvc_ctrl_set() and uvc_ctrl_commit_entity(). */
   { "uvcvideo", V4L2IO_QUIRK_SENDS_UNCHANGED_CONTROLS, NULL },

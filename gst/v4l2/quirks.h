@@ -41,6 +41,9 @@ typedef enum
   /* It has no control framework, and sends the device every value that is
    * set, even the present one. */
   V4L2IO_QUIRK_SENDS_UNCHANGED_CONTROLS = 1 << 13,
+  /* Any program's REQBUFS makes it forget which buffers are mapped, and DQBUF
+   * then fails for every reader until they are mapped again. */
+  V4L2IO_QUIRK_FORGETS_MAPPINGS = 1 << 14,
 } V4l2IoQuirk;
 
 /* The V4l2IoQuirk bits of the driver that gave this reply to QUERYCAP. */

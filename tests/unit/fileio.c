@@ -50,7 +50,7 @@ set_up (Fixture *f, gconstpointer caps)
 static void
 tear_down (Fixture *f, G_GNUC_UNUSED gconstpointer caps)
 {
-  v4l2io_free_bufs (&f->allocation, NULL);
+  v4l2io_free_bufs (&f->allocation);
   v4l2io_close_fd (&f->device.fd);
   v4l2io_close_fd (&f->driver);
 }
