@@ -136,7 +136,16 @@ static GstDevice *
 gst_v4l2io_device_new (
     const V4l2IoFunction *function, gboolean output, GHashTable **serials)
 {
-  V4l2IoDevice *node = function->device;
+  g_autoptr (GError) error = NULL;
+  g_autoptr (V4l2IoDevice) node =
+      v4l2io_device_open_described (function->device, &error);
+
+  if (!node) {
+    GST_WARNING_OBJECT (
+        function->device->owner, "not listing a node: %s", error->message);
+    return NULL;
+  }
+
   guint32 type = v4l2io_device_video_type (node, output);
   g_autoptr (V4l2IoPath) path =
       output ? NULL : v4l2io_path_find (node, NULL, NULL);

@@ -10,14 +10,20 @@
 #define GST_CAT_DEFAULT v4l2io_device_debug
 
 static void
-device_clear (gpointer data)
+close_file (V4l2IoDevice *device)
 {
-  V4l2IoDevice *device = data;
-
   if (device->fd >= 0)
     v4l2io_log_call (
         device->owner, device->label, "close", FALSE, 0, "fd=%d", device->fd);
   v4l2io_close_fd (&device->fd);
+}
+
+static void
+device_clear (gpointer data)
+{
+  V4l2IoDevice *device = data;
+
+  close_file (device);
   g_free (device->path);
   g_free (device->label);
   g_free (device->card);
@@ -87,6 +93,29 @@ v4l2io_device_open (GstObject *owner, const gchar *path, GError **error)
   g_autoptr (V4l2IoDevice) device = open_file (owner, path, NULL, error);
 
   return device && identify (device, error) ? g_steal_pointer (&device) : NULL;
+}
+
+V4l2IoDevice *
+v4l2io_device_describe (GstObject *owner, const gchar *path, GError **error)
+{
+  V4l2IoDevice *device = v4l2io_device_open (owner, path, error);
+
+  if (device)
+    close_file (device);
+  return device;
+}
+
+V4l2IoDevice *
+v4l2io_device_open_described (const V4l2IoDevice *described, GError **error)
+{
+  g_autoptr (V4l2IoDevice) device =
+      v4l2io_device_open (described->owner, described->path, error);
+
+  if (device && device->instance != described->instance) {
+    v4l2io_set_error (error, ENODEV, _ ("%s was disconnected."), device->path);
+    return NULL;
+  }
+  return g_steal_pointer (&device);
 }
 
 V4l2IoDevice *

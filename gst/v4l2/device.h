@@ -45,6 +45,12 @@ typedef struct
 
 V4l2IoDevice *v4l2io_device_open (
     GstObject *owner, const gchar *path, GError **error);
+/* The same, but closed again: only for reading its fields. */
+V4l2IoDevice *v4l2io_device_describe (
+    GstObject *owner, const gchar *path, GError **error);
+/* Opens what has been described. Fails with ENODEV if that is gone. */
+V4l2IoDevice *v4l2io_device_open_described (
+    const V4l2IoDevice *described, GError **error);
 /* Without VIDIOC_QUERYCAP: a media device, or the sub-device of @entity, which
  * takes a video node's ioctls for controls, events, timings and EDIDs. */
 V4l2IoDevice *v4l2io_device_open_other (

@@ -129,16 +129,19 @@ v4l2io_list_functions (GstObject *owner, guint32 caps, GError **denied)
   for (guint i = 0; i < nodes->len; i++) {
     g_autoptr (GError) error = NULL;
     g_autoptr (V4l2IoDevice) device =
-        v4l2io_device_open (owner, nodes->pdata[i], &error);
+        v4l2io_device_describe (owner, nodes->pdata[i], &error);
 
     if (device && v4l2io_device_can (device, caps)) {
       V4l2IoFunction function = { .device = v4l2io_device_ref (device),
         .position = v4l2io_sysfs_position (device->number) };
 
       g_array_append_val (functions, function);
-    } else if (denied && !*denied &&
-        g_error_matches (error, V4L2IO_ERROR, EACCES)) {
-      *denied = g_steal_pointer (&error);
+    } else if (error &&
+        (error->code == EACCES || error->code == EMFILE ||
+            error->code == ENFILE)) {
+      GST_WARNING_OBJECT (owner, "not listing a node: %s", error->message);
+      if (denied && !*denied)
+        *denied = g_steal_pointer (&error);
     }
   }
   number_functions (functions);
@@ -199,7 +202,7 @@ selected_text (V4l2IoDevice *device, const gchar *spec, GHashTable **serials)
 
 /* The function whose text is @wanted, or else contains it. @number is -1 for
  * the first such function of a device. */
-static V4l2IoDevice *
+static const V4l2IoDevice *
 match (GArray *functions, const gchar *spec, const gchar *wanted, gint number,
     const V4l2IoFilter *filter)
 {
@@ -234,7 +237,7 @@ match (GArray *functions, const gchar *spec, const gchar *wanted, gint number,
       "%s matches %s %s: function %u of \"%s\" on %s", spec, best->device->path,
       found[0] ? "exactly" : "in part, and nothing exactly", best->number,
       best->device->card, best->device->bus);
-  return v4l2io_device_ref (best->device);
+  return best->device;
 }
 
 static gchar *
@@ -268,7 +271,7 @@ select_device (GstObject *owner, const gchar *spec, guint32 caps,
   guint64 number;
 
   /* The whole text is tried first, since a name may itself end in "#N". */
-  V4l2IoDevice *device = match (functions, spec, wanted, -1, filter);
+  const V4l2IoDevice *device = match (functions, spec, wanted, -1, filter);
   if (!device && mark &&
       g_ascii_string_to_unsigned (mark + 1, 10, 0, G_MAXINT, &number, NULL)) {
     *mark = '\0';
@@ -276,7 +279,7 @@ select_device (GstObject *owner, const gchar *spec, guint32 caps,
         match (functions, spec, g_strchomp (wanted), (gint) number, filter);
   }
   if (device)
-    return device;
+    return v4l2io_device_open_described (device, error);
 
   g_autofree gchar *present = describe_functions (functions, spec);
   if (denied)

@@ -20,14 +20,15 @@ gboolean v4l2io_device_can (V4l2IoDevice *device, guint32 caps);
  * the infrared camera of a laptop. */
 typedef struct
 {
-  V4l2IoDevice *device;
+  V4l2IoDevice *device; /* see v4l2io_device_describe() */
   guint number; /* among those, from 0, whatever numbers the nodes have */
   gboolean repeats_name; /* of the one before it */
   guint position; /* see v4l2io_sysfs_position() */
 } V4l2IoFunction;
 
-/* Opens all nodes with one of the capabilities, in numerical order. @denied, if
- * given, is set if there is no permission for some node. */
+/* The nodes with one of the capabilities, in numerical order. Only one is open
+ * at a time. @denied, if given, is set if some node cannot be opened for lack
+ * of permission or of descriptors. */
 GArray *v4l2io_list_functions (GstObject *owner, guint32 caps, GError **denied);
 
 typedef struct
