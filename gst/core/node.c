@@ -15,7 +15,7 @@ v4l2io_node_new (GstObject *owner, guint32 caps, V4l2IoNotifyFunc notify)
   node->controls.numbered = g_hash_table_new (NULL, NULL);
   node->controls.clamped = g_hash_table_new (NULL, NULL);
   node->controls.deferred = v4l2io_controls_new ();
-  node->warnings = g_ptr_array_new_with_free_func (g_free);
+  node->notices = g_array_new (FALSE, FALSE, sizeof (V4l2IoDeferredNotice));
   g_mutex_init (&node->lock);
   g_cond_init (&node->cond);
   v4l2io_waiter_init (&node->waiter);
@@ -32,6 +32,7 @@ v4l2io_node_free (V4l2IoNode *node)
   g_free (node->settings.pixel_aspect_ratio);
   g_free (node->settings.display.driver);
   g_free (node->settings.display.bus);
+  g_free (node->settings.display.mode);
   gst_clear_structure (&node->settings.display.connector_properties);
   gst_clear_structure (&node->settings.display.plane_properties);
   gst_clear_structure (&node->controls.extra);
@@ -39,7 +40,7 @@ v4l2io_node_free (V4l2IoNode *node)
   g_hash_table_unref (node->controls.numbered);
   g_hash_table_unref (node->controls.clamped);
   g_array_unref (node->controls.deferred);
-  g_ptr_array_unref (node->warnings);
+  g_array_unref (node->notices);
   v4l2io_waiter_clear (&node->waiter);
   g_cond_clear (&node->cond);
   g_mutex_clear (&node->lock);
@@ -126,10 +127,10 @@ v4l2io_node_notify (
 
   /* A bus handler that changes the state would wait for its own thread. */
   g_mutex_lock (&node->lock);
-  gboolean is_deferred =
-      notice == V4L2IO_NOTICE_WARNING && node->holder == V4L2IO_HELD_BY_SETTER;
+  gboolean is_deferred = node->holder == V4L2IO_HELD_BY_SETTER;
   if (is_deferred)
-    g_ptr_array_add (node->warnings, g_steal_pointer (&text));
+    g_array_append_vals (node->notices,
+        &(V4l2IoDeferredNotice){ notice, g_steal_pointer (&text) }, 1);
   g_mutex_unlock (&node->lock);
   if (!is_deferred)
     node->notify (node, notice, text);

@@ -24,6 +24,12 @@ typedef enum
   V4L2IO_NOTICE_NEW_POOL, /* upstream should ask for an allocation again */
 } V4l2IoNotice;
 
+typedef struct
+{
+  V4l2IoNotice notice;
+  gchar *text;
+} V4l2IoDeferredNotice;
+
 /* What a streaming thread must handle before its next frame. */
 typedef enum
 {
@@ -98,7 +104,7 @@ struct _V4l2IoNode
   V4l2IoSettings settings; /* a change is followed by v4l2io_node_changed() */
   struct v4l2_rect crop_bounds;
   gboolean has_overlay;
-  GPtrArray *warnings; /* that arose while a setter held the node */
+  GArray *notices; /* V4l2IoDeferredNotice, while a setter holds the node */
   struct
   {
     GstStructure *extra; /* as last set */

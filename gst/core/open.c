@@ -6,6 +6,7 @@
 #include "mc/configure.h"
 #include "v4l2/connector.h"
 #include "v4l2/discovery.h"
+#include "video/edid-file.h"
 #include "video/edid.h"
 
 #define GST_CAT_DEFAULT v4l2io_device_debug
@@ -90,15 +91,24 @@ load_edid (V4l2IoNode *node, V4l2IoDevice *receiver, GError **error)
 {
   g_autofree gchar *name = dup_setting (node, &node->settings.edid);
   gboolean changed = FALSE;
+  guint repaired = 0;
 
   if (!name || !*name)
     return TRUE;
 
   g_autoptr (GBytes) edid = g_str_equal (name, "default")
       ? v4l2io_edid_default ()
-      : v4l2io_edid_read (name, error);
+      : v4l2io_edid_read (name, &repaired, error);
   if (!edid || !v4l2io_edid_load (receiver, edid, &changed, error))
     return FALSE;
+  if (repaired) {
+    g_autofree gchar *shown = g_filename_display_name (name);
+
+    v4l2io_node_notify (node, V4L2IO_NOTICE_INFO,
+        _ ("The EDID in %s has no checksum in %u of its blocks, and was loaded "
+           "with the right ones."),
+        shown, repaired);
+  }
   if (changed)
     node->edid_time = v4l2io_now ();
   return TRUE;
@@ -329,15 +339,17 @@ hold_while_pending (V4l2IoNode *node, gboolean take)
   return node->holder == V4L2IO_HELD_BY_SETTER;
 }
 
-/* NULL if there is none, or a setter holds the node and will post them. */
-static gchar *
-take_warning (V4l2IoNode *node)
+/* FALSE if there is none, or a setter holds the node and will post them. */
+static gboolean
+take_notice (V4l2IoNode *node, V4l2IoDeferredNotice *first)
 {
   V4L2IO_NODE_LOCKED (node);
 
-  return node->warnings->len > 0 && node->holder != V4L2IO_HELD_BY_SETTER
-      ? g_ptr_array_steal_index (node->warnings, 0)
-      : NULL;
+  if (node->notices->len == 0 || node->holder == V4L2IO_HELD_BY_SETTER)
+    return FALSE;
+  *first = g_array_index (node->notices, V4l2IoDeferredNotice, 0);
+  g_array_remove_index (node->notices, 0);
+  return TRUE;
 }
 
 static void
@@ -355,8 +367,8 @@ apply_pending (V4l2IoNode *node, gboolean take)
       v4l2io_node_apply_deferred_controls (node, TRUE);
   }
 
-  for (gchar *text; (text = take_warning (node)); g_free (text))
-    node->notify (node, V4L2IO_NOTICE_WARNING, text);
+  for (V4l2IoDeferredNotice next; take_notice (node, &next); g_free (next.text))
+    node->notify (node, next.notice, next.text);
 }
 
 void

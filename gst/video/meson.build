@@ -2,6 +2,7 @@ sources += files(
   'codecs.c',
   'color.c',
   'copy.c',
+  'edid-file.c',
   'edid.c',
   'field.c',
   'formats.c',

@@ -3,7 +3,7 @@
 #include <string.h>
 
 #include "fuzz.h"
-#include "video/edid.h"
+#include "video/edid-file.h"
 
 #define BLOCK V4L2IO_EDID_BLOCK
 #define HEADER "\0\xff\xff\xff\xff\xff\xff\0"
@@ -14,7 +14,8 @@ static const MutateWord words[] = { MUTATE_WORD ("0x"), MUTATE_WORD ("#"),
   MUTATE_WORD ("\xc2\xa0"), MUTATE_WORD ("\xef\xbb\xbf"),
   MUTATE_WORD ("\xff\xfe"), MUTATE_WORD ("\xfe\xff"), MUTATE_WORD ("\0\xd8"),
   MUTATE_WORD ("\xf0\x9f"), MUTATE_WORD ("\xe2\x78"), MUTATE_WORD (HEADER),
-  { 0 } };
+  MUTATE_WORD ("\n00000000: "), MUTATE_WORD ("\n*\n"),
+  MUTATE_WORD ("\n00007f00  "), { 0 } };
 
 static guint8
 sum_block (const guint8 *block)
@@ -89,7 +90,8 @@ parse (const GByteArray *file)
 {
   g_autofree guint8 *block = fuzz_block (file);
   g_autoptr (GError) error = NULL;
-  GBytes *edid = v4l2io_edid_parse (block, file->len, NAME, &error);
+  GBytes *edid =
+      v4l2io_edid_parse (block, file->len, NAME, &(guint){ 0 }, &error);
 
   if (!edid) {
     g_assert_error (error, V4L2IO_ERROR, V4L2IO_UNSUPPORTED);
