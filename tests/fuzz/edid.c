@@ -152,6 +152,10 @@ fuzz_binary (GRand *random)
   if (edid) {
     gsize kept = g_bytes_get_size (edid);
 
+    for (guint at = 0; at + BLOCK <= file->len; at += BLOCK) {
+      if (file->data[at + BLOCK - 1] == 0)
+        file->data[at + BLOCK - 1] -= sum_block (file->data + at);
+    }
     g_assert_cmpmem (
         g_bytes_get_data (edid, NULL), kept, file->data, MIN (kept, file->len));
   }
