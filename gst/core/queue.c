@@ -123,7 +123,7 @@ v4l2io_queue_uses_file (const V4l2IoQueue *queue)
 guint
 v4l2io_queue_queued (const V4l2IoQueue *queue)
 {
-  return queue->slots ? v4l2io_slots_count (queue->slots).queued : 0;
+  return queue->slots ? v4l2io_slots_queued (queue->slots) : 0;
 }
 
 guint

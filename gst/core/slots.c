@@ -42,7 +42,7 @@ struct _V4l2IoSlots
   V4l2IoSlotsParams params;
   V4l2IoRequests *requests;
   GPtrArray *by_index; /* with gaps where slots were removed */
-  guint counts[N_SLOT_STATES];
+  atomic_uint counts[N_SLOT_STATES]; /* one is read without the lock too */
   guint outstanding;
   guint limit;
   atomic_uint dequeues_after_growth; /* it is read without the lock too */
@@ -343,14 +343,20 @@ static V4l2IoSlot *
 find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 {
   guint n_planes = slots->allocation.format.n_planes;
-  V4l2IoSlot *slot = gst_buffer_n_memory (buffer) == n_planes
-      ? slot_of (gst_buffer_peek_memory (buffer, 0))
-      : NULL;
+  V4l2IoSlot *slot = NULL;
 
+  if (gst_buffer_n_memory (buffer) != n_planes)
+    return NULL;
+
+  GstMemory *first = gst_buffer_peek_memory (buffer, 0);
+  for (guint i = 0; !slot && i < slots->by_index->len; i++) {
+    if (slot_at (slots, i) && slot_at (slots, i)->memories[0] == first)
+      slot = slot_at (slots, i);
+  }
   for (guint i = 0; slot && i < n_planes; i++) {
     GstMemory *memory = gst_buffer_peek_memory (buffer, i);
 
-    if (slot->owner != slots || slot->memories[i] != memory ||
+    if (slot->memories[i] != memory ||
         (exclusively && GST_MINI_OBJECT_REFCOUNT_VALUE (memory) != 1))
       return NULL;
   }
@@ -470,6 +476,12 @@ v4l2io_slots_count (V4l2IoSlots *slots)
   LOCKED (slots);
   return (V4l2IoSlotCounts){ total (slots), slots->counts[SLOT_DRIVER],
     slots->outstanding, slots->retired ? 0 : slots->limit };
+}
+
+guint
+v4l2io_slots_queued (V4l2IoSlots *slots)
+{
+  return slots->counts[SLOT_DRIVER];
 }
 
 gboolean
@@ -847,8 +859,11 @@ dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
 {
   LOCKED (slots);
 
-  *dequeued = (V4l2IoDequeued){ .queued = slots->counts[SLOT_DRIVER],
-    .total = total (slots) };
+  dequeued->queued = slots->counts[SLOT_DRIVER];
+  dequeued->total = total (slots);
+  dequeued->frame = NULL;
+  dequeued->slot = NULL;
+  dequeued->controls = NULL;
   *call = !slots->allocation.file
       ? "VIDIOC_DQBUF"
       : (V4L2_TYPE_IS_OUTPUT (slots->allocation.format.type) ? "write"
@@ -889,6 +904,7 @@ v4l2io_slots_dqbuf (
   Held held = { 0 };
   gint code = dequeue (slots, dequeued, call, &held);
 
-  held_unmap (&held);
+  if (held.frame)
+    held_unmap (&held);
   return code;
 }

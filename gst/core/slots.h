@@ -62,6 +62,7 @@ gboolean v4l2io_slots_retire (V4l2IoSlots *slots);
 /* For the owner to read, until it retires the slots. */
 V4l2IoAllocation *v4l2io_slots_allocation (V4l2IoSlots *slots);
 V4l2IoSlotCounts v4l2io_slots_count (V4l2IoSlots *slots);
+guint v4l2io_slots_queued (V4l2IoSlots *slots);
 /* CREATE_BUFS was called while streaming, and the buffers that were queued then
  * are not all dequeued yet. */
 gboolean v4l2io_slots_have_just_grown (V4l2IoSlots *slots);
