@@ -16,6 +16,18 @@ v4l2io_control_watch_start (V4l2IoControlWatch *watch)
                                                : V4L2IO_CONTROLS_STARTING };
 }
 
+/* A read-only number is a measurement, which may change with each frame, as
+ * vivid's does. A button has no state. */
+static gboolean
+is_followed (const struct v4l2_query_ext_ctrl *info)
+{
+  return !(info->flags & V4L2_CTRL_FLAG_WRITE_ONLY) &&
+      (!(info->flags & V4L2_CTRL_FLAG_READ_ONLY) ||
+          info->type == V4L2_CTRL_TYPE_BOOLEAN ||
+          info->type == V4L2_CTRL_TYPE_BITMASK ||
+          info->type == V4L2_CTRL_TYPE_MENU);
+}
+
 /* FALSE after the last control of the last device. */
 static gboolean
 subscribe_next (V4l2IoControlWatch *watch)
@@ -29,7 +41,7 @@ subscribe_next (V4l2IoControlWatch *watch)
     return ++watch->device < v4l2io_node_n_devices (node);
   }
   /* A sub-device without events answers every poll() with POLLERR. */
-  if (!(control.info.flags & V4L2_CTRL_FLAG_WRITE_ONLY) &&
+  if (is_followed (&control.info) &&
       v4l2io_events_subscribe_control (device, control.info.id) &&
       device->is_subdev)
     v4l2io_waiter_add_events (watch->queue->waiter, device->fd);
@@ -64,10 +76,8 @@ post_change (V4l2IoNode *node, V4l2IoDevice *device, guint32 id)
       !v4l2io_control_query (device, id, &control))
     return;
 
-  g_autofree gchar *name = v4l2io_control_name (control.info.name);
   GstStructure *s = v4l2io_control_describe (device, &control);
   gst_structure_set_name (s, "v4l2io-control");
-  gst_structure_set (s, "name", G_TYPE_STRING, name, NULL);
   GST_LOG_OBJECT (node->owner, "%" GST_PTR_FORMAT, s);
   gst_element_post_message (
       GST_ELEMENT (node->owner), gst_message_new_element (node->owner, s));
