@@ -6,6 +6,7 @@ if libdrm_dep.found()
   subdir('m2m')
   executable('device-tests',
     device_tests,
+    'applications.c',
     'board.c',
     'capture-formats.c',
     'capture-frames.c',
@@ -13,6 +14,7 @@ if libdrm_dep.found()
     'clients.c',
     'commits.c',
     'contest.c',
+    'control-list.c',
     'controls.c',
     'data.c',
     'differential.c',
@@ -33,6 +35,7 @@ if libdrm_dep.found()
     'pool-size.c',
     'run.c',
     'screen.c',
+    'service.c',
     'shim.c',
     'shipping.c',
     'slots.c',

@@ -105,6 +105,29 @@ test_rates (void)
 }
 
 static void
+test_nominal_rates (void)
+{
+  static const struct
+  {
+    V4l2IoRate device, wanted;
+    gboolean stands_for;
+  } cases[] = {
+    { { 10000000, 83263 }, { 120, 1 }, TRUE },
+    { { 7013, 117 }, { 60000, 1001 }, TRUE },
+    { { 30000, 1001 }, { 30, 1 }, FALSE },
+    { { 30, 1 }, { 30000, 1001 }, FALSE },
+    { { 10000000, 333667 }, { 30, 1 }, FALSE },
+    { { 120000, 1001 }, { 120, 1 }, FALSE },
+    { { 240000, 1001 }, { 240, 1 }, FALSE },
+    { { 241, 2 }, { 120, 1 }, FALSE },
+  };
+
+  for (guint i = 0; i < G_N_ELEMENTS (cases); i++)
+    g_assert_cmpint (v4l2io_rate_stands_for (cases[i].device, cases[i].wanted),
+        ==, cases[i].stands_for);
+}
+
+static void
 add_mode (GArray *modes, guint width, guint height, guint rate)
 {
   g_autoptr (GArray) intervals =
@@ -161,6 +184,27 @@ test_choice (void)
     g_assert_cmpint (g_array_index (candidates, V4l2IoCandidate, 0).width, ==,
         cases[i].width);
   }
+}
+
+/* A PureThermal board adds two lines of telemetry to its raw data. */
+static void
+test_thermal_camera (void)
+{
+  g_autoptr (GArray) candidates = v4l2io_candidates_new ();
+  g_autoptr (GstStructure) any = gst_structure_new_empty ("x");
+
+  for (gboolean is_raw = FALSE; is_raw <= TRUE; is_raw++) {
+    g_autoptr (GArray) modes = v4l2io_modes_new ();
+    V4l2IoFormatInfo pixels = v4l2io_format_info_describe (
+        is_raw ? V4L2_PIX_FMT_Y16 : V4L2_PIX_FMT_UYVY, FALSE);
+
+    add_mode (modes, 80, is_raw ? 62 : 60, 9);
+    v4l2io_candidates_add (candidates, &pixels, 0, any, 0, modes,
+        &(V4l2IoPreference){ .rate = { 9, 1 } });
+  }
+  v4l2io_candidates_sort (candidates);
+  g_assert_cmphex (g_array_index (candidates, V4l2IoCandidate, 0).info.fourcc,
+      ==, V4L2_PIX_FMT_UYVY);
 }
 
 static void
@@ -231,6 +275,8 @@ add_format_tests (void)
   g_test_add_func ("/formats/caps", test_caps);
   g_test_add_func ("/formats/colorimetry", test_colorimetry);
   g_test_add_func ("/formats/rates", test_rates);
+  g_test_add_func ("/formats/nominal-rates", test_nominal_rates);
+  g_test_add_func ("/formats/thermal-camera", test_thermal_camera);
   g_test_add_func ("/formats/choice", test_choice);
   g_test_add_func ("/formats/fields", test_fields);
 }

@@ -6,8 +6,8 @@
  * options.h has the options. A `+` among the formats starts another function of
  * the same device, like a laptop's infrared camera. What the camera is asked
  * and what it sends goes to stdout as JSON lines. SIGUSR1 switches between one
- * and two periods a frame. Ending the process, or the thread that started it,
- * pulls the plug. */
+ * and two periods a frame, or triggers one. Ending the process, or the thread
+ * that started it, pulls the plug. */
 #include <poll.h>
 #include <signal.h>
 #include <sys/prctl.h>
@@ -15,13 +15,17 @@
 #include "cable.h"
 #include "options.h"
 #include "pictures.h"
+#include "stream.h"
 #include "system.h"
 
 static void
-toggle_slow (int number)
+on_signal (int number)
 {
   (void) number;
-  options.slow = options.slow == 1 ? 2 : 1;
+  if (options.trigger)
+    stream_trigger ();
+  else
+    options.slow = options.slow == 1 ? 2 : 1;
 }
 
 int
@@ -37,7 +41,7 @@ main (int argc, char **argv)
   sigemptyset (&usr1);
   sigaddset (&usr1, SIGUSR1);
   sigprocmask (SIG_BLOCK, &usr1, NULL);
-  sigaction (SIGUSR1, &(struct sigaction){ .sa_handler = toggle_slow }, NULL);
+  sigaction (SIGUSR1, &(struct sigaction){ .sa_handler = on_signal }, NULL);
 
   setlinebuf (stdout);
   options_parse (argv + MIN (argc, 1));

@@ -37,6 +37,8 @@ static const struct
   { "error=", &options.error, NULL },
   { "skip=", &options.skip, NULL },
   { "freeze=", &options.freeze, NULL },
+  { "trigger=", &options.trigger, NULL },
+  { "forget=", &options.forget, NULL },
   { "refuse=", &options.refuse, NULL },
   { "jpeg-pad=", &options.jpeg_pad, NULL },
   { "jpeg-fill=", &options.jpeg_fill, NULL },

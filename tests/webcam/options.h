@@ -46,6 +46,8 @@ typedef struct
   int error; /* every Nth frame has the error bit */
   int skip; /* every Nth frame is never sent */
   int freeze; /* the first stream falls silent after N frames; the next works */
+  int trigger; /* a frame is sent only for each SIGUSR1 */
+  int forget; /* the controls return to their presets when a stream starts */
   int refuse; /* the first N commits fail */
   int jpeg_pad; /* bytes that follow the end marker */
   int jpeg_fill; /* their value; -1 for stale data */

@@ -76,6 +76,14 @@ find_control (int unit, int selector)
   return NULL;
 }
 
+static void
+switch_stream (int n, bool on)
+{
+  for (size_t i = 0; on && options.forget && i < COUNT (controls); i++)
+    controls[i].value = controls[i].preset;
+  stream_switch (n, on);
+}
+
 static int
 read_control (const Control *control, int request)
 {
@@ -166,7 +174,7 @@ answer_format (int n, int request, bool commit, uint8_t *data)
   if (commit)
     stream_set_mode (n, format, size, interval);
   if (commit && options.bulk)
-    stream_switch (n, true);
+    switch_stream (n, true);
   return MODE_SIZE;
 }
 
@@ -188,7 +196,7 @@ request_answer (const struct usb_ctrlrequest *setup, uint8_t *data)
   }
 
   if (setup->bRequest == USB_REQ_SET_INTERFACE && to_streaming)
-    stream_switch (n, value);
+    switch_stream (n, value);
   /* Clearing a halt stops a bulk stream. */
   if (setup->bRequest == USB_REQ_CLEAR_FEATURE &&
       setup->bRequestType == USB_RECIP_ENDPOINT &&

@@ -28,6 +28,14 @@ typedef struct
 } Stream;
 
 static Stream streams[MAX_FUNCTIONS];
+static long triggers;
+
+void
+stream_trigger (void)
+{
+  triggers++;
+  streams[0].due = now ();
+}
 
 void
 stream_set_mode (
@@ -66,7 +74,8 @@ stream_next_frame (int n)
   bool frozen =
       options.freeze && stream->starts == 1 && stream->number >= options.freeze;
 
-  if (!stream->on || !stream->format || frozen)
+  if (!stream->on || !stream->format || frozen ||
+      (options.trigger && stream->number >= triggers))
     return NEVER;
   /* A prime scatters the delays, and they are the same in every run. */
   return stream->due +

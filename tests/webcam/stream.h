@@ -16,3 +16,6 @@ int64_t stream_next_frame (int n);
 /* Writes what there is to send at @time: a header and a piece of a frame, or
  * nothing. Returns the size. */
 size_t stream_payload (int n, int64_t time, uint8_t *out, size_t room);
+
+/* Has the first function expose one frame now. */
+void stream_trigger (void);
