@@ -14,7 +14,9 @@ get_text (Run *run, const gchar *property)
 
   g_object_get_property (G_OBJECT (run_element (run, "src")), property, &value);
 
-  g_autofree gchar *text = gst_value_serialize (&value);
+  g_autofree gchar *text = G_VALUE_HOLDS_STRING (&value)
+      ? g_value_dup_string (&value)
+      : gst_value_serialize (&value);
   g_autoptr (GString) plain = g_string_new (text);
   g_string_replace (plain, "(int)", "", 0);
   g_string_replace (plain, " ", "", 0);
@@ -95,7 +97,7 @@ test_deep_grey (NO_DATA)
   g_assert_cmpstr (get_text (run, "active-pixel-format"), ==, "Y16");
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
   run_set_state (run, GST_STATE_READY);
-  g_assert_cmpstr (get_text (run, "active-pixel-format"), ==, "NULL");
+  g_assert_cmpstr (get_text (run, "active-pixel-format"), ==, "");
 }
 
 static void

@@ -32,7 +32,7 @@ test_every_type (NO_DATA)
     { "integer_64_bits", "type=integer64, .*value=5000000000," },
     { "menu",
         "type=menu, .*value=3, .*menu=< .*Item.* >, menu-values=< 1, 3, 4 >" },
-    { "integer_menu", "type=integer-menu, .*menu=< 1, 2, 3, 8, 13, 21, 42 >" },
+    { "integer_menu", "type=integer-menu, .*menu=< 2, 3, 5, 8, 13, 21, 42 >" },
     { "string", "type=string, .*value=abc," },
     { "bitmask", "type=bitmask, .*value=2147491840," },
     { "button", "^(?!.*value=).*type=button, .*write-only" },

@@ -2,12 +2,16 @@
 """Lists a camera's settings, and follows them as they change. Usage: settings.py [DEVICE [SECONDS]]"""
 
 import sys
+import warnings
 from typing import Any
 
 import gi
 
 gi.require_version("Gst", "1.0")
 from gi.repository import GLib, Gst  # noqa: E402
+
+# Without gst-python, only GLib's deprecated array type can carry a GstValueArray.
+warnings.filterwarnings("ignore", "GObject.ValueArray")
 
 
 def items(control: Gst.Structure, field: str) -> list[Any]:
