@@ -65,9 +65,11 @@ if find_program('msgfmt', required: get_option('nls')).found()
 endif
 if get_option('tests').enabled()
   subdir('tests')
+  subdir('examples')
 elif get_option('tests').auto() and not meson.is_subproject() and not meson.is_cross_build()
   if cc.has_header_symbol('linux/videodev2.h', 'V4L2_PIX_FMT_FLAG_SET_CSC', prefix: '#include <sys/time.h>', args: '-D_GNU_SOURCE')
     subdir('tests')
+    subdir('examples')
   else
     message('The tests need the kernel headers of Linux 5.10 or later, and are skipped')
   endif

@@ -89,6 +89,12 @@ gst_buffer_new_memdup (gconstpointer data, gsize size)
 
 #define gst_video_center_rect(source, target, result, scaling) \
   gst_video_sink_center_rect (*(source), *(target), result, scaling)
+
+/* There is no min-force-key-unit-interval, so each call sends the event. */
+#define gst_video_decoder_request_sync_point(decoder, frame, flags) \
+  gst_pad_push_event (GST_VIDEO_DECODER_SINK_PAD (decoder), \
+      gst_video_event_new_upstream_force_key_unit ( \
+          GST_CLOCK_TIME_NONE, FALSE, 0))
 #endif
 
 #if !GST_CHECK_VERSION(1, 22, 0)

@@ -234,12 +234,7 @@ lose_display (gpointer data, const gchar *reason)
 void
 v4l2io_kms_stream_init (V4l2IoKmsStream *self, V4l2IoNode *node)
 {
-  static const V4l2IoReconnectOps ops = { reopen_display, lose_display,
-    RETRY_PERIOD };
-
   self->node = node;
-  self->reconnect =
-      (V4l2IoReconnect){ .node = node, .ops = &ops, .data = self };
   self->reported =
       g_hash_table_new_full (g_str_hash, g_str_equal, g_free, NULL);
   v4l2io_presenter_init (&self->presenter, node);
@@ -255,10 +250,13 @@ v4l2io_kms_stream_clear (V4l2IoKmsStream *self)
 gboolean
 v4l2io_kms_stream_open (V4l2IoKmsStream *self, GError **error)
 {
+  static const V4l2IoReconnectOps ops = { reopen_display, lose_display,
+    RETRY_PERIOD };
   g_autoptr (GError) local = NULL;
   g_autofree gchar *error_path = NULL;
   gboolean is_named;
 
+  v4l2io_reconnect_init (&self->reconnect, self->node, &ops, self);
   if (open_display (self, &error_path, &is_named, &local)) {
     publish_mode (self, &self->presenter.select.mode);
     return TRUE;

@@ -116,15 +116,16 @@ add_value (GstStructure *s, V4l2IoDevice *device,
 }
 
 GstStructure *
-v4l2io_control_describe (V4l2IoDevice *device, const V4l2IoControl *control)
+v4l2io_control_describe (const gchar *structure_name, V4l2IoDevice *device,
+    const V4l2IoControl *control)
 {
   const struct v4l2_query_ext_ctrl *info = &control->info;
   g_autofree gchar *name = v4l2io_control_name (info->name);
   g_autofree gchar *label =
       v4l2io_driver_text ((const guint8 *) info->name, sizeof info->name);
-  GstStructure *s = gst_structure_new ("control", "name", G_TYPE_STRING, name,
-      "label", G_TYPE_STRING, label, "id", G_TYPE_UINT, info->id, "device",
-      G_TYPE_STRING, device->path, "type", G_TYPE_STRING,
+  GstStructure *s = gst_structure_new (structure_name, "name", G_TYPE_STRING,
+      name, "label", G_TYPE_STRING, label, "id", G_TYPE_UINT, info->id,
+      "device", G_TYPE_STRING, device->path, "type", G_TYPE_STRING,
       type_name (info->type), "min", G_TYPE_INT64, (gint64) info->minimum,
       "max", G_TYPE_INT64, (gint64) info->maximum, "step", G_TYPE_INT64,
       (gint64) info->step, "default", G_TYPE_INT64,
@@ -159,7 +160,7 @@ v4l2io_node_list_controls (V4l2IoNode *node)
       continue;
 
     g_autoptr (GstStructure) one = v4l2io_control_describe (
-        v4l2io_control_device (control, node->device), control);
+        "control", v4l2io_control_device (control, node->device), control);
     gst_structure_set (list, name, GST_TYPE_STRUCTURE, one, NULL);
   }
   return list;

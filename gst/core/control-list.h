@@ -13,5 +13,5 @@
 GstStructure *v4l2io_node_list_controls (V4l2IoNode *node);
 
 /* A control of @device that has just been queried, with its present value. */
-GstStructure *v4l2io_control_describe (
+GstStructure *v4l2io_control_describe (const gchar *structure_name,
     V4l2IoDevice *device, const V4l2IoControl *control);

@@ -262,6 +262,9 @@ v4l2io_controls_list_all (V4l2IoDevice *device, const V4l2IoPath *path)
     for (guint n = 0; own && n < own->len; n++) {
       V4l2IoControl control = g_array_index (own, V4l2IoControl, n);
 
+      const V4l2IoControl *same = v4l2io_controls_find (all, control.info.id);
+      if (same && !same->subdev && v4l2io_control_outranks_node (&control))
+        g_array_remove_index (all, same - (V4l2IoControl *) all->data);
       control.subdev = subdev;
       v4l2io_controls_append (all, &control);
     }

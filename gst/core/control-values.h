@@ -25,3 +25,12 @@ void v4l2io_value_append_number (GValue *array, gint64 number);
  */
 gboolean v4l2io_control_find_clamped (const V4l2IoControl *wanted,
     const V4l2IoControl *applied, gint64 *from, gint64 *to);
+
+/* Whether a sub-device's control is taken in place of the node's with that id.
+ * imx8-isi's node has flips too, but keeps its pixel format when they change
+ * the Bayer order. */
+static inline gboolean
+v4l2io_control_outranks_node (const V4l2IoControl *control)
+{
+  return (control->info.flags & V4L2_CTRL_FLAG_MODIFY_LAYOUT) != 0;
+}

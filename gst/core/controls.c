@@ -9,15 +9,20 @@
 static gboolean
 find_control (V4l2IoNode *node, guint32 id, V4l2IoControl *control)
 {
-  for (guint i = 0; i < v4l2io_node_n_devices (node); i++) {
-    V4l2IoDevice *device = v4l2io_node_device_at (node, i);
+  gboolean on_node = v4l2io_control_query (node->device, id, control);
 
-    if (device && v4l2io_control_query (device, id, control)) {
-      control->subdev = i > 0 ? device : NULL;
+  for (guint i = 1; i < v4l2io_node_n_devices (node); i++) {
+    V4l2IoDevice *subdev = v4l2io_node_device_at (node, i);
+    V4l2IoControl other;
+
+    if (subdev && v4l2io_control_query (subdev, id, &other) &&
+        (!on_node || v4l2io_control_outranks_node (&other))) {
+      *control = other;
+      control->subdev = subdev;
       return TRUE;
     }
   }
-  return FALSE;
+  return on_node;
 }
 
 static gboolean

@@ -437,9 +437,7 @@ v4l2io_queue_streamon (V4l2IoQueue *queue, GError **error)
 
   /* STREAMON returns only an errno when link validation fails, so find the link
    * here. */
-  if (!path ||
-      (local->code != EPIPE && local->code != EINVAL &&
-          local->code != ENOLINK && local->code != ENOTCONN) ||
+  if (!path || !v4l2io_is_link_error (local->code) ||
       v4l2io_validate_explain (path, error))
     g_propagate_error (error, g_steal_pointer (&local));
   if (queue->snapshot)

@@ -13,6 +13,16 @@
 #define CAPS_TIMEOUT (3 * GST_SECOND)
 
 void
+v4l2io_reconnect_init (V4l2IoReconnect *reconnect, V4l2IoNode *node,
+    const V4l2IoReconnectOps *ops, gpointer data)
+{
+  *reconnect = (V4l2IoReconnect){ .node = node,
+    .ops = ops,
+    .data = data,
+    .absence = V4L2IO_WATCHDOG (node->owner, "the device") };
+}
+
+void
 v4l2io_reconnect_lose (
     V4l2IoReconnect *reconnect, const gchar *reason, GstClockTime pause)
 {
@@ -30,8 +40,6 @@ has_timed_out (V4l2IoReconnect *reconnect, GError **error)
 {
   GstClockTime timeout = reconnect->node->options.reconnect_timeout;
 
-  reconnect->absence.owner = reconnect->node->owner;
-  reconnect->absence.awaited = "the device";
   if (!v4l2io_watchdog_check (
           &reconnect->absence, v4l2io_now (), timeout, &reconnect->retry_at))
     return FALSE;
@@ -133,10 +141,8 @@ v4l2io_recovery_init (V4l2IoRecovery *recovery, V4l2IoQueue *queue)
   static const V4l2IoReconnectOps ops = { open_node, close_node,
     V4L2IO_RETRY_PERIOD };
 
-  *recovery = (V4l2IoRecovery){
-    .reconnect = { .node = queue->node, .ops = &ops, .data = recovery },
-    .queue = queue
-  };
+  *recovery = (V4l2IoRecovery){ .queue = queue };
+  v4l2io_reconnect_init (&recovery->reconnect, queue->node, &ops, recovery);
 }
 
 void

@@ -34,6 +34,10 @@ typedef struct
   V4l2IoWatchdog caps_watchdog;
 } V4l2IoReconnect;
 
+/* Also forgets an earlier run. */
+void v4l2io_reconnect_init (V4l2IoReconnect *reconnect, V4l2IoNode *node,
+    const V4l2IoReconnectOps *ops, gpointer data);
+
 /* Closes the device, to look for it after @pause. */
 void v4l2io_reconnect_lose (
     V4l2IoReconnect *reconnect, const gchar *reason, GstClockTime pause);

@@ -76,11 +76,10 @@ post_change (V4l2IoNode *node, V4l2IoDevice *device, guint32 id)
       !v4l2io_control_query (device, id, &control))
     return;
 
-  GstStructure *s = v4l2io_control_describe (device, &control);
-  gst_structure_set_name (s, "v4l2io-control");
-  GST_LOG_OBJECT (node->owner, "%" GST_PTR_FORMAT, s);
-  gst_element_post_message (
-      GST_ELEMENT (node->owner), gst_message_new_element (node->owner, s));
+  GstMessage *message = gst_message_new_element (node->owner,
+      v4l2io_control_describe ("v4l2io-control", device, &control));
+  GST_LOG_OBJECT (node->owner, "%" GST_PTR_FORMAT, message);
+  gst_element_post_message (GST_ELEMENT (node->owner), message);
 }
 
 V4l2IoEvents

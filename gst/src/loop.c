@@ -135,32 +135,38 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
       : loop->is_behind;
 }
 
-/* Why the frame is not delivered, or NULL. */
-static const gchar *
-reason_to_skip (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
+static gboolean
+log_skip (V4l2IoLoop *loop, const gchar *why)
+{
+  GST_LOG_OBJECT (loop->queue->owner, "skipping the frame: %s", why);
+  return TRUE;
+}
+
+static gboolean
+is_skipped (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
     gboolean waited)
 {
   if (wants_filler (loop) && is_replaced (loop)) {
     v4l2io_watchdog_restart (&loop->stall.no_frame);
-    return "it has no signal";
+    return log_skip (loop, "it has no signal");
   }
   if (loop->stale > 0) {
     loop->expected_gaps = 1;
     if (--loop->stale && !v4l2io_capture_is_ready (loop->queue))
       loop->stale = 0;
-    return "it is from before a pause";
+    return log_skip (loop, "it is from before a pause");
   }
   if (loop->to_skip > 0) {
     loop->to_skip--;
     v4l2io_watchdog_restart (&loop->stall.no_frame);
-    return "skip-frames asks for that";
+    return log_skip (loop, "skip-frames asks for that");
   }
 
   loop->is_behind = is_outdated (loop, frame, age, waited);
   if (!loop->is_behind)
-    return NULL;
+    return FALSE;
   loop->expected_gaps = frame->dequeued.total;
-  return "a newer one is due";
+  return log_skip (loop, "a newer one is due");
 }
 
 /* deinterlace pairs alternate fields by counting from the last DISCONT. Where
@@ -246,9 +252,7 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
   GstClockTime age = frame_time.clock == V4L2IO_TIMESTAMP_UNUSABLE
       ? GST_CLOCK_TIME_NONE
       : now - MIN (now, frame_time.time);
-  const gchar *reason = reason_to_skip (loop, &frame, age, waited);
-  if (reason) {
-    GST_LOG_OBJECT (queue->owner, "skipping the frame: %s", reason);
+  if (is_skipped (loop, &frame, age, waited)) {
     queue->stats.skipped++;
   } else if (queue->config.kept > 0 && !frame.damaged &&
       !v4l2io_decimator_keeps (

@@ -250,6 +250,10 @@ struct v4l2_fmtdesc
 };
 #endif
 
+#ifndef MEDIA_BUS_FMT_Y14_1X14
+#define MEDIA_BUS_FMT_Y14_1X14 0x202d
+#endif
+
 /* struct v4l2_mbus_framefmt is a member of others, and cannot be replaced. */
 #ifdef V4L2_MBUS_FRAMEFMT_SET_CSC
 #define V4L2IO_MBUS_FLAGS(format) (format).flags

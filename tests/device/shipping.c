@@ -334,6 +334,18 @@ test_examples (NO_DATA)
       "captured at 0:.* [1-9] missing.*dropped=\\(guint64\\)[1-9]");
 }
 
+/* The camera is as fast as the display, so taking turns would halve both. */
+static void
+test_display_example (NO_DATA)
+{
+  load_vivid ("");
+  load_driver ("vkms enable_overlay=1");
+  assert_matches (
+      shell ("$V4L2IO_BUILD/examples/display /dev/dri/card0 60 "
+             "'v4l2iosrc ! video/x-raw,width=320,height=180,framerate=60/1'"),
+      "^60 frames of the interface, and [56]\\d of the video");
+}
+
 #define SELF_CHECK SOURCE_ROOT "/scripts/selfcheck"
 
 /* Runs the command, and asserts that it leaves what @state prints as it was. */
@@ -532,6 +544,7 @@ TESTS ({ "/shipping/provider", test_provider, NULL },
         "v4l2iokmssink name=tap" },
     { "/shipping/embedding", test_embedding, NULL },
     { "/shipping/examples", test_examples, NULL },
+    { "/shipping/display-example", test_display_example, NULL },
     { "/shipping/self-check", test_self_check, NULL },
     { "/shipping/self-check-webcam", test_self_check_webcam, NULL },
     { "/shipping/self-check-board", test_self_check_board, NULL },

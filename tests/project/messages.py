@@ -16,7 +16,7 @@ PAGE = 'docs/messages.md'
 # Their strings go to the debug log or to gst-inspect-1.0.
 QUIET_CALLS = re.compile(r'GST_(CAT_)?(ERROR|WARNING|FIXME|INFO|DEBUG|LOG|TRACE)(_OBJECT)?|GST_CAT_LEVEL_LOG'
                          r'|v4l2io_log_call|V4L2IO_DRM(_CALL)?|V4L2IO_WATCHDOG|v4l2io_m2m_falls_back'
-                         r'|v4l2io_link_enable|v4l2io_snapshot_restore_entities|set_selection|log_rate|no_path'
+                         r'|v4l2io_link_enable|v4l2io_snapshot_restore_entities|set_selection|log_\w+|no_path'
                          r'|GST_PLUGIN_DEFINE|g_param_spec_\w+|\w+_metadata|v4l2io_class_describe|_Static_assert')
 # They describe properties and their values, or write the debug log.
 QUIET_FILES = {'gst/core/property-table.c', 'gst/v4l2/log.c', 'gst/v4l2/describe.c'}
