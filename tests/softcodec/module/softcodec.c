@@ -31,7 +31,7 @@ MODULE_PARM_DESC(always_separate, "the encoder has only the separate header mode
 module_param(frame_us, uint, 0644);
 MODULE_PARM_DESC(frame_us, "time that each input buffer takes");
 module_param(start_ms, uint, 0644);
-MODULE_PARM_DESC(start_ms, "further time that the first takes");
+MODULE_PARM_DESC(start_ms, "time before the first is read");
 module_param(min_buffers, uint, 0644);
 MODULE_PARM_DESC(min_buffers, "the value of V4L2_CID_MIN_BUFFERS_FOR_CAPTURE");
 
@@ -313,12 +313,12 @@ static void work(struct work_struct *w)
 {
 	struct instance *s = container_of(w, struct instance, work);
 
+	if (start_ms && !xchg(&s->has_started, true))
+		msleep(start_ms);
 	for (int done = MOVED; done != IDLE;) {
 		mutex_lock(&lock);
 		done = step(s);
 		mutex_unlock(&lock);
-		if (done == FED && start_ms && !xchg(&s->has_started, true))
-			msleep(start_ms);
 		if (done == FED && frame_us)
 			usleep_range(frame_us, frame_us + 10);
 	}
