@@ -122,6 +122,15 @@ check_order (const Request *request, Run *run)
   assert_matches (run_caps (run), in_caps);
 }
 
+/* The ov5647 has them only on the newest kernel. */
+static gboolean
+has_flips (const Pair *pair)
+{
+  return g_str_equal (pair->sensor, "ov5647")
+      ? g_str_equal (pair->board, "pi5")
+      : !g_str_has_prefix (pair->sensor, "imx296");
+}
+
 static void
 ask (Request *request)
 {
@@ -134,7 +143,7 @@ ask (Request *request)
   g_autofree gchar *flips =
       g_strdup_printf ("c,horizontal_flip=%u,vertical_flip=%u",
           request->flips & 1, request->flips >> 1);
-  if (is_imx219 || g_str_equal (pair->sensor, "ov5640"))
+  if (has_flips (pair))
     run_set (run, "src", "extra-controls", flips);
   run_set_state (run, GST_STATE_READY);
 
