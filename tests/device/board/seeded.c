@@ -167,6 +167,8 @@ ask (Request *request)
   g_assert_true (gst_caps_can_intersect (run->caps, caps));
   g_assert_cmpuint (board_sent_size ().width, >=, request->size.width);
   g_assert_cmpuint (board_sent_size ().height, >=, request->size.height);
+  if (strstr (text, "GRAY16_LE") && !g_str_equal (pair->board, "pi5"))
+    run_expect (run, GST_MESSAGE_WARNING, "only the low 10 bits");
   check_rate (request, run);
   if (is_imx219)
     check_order (request, run);
