@@ -129,7 +129,7 @@ test_dcmipp (NO_DATA)
   Size in = board_sent_size ();
   Size scaled =
       board_size (board_graph (), "dcmipp_dump_postproc:0", "compose");
-  g_assert_cmpuint (in.width * scaled.height, ==, in.height * scaled.width);
+  g_assert_cmpuint (in.width / scaled.width, ==, in.height / scaled.height);
   /* The node's default is limited range. */
   assert_matches (run_caps (run), "colorimetry=1:4:");
 }

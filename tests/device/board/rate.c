@@ -164,9 +164,8 @@ test_jitter (gconstpointer data)
     return;
   shim.before = ignore_blanking;
   shim.after = add_jitter;
-  g_autoptr (Run) run =
-      run_new ("v4l2iosrc name=src ! " UYVY ",framerate=%u/1 ! " TAP,
-          SIDES (HD), rate);
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src ! " UYVY ",framerate=%u/1 ! " TAP, SIDES (HD), rate);
 
   run_more (run, 70);
   gint64 skipped = run_stat (run, "src", "skipped");
