@@ -162,7 +162,7 @@ static void call(struct instance *s, u32 order)
 						 control(s,
 							 V4L2_CID_MPEG_VIDEO_REPEAT_SEQ_HEADER) };
 	complete(&ordered);
-	if (!wait_for_completion_timeout(&answered, 60 * HZ)) {
+	if (!wait_for_completion_timeout(&answered, 60UL * HZ)) {
 		pr_err("softcodec: the firmware does not answer\n");
 		mail->next.state = SOFT_NOTHING;
 	}

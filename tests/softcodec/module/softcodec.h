@@ -21,12 +21,13 @@ enum {
 };
 
 struct soft_mail {
-	__u32 order, instance, encodes, coded;
-	__u32 raw, stride, rows; /* the layout of a picture in data */
-	__u32 size, flags;	 /* of data; V4L2_BUF_FLAG_* */
-	__u64 timestamp;
+	__u32 order, instance, encodes, coded, raw;
+	__s32 stride, rows; /* the layout of a picture in data */
+	__s32 size;	    /* of data */
+	__u32 flags;	    /* V4L2_BUF_FLAG_* */
+	__s64 timestamp;
 	struct {
-		__u32 width, height, rate_n, rate_d, colorspace, bitrate, profile, level, gop,
+		__s32 width, height, rate_n, rate_d, colorspace, bitrate, profile, level, gop,
 			b_frames, joined, repeat;
 	} encoder;
 	struct {
