@@ -5,8 +5,6 @@
 #define EOTF_SMPTE_ST2084 2
 #define EOTF_HLG 3
 
-#define MAX_BPC "max bpc"
-
 /* Both have chromaticities in units of 0.00002. GStreamer has luminances in
  * 0.0001 cd/m2, and the infoframe only the least one. */
 static void
@@ -72,7 +70,7 @@ void
 v4l2io_hdr_add (const V4l2IoHdr *hdr, V4l2IoKmsObject *connector,
     V4l2IoKmsRequest *request, guint32 blob)
 {
-  const V4l2IoKmsProperty *bpc = v4l2io_kms_object_find (connector, MAX_BPC);
+  const V4l2IoKmsProperty *bpc = v4l2io_kms_object_find (connector, "max_bpc");
 
   v4l2io_kms_object_set (connector, request, "HDR_OUTPUT_METADATA", blob);
   if (hdr->colorspace)
@@ -81,7 +79,7 @@ v4l2io_hdr_add (const V4l2IoHdr *hdr, V4l2IoKmsObject *connector,
   /* It is a limit: drm_atomic_connector_check() lowers it to the EDID's. */
   if (bpc && bpc->info->count_values == 2 && bpc->original < hdr->depth)
     v4l2io_kms_object_set (
-        connector, request, MAX_BPC, MIN (hdr->depth, bpc->info->values[1]));
+        connector, request, "max_bpc", MIN (hdr->depth, bpc->info->values[1]));
 }
 
 void
@@ -95,5 +93,5 @@ v4l2io_hdr_restore (
     metadata->original = blob;
   v4l2io_kms_object_restore (connector, request, "HDR_OUTPUT_METADATA");
   v4l2io_kms_object_restore (connector, request, "Colorspace");
-  v4l2io_kms_object_restore (connector, request, MAX_BPC);
+  v4l2io_kms_object_restore (connector, request, "max_bpc");
 }
