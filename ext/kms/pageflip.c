@@ -456,6 +456,31 @@ wait_for_work (V4l2IoPageFlip *self, V4l2IoWaiter *waiter, gboolean poll,
   }
 }
 
+/* A caller whose frame comes in the last quarter of a refresh waits for the
+ * pending flip itself. To start and stop the flip thread's polling costs four
+ * times as much. Returns the time afterwards. */
+static GstClockTime
+wait_for_imminent_flip (V4l2IoPageFlip *self, GstClockTime now)
+{
+  struct pollfd card = { self->card->fd, POLLIN, 0 };
+  GstClockTime vblank = self->vblank + self->period;
+
+  if (!self->is_pending || self->wait != V4L2IO_FLIP_UNWATCHED ||
+      self->out_fence_ptr || now >= vblank || now + self->period / 4 < vblank)
+    return now;
+
+  self->wait = V4L2IO_FLIP_POLLED;
+  g_mutex_unlock (&self->lock);
+  poll (&card, 1, (gint) GST_TIME_AS_MSECONDS (vblank - now) + 2);
+  g_mutex_lock (&self->lock);
+  self->wait = V4L2IO_FLIP_UNWATCHED;
+  wake_callers (self);
+
+  now = v4l2io_now ();
+  update_pending (self, now);
+  return now;
+}
+
 /* The first sink's queue other than @except that has frames to free. */
 static V4l2IoFlipQueue *
 find_retired (const V4l2IoPageFlip *self, const V4l2IoFlipQueue *except)
@@ -702,6 +727,7 @@ v4l2io_flip_queue_push (V4l2IoFlipQueue *queue, V4l2IoKmsFrame **frame)
     drop (queue, &queue->queued, &queue->stats.skipped);
     queue->queued = g_steal_pointer (frame);
     queue->queued->queued_at = queue->frame_time = now;
+    now = wait_for_imminent_flip (self, now);
     self->was_busy = self->is_pending;
     flip (self, now, expects_more (self, now), FALSE);
   }

@@ -7,8 +7,9 @@
  *
  * Usually a flip has completed when the next frame comes, and its event is read
  * then. The flip thread polls for the event only if a frame is queued behind
- * it, or if frames stop coming. Where the descriptor's events are someone
- * else's to read, a flip signals an out-fence instead. */
+ * it for over a quarter of a refresh, or if frames stop coming. Where the
+ * descriptor's events are someone else's to read, a flip signals an out-fence
+ * instead. */
 #pragma once
 
 #include "core/node.h"
