@@ -183,6 +183,7 @@ stop_stream (GstV4l2IoBaseSink *self)
 {
   gst_v4l2io_base_sink_set_prerolled (self, NULL);
   CLASS (self)->stop_stream (self);
+  self->has_stream = FALSE;
   v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_NONE);
 }
 
@@ -193,6 +194,7 @@ start_stream (GstV4l2IoBaseSink *self)
 
   v4l2io_node_set_holder (self->node, V4L2IO_HELD_BY_STREAM);
   v4l2io_stats_reset (self->stats);
+  self->has_stream = TRUE;
   self->dropped_at_preroll = NONE;
   self->dropped_earlier = 0;
   return CLASS (self)->start_stream (self, &error) ||
@@ -203,6 +205,15 @@ start_stream (GstV4l2IoBaseSink *self)
 static GstStateChangeReturn
 change_state (GstElement *element, GstStateChange transition)
 {
+  /* A failed preroll aborts the change to PAUSED, so no PAUSED to READY
+   * follows.
+   */
+  if (SELF (element)->has_stream &&
+      GST_STATE_TRANSITION_CURRENT (transition) == GST_STATE_READY) {
+    gst_pad_set_active (GST_BASE_SINK_PAD (element), FALSE);
+    stop_stream (SELF (element));
+  }
+
   gboolean starts = transition == GST_STATE_CHANGE_READY_TO_PAUSED;
   GstStateChangeReturn result = !starts || start_stream (SELF (element))
       ? v4l2io_element_change_state (element, transition, parent_class)

@@ -20,6 +20,8 @@ typedef struct
   /* GstBaseSink's count of dropped frames at that preroll, or -1. */
   _Atomic gint64 dropped_at_preroll;
   V4l2IoCounter dropped_earlier; /* before GstBaseSink last reset its count */
+
+  gboolean has_stream; /* guarded by the state lock */
 } GstV4l2IoBaseSink;
 
 typedef struct

@@ -152,6 +152,7 @@ test_inset_is_on_top (NO_DATA)
   g_assert_cmpuint (plane_of (inset, "tap"), >, plane_of (whole, "tap"));
 }
 
+/* The second sink is not live, so it fails in its preroll. */
 static void
 test_conflicts (NO_DATA)
 {
@@ -166,8 +167,9 @@ test_conflicts (NO_DATA)
   run_shown (first, 2);
   g_autofree gchar *plane = g_strdup_printf ("%u", plane_of (first, "tap"));
   for (guint i = 0; i < G_N_ELEMENTS (cases); i++) {
-    g_autofree gchar *second = g_strdup_printf (LIVE " ! " SINK " %s=%s",
-        screen.card->fd, cases[i][0], i ? "800x600" : plane);
+    g_autofree gchar *second =
+        g_strdup_printf ("videotestsrc ! " SMALL_RGB " ! " SINK " %s=%s",
+            screen.card->fd, cases[i][0], i ? "800x600" : plane);
 
     run_fails (second, cases[i][1]);
     run_shown (first, 2);
