@@ -378,7 +378,6 @@ static void
 finalize (GObject *object)
 {
   g_clear_error (&SELF (object)->unsupported);
-  g_free (NODE (object)->settings.display.mode);
   v4l2io_kms_stream_clear (STREAM (object));
   G_OBJECT_CLASS (PARENT)->finalize (object);
 }
