@@ -172,7 +172,7 @@ test_words (NO_DATA)
   load_vivid ("");
   load_driver ("vkms enable_overlay=1");
   run_fails ("v4l2iosrc pixel-format=YUYV ! v4l2iokmssink",
-      "takes only .*BGRx.* has YUY2. Add videoconvert between");
+      "^Add videoconvert after .* takes only .*BGRx.* has YUY2");
 
   /* playbin asks whether the decoder's format would do. */
   g_autoptr (Run) run = run_new (WIDE " ! v4l2iokmssink name=tap");
