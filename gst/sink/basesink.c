@@ -205,12 +205,12 @@ start_stream (GstV4l2IoBaseSink *self)
 static GstStateChangeReturn
 change_state (GstElement *element, GstStateChange transition)
 {
-  /* A failed preroll aborts the change to PAUSED, so no PAUSED to READY
-   * follows.
-   */
+  /* A failed preroll aborts the change to PAUSED, and the core then leaves this
+   * step out. */
   if (SELF (element)->has_stream &&
       GST_STATE_TRANSITION_CURRENT (transition) == GST_STATE_READY) {
-    gst_pad_set_active (GST_BASE_SINK_PAD (element), FALSE);
+    v4l2io_element_change_state (
+        element, GST_STATE_CHANGE_PAUSED_TO_READY, parent_class);
     stop_stream (SELF (element));
   }
 
