@@ -298,14 +298,10 @@ check_error_flag (V4l2IoQueue *queue, const V4l2IoFrame *frame)
   return is_damaged;
 }
 
-V4l2IoResult
-v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
+/* Fills @frame in from its dequeued buffer. */
+static void
+make_frame (V4l2IoQueue *queue, V4l2IoFrame *frame)
 {
-  V4l2IoResult result = v4l2io_queue_dqbuf (queue, &frame->dequeued, error);
-
-  if (result != V4L2IO_OK)
-    return result;
-
   if (!queue->capture.sufficient ||
       frame->dequeued.queued < queue->capture.sufficient)
     queue->capture.sufficient = frame->dequeued.queued + 1;
@@ -321,7 +317,25 @@ v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
   frame->damaged = frame->damaged || check_error_flag (queue, frame);
   if (queue->config.pixels.kind == V4L2IO_KIND_JPEG && !frame->damaged)
     check_jpeg (queue, frame);
-  return V4L2IO_OK;
+}
+
+V4l2IoResult
+v4l2io_capture_dqbuf (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
+{
+  V4l2IoResult result = v4l2io_queue_dqbuf (queue, &frame->dequeued, error);
+
+  if (result == V4L2IO_OK)
+    make_frame (queue, frame);
+  return result;
+}
+
+gboolean
+v4l2io_capture_take_done (V4l2IoQueue *queue, V4l2IoFrame *frame)
+{
+  if (!v4l2io_slots_take_done (queue->slots, &frame->dequeued))
+    return FALSE;
+  make_frame (queue, frame);
+  return TRUE;
 }
 
 /* The pool for copies of frames. */

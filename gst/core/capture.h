@@ -53,6 +53,8 @@ guint v4l2io_capture_wait (V4l2IoQueue *queue, GstClockTime deadline);
  * back. */
 V4l2IoResult v4l2io_capture_dqbuf (
     V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error);
+/* The same with v4l2io_slots_take_done(). */
+gboolean v4l2io_capture_take_done (V4l2IoQueue *queue, V4l2IoFrame *frame);
 
 /* Readies a frame for downstream, as a copy if it must be. */
 gboolean v4l2io_capture_finish (

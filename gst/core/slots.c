@@ -817,65 +817,10 @@ dequeue_unqueued (
   return 0;
 }
 
-/* At a source change, bcm2835-codec makes DQBUF fail with EPIPE at once, and
- * QBUF with EINVAL, although it has finished buffers. QUERYBUF finds the first
- * of those. The driver sets no sequence, and fills them in the order of QBUF.
- * They cannot be queued again before STREAMOFF. */
-static gboolean
-find_left_over (V4l2IoSlots *slots, gint code, V4l2IoBuffer *vbuf)
-{
-  const V4l2IoSlot *first = NULL;
-
-  if ((code != EPIPE && code != EINVAL) || slots->params.on_demand ||
-      !(slots->allocation.device->caps & V4L2IO_CAP_M2M) ||
-      V4L2_TYPE_IS_OUTPUT (slots->allocation.format.type))
-    return FALSE;
-  for (guint i = 0; i < slots->by_index->len; i++) {
-    const V4l2IoSlot *slot = slot_at (slots, i);
-    V4l2IoBuffer found = { .index = i };
-
-    if (slot && slot->state == SLOT_DRIVER &&
-        v4l2io_querybuf (&slots->allocation, &found, NULL) &&
-        (found.flags & V4L2_BUF_FLAG_DONE) &&
-        (!first ||
-            (found.sequence != vbuf->sequence
-                    ? found.sequence < vbuf->sequence
-                    : slot->last_qbuf < first->last_qbuf))) {
-      first = slot;
-      *vbuf = found;
-    }
-  }
-  if (!first)
-    return FALSE;
-  slots->refilling = FALSE;
-  /* There may be no buffer left to poll for. */
-  v4l2io_waiter_wake (slots->params.waiter);
-  return TRUE;
-}
-
+/* Takes the buffer of @dequeued->vbuf from the driver. */
 static gint
-dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
-    Held *held)
+take (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, Held *held)
 {
-  LOCKED (slots);
-
-  dequeued->queued = slots->counts[SLOT_DRIVER];
-  dequeued->total = total (slots);
-  dequeued->frame = NULL;
-  dequeued->slot = NULL;
-  dequeued->controls = NULL;
-  *call = !slots->allocation.file
-      ? "VIDIOC_DQBUF"
-      : (V4L2_TYPE_IS_OUTPUT (slots->allocation.format.type) ? "write"
-                                                             : "read");
-  if (slots->fault)
-    *call = "VIDIOC_QBUF";
-
-  gint code = slots->fault ? slots->fault
-                           : v4l2io_dqbuf (&slots->allocation, &dequeued->vbuf);
-  if (code != 0 && !find_left_over (slots, code, &dequeued->vbuf))
-    return code;
-
   if (slots->dequeues_after_growth > 0)
     slots->dequeues_after_growth--;
 
@@ -897,6 +842,29 @@ dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
   return 0;
 }
 
+static gint
+dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
+    Held *held)
+{
+  LOCKED (slots);
+
+  dequeued->queued = slots->counts[SLOT_DRIVER];
+  dequeued->total = total (slots);
+  dequeued->frame = NULL;
+  dequeued->slot = NULL;
+  dequeued->controls = NULL;
+  *call = "VIDIOC_QBUF";
+  if (slots->fault)
+    return slots->fault;
+
+  *call = !slots->allocation.file
+      ? "VIDIOC_DQBUF"
+      : (V4L2_TYPE_IS_OUTPUT (slots->allocation.format.type) ? "write"
+                                                             : "read");
+  gint code = v4l2io_dqbuf (&slots->allocation, &dequeued->vbuf);
+  return code != 0 ? code : take (slots, dequeued, held);
+}
+
 gint
 v4l2io_slots_dqbuf (
     V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call)
@@ -907,4 +875,43 @@ v4l2io_slots_dqbuf (
   if (held.frame)
     held_unmap (&held);
   return code;
+}
+
+/* The oldest is the one with the lowest sequence. A driver that sets none is
+ * taken to fill its buffers in the order of QBUF. */
+static gboolean
+take_done (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, Held *held)
+{
+  LOCKED (slots);
+  const V4l2IoSlot *oldest = NULL;
+
+  *dequeued = (V4l2IoDequeued){ .queued = slots->counts[SLOT_DRIVER],
+    .total = total (slots) };
+  slots->refilling = FALSE;
+  for (guint i = 0; i < slots->by_index->len; i++) {
+    const V4l2IoSlot *slot = slot_at (slots, i);
+    V4l2IoBuffer vbuf = { .index = i };
+
+    if (!slot || slot->state != SLOT_DRIVER ||
+        !v4l2io_querybuf (&slots->allocation, &vbuf, NULL) ||
+        !(vbuf.flags & V4L2_BUF_FLAG_DONE))
+      continue;
+    if (!oldest || vbuf.sequence < dequeued->vbuf.sequence ||
+        (vbuf.sequence == dequeued->vbuf.sequence &&
+            slot->last_qbuf < oldest->last_qbuf)) {
+      oldest = slot;
+      dequeued->vbuf = vbuf;
+    }
+  }
+  return oldest && take (slots, dequeued, held) == 0;
+}
+
+gboolean
+v4l2io_slots_take_done (V4l2IoSlots *slots, V4l2IoDequeued *dequeued)
+{
+  Held held = { 0 };
+  gboolean found = take_done (slots, dequeued, &held);
+
+  held_unmap (&held);
+  return found;
 }

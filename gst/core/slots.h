@@ -125,6 +125,9 @@ typedef struct
  * @call names the ioctl that failed, which may be an earlier QBUF. */
 gint v4l2io_slots_dqbuf (
     V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call);
+/* The same for the oldest buffer that QUERYBUF shows as done, where DQBUF gives
+ * no more. The driver still has it, so nothing is queued until STREAMOFF. */
+gboolean v4l2io_slots_take_done (V4l2IoSlots *slots, V4l2IoDequeued *dequeued);
 
 /* A buffer with the memory of a claimed or dequeued slot, at its full size. */
 GstBuffer *v4l2io_slot_acquire (V4l2IoSlot *slot);

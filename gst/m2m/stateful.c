@@ -240,14 +240,9 @@ static GstFlowReturn
 finish_picture (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
 {
   V4l2IoQueue *queue = m2m->capture_queue;
-  /* Only QUERYBUF gives this flag: the picture was left in a queue that has
-   * ended, so the driver has no use for more buffers. */
-  gboolean is_left_over =
-      (frame->dequeued.vbuf.flags & V4L2_BUF_FLAG_DONE) != 0;
 
-  if ((is_left_over || (m2m->is_reversed && !queue->spare)) &&
-      v4l2io_capture_finish_on_demand (
-          queue, frame, !is_left_over && shortage (m2m) > 0, NULL))
+  if (m2m->is_reversed && !queue->spare &&
+      v4l2io_capture_finish_on_demand (queue, frame, shortage (m2m) > 0, NULL))
     return GST_FLOW_OK;
 
   if (!v4l2io_m2m_wait_for_free_buffer (m2m, shortage))
@@ -257,9 +252,11 @@ finish_picture (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
                                                      : GST_FLOW_ERROR;
 }
 
+/* A queue that @has_ended needs no more buffers, so it cannot run short. */
 static GstFlowReturn
-deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
+deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, gboolean has_ended, GError **error)
 {
+  V4l2IoQueue *queue = m2m->capture_queue;
   const V4l2IoBuffer *vbuf = &frame->dequeued.vbuf;
   guint32 id = vbuf->timestamp / GST_SECOND - 1;
 
@@ -278,7 +275,7 @@ deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
   m2m->stateful.is_unconfirmed = FALSE;
   count_in_flight (m2m, -1);
   if (frame->damaged) {
-    m2m->capture_queue->stats.corrupted++;
+    queue->stats.corrupted++;
     if (frame->empty || !v4l2io_m2m_flags_corrupt (m2m))
       return v4l2io_m2m_deliver (m2m, id, NULL);
   }
@@ -288,15 +285,37 @@ deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
     v4l2io_m2m_protect_reference (frame->buffer);
 
   GstFlowReturn flow = GST_FLOW_OK;
-  if (IS_DECODER (m2m))
+  if (IS_DECODER (m2m) && !has_ended)
     flow = finish_picture (m2m, frame, error);
-  else if (!v4l2io_capture_finish (m2m->capture_queue, frame, error))
+  else if (has_ended
+          ? !v4l2io_capture_finish_on_demand (queue, frame, FALSE, error)
+          : !v4l2io_capture_finish (queue, frame, error))
     flow = GST_FLOW_ERROR;
   if (flow != GST_FLOW_OK)
     return flow;
   m2m->stateful.field = vbuf->field;
   m2m->stateful.empty_source_changes = 0;
   return v4l2io_m2m_deliver (m2m, id, g_steal_pointer (&frame->buffer));
+}
+
+/* At a source change, bcm2835-codec sets last_buffer_dequeued at once, so DQBUF
+ * fails with EPIPE although there are finished pictures. V4L2_DEC_CMD_START
+ * would clear that, but also let it decode into the old buffers. */
+static GstFlowReturn
+deliver_left_over (V4l2IoM2m *m2m, GError **error)
+{
+  GstFlowReturn flow = GST_FLOW_OK;
+
+  while (flow == GST_FLOW_OK) {
+    g_auto (V4l2IoFrame) frame = { .buffer = NULL };
+
+    if (!v4l2io_capture_take_done (m2m->capture_queue, &frame))
+      break;
+    GST_DEBUG_OBJECT (m2m->owner, "buffer %u was done when the queue ended",
+        frame.dequeued.vbuf.index);
+    flow = deliver (m2m, &frame, TRUE, error);
+  }
+  return flow;
 }
 
 static GstFlowReturn
@@ -334,8 +353,11 @@ dequeue (V4l2IoM2m *m2m, guint revents, GError **error)
   gboolean is_last = result == V4L2IO_END || (flags & V4L2_BUF_FLAG_LAST) ||
       (frame.empty && !(flags & V4L2_BUF_FLAG_ERROR) && has_sent_stop (m2m) &&
           !IS_DECODER (m2m));
-  GstFlowReturn flow =
-      result == V4L2IO_OK ? deliver (m2m, &frame, error) : GST_FLOW_OK;
+  GstFlowReturn flow = GST_FLOW_OK;
+  if (result == V4L2IO_OK)
+    flow = deliver (m2m, &frame, FALSE, error);
+  else if (IS_DECODER (m2m))
+    flow = deliver_left_over (m2m, error);
   v4l2io_m2m_note_progress (m2m);
   if (flow == GST_FLOW_OK && is_last)
     handle_last_buffer (m2m);
