@@ -10,13 +10,14 @@ yuy2() { echo "video/x-raw,format=YUY2,width=$1,height=$2,framerate=$3/1"; }
 # Ends a part that no GStreamer version affects, unless this is the first.
 only_once() { [ "$BENCH_FIRST" ] || exit 0; }
 
-# drivers 'MODULE [PARAMETER...]'...: leaves only these loaded, freshly.
+# drivers 'MODULE [PARAMETER...]'...: leaves only these loaded, freshly. 'soc BOARD SENSOR' is a board.
 drivers() {
   local module
-  rmmod vivid vkms vim2m vicodec visl v4l2loopback board_rkisp1 uvcvideo 2>/dev/null || true
+  rmmod vivid vkms vim2m vicodec visl v4l2loopback uvcvideo 2>/dev/null || true
+  tests/vm/soc
   for module; do
     # shellcheck disable=SC2086
-    modprobe -d "$V4L2IO_GUEST" $module
+    if [[ $module == 'soc '* ]]; then tests/vm/$module; else modprobe -d "$V4L2IO_GUEST" $module; fi
   done
   [[ $1 != vivid* ]] || v4l2-ctl -c timestamp_source=1
 }

@@ -4,6 +4,8 @@
  *
  *   METER_FRAMES    how many to measure, after a warm-up
  *   METER_SYSCALLS  the id of the sys_enter tracepoint, to count system calls
+ *   METER_STEADY    1: no count of kernel workers, which stalls the stream for
+ *                   some ms at the start
  *   METER_SLOW      ms that each format call takes, as on a USB camera
  *   METER_H264      "slice" or "frame": how a stateless decoder works */
 #include <glob.h>
@@ -104,6 +106,8 @@ worker_time (void)
   long long sum = 0;
   glob_t found;
 
+  if (setting ("METER_STEADY"))
+    return 0;
   glob ("/proc/[0-9]*", 0, NULL, &found);
   for (size_t i = 0; i < found.gl_pathc; i++) {
     if (strncmp (first_line (found.gl_pathv[i], "comm"), "kworker", 7) == 0)

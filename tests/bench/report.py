@@ -186,10 +186,13 @@ def memory_to_memory(m: Measurements, parts: set[str]) -> Table:
 
 def stateful_codecs(m: Measurements, parts: set[str]) -> Table:
     figures = [("instructions", "cpu", 1), ("wake-ups", "wake-ups", 1), ("delay, µs", "delay", 1000)]
-    return [["an H.264 frame on softcodec", "GStreamer", "ours", "stock", "ours / stock"]] + [
-        contest(f"{work}, {label}", v, *(m.get(v, work, who, key) / divisor for who in ("ours", "stock")))
-        for work in ("decoder", "encoder") for label, key, divisor in figures for v in m.versions
-        if "softcodec" in parts]
+    table = [["an H.264 frame on softcodec", "GStreamer", "ours", "stock", "stock tuned", "ours / better"]]
+    for work in ("decoder", "encoder") if "softcodec" in parts else ():
+        for label, key, divisor in figures:
+            for version in m.versions:
+                ours, *others = (m.get(version, work, who, key) / divisor for who in ("ours", "stock", "tuned"))
+                table.append([f"{work}, {label}", version, *map(figure, (ours, *others)), f"{ours / min(others):.2f}"])
+    return table
 
 
 def copies(m: Measurements, parts: set[str]) -> Table:
