@@ -77,7 +77,8 @@ warns_of_idle_settings (const Round *round)
   gint others = round->ours.warnings;
 
   for (gchar **line = lines; *line; line++)
-    others -= strstr (*line, "has no control") || strstr (*line, "cannot crop");
+    others -= strstr (*line, "has no control") ||
+        strstr (*line, "cannot crop") || strstr (*line, "has set control");
   return others <= round->stock.warnings;
 }
 
@@ -131,7 +132,7 @@ static const struct
   { fails, asks_for_inverted_aspect, "stock inverts a TV's aspect ratio" },
   { fails, has_short_buffers, "stock delivers a picture that is cut short" },
   { warns_more, warns_of_idle_settings,
-      "stock is silent about a control or a crop that the device lacks" },
+      "stock is silent about a control or a crop that it cannot set as asked" },
   { delivers_less, stops_at_60, "an open rate is at most 60" },
   { delivers_less, avoids_a_slow_mode, "an open rate is at least 23" },
   { delivers_less, prefers_a_larger_size,
