@@ -236,8 +236,8 @@ v4l2io_display_find_format (const V4l2IoPlaneSelect *select, GstCaps *caps,
   const gchar *format = gst_structure_get_string (
       s, gst_structure_has_field (s, "drm-format") ? "drm-format" : "format");
   return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
-      _ ("No plane of %s supports the format %s. They take: %s. Choose one of "
-         "those, or add videoconvert."),
+      _ ("No plane of %s supports the format %s. Add videoconvert, or choose "
+         "one that they take: %s."),
       select->display->card->path, format ? format : gst_structure_get_name (s),
       names->len ? names->str : _ ("none"));
 }

@@ -8,6 +8,7 @@
 #include "core/open.h"
 #include "mc/validate.h"
 #include "v4l2/connector.h"
+#include "v4l2/events.h"
 
 #define GST_CAT_DEFAULT v4l2io_debug
 

@@ -6,7 +6,7 @@
 #include "m2m/codec.h"
 #include "m2m/interlace.h"
 #include "m2m/stateful.h"
-#include "v4l2/connector.h"
+#include "v4l2/events.h"
 
 #define GST_CAT_DEFAULT v4l2io_m2m_debug
 

@@ -6,8 +6,8 @@
 #include "core/open.h"
 #include "core/output.h"
 #include "core/staging.h"
-#include "v4l2/connector.h"
 #include "v4l2/controls.h"
+#include "v4l2/events.h"
 
 #define GST_CAT_DEFAULT v4l2io_m2m_debug
 

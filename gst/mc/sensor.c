@@ -179,15 +179,10 @@ v4l2io_sensor_repeat_blanking (const V4l2IoPad *sensor)
       vblank.number == vblank.info.default_value)
     return;
 
-  /* The control framework passes no unchanged value on to the driver. */
-  V4l2IoControl other = vblank;
-  gint64 step = (gint64) CLAMP (vblank.info.step, 1, G_MAXINT);
-  other.number += vblank.number <= vblank.info.maximum - step ? step : -step;
   GST_DEBUG_OBJECT (sensor->subdev->owner,
       "%s: setting VBLANK again, since STREAMON may have reset it",
       sensor->subdev->label);
-  if (v4l2io_control_write (sensor->subdev, &other, V4L2IO_NO_REQUEST, NULL))
-    v4l2io_control_write (sensor->subdev, &vblank, V4L2IO_NO_REQUEST, NULL);
+  v4l2io_control_repeat (sensor->subdev, &vblank, NULL);
 }
 
 gdouble

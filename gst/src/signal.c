@@ -4,6 +4,7 @@
 #include "core/node.h"
 #include "src/control-watch.h"
 #include "v4l2/connector.h"
+#include "v4l2/events.h"
 
 #define GST_CAT_DEFAULT v4l2io_src_debug
 

@@ -4,7 +4,6 @@
 #pragma once
 
 #include "v4l2/device.h"
-#include "v4l2/events.h"
 
 /* Selects an input or output by number, by name or by part of a name. */
 gboolean v4l2io_connector_select (

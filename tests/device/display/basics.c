@@ -185,7 +185,7 @@ test_errors (NO_DATA)
   run_fails ("v4l2iosrc ! video/x-raw,format=YUY2 ! v4l2iokmssink",
       "supports the format YUY2");
   run_fails ("videotestsrc ! video/x-raw,format=YUY2 ! v4l2iokmssink",
-      "supports the format YUY2. They take: .*BGRx");
+      "supports the format YUY2. Add videoconvert, .*: .*BGRx");
   run_fails (
       "videotestsrc ! video/x-raw,format={YUY2,UYVY};video/x-raw,format=YVYU ! "
       "v4l2iokmssink",
