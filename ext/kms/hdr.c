@@ -76,6 +76,8 @@ v4l2io_hdr_add (const V4l2IoHdr *hdr, V4l2IoKmsObject *connector,
   if (hdr->colorspace)
     v4l2io_kms_object_set_enum (
         connector, request, "Colorspace", hdr->colorspace);
+  else
+    v4l2io_kms_object_restore (connector, request, "Colorspace");
   /* It is a limit: drm_atomic_connector_check() lowers it to the EDID's. */
   if (bpc && bpc->info->count_values == 2 && bpc->original < hdr->depth)
     v4l2io_kms_object_set (

@@ -13,7 +13,7 @@ typedef struct
   struct hdr_output_metadata metadata;
   gboolean is_bt2020;
   guint depth;
-  const gchar *colorspace; /* from v4l2io_hdr_fit(); NULL to leave it */
+  const gchar *colorspace; /* from v4l2io_hdr_fit(); NULL for the original */
 } V4l2IoHdr;
 
 #define V4L2IO_IS_HDR(hdr) ((hdr)->metadata.hdmi_metadata_type1.eotf != 0)

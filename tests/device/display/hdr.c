@@ -9,6 +9,7 @@
        "mastering-display-info=(string)" \
        "35400:14600:8500:39850:6550:2300:15635:16450:10000000:50"
 #define HLG CAPS ",colorimetry=bt2100-hlg"
+#define HLG_BT709 CAPS ",colorimetry=(string)1:1:15:1"
 
 /* The bits of CTA-861's data blocks. */
 #define TAKES_PQ 0x04
@@ -131,6 +132,9 @@ test_follows_caps (NO_DATA)
   show (run, HLG);
   assert_signal (3, "BT2020_RGB", 10);
   g_assert_cmpuint (sent_infoframe ().max_cll, ==, 0);
+  show (run, HLG_BT709);
+  assert_signal (3, "Default", 10);
+  show (run, HLG);
   run_set_state (run, GST_STATE_NULL);
   assert_signal (0, "Default", 8);
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
