@@ -402,7 +402,7 @@ flip (
     fill_request (self, NULL);
     if (self->must_block) {
       commit_blocking (self, now);
-      return;
+      break;
     }
 
     gint code = send_request (self, DRM_MODE_ATOMIC_NONBLOCK);
