@@ -269,12 +269,8 @@ needs_crtc_restart (V4l2IoDisplay *display, guint32 id)
       !display->primary || !id)
     return FALSE;
 
-  g_auto (V4l2IoKmsObject) primary = { 0 };
-  v4l2io_kms_object_init (&primary, display->card, display->primary->object.id,
-      DRM_MODE_OBJECT_PLANE);
-
-  drmModeFB2 from = read_framebuffer (
-      display->card, v4l2io_kms_object_original (&primary, "FB_ID"));
+  drmModeFB2 from = read_framebuffer (display->card,
+      v4l2io_kms_plane_read (display->primary, display->card).values[0]);
   drmModeFB2 to = read_framebuffer (display->card, id);
 
   /* YUV may also have another encoding. */

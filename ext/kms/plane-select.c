@@ -95,8 +95,7 @@ list_available (const V4l2IoPlaneSelect *self, const V4l2IoKmsConfig *config)
 
 /* The mode that is not this sink's to change for its picture, or NULL. */
 static const drmModeModeInfo *
-find_fixed_mode (const V4l2IoPlaneSelect *self, const V4l2IoKmsConfig *config,
-    GError **error)
+find_fixed_mode (const V4l2IoPlaneSelect *self, const V4l2IoKmsConfig *config)
 {
   V4l2IoDisplay *display = self->display;
 
@@ -106,7 +105,7 @@ find_fixed_mode (const V4l2IoPlaneSelect *self, const V4l2IoKmsConfig *config,
     return &display->current_mode;
   if (config->mode)
     return v4l2io_mode_find_named (
-        display->modes, config->mode, config->rate, display->card->path, error);
+        display->modes, config->mode, config->rate, display->card->path, NULL);
   if (display->mode_user && display->mode_user != self)
     return display->named_mode;
   return display->users > 1 && !config->force_modesetting ? &display->mode
@@ -119,7 +118,7 @@ v4l2io_plane_select_choice (
 {
   V4l2IoDisplay *display = self->display;
   V4L2IO_LOCKED (&display->lock);
-  const drmModeModeInfo *fixed = find_fixed_mode (self, config, NULL);
+  const drmModeModeInfo *fixed = find_fixed_mode (self, config);
   V4l2IoPlaneChoice choice = { list_available (self, config),
     fixed ? *fixed : display->mode, 0 };
 
@@ -476,7 +475,7 @@ v4l2io_plane_select_commit (V4l2IoPlaneSelect *self,
            "with compositor."),
         display->card->path);
 
-  const drmModeModeInfo *fixed = find_fixed_mode (self, config, NULL);
+  const drmModeModeInfo *fixed = find_fixed_mode (self, config);
   gint code = try_with_less (&search, fixed);
   if (is_refusal (code))
     return v4l2io_fail (error, V4L2IO_UNSUPPORTED,
