@@ -15,12 +15,15 @@ static GType
 derive (GType parent, V4l2IoM2mKind kind, const gchar *name)
 {
   static const V4l2IoCodec slices = { .label = "H.264",
-    .fourccs = { V4L2_PIX_FMT_H264_SLICE }, .caps = "video/x-h264" };
+    .fourccs = { V4L2_PIX_FMT_H264_SLICE },
+    .caps = "video/x-h264" };
   static V4l2IoM2mData data[V4L2IO_M2M_STATELESS_DECODER + 1];
   GTypeQuery query;
   guint count;
 
-  data[kind] = (V4l2IoM2mData){ kind, kind == V4L2IO_M2M_STATELESS_DECODER ? &slices : v4l2io_codecs (&count), "found" };
+  data[kind] = (V4l2IoM2mData){ kind,
+    kind == V4L2IO_M2M_STATELESS_DECODER ? &slices : v4l2io_codecs (&count),
+    "found" };
   g_type_query (parent, &query);
 
   GTypeInfo info = { .class_size = query.class_size,
@@ -123,7 +126,10 @@ main (int argc, char **argv)
       "dec");
   /* It has the other decoders' properties too. */
   add_property (&table,
-      g_object_class_find_property (g_type_class_ref (derive (gst_v4l2io_decoder_get_type (), V4L2IO_M2M_STATELESS_DECODER, "GstV4l2IoAnySlDec")), "compliance"),
+      g_object_class_find_property (
+          g_type_class_ref (derive (gst_v4l2io_decoder_get_type (),
+              V4L2IO_M2M_STATELESS_DECODER, "GstV4l2IoAnySlDec")),
+          "compliance"),
       "slh264dec");
   add_element (&table, gst_v4l2io_kms_sink_get_type (), "kmssink");
 

@@ -8,7 +8,8 @@
 #include <net/9p/9p.h>
 #include <net/9p/client.h>
 
-static struct p9_client *clients[2]; /* the root, and the other mount that was used last; none is ever given up */
+/* The root, and the other mount that was used last; none is ever given up. */
+static struct p9_client *clients[2];
 static struct task_struct *spinner;
 
 static int asked(struct kprobe *probe, struct pt_regs *regs)
