@@ -43,6 +43,9 @@ add_demand (V4l2IoSiblings *siblings, GstElement *source)
   g_autoptr (GstStructure) s = gst_caps_get_size (caps) > 0
       ? gst_structure_copy (gst_caps_get_structure (caps, 0))
       : gst_structure_new_empty ("any");
+  gboolean has_range =
+      gst_structure_has_field_typed (s, "framerate", GST_TYPE_FRACTION_RANGE);
+
   if (gst_structure_has_field (s, "width"))
     gst_structure_fixate_field_nearest_int (s, "width", 1);
   if (gst_structure_has_field (s, "height"))
@@ -58,7 +61,7 @@ add_demand (V4l2IoSiblings *siblings, GstElement *source)
   siblings->width = MAX (siblings->width, (guint) MAX (width, 1));
   siblings->height = MAX (siblings->height, (guint) MAX (height, 1));
   siblings->rate = MAX (siblings->rate, (gdouble) frames / seconds);
-  siblings->has_open_rate |= frames == 0;
+  siblings->has_open_rate |= frames == 0 || has_range;
 }
 
 static void

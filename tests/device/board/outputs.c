@@ -86,6 +86,20 @@ test_open_caps (gconstpointer data)
   }
 }
 
+/* A range leaves the rate open too, wherever it begins. */
+static void
+test_range_of_rates (NO_DATA)
+{
+  for (guint i = 0; i < 2 && load_board ("rkisp1"); i++) {
+    const gchar *slow = "10/1 ! " TAP, *range = "[1/1,60/1] ! " OTHER_SINK;
+    g_autoptr (Run) run = run_new (MAIN ",framerate=%s " SELF ",framerate=%s",
+        SIDES (VGA_SIZE), i ? slow : range, SIDES (VGA_SIZE), i ? range : slow);
+
+    run_frames (run, 3);
+    g_assert_cmpfloat_with_epsilon (board_sent_rate (), 30, 0.5);
+  }
+}
+
 /* In PAUSED a source has negotiated, and the kernel may not know of it yet. */
 static void
 test_two_processes (NO_DATA)
@@ -221,6 +235,7 @@ TESTS ({ "/board/outputs/one-pipeline", test_one_pipeline, "true" },
     { "/board/outputs/two-rates", test_two_rates, NULL },
     { "/board/outputs/open-caps/fast", test_open_caps, GUINT_TO_POINTER (60) },
     { "/board/outputs/open-caps/slow", test_open_caps, GUINT_TO_POINTER (10) },
+    { "/board/outputs/open-caps/range", test_range_of_rates, NULL },
     { "/board/outputs/two-processes", test_two_processes, NULL },
     { "/board/outputs/later-source", test_later_source, NULL },
     { "/board/outputs/after-bayer", test_after_bayer, NULL },
