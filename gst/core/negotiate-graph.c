@@ -22,16 +22,18 @@ is_flushing (gpointer node)
   return (((V4l2IoNode *) node)->pending & V4L2IO_FLUSHING) != 0;
 }
 
-/* A stream that is running has grabbed the flips. */
+/* A sensor grabs its flips only while it streams, and another source relies on
+ * the graph from its negotiation on. */
 static void
 follow_flips (V4l2IoGraphSetup *setup)
 {
   V4l2IoNode *node = setup->queue->node;
   guint32 code = v4l2io_path_find_new_order (setup->path);
 
-  if (!code || v4l2io_path_busy_entities (setup->path) > 0)
+  if (!code)
     return;
-  if (!node->options.configure_links) {
+  if (!node->options.configure_links ||
+      v4l2io_path_busy_entities (setup->path) > 0) {
     g_ptr_array_add (setup->warnings,
         g_strdup_printf (
             _ ("A flip has changed the Bayer order of \"%s\", and the graph "
@@ -54,6 +56,10 @@ v4l2io_graph_begin (V4l2IoGraphSetup *setup, V4l2IoQueue *queue, GError **error)
   *setup = (V4l2IoGraphSetup){ .queue = queue };
   if (!v4l2io_node_update_path (node, error))
     return V4L2IO_FAILED;
+  /* Restoring an earlier path's snapshot takes the lock through that path's
+   * open file, which would have to wait for ours. */
+  if (queue->snapshot && queue->snapshot_path != node->path)
+    v4l2io_queue_step_down (queue, V4L2IO_QUEUE_OPEN);
   if (!node->path)
     return V4L2IO_OK;
 
@@ -314,7 +320,8 @@ v4l2io_graph_start (V4l2IoQueue *queue, GError **error)
   if (!v4l2io_capture_start (queue, &local))
     return handle_refusal (queue, sensor.code, &local, error);
   if (path) {
-    g_autoptr (GError) earlier = v4l2io_path_forget_refusals (path);
+    G_GNUC_UNUSED g_autoptr (GError) earlier =
+        v4l2io_path_forget_refusals (path);
 
     v4l2io_sensor_repeat_blanking (v4l2io_path_sensor (path));
   }

@@ -614,7 +614,7 @@ void
 v4l2io_path_release (V4l2IoPath *path)
 {
   static const gchar log_reason[] = "the run is over";
-  g_autoptr (GError) refusal = v4l2io_path_forget_refusals (path);
+  G_GNUC_UNUSED g_autoptr (GError) refusal = v4l2io_path_forget_refusals (path);
 
   if (path->run.enlarges_from || path->run.links->len > 0) {
     g_autoptr (V4l2IoPathLock) lock = v4l2io_path_lock (path, NULL, NULL);

@@ -1,6 +1,7 @@
 /* SPDX-License-Identifier: LGPL-2.1-or-later */
 #include "v4l2/media.h"
 
+#include <sys/stat.h>
 #include <sys/sysmacros.h>
 
 #include "v4l2/sysfs.h"
@@ -321,10 +322,16 @@ open_interface (V4l2IoMedia *media, guint32 entity,
 
   g_autofree gchar *name = g_path_get_basename (target);
   g_autofree gchar *path = g_build_filename ("/dev", name, NULL);
-  if (interface->intf_type != MEDIA_INTF_T_V4L_SUBDEV)
-    return v4l2io_device_open (owner, path, error);
+  struct stat st;
+  /* A container may have another node under that name, even the element's. */
+  gboolean exists =
+      stat (path, &st) == 0 && st.st_rdev == interface_node (interface);
 
-  V4l2IoDevice *subdev = v4l2io_device_open_other (owner, path, entity_name);
+  if (interface->intf_type != MEDIA_INTF_T_V4L_SUBDEV)
+    return exists ? v4l2io_device_open (owner, path, NULL) : NULL;
+
+  V4l2IoDevice *subdev =
+      exists ? v4l2io_device_open_other (owner, path, entity_name) : NULL;
   if (subdev)
     subdev->quirks = v4l2io_quirks_find_subdev (owner, entity_name);
   else

@@ -67,6 +67,7 @@ guint v4l2io_media_count_pads (
     V4l2IoMedia *media, guint32 entity, guint32 flag, guint32 end);
 
 /* An entity's video node or sub-device, which stays open until @media is freed.
- * NULL if it has none, and with an error if that cannot be opened. */
+ * NULL if it has none or that cannot be opened, then with an error for a
+ * sub-device. */
 V4l2IoDevice *v4l2io_media_entity_device (
     V4l2IoMedia *media, guint32 entity, GError **error);

@@ -242,6 +242,18 @@ board_assert_untouched (const gchar *before, const gchar *const *pads)
 }
 
 void
+run_negotiate (Run *run)
+{
+  GstPad *pad = run_element (run, "src")->srcpads->data;
+
+  run_set_state (run, GST_STATE_PAUSED);
+  for (guint tries = 0; !gst_pad_has_current_caps (pad); tries++) {
+    g_assert_cmpuint (tries, <, 500);
+    sleep_ms (20);
+  }
+}
+
+void
 run_assert_size (Run *run, Size size)
 {
   const gchar *caps = run_caps (run);

@@ -52,6 +52,8 @@ Size board_size (const gchar *graph, const gchar *pad, const gchar *what);
 /* Asserts that these pads, or all for NULL, are as in @before. */
 void board_assert_untouched (const gchar *before, const gchar *const *pads);
 
+/* Pauses, and waits until the source named "src" has negotiated. */
+void run_negotiate (Run *run);
 void run_assert_size (Run *run, Size size);
 /* Asserts that the caps state this rate, within 2%. */
 void run_assert_stated_rate (Run *run, gdouble rate);

@@ -89,6 +89,21 @@ test_flip_hands_off (NO_DATA)
   board_assert_untouched (before, NULL);
 }
 
+/* The other source has negotiated, and the sensor does not stream yet. */
+static void
+test_flip_under_other_source (NO_DATA)
+{
+  if (!load_board ("rkisp1"))
+    return;
+  g_autoptr (Run) other = run_new ("v4l2iosrc name=src ! " TAP);
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc device=/dev/video1 extra-controls=" FLIP_BOTH " ! " TAP);
+
+  run_negotiate (other);
+  run_more (run, 1);
+  run_expect (run, GST_MESSAGE_WARNING, "Bayer order of \"imx219");
+}
+
 /* The sensor has RGB up to 1024x768, which imx-mipi-csis takes and then cannot
  * stream. The ISI makes RGB of YUV in any size. */
 static void
@@ -278,10 +293,26 @@ test_without_access (gconstpointer data)
   assert_matches (run_contained (container[0]), "status 0");
 }
 
+/* The container's video0 is the self path, and sysfs says that of the main
+ * path. */
+static void
+test_renamed_node (NO_DATA)
+{
+  if (!load_board ("rkisp1"))
+    return;
+  assert_matches (
+      run_contained (
+          "cp -a /dev/media0 /dev/v4l-subdev* /dev/null $TMPDIR/dev; "
+          "cp -a /dev/video1 $TMPDIR/dev/video0; "
+          "mount --bind $TMPDIR/dev /dev; export GST_DEBUG=v4l2io-mc:4"),
+      "(?s)^(?!.*STREAMON has failed).*now gives NV12.*status 0");
+}
+
 TESTS ({ "/board/formats/flip/caps", test_flip, NULL },
     { "/board/formats/flip/isp", test_flip_before_isp, NULL },
     { "/board/formats/flip/isi", test_flip_before_isi, NULL },
     { "/board/formats/flip/hands-off", test_flip_hands_off, NULL },
+    { "/board/formats/flip/shared", test_flip_under_other_source, NULL },
     { "/board/formats/second-way", test_second_way, NULL },
     { "/board/formats/dcmipp", test_dcmipp, NULL },
     { "/board/formats/colorimetry/isi", test_colorimetry_through_isi, NULL },
@@ -294,4 +325,5 @@ TESTS ({ "/board/formats/flip/caps", test_flip, NULL },
     { "/board/formats/bayer/isi", test_bayer_is_cropped, "imx8mp" },
     { "/board/formats/access/media-device", test_without_access, NO_MEDIA },
     { "/board/formats/access/sub-device", test_without_access, NO_SUBDEVS },
+    { "/board/formats/access/renamed", test_renamed_node, NULL },
     { "/board/formats/access/sysfs", test_without_access, NO_SYSFS })

@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "board.h"
+#include "log.h"
 
 #define NV12 "video/x-raw,format=NV12," SIZED
 #define YUY2 "video/x-raw,format=YUY2," SIZED
@@ -265,6 +266,27 @@ test_choice_of_sensors (NO_DATA)
   assert_matches (board_pad (board_graph (), "Debayer B:1"), "ENABLED");
 }
 
+/* The first sensor's set-up has never streamed, and is undone. */
+static void
+test_other_sensor_before_start (NO_DATA)
+{
+  unload_drivers ();
+  load_driver ("vimc");
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc name=src device=/dev/video2 input=\"Sensor B\" ! " VIMC_CAPS
+      " ! " TAP);
+
+  run_negotiate (run);
+  log_begin (GST_LEVEL_DEBUG);
+  run_set (run, "src", "input", "Sensor A");
+  run_more (run, 1);
+  g_autofree gchar *log = log_end ();
+
+  g_assert_nonnull (strstr (log, "undo, since"));
+  g_assert_null (strstr (log, "waiting for the lock"));
+  assert_matches (board_pad (board_graph (), "Debayer A:1"), "ENABLED");
+}
+
 /* The picture is larger than the sensor's, and the ISI cannot scale up. */
 static void
 test_impossible_size (NO_DATA)
@@ -349,6 +371,7 @@ TESTS ({ "/board/graph/closes-nodes", test_closes_nodes, NULL },
     { "/board/graph/links/one-way", test_enables_links, NULL },
     { "/board/graph/links/to-the-node", test_enables_link_to_node, NULL },
     { "/board/graph/links/choice", test_choice_of_sensors, NULL },
+    { "/board/graph/links/other-sensor", test_other_sensor_before_start, NULL },
     { "/board/graph/links/busy", test_busy_link, NULL },
     { "/board/graph/failure/size", test_impossible_size, NULL },
     { "/board/graph/failure/pads", test_refused_start, NULL },
