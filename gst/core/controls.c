@@ -5,9 +5,8 @@
 
 #define GST_CAT_DEFAULT v4l2io_device_debug
 
-/* On the device, or else along its path. The result borrows from the path. */
-static gboolean
-find_control (V4l2IoNode *node, guint32 id, V4l2IoControl *control)
+gboolean
+v4l2io_node_find_control (V4l2IoNode *node, guint32 id, V4l2IoControl *control)
 {
   gboolean on_node = v4l2io_control_query (node->device, id, control);
 
@@ -76,6 +75,23 @@ is_blanking (const V4l2IoControl *control)
       control->info.id == V4L2_CID_VBLANK;
 }
 
+/* Not an action such as a relative move, a control that needs the stream
+ * stopped, or the blanking, which the frame rate may have changed. A private
+ * class has no settings of a camera. */
+static gboolean
+can_repeat (const V4l2IoControl *control)
+{
+  guint32 class = V4L2_CTRL_ID2WHICH (control->info.id);
+
+  return !is_blanking (control) &&
+      !(control->info.flags &
+          (V4L2_CTRL_FLAG_WRITE_ONLY | V4L2_CTRL_FLAG_READ_ONLY |
+              V4L2_CTRL_FLAG_GRABBED | V4L2_CTRL_FLAG_MODIFY_LAYOUT)) &&
+      (class == V4L2_CTRL_CLASS_USER || class == V4L2_CTRL_CLASS_CAMERA ||
+          class == V4L2_CTRL_CLASS_IMAGE_SOURCE ||
+          class == V4L2_CTRL_CLASS_IMAGE_PROC);
+}
+
 /* Says nothing while a control stays at a limit that has been named. */
 static void
 check_clamping (V4l2IoNode *node, const V4l2IoControl *control,
@@ -116,7 +132,7 @@ write_control (V4l2IoNode *node, const V4l2IoControl *control,
       return FALSE;
     /* A sensor's limits follow the mode and the rate that are yet to be set, so
      * v4l2io_node_repeat_controls() checks those. */
-    if (!control->subdev || is_blanking (control) ||
+    if (!control->subdev || !can_repeat (control) ||
         v4l2io_node_is_running (node))
       check_clamping (node, control, &applied, problems);
     return TRUE;
@@ -242,7 +258,7 @@ add_number (V4l2IoNode *node, guint32 id, gint value, GArray *controls)
 {
   V4l2IoControl control;
 
-  if (!find_control (node, id, &control) ||
+  if (!v4l2io_node_find_control (node, id, &control) ||
       (control.info.flags & V4L2_CTRL_FLAG_HAS_PAYLOAD)) {
     GST_WARNING_OBJECT (
         node->owner, "%s has no control 0x%08x", node->device->path, id);
@@ -286,7 +302,7 @@ v4l2io_node_get_control (V4l2IoNode *node, guint32 id, gint *value)
   gpointer waiting = NULL;
   V4l2IoControl control;
 
-  if (device && node->path && find_control (node, id, &control))
+  if (device && node->path && v4l2io_node_find_control (node, id, &control))
     return v4l2io_control_get_int (
         v4l2io_control_device (&control, device), id, value);
   if (device)
@@ -368,23 +384,6 @@ v4l2io_node_restore_path_controls (V4l2IoNode *node, gboolean blanking)
     if (control->subdev && is_blanking (control) == blanking)
       v4l2io_control_write (control->subdev, control, V4L2IO_NO_REQUEST, NULL);
   }
-}
-
-/* Not an action such as a relative move, a control that needs the stream
- * stopped, or the blanking, which the frame rate may have changed. A private
- * class has no settings of a camera. */
-static gboolean
-can_repeat (const V4l2IoControl *control)
-{
-  guint32 class = V4L2_CTRL_ID2WHICH (control->info.id);
-
-  return !is_blanking (control) &&
-      !(control->info.flags &
-          (V4L2_CTRL_FLAG_WRITE_ONLY | V4L2_CTRL_FLAG_READ_ONLY |
-              V4L2_CTRL_FLAG_GRABBED | V4L2_CTRL_FLAG_MODIFY_LAYOUT)) &&
-      (class == V4L2_CTRL_CLASS_USER || class == V4L2_CTRL_CLASS_CAMERA ||
-          class == V4L2_CTRL_CLASS_IMAGE_SOURCE ||
-          class == V4L2_CTRL_CLASS_IMAGE_PROC);
 }
 
 static void

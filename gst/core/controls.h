@@ -16,6 +16,11 @@ gboolean v4l2io_node_has_extra_controls (V4l2IoNode *node);
 /* By extra-controls or by a property. For the holder. */
 gboolean v4l2io_node_user_has_set (V4l2IoNode *node, guint32 id);
 
+/* On the device, or else along its path. The result borrows from the path. For
+ * the holder or a user. */
+gboolean v4l2io_node_find_control (
+    V4l2IoNode *node, guint32 id, V4l2IoControl *control);
+
 /* FALSE if the open device lacks or refuses the control. */
 gboolean v4l2io_node_set_control (V4l2IoNode *node, guint32 id, gint value);
 /* The device's value, or the one that waits for a device. */

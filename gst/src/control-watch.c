@@ -28,6 +28,21 @@ is_followed (const struct v4l2_query_ext_ctrl *info)
           info->type == V4L2_CTRL_TYPE_MENU);
 }
 
+/* A node may inherit its sensor's controls, as sun6i-csi's does in Linux 6.1.
+ * Any file but the one that the element writes to would report each change a
+ * second time, and the element's own too. */
+static gboolean
+is_set_elsewhere (
+    V4l2IoNode *node, V4l2IoDevice *device, const V4l2IoControl *control)
+{
+  V4l2IoControl used;
+
+  return node->path &&
+      v4l2io_node_find_control (node, control->info.id, &used) &&
+      v4l2io_control_device (&used, node->device) != device &&
+      g_str_equal (used.info.name, control->info.name);
+}
+
 /* FALSE after the last control of the last device. */
 static gboolean
 subscribe_next (V4l2IoControlWatch *watch)
@@ -42,6 +57,7 @@ subscribe_next (V4l2IoControlWatch *watch)
   }
   /* A sub-device without events answers every poll() with POLLERR. */
   if (is_followed (&control.info) &&
+      !is_set_elsewhere (node, device, &control) &&
       v4l2io_events_subscribe_control (device, control.info.id) &&
       device->is_subdev)
     v4l2io_waiter_add_events (watch->queue->waiter, device->fd);

@@ -113,6 +113,36 @@ test_sensor (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
+static gint
+count_flip_subscriptions (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
+{
+  const struct v4l2_event_subscription *subscription = arg;
+
+  if (request == VIDIOC_SUBSCRIBE_EVENT && subscription->id == V4L2_CID_HFLIP)
+    shim.count++;
+  return 0;
+}
+
+/* The ISI's node and the sensor both have a flip, and neither can change it
+ * while streaming. Only the sensor's is set, listed and followed. */
+static void
+test_same_name (NO_DATA)
+{
+  if (!load_soc ("imx8mp", "imx219"))
+    return;
+  shim = (Shim){ .after = count_flip_subscriptions };
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src extra-controls=c,horizontal_flip=2 ! "
+               "video/x-bayer,width=640,height=480 ! " TAP);
+
+  run_more (run, 40);
+  assert_matches (describe (run, "horizontal_flip"), "device=/dev/v4l-subdev");
+  run_set_state (run, GST_STATE_NULL);
+  g_assert_cmpuint (shim.count, ==, 1);
+  run_expect (run, GST_MESSAGE_WARNING,
+      "v4l-subdev.*\"horizontal_flip\" to 1 in place of 2");
+}
+
 static void
 test_clamping (NO_DATA)
 {
@@ -209,4 +239,5 @@ TESTS ({ "/controls/list", test_every_type, NULL },
     { "/usb/controls/changes", test_changes, NULL },
     { "/usb/controls/reset-at-start", test_forgetful_webcam, NULL },
     { "/usb/controls/example", test_example, NULL },
+    { "/board/controls/same-name", test_same_name, NULL },
     { "/board/controls/list", test_sensor, NULL })
