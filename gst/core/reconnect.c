@@ -197,6 +197,10 @@ give_up_device (V4l2IoRecovery *recovery, GstClockTime pause, GError **error)
   V4l2IoReconnect *reconnect = &recovery->reconnect;
   gint code = (*error)->code;
 
+  /* An earlier fault may have ended without a frame to show that, as on a
+   * triggered camera. */
+  if (code == ENODEV)
+    v4l2io_watchdog_restart (&reconnect->absence);
   if (code != reconnect->fault) {
     v4l2io_reconnect_lose (reconnect, (*error)->message, pause);
   } else {

@@ -231,11 +231,11 @@ warn_if_useless (V4l2IoFiller *filler)
 static void
 warn_if_guessed (V4l2IoFiller *filler)
 {
-  if (filler->has_warned || !filler->is_guess)
+  if (!filler->is_guess)
     return;
 
   g_autofree gchar *caps = gst_caps_to_string (filler->caps);
-  filler->has_warned = TRUE;
+  filler->is_guess = FALSE;
   v4l2io_node_warn (filler->queue->node,
       _ ("Filler frames are sent in guessed caps, and a muxer fails if the "
          "camera "

@@ -20,8 +20,9 @@ typedef struct
   GstBuffer *black; /* made when it is first needed */
   gboolean can_repeat; /* each frame of these caps stands alone */
   gboolean can_paint;
-  gboolean is_guess; /* neither a camera nor the peer has chosen the caps */
-  gboolean has_warned;
+  /* Neither a camera nor the peer has chosen the caps; until that is said. */
+  gboolean is_guess;
+  gboolean has_warned; /* that no frames can be made */
 
   GstClockTime next; /* the time of the next filler frame; 0 if unknown */
   GstClockTime begin_at; /* none is sent before; 0 once filling has begun */

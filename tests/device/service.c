@@ -66,6 +66,20 @@ test_guessed_caps (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
+static void
+test_wrong_guess (NO_DATA)
+{
+  load_usb ();
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc reconnect=true filler=black ! "
+               "video/x-raw,width=64,height=48;image/jpeg ! " TAP);
+
+  run_more (run, 2);
+  run_expect (run, GST_MESSAGE_WARNING, "guessed caps");
+  g_autoptr (Webcam) webcam = webcam_plug ("MJPG 160x120@30");
+  run_expect (run, GST_MESSAGE_WARNING, "No filler frames .* for image/jpeg");
+}
+
 /* The kernel's own node is removed, as if the container had only the other. */
 static void
 test_other_name (NO_DATA)
@@ -140,6 +154,39 @@ test_busy (NO_DATA)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING) +
           run_count_messages (run, GST_MESSAGE_ELEMENT),
       ==, 0);
+}
+
+#define TRIGGERED "video/x-raw,framerate=0/1 ! " TAP " async=false"
+
+static void
+await_streamon (guint count)
+{
+  for (guint i = 0; i < 1000 && shim_calls (VIDIOC_STREAMON) < count; i++)
+    sleep_ms (10);
+  g_assert_cmpuint (shim_calls (VIDIOC_STREAMON), ==, count);
+}
+
+/* The time in which a camera waits for its trigger is no absence. */
+static void
+test_timeout_after_busy (NO_DATA)
+{
+  load_usb ();
+  g_autoptr (Webcam) webcam = webcam_plug ("trigger=1 bulk=1 YUYV 160x120@30");
+  g_autoptr (Run) other = run_new ("v4l2iosrc ! " TRIGGERED);
+  g_autoptr (Run) run = run_new ("v4l2iosrc " TIMED " ! " TRIGGERED);
+
+  run_set_state (other, GST_STATE_PLAYING);
+  await_streamon (1);
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (run, GST_MESSAGE_WARNING, "is busy");
+  run_set_state (other, GST_STATE_NULL);
+  await_streamon (2);
+  sleep_ms (1500);
+
+  gint64 unplugged = g_get_monotonic_time ();
+  g_clear_pointer (&webcam, webcam_unplug);
+  run_expect (run, GST_MESSAGE_ERROR, "Giving up after 1.5 s");
+  g_assert_cmpint (g_get_monotonic_time () - unplugged, >=, 1500000);
 }
 
 static void
@@ -275,9 +322,11 @@ TESTS ({ "/service/recording/raw", test_recording, only_raw },
     { "/service/recording/mjpeg", test_recording, only_jpeg },
     { "/service/recording/hd", test_recording, large_jpeg },
     { "/service/guessed-caps", test_guessed_caps, NULL },
+    { "/service/wrong-guess", test_wrong_guess, NULL },
     { "/service/other-name", test_other_name, NULL },
     { "/service/timeout", test_timeout, NULL },
     { "/service/busy", test_busy, NULL },
+    { "/service/timeout-after-busy", test_timeout_after_busy, NULL },
     { "/service/every-frame-flagged", test_every_frame_flagged, NULL },
     { "/service/skip-frames", test_skip_frames, NULL },
     { "/service/few-descriptors", test_few_descriptors, NULL },
