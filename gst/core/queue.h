@@ -123,7 +123,7 @@ typedef struct
   V4l2IoStats stats; /* any thread's */
 
   gboolean on_demand; /* see V4l2IoSlotsParams */
-  V4l2IoQueueState state; /* never CLOSED: see v4l2io_queue_state() */
+  V4l2IoQueueState state; /* OPEN too while the node has no device */
   gboolean stale; /* it must be negotiated again, even for the same caps */
   V4l2IoConfig config;
   V4l2IoFormat requested; /* its fourcc is 0 if S_FMT must be repeated */
@@ -186,12 +186,6 @@ V4l2IoQueue *v4l2io_capture_new (V4l2IoNode *node, V4l2IoWaiter *waiter);
 V4l2IoQueue *v4l2io_output_new (
     V4l2IoNode *node, const V4l2IoOutputClient *client, gpointer data);
 void v4l2io_queue_free (V4l2IoQueue *queue);
-
-static inline V4l2IoQueueState
-v4l2io_queue_state (const V4l2IoQueue *queue)
-{
-  return queue->node->device ? queue->state : V4L2IO_QUEUE_CLOSED;
-}
 
 static inline gboolean
 v4l2io_queue_is_streaming (const V4l2IoQueue *queue)
