@@ -190,13 +190,10 @@ static gboolean
 set_caps (GstBaseSink *sink, GstCaps *caps)
 {
   GstV4l2IoKmsSink *self = SELF (sink);
-  g_autoptr (GstQuery) latency = gst_query_new_latency ();
   g_autoptr (GError) error = NULL;
   GstVideoInfo info;
 
-  self->upstream_is_live = FALSE;
-  if (gst_pad_peer_query (sink->sinkpad, latency))
-    gst_query_parse_latency (latency, &self->upstream_is_live, NULL, NULL);
+  self->upstream_is_live = v4l2io_peer_is_live (sink->sinkpad);
   GST_DEBUG_OBJECT (self, "upstream %s",
       self->upstream_is_live ? "is live: the newest frame is shown"
                              : "is not live: each frame waits for its flip");

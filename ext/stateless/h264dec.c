@@ -187,18 +187,6 @@ stop (GstVideoDecoder *decoder)
 }
 
 static gboolean
-upstream_is_live (GstVideoDecoder *decoder)
-{
-  g_autoptr (GstQuery) query = gst_query_new_latency ();
-  gboolean is_live = FALSE;
-
-  if (gst_pad_peer_query (decoder->sinkpad, query))
-    gst_query_parse_latency (query, &is_live, NULL, NULL);
-  GST_DEBUG_OBJECT (decoder, "upstream is %slive", is_live ? "" : "not ");
-  return is_live;
-}
-
-static gboolean
 set_format (GstV4l2IoStateless *decoder, GstVideoCodecState *state)
 {
   GstV4l2IoStatelessH264 *self = SELF (decoder);
@@ -207,7 +195,8 @@ set_format (GstV4l2IoStateless *decoder, GstVideoCodecState *state)
   g_autoptr (GError) error = NULL;
   GstMapInfo map;
 
-  self->is_live = upstream_is_live (&decoder->base.parent);
+  self->is_live = v4l2io_peer_is_live (decoder->base.parent.sinkpad);
+  GST_DEBUG_OBJECT (self, "upstream is %slive", self->is_live ? "" : "not ");
   if (g_strcmp0 (format, "byte-stream") == 0)
     return v4l2io_h264_reader_set_record (self->reader, NULL, 0);
   if (state->codec_data &&

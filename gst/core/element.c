@@ -27,6 +27,17 @@ v4l2io_peer_has_settled (GstPad *pad, GstCaps *caps)
   return settled && gst_caps_is_equal (settled, caps);
 }
 
+gboolean
+v4l2io_peer_is_live (GstPad *pad)
+{
+  g_autoptr (GstQuery) query = gst_query_new_latency ();
+  gboolean is_live = FALSE;
+
+  if (gst_pad_peer_query (pad, query))
+    gst_query_parse_latency (query, &is_live, NULL, NULL);
+  return is_live;
+}
+
 static void
 add_pad_template (gpointer klass, GstPadDirection direction, GstCaps *caps)
 {

@@ -26,6 +26,8 @@ GstCaps *v4l2io_caps_or_template (GstCaps *caps, GstPad *pad, GstCaps *filter);
 
 /* Whether the peer of a sink @pad has these caps, and is not just asking. */
 gboolean v4l2io_peer_has_settled (GstPad *pad, GstCaps *caps);
+/* FALSE too if the latency query fails. */
+gboolean v4l2io_peer_is_live (GstPad *pad);
 
 /* Defines an abstract type by the file's class_init() and instance_init(). That
  * is given the final class, which G_DEFINE_ABSTRACT_TYPE() would hide. */

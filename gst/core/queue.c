@@ -352,8 +352,6 @@ v4l2io_queue_apply_changes (V4l2IoQueue *queue, GError **error)
 V4l2IoSnapshot *
 v4l2io_queue_snapshot (V4l2IoQueue *queue)
 {
-  if (queue->snapshot && queue->snapshot_path != queue->node->path)
-    v4l2io_queue_step_down (queue, V4L2IO_QUEUE_OPEN);
   if (!queue->snapshot)
     queue->snapshot = v4l2io_snapshot_new (queue->node->path);
   queue->snapshot_path = queue->node->path;
