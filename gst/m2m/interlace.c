@@ -238,9 +238,10 @@ v4l2io_interlace_read (V4l2IoInterlace *self, guint32 fourcc,
 
   *is_second_field = headers.completes_frame && headers.pictures == 1;
   /* The headers go first: h264parse flags a frame INTERLACED without TFF,
-   * whatever its order. */
+   * whatever its order, and a progressive one too if it has pulldown. */
+  gboolean has_progressive_sps = self->frame_num_bits && !self->has_fields;
   if (order == V4L2_FIELD_ANY)
-    order = v4l2io_field_order_of_flags (flags);
+    order = v4l2io_field_order_of_flags (has_progressive_sps ? 0 : flags);
   if (order == V4L2_FIELD_NONE &&
       info->interlace_mode != GST_VIDEO_INTERLACE_MODE_INTERLEAVED)
     return V4L2_FIELD_NONE;

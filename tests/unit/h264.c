@@ -516,12 +516,14 @@ test_interlace (void)
   {
     Coding coding;
     const gchar *script, *expected;
+    guint flags;
   } streams[] = {
-    { PLAIN (1), "D0:0 P1:2", "pp" },
-    { FIELDS (2), TWO_PAIRS " b2:2b b2:3t b2:6b P2:8", "tt+tt+bb+bp" },
-    { FIELDS (2), "D0:0t P1:4b P2:8b", "tbb" },
+    { PLAIN (1), "D0:0 P1:2", "pp", 0 },
+    { PLAIN (1), "D0:0 P1:2", "pp", GST_VIDEO_BUFFER_FLAG_INTERLACED },
+    { FIELDS (2), TWO_PAIRS " b2:2b b2:3t b2:6b P2:8", "tt+tt+bb+bp", 0 },
+    { FIELDS (2), "D0:0t P1:4b P2:8b", "tbb", 0 },
     { { .references = 1, .order_type = 1, .is_interlaced = TRUE }, "D0b P0t",
-        "bb+" },
+        "bb+", 0 },
   };
   GstVideoInfo info;
 
@@ -537,8 +539,8 @@ test_interlace (void)
       g_autoptr (GstBuffer) buffer = gst_buffer_new_wrapped_full (
           0, unit->data, unit->len, 0, unit->len, NULL, NULL);
       gboolean is_second;
-      guint32 order = v4l2io_interlace_read (
-          &interlace, V4L2_PIX_FMT_H264, &info, 0, buffer, &is_second);
+      guint32 order = v4l2io_interlace_read (&interlace, V4L2_PIX_FMT_H264,
+          &info, streams[i].flags, buffer, &is_second);
 
       g_string_append_printf (found, "%s%s",
           order == V4L2_FIELD_NONE                ? "p"
