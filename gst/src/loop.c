@@ -229,6 +229,8 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
 {
   V4l2IoQueue *queue = loop->queue;
   g_auto (V4l2IoFrame) frame = { .buffer = NULL };
+  /* The time that read() takes to copy a frame is no wait for it. */
+  GstClockTime before_read = v4l2io_queue_uses_file (queue) ? v4l2io_now () : 0;
   V4l2IoResult result = v4l2io_capture_dqbuf (queue, &frame, error);
 
   if (result == V4L2IO_AGAIN && revents)
@@ -242,7 +244,7 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
   if (loop->ended && frame.empty)
     return V4L2IO_END;
 
-  GstClockTime now = v4l2io_now ();
+  GstClockTime now = before_read ? before_read : v4l2io_now ();
   gboolean waited =
       now - wait_began > MAX (queue->config.period / 8, GST_MSECOND);
   V4l2IoFrameTime frame_time =

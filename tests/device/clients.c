@@ -35,6 +35,7 @@ test_no_stamps (gconstpointer data)
 {
   load_vivid ("");
   shim.after = stamp_zero;
+  shim.read_time = 6 * G_TIME_SPAN_MILLISECOND;
   g_autoptr (Run) run =
       run_new ("v4l2iosrc name=src io-mode=%s ! " CAMERA " ! " TAP " sync=true",
           (const gchar *) data);

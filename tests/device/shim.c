@@ -191,6 +191,8 @@ read (int fd, void *buf, size_t nbytes)
     nbytes = MIN (nbytes, shim.read_limit);
 
   ssize_t size = syscall (SYS_read, fd, buf, nbytes);
+  if (size > 0 && shim.read_time && major (st.st_rdev) == VIDEO_MAJOR)
+    g_usleep (shim.read_time);
   if (size > 0 && major (st.st_rdev) == DRM_MAJOR)
     g_atomic_int_add (&flips, (gint) size / FLIP_EVENT_SIZE);
   return size;

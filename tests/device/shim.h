@@ -18,6 +18,8 @@ typedef struct
   gint (*after) (gint fd, guint32 request, gpointer arg);
   /* The most that one read() of a frame returns, or 0. */
   gsize read_limit;
+  /* The microseconds that a read() takes to copy a frame. */
+  gulong read_time;
   /* What QUERYCAP calls the driver, or NULL. */
   const gchar *driver;
   /* For the hooks' own use. */
