@@ -231,8 +231,8 @@ static const struct
   { V4L2_CID_HUE_AUTO, { "hue_automatic", "hue_auto" } },
 };
 
-static const V4l2IoControl *
-find_by_name (GArray *known, const gchar *wanted)
+const V4l2IoControl *
+v4l2io_controls_find_by_name (GArray *known, const gchar *wanted)
 {
   for (guint i = 0; i < known->len; i++) {
     g_autofree gchar *name =
@@ -285,7 +285,7 @@ v4l2io_controls_from_structure (V4l2IoDevice *device, const V4l2IoPath *path,
     const gchar *field = gst_structure_nth_field_name (fields, i);
     g_autofree gchar *name = v4l2io_control_name (field);
     g_autoptr (GString) choices = g_string_new (NULL);
-    const V4l2IoControl *found = find_by_name (known, name);
+    const V4l2IoControl *found = v4l2io_controls_find_by_name (known, name);
 
     if (!found) {
       g_ptr_array_add (problems, explain_unknown (device, known, name));

@@ -15,6 +15,10 @@ GArray *v4l2io_controls_list_all (V4l2IoDevice *device, const V4l2IoPath *path);
 GArray *v4l2io_controls_from_structure (V4l2IoDevice *device,
     const V4l2IoPath *path, const GstStructure *fields, GPtrArray *problems);
 
+/* By v4l2-ctl's name, or by another that the kernel has had for it. */
+const V4l2IoControl *v4l2io_controls_find_by_name (
+    GArray *known, const gchar *wanted);
+
 void v4l2io_controls_to_structure (GArray *controls, GstStructure *fields);
 /* A string, or an array of gint64. */
 void v4l2io_control_payload_to_value (

@@ -59,6 +59,8 @@ test_every_type (NO_DATA)
 static void
 test_changes (NO_DATA)
 {
+  if (skip_before_kernel (5, 16, "this uvcvideo has other names for controls"))
+    return;
   load_usb ();
   g_autoptr (Webcam) webcam = webcam_plug (WEBCAM_MODES);
   g_autoptr (Run) run = run_new ("v4l2iosrc name=src reconnect=true ! " TAP);
@@ -220,10 +222,12 @@ test_forgetful_driver (NO_DATA)
 static void
 test_example (NO_DATA)
 {
+  if (skip_before_kernel (5, 16, "this uvcvideo has other names for controls"))
+    return;
   load_usb ();
   g_autoptr (Webcam) webcam = webcam_plug (WEBCAM_MODES);
 
-  assert_matches (shell ("/usr/bin/python3 " SOURCE_ROOT
+  assert_matches (shell ("set -o pipefail; /usr/bin/python3 " SOURCE_ROOT
                          "/tests/examples/settings.py /dev/video0 3 | "
                          "{ read -r first; sleep 1; v4l2-ctl -c brightness=17; "
                          "echo $first; cat; }"),

@@ -9,6 +9,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "core/control-values.h"
+
 #define OUTPUT_FILE "/run/tmp/shell-output"
 
 #define COMMAND_NOT_FOUND 127
@@ -209,15 +211,11 @@ find_control (V4l2IoDevice *device, const gchar *wanted)
 {
   g_assert_nonnull (device);
   g_autoptr (GArray) controls = v4l2io_list_controls (device);
+  const V4l2IoControl *found = v4l2io_controls_find_by_name (controls, wanted);
 
-  for (guint i = 0; i < controls->len; i++) {
-    g_autofree gchar *name = v4l2io_control_name (
-        g_array_index (controls, V4l2IoControl, i).info.name);
-
-    if (g_str_equal (name, wanted))
-      return g_array_index (controls, V4l2IoControl, i);
-  }
-  g_error ("%s has no control %s", device->path, wanted);
+  if (!found)
+    g_error ("%s has no control %s", device->path, wanted);
+  return *found;
 }
 
 void

@@ -35,6 +35,8 @@ test_any_order (gconstpointer data)
 static void
 test_while_playing (NO_DATA)
 {
+  if (skip_before_kernel (5, 16, "this uvcvideo has other names for controls"))
+    return;
   load_usb ();
   g_autoptr (Webcam) webcam = webcam_plug (WEBCAM_MODES);
   g_autoptr (Run) run = run_new ("v4l2iosrc name=src reconnect=true ! " TAP);
