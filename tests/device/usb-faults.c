@@ -236,7 +236,7 @@ test_smooth (NO_DATA)
 {
   load_usb ();
   g_autoptr (Webcam) webcam =
-      webcam_plug ("jitter-ms=6 skip=41 error=29 drift-ppm=1000 YUYV 32x24@30");
+      webcam_plug ("jitter-ms=6 skip=41 error=29 drift-ppm=1000 YUYV 64x48@30");
   g_autoptr (Run) run = run_new ("v4l2iosrc name=src timestamps=smooth ! " TAP);
   guint uneven = 0;
 

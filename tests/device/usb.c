@@ -168,6 +168,9 @@ test_transfer_errors (gconstpointer transfers)
   for (guint i = 0; i < 2 * G_N_ELEMENTS (faults); i++) {
     gboolean nodrop = i % 2 == 1;
 
+    /* Linux 5.10 passes such a frame on whole, and without the flag. */
+    if (nodrop && i / 2 == 0 && !kernel_is_at_least (6, 1))
+      continue;
     /* The driver reads it when a camera is plugged in. */
     shell ("echo %d >/sys/module/uvcvideo/parameters/nodrop", nodrop);
     g_autoptr (Webcam) webcam = webcam_plug (
