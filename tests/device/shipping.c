@@ -377,6 +377,19 @@ test_self_check (NO_DATA)
 }
 
 /* As it is installed: under its other name, and away from the source. */
+/* In seconds, between the stamps of the report's raw frames. */
+static gdouble
+longest_interval (const gchar *report)
+{
+  g_auto (GStrv) parts = g_strsplit (report, "bytesused: 6144 ts: ", -1);
+  gdouble longest = 0;
+
+  for (guint i = 2; i < g_strv_length (parts); i++)
+    longest = MAX (longest,
+        g_ascii_strtod (parts[i], NULL) - g_ascii_strtod (parts[i - 1], NULL));
+  return longest;
+}
+
 static void
 test_self_check_webcam (NO_DATA)
 {
@@ -398,8 +411,7 @@ test_self_check_webcam (NO_DATA)
   assert_matches (
       report, "io-mode=rw: failed\n[^#]* DEBUG +v4l2io-ioctl [^\n]*QUERYCAP");
   /* The frame that the camera skips shows in the stamps. */
-  assert_matches (
-      report, "Frame timing[^#]*bytesused: 6144 [^\n]*delta: 3\\d\\.");
+  g_assert_cmpfloat_with_epsilon (longest_interval (report), 2.0 / 60, 0.005);
   /* The whole line, so that no byte of the scan can be in it. */
   assert_matches (report,
       "\n\\d+ bytes: SOI@0 ffdb\\(67\\) ffc0\\(17:0800300040\\w{20}\\) "
