@@ -42,7 +42,9 @@ test_caps (void)
         v4l2io_format_info_to_caps (&table[i], V4L2IO_VARIANT_PLAIN);
 
     g_assert_true (gst_caps_can_intersect (caps, template));
-    g_assert_cmpuint (v4l2io_format_info_rank (&table[i]), ==, i);
+    gboolean is_second_name = i > 0 && table[i].fourcc == table[i - 1].fourcc;
+    g_assert_cmpuint (
+        v4l2io_format_info_rank (&table[i]), ==, i - is_second_name);
     g_assert_true (table[i].kind != V4L2IO_KIND_RAW ||
         v4l2io_format_info_video_format (&table[i]) !=
             GST_VIDEO_FORMAT_UNKNOWN);
