@@ -323,7 +323,10 @@ v4l2io_sequence_step (V4l2IoSequence *sequence, guint32 number,
       sequence->position =
           ((guint64) number << (sequence->alternate ? 1 : 0)) - 1;
   } else if (!sequence->alternate) {
-    sequence->trusted |= reported == 1;
+    /* An output that repeats each frame never counts by 1. A step of 2 proves
+     * nothing: it could be a count of fields, with a late timestamp. */
+    sequence->trusted |= reported == 1 ||
+        (reported > 2 && (guint64) reported == periods_since (sequence, time));
     steps = limit_steps (sequence, reported, time);
   } else {
     learn_order (sequence, reported, is_bottom);

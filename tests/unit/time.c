@@ -233,6 +233,19 @@ test_wrong_counters (void)
   }
 }
 
+/* 20 frames a second on a 60 Hz output, with one timestamp that is early. */
+static void
+test_steps_of_three (void)
+{
+  V4l2IoSequence sequence = { 0 };
+
+  v4l2io_sequence_start (&sequence, PERIOD, FALSE, FALSE, FALSE);
+  for (guint n = 0; n < 15; n += 3)
+    g_assert_cmpuint (v4l2io_sequence_step (&sequence, n, FALSE,
+                          START + n * PERIOD - (n == 9 ? PERIOD * 4 / 5 : 0)),
+        ==, n ? 2 : 0);
+}
+
 static void
 test_other_order_after_restart (void)
 {
@@ -313,6 +326,7 @@ add_time_tests (void)
   g_test_add_func ("/clock/rate-meter", test_rate_meter);
   g_test_add_func ("/sequence/losses-are-exact", test_losses_are_exact);
   g_test_add_func ("/sequence/wrong-counters", test_wrong_counters);
+  g_test_add_func ("/sequence/steps-of-three", test_steps_of_three);
   g_test_add_func (
       "/sequence/other-order-after-restart", test_other_order_after_restart);
   g_test_add_func (
