@@ -614,8 +614,11 @@ test_new_pitch (NO_DATA)
 {
   static const gint pitches[] = { 3200, 3200, 3328, 3328 };
 
-  if (skip_without_heaps ())
+  /* Frames from udmabuf would be copied, and so all have one pitch. */
+  if (!g_file_test ("/dev/dma_heap/system", G_FILE_TEST_EXISTS)) {
+    g_test_skip ("this kernel has no dma-heaps");
     return;
+  }
 
   g_auto (Screen) screen = open_screen ();
   light_up (&screen, 60);
