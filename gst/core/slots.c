@@ -354,7 +354,7 @@ find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
       slot = slot_at (slots, i);
   }
   for (guint i = 0; slot && i < n_planes; i++) {
-    GstMemory *memory = gst_buffer_peek_memory (buffer, i);
+    GstMemory *memory = i ? gst_buffer_peek_memory (buffer, i) : first;
 
     if (slot->memories[i] != memory ||
         (exclusively && GST_MINI_OBJECT_REFCOUNT_VALUE (memory) != 1))

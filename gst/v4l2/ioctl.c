@@ -55,7 +55,7 @@ call (gint fd, gulong request, gpointer arg)
   return 0;
 }
 
-static gint
+G_GNUC_NO_INLINE static gint
 call_and_log (
     GstObject *owner, const gchar *file, gint fd, gulong request, gpointer arg)
 {
