@@ -83,15 +83,13 @@ test_changes (NO_DATA)
     run_more (run, 3);
     g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_ELEMENT), ==, 0);
 
-    run_set (run, "src", "extra-controls", "c,auto_exposure=3");
     webcam_unplug (webcam);
     run_expect (run, GST_MESSAGE_ELEMENT, "device-lost");
     webcam = webcam_plug (WEBCAM_MODES);
     run_expect (run, GST_MESSAGE_ELEMENT, "device-returned");
     run_more (run, 5);
-    /* Setting the mode again after the start reports its manual control. */
-    run_expect (run, GST_MESSAGE_ELEMENT,
-        "name=.string.exposure_time_absolute,.*inactive");
+    /* The controls are set again before they are followed. */
+    g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_ELEMENT), ==, 0);
   }
 }
 
