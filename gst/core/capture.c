@@ -247,13 +247,12 @@ check_jpeg (V4l2IoQueue *queue, V4l2IoFrame *frame)
   frame->damaged = result.damaged;
   frame->needs_end_marker = result.needs_marker;
 
-  if (result.bypassed && !queue->capture.jpeg_check_bypassed)
+  if (v4l2io_check_began_bypass (&queue->capture.jpeg.record))
     v4l2io_node_warn (queue->node,
         _ ("None of the first %u JPEG frames of %s is whole, so the rest are "
            "delivered unchecked. If the picture is damaged, try a smaller size "
            "or another USB port."),
         V4L2IO_CHECK_MAX_FAILURES, queue->node->device->path);
-  queue->capture.jpeg_check_bypassed = result.bypassed;
 }
 
 static void
@@ -287,14 +286,12 @@ check_error_flag (V4l2IoQueue *queue, const V4l2IoFrame *frame)
 
   gboolean is_damaged =
       v4l2io_check_note (&queue->capture.error_flags, is_flagged);
-  if (is_flagged && !is_damaged && !queue->capture.error_flag_bypassed)
+  if (v4l2io_check_began_bypass (&queue->capture.error_flags))
     v4l2io_node_warn (node,
         _ ("%s has flagged each of its first %u frames as faulty, so the flag "
-           "is "
-           "ignored. If the picture is damaged, try a smaller size or another "
-           "USB port."),
+           "is ignored. If the picture is damaged, try a smaller size or "
+           "another USB port."),
         node->device->path, V4L2IO_CHECK_MAX_FAILURES);
-  queue->capture.error_flag_bypassed = is_flagged && !is_damaged;
   return is_damaged;
 }
 

@@ -154,9 +154,7 @@ typedef struct
     guint surplus_frames; /* in a row with buffers to spare */
     guint32 last_field;
     V4l2IoJpegCheck jpeg;
-    gboolean jpeg_check_bypassed;
     V4l2IoCheckRecord error_flags;
-    gboolean error_flag_bypassed;
   } capture;
 
   struct

@@ -11,23 +11,31 @@
 typedef struct
 {
   gboolean has_passed;
-  guint failures; /* before that */
+  guint64 failures; /* before that */
 } V4l2IoCheckRecord;
 
+/* Whether the next frame is passed on even if it fails. */
 static inline gboolean
 v4l2io_check_is_bypassed (const V4l2IoCheckRecord *record)
 {
-  return !record->has_passed && record->failures == V4L2IO_CHECK_MAX_FAILURES;
+  return !record->has_passed && record->failures >= V4L2IO_CHECK_MAX_FAILURES;
+}
+
+/* Whether the last frame was the first to be passed on although it failed. */
+static inline gboolean
+v4l2io_check_began_bypass (const V4l2IoCheckRecord *record)
+{
+  return !record->has_passed &&
+      record->failures == V4L2IO_CHECK_MAX_FAILURES + 1;
 }
 
 /* Notes a frame's result, and returns whether it counts as damaged. */
 static inline gboolean
 v4l2io_check_note (V4l2IoCheckRecord *record, gboolean has_failed)
 {
-  if (!has_failed)
-    record->has_passed = TRUE;
-  if (!has_failed || v4l2io_check_is_bypassed (record))
-    return FALSE;
+  gboolean is_damaged = has_failed && !v4l2io_check_is_bypassed (record);
+
+  record->has_passed |= !has_failed;
   record->failures += !record->has_passed;
-  return TRUE;
+  return is_damaged;
 }

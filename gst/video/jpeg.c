@@ -461,10 +461,9 @@ examine (V4l2IoJpegCheck *check, const guint8 *data, gsize size,
 V4l2IoJpegResult
 v4l2io_jpeg_check (V4l2IoJpegCheck *check, const guint8 *data, gsize size)
 {
-  gboolean is_bypassed = v4l2io_check_is_bypassed (&check->record);
-  V4l2IoJpegResult result = examine (check, data, size, is_bypassed);
+  V4l2IoJpegResult result =
+      examine (check, data, size, v4l2io_check_is_bypassed (&check->record));
 
-  result.bypassed = is_bypassed && result.damaged;
   result.damaged = v4l2io_check_note (&check->record, result.damaged);
   return result;
 }

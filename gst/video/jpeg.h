@@ -12,18 +12,18 @@
 /* What the earlier frames of a stream have shown. Zeroed at its start. */
 typedef struct
 {
+  V4l2IoCheckRecord record;
+
   /*< private >*/
   guint searches; /* in a row that found only padding after EOI */
   gboolean has_marker; /* the last complete frame had EOI */
   gsize size_without_eoi; /* of that frame, if it had no EOI and no trailer */
   guint unmarked; /* frames since then that lacked only EOI */
-  V4l2IoCheckRecord record;
 } V4l2IoJpegCheck;
 
 typedef struct
 {
   gboolean damaged;
-  gboolean bypassed; /* it failed, as did all before it, and is passed on */
   gboolean needs_marker; /* the end marker must be added */
   gsize size; /* of the picture */
 } V4l2IoJpegResult;

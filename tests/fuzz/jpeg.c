@@ -30,8 +30,7 @@ judge (Stream *stream, const GByteArray *frame)
   gboolean is_bypassed =
       !stream->was_whole && stream->damaged == V4L2IO_CHECK_MAX_FAILURES;
 
-  if (result.damaged || result.bypassed) {
-    g_assert_cmpint (result.bypassed, ==, is_bypassed);
+  if (result.damaged || !stream->check.record.has_passed) {
     g_assert_cmpint (result.damaged, ==, !is_bypassed);
     g_assert_false (result.damaged && result.needs_marker);
     g_assert_cmpuint (result.size, ==, frame->len);
@@ -105,7 +104,7 @@ fuzz_stream (GRand *random)
   }
 
   V4l2IoJpegResult result = judge (&stream, APPEND (picture, 0xff, 0xd9));
-  g_assert_false (result.damaged || result.bypassed || result.needs_marker);
+  g_assert_false (result.damaged || result.needs_marker);
   g_assert_cmpuint (result.size, ==, picture->len);
 }
 

@@ -183,9 +183,11 @@ test_doubt (void)
     V4l2IoJpegResult result = check_part (&check, frame, 300);
 
     g_assert_cmpint (result.damaged, ==, n < V4L2IO_CHECK_MAX_FAILURES);
-    g_assert_cmpint (result.bypassed, ==, !result.damaged);
+    g_assert_cmpint (v4l2io_check_began_bypass (&check.record), ==,
+        n == V4L2IO_CHECK_MAX_FAILURES);
   }
-  g_assert_false (check_part (&check, frame, frame->len).bypassed);
+  g_assert_false (check_part (&check, frame, frame->len).damaged);
+  g_assert_false (v4l2io_check_is_bypassed (&check.record));
   for (guint n = 0; n < 20; n++)
     g_assert_true (check_part (&check, frame, 300).damaged);
 }
