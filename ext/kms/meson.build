@@ -18,4 +18,5 @@ ext_sources += files(
   'presenter.c',
   'sink.c',
   'stream.c',
+  'vblank.c',
 )

@@ -21,13 +21,6 @@
 #define MIN_FRAMES_BEHIND 8
 #define MAX_FRAMES_BEHIND 512
 #define FRAMES_TO_BE_IN_STEP 120
-/* How long before its vblank a commit is made at the latest, which adds as much
- * to the mean latency. The margin grows with each commit that misses all the
- * same. It shrinks so slowly that finding the limit again costs one late flip
- * in 10,000. */
-#define MIN_MARGIN (200 * GST_USECOND)
-#define MARGIN_GROWTH (500 * GST_USECOND)
-#define MARGIN_DECAY (MARGIN_GROWTH / 10000)
 
 #define OWNER(self) ((self)->watchdog.owner)
 
@@ -124,9 +117,9 @@ show_pending (V4l2IoFlipQueue *queue, GstClockTime time)
 static void
 count_frames_behind (const V4l2IoPageFlip *self, V4l2IoFlipQueue *queue)
 {
-  GstClockTime margin = self->queues->next ? self->margin : 0;
+  GstClockTime margin = self->queues->next ? self->vblank.margin : 0;
   gboolean is_behind =
-      queue->queued && queue->queued->queued_at + margin < self->vblank;
+      queue->queued && queue->queued->queued_at + margin < self->vblank.last;
 
   queue->frames_behind = is_behind ? queue->frames_behind + 1 : 0;
   queue->frames_in_step = is_behind ? 0 : queue->frames_in_step + 1;
@@ -149,26 +142,11 @@ is_held_back (const V4l2IoFlipQueue *queue)
 }
 
 static void
-adapt_margin (V4l2IoPageFlip *self, GstClockTime time)
-{
-  if (time < self->expected_vblank + self->period / 2) {
-    self->margin = MAX (self->margin - MARGIN_DECAY, MIN_MARGIN);
-  } else if (self->margin < self->period / 2) {
-    self->margin += MARGIN_GROWTH;
-    GST_DEBUG_OBJECT (OWNER (self),
-        "a flip has missed its vblank: committing %u us before it",
-        (guint) (self->margin / GST_USECOND));
-  }
-}
-
-static void
 complete_flip (V4l2IoPageFlip *self, GstClockTime time)
 {
   self->is_pending = FALSE;
-  self->vblank = GST_CLOCK_TIME_IS_VALID (time) ? time : 0;
   v4l2io_close_fd (&self->fence);
-  if (self->expected_vblank && self->vblank)
-    adapt_margin (self, time);
+  v4l2io_vblank_note_flip (&self->vblank, OWNER (self), time);
 
   self->catches_up = FALSE;
   for (GSList *item = self->queues; item; item = item->next) {
@@ -230,29 +208,6 @@ update_pending (V4l2IoPageFlip *self, GstClockTime now)
     complete_flip (self, GST_CLOCK_TIME_NONE);
 }
 
-/* The first after @time, or 0 if the driver does not tell. */
-static GstClockTime
-next_vblank (V4l2IoPageFlip *self, GstClockTime time)
-{
-  uint64_t sequence = 0, last = 0;
-
-  if (!self->period)
-    return 0;
-  /* A panel's clock may be a few percent off that of its mode. */
-  if (time > self->vblank + 2 * self->period) {
-    V4L2IO_DRM_CALL (self->card, CRTC_GET_SEQUENCE, TRUE,
-        drmCrtcGetSequence (self->card->fd, self->crtc, &sequence, &last),
-        "crtc_id=%u sequence=%llu", self->crtc, (unsigned long long) sequence);
-    self->vblank = last;
-  }
-  if (!self->vblank || self->vblank > time + self->period)
-    return 0;
-  /* A vblank's time is that of its end, which may be yet to come. */
-  return self->vblank +
-      (MAX (time, self->vblank) - self->vblank) / self->period * self->period +
-      self->period;
-}
-
 /* Whether anyone is likely to bring something newer for the next flip. */
 static gboolean
 expects_more (const V4l2IoPageFlip *self, GstClockTime now)
@@ -280,11 +235,19 @@ find_due_time (V4l2IoPageFlip *self, GstClockTime now, gboolean waits)
 {
   if (self->must_block || (!waits && !self->card->borrowed))
     return now;
-  if (!self->target)
-    self->target = next_vblank (self, waits ? now + self->margin : now);
+  if (!self->target) {
+    self->target = v4l2io_vblank_next (&self->vblank, self->card, self->crtc,
+        waits ? now + self->vblank.margin : now);
+    GST_LOG_OBJECT (OWNER (self),
+        "keeping the commit for the vblank at %" GST_TIME_FORMAT ": %s",
+        GST_TIME_ARGS (self->target),
+        waits ? "a newer frame or request may come"
+              : "the application may commit first");
+  }
 
-  GstClockTime lead =
-      waits ? self->margin : MAX (self->margin, self->period / 4);
+  GstClockTime lead = waits
+      ? self->vblank.margin
+      : MAX (self->vblank.margin, self->vblank.period / 4);
   return self->target > lead ? self->target - lead : now;
 }
 
@@ -396,8 +359,8 @@ flip (
     if (now < self->due || (self->must_block && !may_block))
       return;
 
-    gboolean is_in_time = waits || now + self->margin < self->target;
-    self->expected_vblank = is_in_time && !self->must_block ? self->target : 0;
+    gboolean is_in_time = waits || now + self->vblank.margin < self->target;
+    self->vblank.expected = is_in_time && !self->must_block ? self->target : 0;
     self->serial = ++serials;
     fill_request (self, NULL);
     if (self->must_block) {
@@ -458,15 +421,17 @@ wait_for_work (V4l2IoPageFlip *self, V4l2IoWaiter *waiter, gboolean poll,
 
 /* A caller whose frame comes in the last quarter of a refresh waits for the
  * pending flip itself. To start and stop the flip thread's polling costs four
- * times as much. Returns the time afterwards. */
+ * times as much. The wait is too short to need ending by a flush, and the
+ * waiter's timer would cost another wake-up. Returns the time afterwards. */
 static GstClockTime
 wait_for_imminent_flip (V4l2IoPageFlip *self, GstClockTime now)
 {
   struct pollfd card = { self->card->fd, POLLIN, 0 };
-  GstClockTime vblank = self->vblank + self->period;
+  GstClockTime vblank = self->vblank.last + self->vblank.period;
 
   if (!self->is_pending || self->wait != V4L2IO_FLIP_UNWATCHED ||
-      self->out_fence_ptr || now >= vblank || now + self->period / 4 < vblank)
+      self->out_fence_ptr || now >= vblank ||
+      now + self->vblank.period / 4 < vblank)
     return now;
 
   self->wait = V4L2IO_FLIP_POLLED;
@@ -577,9 +542,9 @@ v4l2io_page_flip_init (V4l2IoPageFlip *self, V4l2IoCard *card, guint32 crtc,
   *self = (V4l2IoPageFlip){ .card = card,
     .crtc = crtc,
     .out_fence_ptr = out_fence_ptr,
-    .margin = MIN_MARGIN,
     .fence = -1,
     .watchdog = V4L2IO_WATCHDOG (NULL, "a page flip") };
+  v4l2io_vblank_init (&self->vblank, 0);
   v4l2io_waiter_init (&self->waiter);
   g_mutex_init (&self->lock);
 }
@@ -604,9 +569,8 @@ v4l2io_page_flip_set_period (V4l2IoPageFlip *self, GstClockTime period)
 {
   V4L2IO_LOCKED (&self->lock);
 
-  self->period = period;
-  self->vblank = self->target = self->expected_vblank = 0;
-  self->margin = MIN_MARGIN;
+  v4l2io_vblank_init (&self->vblank, period);
+  self->target = 0;
   for (GSList *item = self->queues; item; item = item->next) {
     V4l2IoFlipQueue *queue = item->data;
 

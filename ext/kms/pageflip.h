@@ -15,6 +15,7 @@
 #include "core/node.h"
 #include "core/watchdog.h"
 #include "kms/framebuffers.h"
+#include "kms/vblank.h"
 
 /* The most buffers that are held when upstream is kept waiting. */
 #define V4L2IO_PAGE_FLIP_HOLDS 2
@@ -46,9 +47,7 @@ typedef struct
   GSList *queues;
   V4l2IoKmsRequest request; /* kept, to save its allocation */
 
-  GstClockTime period; /* of the mode, or 0 */
-  GstClockTime vblank; /* a recent one, or 0 */
-  GstClockTime margin; /* that a commit needs before its vblank */
+  V4l2IoVblank vblank;
   GstClockTime target; /* the vblank that queued frames are kept for, or 0 */
   GstClockTime due; /* when they are committed at the latest */
   GstClockTime application_time; /* of its last request */
@@ -59,7 +58,6 @@ typedef struct
   /* Of the last flip. */
   gboolean is_pending;
   GstClockTime commit_time;
-  GstClockTime expected_vblank; /* if it was made in time for one, or 0 */
   guint serial; /* its user_data, which tells the late event of an older one */
   gint fence; /* or -1 */
   V4l2IoWatchdog watchdog;
