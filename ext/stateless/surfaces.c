@@ -89,7 +89,7 @@ reclaim (V4l2IoSurfaces *self, GError **error)
   V4l2IoQueue *queue = self->m2m->output_queue;
 
   while (v4l2io_queue_queued (queue) > 0) {
-    V4l2IoDequeued dequeued;
+    V4l2IoDequeued dequeued = { 0 };
     V4l2IoResult result = v4l2io_queue_dqbuf (queue, &dequeued, error);
 
     if (result != V4L2IO_OK)
@@ -204,17 +204,18 @@ finish_picture (
     V4l2IoM2m *m2m, V4l2IoFrame *frame, gboolean is_starved, GError **error)
 {
   V4l2IoQueue *queue = m2m->capture_queue;
+  V4l2IoShortage shortage =
+      is_starved ? V4L2IO_SHORTAGE_KNOWN : V4L2IO_SHORTAGE_NONE;
 
-  if (m2m->is_reversed &&
-      v4l2io_capture_finish_on_demand (queue, frame, is_starved, NULL))
+  if (m2m->is_reversed && v4l2io_capture_finish (queue, frame, shortage, NULL))
     return TRUE;
   if (is_starved && v4l2io_slots_grow (queue->slots)) {
     guint total = ++queue->stats.buffers;
 
     GST_INFO_OBJECT (m2m->owner, "the pool has grown to %u buffers", total);
-    is_starved = FALSE;
+    shortage = V4L2IO_SHORTAGE_NONE;
   }
-  return v4l2io_capture_finish_on_demand (queue, frame, is_starved, error);
+  return v4l2io_capture_finish (queue, frame, shortage, error);
 }
 
 /* Downstream never gets so many buffers that the codec could wait for ever. */

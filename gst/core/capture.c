@@ -136,8 +136,10 @@ v4l2io_capture_is_starved (V4l2IoQueue *queue)
   return counts.queued < fewest_queued (queue, counts.total, 1);
 }
 
-gboolean
-v4l2io_capture_resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
+/* After a dequeue: grows or shrinks the allocation. Returns whether the driver
+ * is starving even so, and must have this frame's buffer back. */
+static gboolean
+resize_pool (V4l2IoQueue *queue, const V4l2IoDequeued *dequeued)
 {
   guint queued = dequeued->queued, total = dequeued->total;
 
@@ -462,29 +464,20 @@ describe (V4l2IoQueue *queue, V4l2IoFrame *frame, const gchar *reason)
 }
 
 gboolean
-v4l2io_capture_finish (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
+v4l2io_capture_finish (V4l2IoQueue *queue, V4l2IoFrame *frame,
+    V4l2IoShortage shortage, GError **error)
 {
-  const gchar *reason = reason_to_copy (queue, frame);
+  const gchar *reason = shortage == V4L2IO_SHORTAGE_KNOWN
+      ? STARVED
+      : reason_to_copy (queue, frame);
 
   if (reason) {
     if (!copy_out (queue, frame, error))
       return FALSE;
-  } else if (v4l2io_capture_resize_pool (queue, &frame->dequeued) &&
-      copy_out (queue, frame, NULL)) {
+  } else if (shortage == V4L2IO_SHORTAGE_UNKNOWN &&
+      resize_pool (queue, &frame->dequeued) && copy_out (queue, frame, NULL)) {
     reason = STARVED;
   }
-  describe (queue, frame, reason);
-  return TRUE;
-}
-
-gboolean
-v4l2io_capture_finish_on_demand (
-    V4l2IoQueue *queue, V4l2IoFrame *frame, gboolean is_starved, GError **error)
-{
-  const gchar *reason = is_starved ? STARVED : reason_to_copy (queue, frame);
-
-  if (reason && !copy_out (queue, frame, error))
-    return FALSE;
   describe (queue, frame, reason);
   return TRUE;
 }

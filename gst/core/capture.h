@@ -22,11 +22,6 @@ gboolean v4l2io_capture_has_lost_pool (V4l2IoQueue *queue);
  * limit, or if it has delivered with that many before. */
 gboolean v4l2io_capture_grow (V4l2IoQueue *queue);
 
-/* After a dequeue: grows or shrinks the allocation. Returns whether the driver
- * is starving even so, and must have this frame's buffer back. */
-gboolean v4l2io_capture_resize_pool (
-    V4l2IoQueue *queue, const V4l2IoDequeued *dequeued);
-
 /* Whether the driver is short of buffers because downstream has them. */
 gboolean v4l2io_capture_is_starved (V4l2IoQueue *queue);
 
@@ -56,10 +51,14 @@ V4l2IoResult v4l2io_capture_dqbuf (
 /* The same with v4l2io_slots_take_done(). */
 gboolean v4l2io_capture_take_done (V4l2IoQueue *queue, V4l2IoFrame *frame);
 
-/* Readies a frame for downstream, as a copy if it must be. */
-gboolean v4l2io_capture_finish (
-    V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error);
+/* What the caller knows of the driver's need for a frame's buffer. */
+typedef enum
+{
+  V4L2IO_SHORTAGE_UNKNOWN, /* the pool is resized, and else the frame copied */
+  V4L2IO_SHORTAGE_NONE,
+  V4L2IO_SHORTAGE_KNOWN, /* the frame is copied */
+} V4l2IoShortage;
 
-/* The same for an allocation on demand, whose owner knows if it @is_starved. */
-gboolean v4l2io_capture_finish_on_demand (V4l2IoQueue *queue,
-    V4l2IoFrame *frame, gboolean is_starved, GError **error);
+/* Readies a frame for downstream, as a copy if it must be. */
+gboolean v4l2io_capture_finish (V4l2IoQueue *queue, V4l2IoFrame *frame,
+    V4l2IoShortage shortage, GError **error);

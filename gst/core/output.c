@@ -29,7 +29,7 @@ v4l2io_output_refuse (V4l2IoQueue *queue, gint code)
 static V4l2IoResult
 dequeue_one (V4l2IoQueue *queue, guint *queued, GError **error)
 {
-  V4l2IoDequeued dequeued;
+  V4l2IoDequeued dequeued = { 0 };
   V4l2IoResult result = v4l2io_queue_dqbuf (queue, &dequeued, error);
 
   if (result != V4L2IO_OK)

@@ -821,6 +821,8 @@ dequeue_unqueued (
 static gint
 take (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, Held *held)
 {
+  dequeued->queued = slots->counts[SLOT_DRIVER];
+  dequeued->total = total (slots);
   if (slots->dequeues_after_growth > 0)
     slots->dequeues_after_growth--;
 
@@ -848,11 +850,6 @@ dequeue (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call,
 {
   LOCKED (slots);
 
-  dequeued->queued = slots->counts[SLOT_DRIVER];
-  dequeued->total = total (slots);
-  dequeued->frame = NULL;
-  dequeued->slot = NULL;
-  dequeued->controls = NULL;
   *call = "VIDIOC_QBUF";
   if (slots->fault)
     return slots->fault;
@@ -885,8 +882,6 @@ take_done (V4l2IoSlots *slots, V4l2IoDequeued *dequeued, Held *held)
   LOCKED (slots);
   const V4l2IoSlot *oldest = NULL;
 
-  *dequeued = (V4l2IoDequeued){ .queued = slots->counts[SLOT_DRIVER],
-    .total = total (slots) };
   slots->refilling = FALSE;
   for (guint i = 0; i < slots->by_index->len; i++) {
     const V4l2IoSlot *slot = slot_at (slots, i);

@@ -122,7 +122,8 @@ typedef struct
 } V4l2IoDequeued;
 
 /* Returns 0 or an errno; V4L2IO_BAD_REPLY for a buffer that was not queued.
- * @call names the ioctl that failed, which may be an earlier QBUF. */
+ * @dequeued must be zeroed. @call names the ioctl that failed, which may be an
+ * earlier QBUF. */
 gint v4l2io_slots_dqbuf (
     V4l2IoSlots *slots, V4l2IoDequeued *dequeued, const gchar **call);
 /* The same for the oldest buffer that QUERYBUF shows as done, where DQBUF gives

@@ -242,14 +242,17 @@ finish_picture (V4l2IoM2m *m2m, V4l2IoFrame *frame, GError **error)
   V4l2IoQueue *queue = m2m->capture_queue;
 
   if (m2m->is_reversed && !queue->spare &&
-      v4l2io_capture_finish_on_demand (queue, frame, shortage (m2m) > 0, NULL))
+      v4l2io_capture_finish (queue, frame,
+          shortage (m2m) > 0 ? V4L2IO_SHORTAGE_KNOWN : V4L2IO_SHORTAGE_NONE,
+          NULL))
     return GST_FLOW_OK;
 
   if (!v4l2io_m2m_wait_for_free_buffer (m2m, shortage))
     return GST_FLOW_FLUSHING;
   frame->dequeued.queued = v4l2io_queue_queued (queue);
-  return v4l2io_capture_finish (queue, frame, error) ? GST_FLOW_OK
-                                                     : GST_FLOW_ERROR;
+  return v4l2io_capture_finish (queue, frame, V4L2IO_SHORTAGE_UNKNOWN, error)
+      ? GST_FLOW_OK
+      : GST_FLOW_ERROR;
 }
 
 /* A queue that @has_ended needs no more buffers, so it cannot run short. */
@@ -287,9 +290,9 @@ deliver (V4l2IoM2m *m2m, V4l2IoFrame *frame, gboolean has_ended, GError **error)
   GstFlowReturn flow = GST_FLOW_OK;
   if (IS_DECODER (m2m) && !has_ended)
     flow = finish_picture (m2m, frame, error);
-  else if (has_ended
-          ? !v4l2io_capture_finish_on_demand (queue, frame, FALSE, error)
-          : !v4l2io_capture_finish (queue, frame, error))
+  else if (!v4l2io_capture_finish (queue, frame,
+               has_ended ? V4L2IO_SHORTAGE_NONE : V4L2IO_SHORTAGE_UNKNOWN,
+               error))
     flow = GST_FLOW_ERROR;
   if (flow != GST_FLOW_OK)
     return flow;

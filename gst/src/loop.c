@@ -186,7 +186,8 @@ deliver (V4l2IoLoop *loop, V4l2IoFrame *frame,
 {
   const V4l2IoConfig *config = &loop->queue->config;
 
-  if (!v4l2io_capture_finish (loop->queue, frame, error)) {
+  if (!v4l2io_capture_finish (
+          loop->queue, frame, V4L2IO_SHORTAGE_UNKNOWN, error)) {
     loop->queue->stats.corrupted += !frame->damaged;
     return V4L2IO_FAILED;
   }
@@ -323,7 +324,8 @@ capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
   if (!v4l2io_stall_watch_check (&loop->stall, now, &deadline))
     return V4L2IO_AGAIN;
 
-  deadline = MIN (deadline, v4l2io_filler_deadline (&loop->filler));
+  if (wants_filler (loop))
+    deadline = MIN (deadline, v4l2io_filler_deadline (&loop->filler));
   /* The deadline of an earlier wait would cost a wake-up between two frames. */
   v4l2io_waiter_postpone (
       queue->waiter, MIN (deadline, now + 2 * queue->config.period), deadline);

@@ -84,7 +84,7 @@ step (Model *model, GRand *random)
   guint which = model->objects->len
       ? g_rand_int_range (random, 0, (gint) model->objects->len)
       : 0;
-  V4l2IoDequeued dequeued;
+  V4l2IoDequeued dequeued = { 0 };
   const gchar *call;
 
   if (choice < 35 && model->streaming) {
