@@ -120,7 +120,7 @@ include_padding (V4l2IoPlane *plane, guint32 size)
   return plane->used > used;
 }
 
-static void
+static inline void
 slot_fill_buffer (V4l2IoSlot *slot, V4l2IoBuffer *buffer)
 {
   V4l2IoSlots *slots = slot->owner;
@@ -339,7 +339,7 @@ slot_at (V4l2IoSlots *slots, guint index)
 }
 
 /* The slot whose memories are those of @buffer. Called with the lock held. */
-static V4l2IoSlot *
+static inline V4l2IoSlot *
 find_slot (V4l2IoSlots *slots, GstBuffer *buffer, gboolean exclusively)
 {
   guint n_planes = slots->allocation.format.n_planes;
@@ -595,7 +595,7 @@ held_clear (gpointer held)
 }
 
 /* The driver is done with a slot. @held must be zeroed. */
-static void
+static inline void
 slot_done (V4l2IoSlot *slot, gboolean to_pipeline, Held *held)
 {
   gboolean foreign = slot->memories[0] == NULL;

@@ -255,7 +255,7 @@ event (GstBaseSrc *src, GstEvent *event)
   return GST_BASE_SRC_CLASS (parent_class)->event (src, event);
 }
 
-static GstClockTime
+static inline GstClockTime
 to_running_time (GstV4l2IoBaseSrc *self, GstClockTime time)
 {
   GstClockTimeDiff running;

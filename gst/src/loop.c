@@ -114,8 +114,8 @@ is_replaced (V4l2IoLoop *loop)
 /* For delivery=latest. If the driver had no buffer left, its newest frame is
  * old too, and the next one is waited for, unless that takes a trigger. */
 static gboolean
-is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
-    gboolean waited)
+is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame,
+    const V4l2IoFrameTime *frame_time, GstClockTime now, gboolean waited)
 {
   V4l2IoQueue *queue = loop->queue;
 
@@ -123,6 +123,9 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
       queue->config.pixels.kind >= V4L2IO_KIND_INTER)
     return FALSE;
 
+  GstClockTime age = frame_time->clock == V4L2IO_TIMESTAMP_UNUSABLE
+      ? GST_CLOCK_TIME_NONE
+      : now - MIN (now, frame_time->time);
   loop->least_age = MIN (loop->least_age, age);
   /* read() has the driver's own buffers behind it. */
   if ((frame->dequeued.queued > 0 || v4l2io_queue_uses_file (queue)) &&
@@ -143,8 +146,8 @@ log_skip (V4l2IoLoop *loop, const gchar *why)
 }
 
 static gboolean
-is_skipped (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
-    gboolean waited)
+is_skipped (V4l2IoLoop *loop, const V4l2IoFrame *frame,
+    const V4l2IoFrameTime *frame_time, GstClockTime now, gboolean waited)
 {
   if (wants_filler (loop) && is_replaced (loop)) {
     v4l2io_watchdog_restart (&loop->stall.no_frame);
@@ -162,7 +165,7 @@ is_skipped (V4l2IoLoop *loop, const V4l2IoFrame *frame, GstClockTime age,
     return log_skip (loop, "skip-frames asks for that");
   }
 
-  loop->is_behind = is_outdated (loop, frame, age, waited);
+  loop->is_behind = is_outdated (loop, frame, frame_time, now, waited);
   if (!loop->is_behind)
     return FALSE;
   loop->expected_gaps = frame->dequeued.total;
@@ -252,10 +255,7 @@ receive (V4l2IoLoop *loop, guint revents, GstClockTime wait_began,
       v4l2io_frame_timing_step (&loop->timing, &frame, now, waited);
   account (loop, &frame, frame_time.lost);
 
-  GstClockTime age = frame_time.clock == V4L2IO_TIMESTAMP_UNUSABLE
-      ? GST_CLOCK_TIME_NONE
-      : now - MIN (now, frame_time.time);
-  if (is_skipped (loop, &frame, age, waited)) {
+  if (is_skipped (loop, &frame, &frame_time, now, waited)) {
     queue->stats.skipped++;
   } else if (queue->config.kept > 0 && !frame.damaged &&
       !v4l2io_decimator_keeps (

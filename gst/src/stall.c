@@ -190,8 +190,9 @@ v4l2io_stall_watch_check (
   if (stalled)
     report (watch, timeout, NULL);
   if (stalled ||
-      v4l2io_watchdog_check (
-          &watch->grow, now, watch->grow_timeout, deadline)) {
+      (watch->grow_timeout &&
+          v4l2io_watchdog_check (
+              &watch->grow, now, watch->grow_timeout, deadline))) {
     grow_after (watch,
         !find_faults (watch) && v4l2io_capture_grow (watch->queue)
             ? GROW_TIMEOUT

@@ -154,7 +154,7 @@ kernel_buffer_init (
   }
 }
 
-static void
+static inline void
 to_kernel (const V4l2IoAllocation *allocation, const V4l2IoBuffer *buffer,
     KernelBuffer *k)
 {

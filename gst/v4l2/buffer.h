@@ -31,9 +31,9 @@ typedef struct
   guint32 field;
   guint32 sequence;
   guint32 empty_before; /* frames that read() has returned with no data */
+  gint request_fd; /* with V4L2_BUF_FLAG_REQUEST_FD */
   guint64 timestamp; /* in ns; 0 for none */
   struct v4l2_timecode timecode;
-  gint request_fd; /* with V4L2_BUF_FLAG_REQUEST_FD */
   V4l2IoPlane planes[V4L2IO_MAX_PLANES];
 } V4l2IoBuffer;
 
