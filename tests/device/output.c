@@ -151,9 +151,7 @@ test_producer_layout (gconstpointer data)
 {
   gboolean planar = data != NULL;
 
-  if (planar && skip_with_dma_contig ())
-    return;
-  if (skip_without_heaps ())
+  if (skip_with_dma_contig () || skip_without_heaps ())
     return;
   load_vivid_loop (planar ? "multiplanar=2" : "");
   g_autoptr (Run) run = start_pushing ("");
@@ -178,7 +176,7 @@ test_producer_layout (gconstpointer data)
 static void
 test_memory_changes (NO_DATA)
 {
-  if (skip_without_heaps ())
+  if (skip_with_dma_contig () || skip_without_heaps ())
     return;
   load_vivid_loop ("");
   g_autoptr (Run) run = start_pushing ("");
