@@ -140,7 +140,7 @@ v4l2io_crop_clear (V4l2IoNode *node, gboolean has_buffers)
       memcmp (&crop, &bounds, sizeof crop) == 0)
     return;
   /* rkisp would apply it to another program's stream. */
-  if (!has_buffers && v4l2io_device_is_busy (device))
+  if (!has_buffers && v4l2io_device_is_busy (device, FALSE))
     return;
   GST_INFO_OBJECT (node->owner,
       "%s has no default crop: resetting its crop of %ux%u to the bounds",

@@ -225,8 +225,23 @@ set_device (V4l2IoNode *node, V4l2IoDevice *device)
   node->generation++;
 }
 
+/* Whether it is left untouched, to be tried again later. */
+static gboolean
+must_wait_for (
+    V4l2IoNode *node, V4l2IoDevice *device, gboolean was_busy, GError **error)
+{
+  /* Its input, controls and crop are those of the program that uses it. */
+  if (was_busy && v4l2io_device_is_busy (device, node->is_output)) {
+    v4l2io_device_explain (device, "VIDIOC_REQBUFS", EBUSY, error);
+    return TRUE;
+  }
+  /* A reader that sets a format before the writer does would impose it. */
+  return node->options.reconnect && node->is_camera &&
+      v4l2io_loopback_lacks_writer (device, error);
+}
+
 gboolean
-v4l2io_node_find_device (V4l2IoNode *node, GError **error)
+v4l2io_node_find_device (V4l2IoNode *node, gboolean was_busy, GError **error)
 {
   g_autofree gchar *spec = dup_setting (node, &node->settings.device);
   V4l2IoIdentity *before = node->identity;
@@ -237,9 +252,7 @@ v4l2io_node_find_device (V4l2IoNode *node, GError **error)
 
   if (!device)
     return FALSE;
-  /* A reader that sets a format before the writer does would impose it. */
-  if (node->options.reconnect && node->is_camera &&
-      v4l2io_loopback_lacks_writer (device, error)) {
+  if (must_wait_for (node, device, was_busy, error)) {
     v4l2io_device_unref (device);
     return FALSE;
   }
@@ -304,7 +317,7 @@ v4l2io_node_open (V4l2IoNode *node, GError **error)
   v4l2io_node_take_changes (node);
   if (!v4l2io_waiter_open (&node->waiter, error))
     return FALSE;
-  if (v4l2io_node_find_device (node, &local))
+  if (v4l2io_node_find_device (node, FALSE, &local))
     return TRUE;
 
   if (node->options.reconnect && local->code != V4L2IO_UNSUPPORTED) {

@@ -19,9 +19,11 @@ gboolean v4l2io_node_apply_windows (V4l2IoNode *node, GError **error);
 /* With the reconnect option, an absent device is no error. */
 gboolean v4l2io_node_open (V4l2IoNode *node, GError **error);
 void v4l2io_node_close (V4l2IoNode *node);
-/* Closes the device but remembers which it was, and finds that again. */
+/* Closes the device but remembers which it was, and finds that again. One that
+ * @was_busy and still is gives EBUSY, and gets none of the settings. */
 void v4l2io_node_lose_device (V4l2IoNode *node);
-gboolean v4l2io_node_find_device (V4l2IoNode *node, GError **error);
+gboolean v4l2io_node_find_device (
+    V4l2IoNode *node, gboolean was_busy, GError **error);
 /* Replaces the open file. Only this ends read() streaming, frees buffers that a
  * driver cannot orphan, and gives a memory-to-memory device a new context.
  * Event subscriptions end with the old file. */

@@ -65,7 +65,8 @@ v4l2io_reconnect_try (V4l2IoReconnect *reconnect, GError **error)
       v4l2io_watchdog_reset (&reconnect->absence);
     return V4L2IO_OK;
   }
-  reconnect->retry_at = now + reconnect->ops->retry_period;
+  reconnect->retry_at =
+      MAX (reconnect->retry_at, now + reconnect->ops->retry_period);
   if (!reconnect->node->options.reconnect ||
       has_timed_out (reconnect, &local)) {
     g_propagate_error (error, g_steal_pointer (&local));
@@ -96,6 +97,15 @@ v4l2io_reconnect_awaits_caps (V4l2IoReconnect *reconnect)
   return reconnect->awaits_caps;
 }
 
+/* None after the first failure, and then twice as long each time. */
+static GstClockTime
+delay (guint failures)
+{
+  return failures <= 1
+      ? 0
+      : MIN (FIRST_DELAY << MIN (failures - 2, 16), LONGEST_DELAY);
+}
+
 static void
 post_return (V4l2IoNode *node)
 {
@@ -108,8 +118,9 @@ open_node (gpointer data, GError **error)
 {
   V4l2IoRecovery *recovery = data;
   V4l2IoNode *node = recovery->queue->node;
+  gboolean was_busy = recovery->reconnect.fault == EBUSY;
 
-  if (v4l2io_node_find_device (node, error)) {
+  if (v4l2io_node_find_device (node, was_busy, error)) {
     recovery->queue->stale = TRUE;
     recovery->refusals = 0;
     if (!recovery->reconnect.fault)
@@ -118,6 +129,8 @@ open_node (gpointer data, GError **error)
   }
   if ((*error)->code == ENOENT || (*error)->code == ENODEV)
     recovery->refusals = recovery->reconnect.fault = 0;
+  else if (was_busy && (*error)->code == EBUSY)
+    recovery->reconnect.retry_at = v4l2io_now () + delay (++recovery->failures);
   else if (node->options.reconnect && ++recovery->refusals == REFUSALS_TO_WARN)
     v4l2io_node_warn (node, _ ("%s Still waiting."), (*error)->message);
   return FALSE;
@@ -178,15 +191,6 @@ is_transient (gint code)
 {
   return code == EIO || code == EINVAL || code == ETIMEDOUT || code == EAGAIN ||
       code == V4L2IO_BAD_REPLY;
-}
-
-/* None after the first failure, and then twice as long each time. */
-static GstClockTime
-delay (guint failures)
-{
-  return failures <= 1
-      ? 0
-      : MIN (FIRST_DELAY << MIN (failures - 2, 16), LONGEST_DELAY);
 }
 
 /* A device that is there but fails, as a busy one does, is opened again and

@@ -68,7 +68,7 @@ v4l2io_graph_node_is_busy (V4l2IoDevice *node)
   if (!try_flock (node, LOCK_EX))
     return TRUE;
   try_flock (node, LOCK_UN);
-  return v4l2io_device_is_busy (node);
+  return v4l2io_device_is_busy (node, FALSE);
 }
 
 guint

@@ -156,6 +156,30 @@ test_busy (NO_DATA)
       ==, 0);
 }
 
+/* The settings go to the camera when it is opened, and next when it is free. */
+static void
+test_busy_is_left_alone (NO_DATA)
+{
+  load_usb ();
+  g_autoptr (Webcam) webcam = webcam_plug (WEBCAM_MODES);
+  g_autoptr (Run) other = run_new ("v4l2iosrc ! " RAW " ! " TAP);
+  g_autoptr (Run) run = run_new (
+      "v4l2iosrc reconnect=true brightness=40 crop-top=8 ! " RAW " ! " TAP);
+
+  run_more (other, 1);
+  run_set_state (run, GST_STATE_PLAYING);
+  run_expect (run, GST_MESSAGE_WARNING, "cannot crop");
+  run_expect (run, GST_MESSAGE_WARNING, "is busy");
+  shell ("v4l2-ctl -c brightness=7");
+  run_more (other, 45);
+  assert_matches (shell ("v4l2-ctl -C brightness"), ": 7$");
+  g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
+
+  run_set_state (other, GST_STATE_NULL);
+  run_more (run, 2);
+  assert_matches (shell ("v4l2-ctl -C brightness"), ": 40$");
+}
+
 #define TRIGGERED "video/x-raw,framerate=0/1 ! " TAP " async=false"
 
 static void
@@ -326,6 +350,7 @@ TESTS ({ "/service/recording/raw", test_recording, only_raw },
     { "/service/other-name", test_other_name, NULL },
     { "/service/timeout", test_timeout, NULL },
     { "/service/busy", test_busy, NULL },
+    { "/service/busy-is-left-alone", test_busy_is_left_alone, NULL },
     { "/service/timeout-after-busy", test_timeout_after_busy, NULL },
     { "/service/every-frame-flagged", test_every_frame_flagged, NULL },
     { "/service/skip-frames", test_skip_frames, NULL },
