@@ -276,14 +276,16 @@ add_end_marker (GstBuffer *buffer)
 }
 
 /* Whether the driver's flag condemns a frame that has its whole payload. Some
- * USB cameras set the error bit in every frame. */
+ * USB cameras set the error bit in every frame, and uvcvideo copies it to the
+ * frame's metadata. */
 static gboolean
 check_error_flag (V4l2IoQueue *queue, const V4l2IoFrame *frame)
 {
   V4l2IoNode *node = queue->node;
   gboolean is_flagged = (frame->dequeued.vbuf.flags & V4L2_BUF_FLAG_ERROR) != 0;
 
-  if (!node->is_camera || node->options.on_corrupt == V4L2IO_CORRUPT_FLAG)
+  if ((node->device->caps & V4L2IO_CAP_M2M) ||
+      node->options.on_corrupt == V4L2IO_CORRUPT_FLAG)
     return is_flagged;
 
   gboolean is_damaged =

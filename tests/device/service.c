@@ -256,12 +256,11 @@ flag_frames (G_GNUC_UNUSED gint fd, guint32 request, gpointer arg)
 }
 
 static void
-test_every_frame_flagged (NO_DATA)
+test_every_frame_flagged (gconstpointer source)
 {
   load_vivid ("");
   shim = (Shim){ .after = flag_frames, .value = 12 };
-  g_autoptr (Run) run =
-      run_new ("v4l2iosrc name=src timeout=300000000 ! " SMALL " ! " TAP);
+  g_autoptr (Run) run = run_new ("%s ! " TAP, (const gchar *) source);
 
   /* Frames 8 to 12 are delivered. The last shows that the flag has a meaning.
    */
@@ -352,7 +351,10 @@ TESTS ({ "/service/recording/raw", test_recording, only_raw },
     { "/service/busy", test_busy, NULL },
     { "/service/busy-is-left-alone", test_busy_is_left_alone, NULL },
     { "/service/timeout-after-busy", test_timeout_after_busy, NULL },
-    { "/service/every-frame-flagged", test_every_frame_flagged, NULL },
+    { "/service/every-frame-flagged", test_every_frame_flagged,
+        "v4l2iosrc name=src timeout=300000000 ! " SMALL },
+    { "/service/all-metadata-flagged", test_every_frame_flagged,
+        "v4l2iodatasrc name=src timeout=600000000 device=/dev/video2" },
     { "/service/skip-frames", test_skip_frames, NULL },
     { "/service/few-descriptors", test_few_descriptors, NULL },
     { "/service/edid-repair", test_edid_repair, NULL },
