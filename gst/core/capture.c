@@ -377,8 +377,8 @@ copy_out (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
   return TRUE;
 }
 
-static gboolean
-is_delta (const V4l2IoConfig *config, const V4l2IoFrame *frame)
+gboolean
+v4l2io_frame_is_delta (const V4l2IoFrame *frame, const V4l2IoConfig *config)
 {
   guint32 flags = frame->dequeued.vbuf.flags;
   GstMapInfo map;
@@ -459,7 +459,7 @@ describe (V4l2IoQueue *queue, V4l2IoFrame *frame, const gchar *reason)
       v4l2io_field_to_flags (
           config->format.field, frame->field, config->bottom_first) |
       (frame->damaged ? GST_BUFFER_FLAG_CORRUPTED : 0) |
-      (is_delta (config, frame) ? GST_BUFFER_FLAG_DELTA_UNIT : 0);
+      (v4l2io_frame_is_delta (frame, config) ? GST_BUFFER_FLAG_DELTA_UNIT : 0);
   if (frame->dequeued.controls)
     v4l2io_metas_add_controls (frame->buffer, frame->dequeued.controls);
   queue->stats.frames++;

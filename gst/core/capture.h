@@ -39,6 +39,10 @@ typedef struct
 void v4l2io_frame_clear (V4l2IoFrame *frame);
 G_DEFINE_AUTO_CLEANUP_CLEAR_FUNC (V4l2IoFrame, v4l2io_frame_clear)
 
+/* Whether it can be decoded only after an earlier frame. */
+gboolean v4l2io_frame_is_delta (
+    const V4l2IoFrame *frame, const V4l2IoConfig *config);
+
 /* Whether a frame can be dequeued now. Any thread may ask. */
 gboolean v4l2io_capture_is_ready (V4l2IoQueue *queue);
 /* Waits for a frame or an event, and returns the poll() events. */

@@ -138,6 +138,14 @@ is_outdated (V4l2IoLoop *loop, const V4l2IoFrame *frame,
       : loop->is_behind;
 }
 
+/* After skip-frames, a coded stream starts with its next key frame. */
+static gboolean
+refers_to_skipped (V4l2IoLoop *loop, const V4l2IoFrame *frame)
+{
+  return loop->stall.starting && loop->queue->node->options.skip_frames > 0 &&
+      v4l2io_frame_is_delta (frame, &loop->queue->config);
+}
+
 static gboolean
 log_skip (V4l2IoLoop *loop, const gchar *why)
 {
@@ -159,8 +167,8 @@ is_skipped (V4l2IoLoop *loop, const V4l2IoFrame *frame,
       loop->stale = 0;
     return log_skip (loop, "it is from before a pause");
   }
-  if (loop->to_skip > 0) {
-    loop->to_skip--;
+  if (loop->to_skip > 0 || refers_to_skipped (loop, frame)) {
+    loop->to_skip -= loop->to_skip > 0;
     v4l2io_watchdog_restart (&loop->stall.no_frame);
     return log_skip (loop, "skip-frames asks for that");
   }

@@ -155,6 +155,13 @@ test_h264 (gconstpointer transfers)
         i % 5 ? GST_BUFFER_FLAG_DELTA_UNIT : 0);
   }
   run_assert_accounted (run);
+  run_set_state (run, GST_STATE_NULL);
+
+  g_autoptr (Run) snapshot = run_new (
+      "v4l2iosrc name=src skip-frames=3 num-buffers=1 ! video/x-h264 ! " TAP);
+  run_to_end (snapshot);
+  g_assert_false (SEEN (snapshot, 0)->flags & GST_BUFFER_FLAG_DELTA_UNIT);
+  g_assert_cmpint (run_stat (snapshot, "src", "skipped"), ==, 5);
 }
 
 /* uvcvideo holds damaged frames back, or passes them on with the error flag if
