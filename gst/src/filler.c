@@ -238,9 +238,8 @@ warn_if_guessed (V4l2IoFiller *filler)
   filler->is_guess = FALSE;
   v4l2io_node_warn (filler->queue->node,
       _ ("Filler frames are sent in guessed caps, and a muxer fails if the "
-         "camera "
-         "has others. Put a caps filter with the format, the size and the rate "
-         "after the source. The guess is %s."),
+         "camera has others. Put a caps filter with the format, the size and "
+         "the rate after the source. The guess is %s."),
       caps);
 }
 
@@ -293,7 +292,8 @@ v4l2io_filler_deadline (V4l2IoFiller *filler)
     return V4L2IO_FOREVER;
   }
   /* A triggered camera is not absent for being silent. */
-  if (filler->begin_at && filler->queue->config.is_triggered)
+  if (filler->queue->config.is_triggered &&
+      (filler->begin_at || v4l2io_queue_is_streaming (filler->queue)))
     return V4L2IO_FOREVER;
   /* As a camera's, a frame is complete a period after its time. */
   return MAX (filler->next + filler->period, filler->begin_at);

@@ -214,6 +214,30 @@ test_timeout_after_busy (NO_DATA)
 }
 
 static void
+test_filler_until_return (NO_DATA)
+{
+  const gchar *camera = "trigger=1 bulk=1 YUYV 160x120@30";
+
+  load_usb ();
+  g_autoptr (Webcam) webcam = webcam_plug ("%s", camera);
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc name=src reconnect=true filler=black ! " TRIGGERED);
+
+  run_set_state (run, GST_STATE_PLAYING);
+  await_streamon (1);
+  webcam_unplug (webcam);
+  run_more (run, 3);
+  webcam = webcam_plug ("%s", camera);
+  await_streamon (2);
+  sleep_ms (200);
+
+  gint64 filled = run_stat (run, "src", "filled");
+  sleep_ms (1000);
+  g_assert_cmpint (run_stat (run, "src", "filled"), ==, filled);
+  g_assert_cmpint (run_stat (run, "src", "frames"), ==, 0);
+}
+
+static void
 test_reader_leaves (NO_DATA)
 {
   load_loopback ("");
@@ -355,6 +379,7 @@ TESTS ({ "/service/recording/raw", test_recording, only_raw },
         "v4l2iosrc name=src timeout=300000000 ! " SMALL },
     { "/service/all-metadata-flagged", test_every_frame_flagged,
         "v4l2iodatasrc name=src timeout=600000000 device=/dev/video2" },
+    { "/service/filler-until-return", test_filler_until_return, NULL },
     { "/service/skip-frames", test_skip_frames, NULL },
     { "/service/few-descriptors", test_few_descriptors, NULL },
     { "/service/edid-repair", test_edid_repair, NULL },
