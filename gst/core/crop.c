@@ -177,6 +177,7 @@ set_rect (V4l2IoNode *node, guint32 type, const struct v4l2_rect *bounds,
   if (!v4l2io_selection_set (
           node->device, type, V4L2_SEL_TGT_CROP, rect, error))
     return FALSE;
+  node->crop_wanted = wanted;
   for (V4l2IoEdge edge = 0; edge < V4L2IO_N_EDGES; edge++)
     is_inside &=
         inward (edge) * (edge_of (&wanted, edge) - edge_of (bounds, edge)) >= 0;
@@ -196,7 +197,7 @@ v4l2io_crop_apply (V4l2IoNode *node, guint32 type, struct v4l2_rect *crop)
   struct v4l2_rect bounds = { 0 }, rect;
   g_autoptr (GError) error = NULL;
 
-  *crop = bounds;
+  *crop = node->crop_wanted = bounds;
   if (v4l2io_selection_get (device, type, V4L2_SEL_TGT_CROP_BOUNDS, &bounds))
     publish_bounds (node, &bounds);
 
@@ -237,7 +238,9 @@ v4l2io_crop_move (V4l2IoNode *node, guint32 type)
       v4l2io_selection_get (
           node->device, type, V4L2_SEL_TGT_CROP_BOUNDS, &bounds) &&
       v4l2io_selection_get (node->device, type, V4L2_SEL_TGT_CROP, &present) &&
-      find_rect (&region, &bounds, &rect) && has_size_of (&rect, &present) &&
+      find_rect (&region, &bounds, &rect) &&
+      (has_size_of (&rect, &present) ||
+          has_size_of (&rect, &node->crop_wanted)) &&
       set_rect (node, type, &bounds, &rect, NULL) &&
       has_size_of (&rect, &present);
 

@@ -93,6 +93,8 @@ struct _V4l2IoNode
   V4l2IoIdentity *identity; /* NULL until a device has been opened */
   gint connector; /* that device's input or output, or -1 */
   gboolean create_bufs_stops; /* the stream of that device, as it has shown */
+  struct v4l2_rect
+      crop_wanted; /* the last crop, before the driver adjusted it */
   gboolean has_choice; /* there is no path because there are several */
   GstClockTime edid_time; /* when ours was last written; 0 for never */
 

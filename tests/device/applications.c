@@ -181,6 +181,19 @@ test_region_moves (gconstpointer is_refused)
   g_assert_cmpuint (run_count_messages (run, GST_MESSAGE_WARNING), ==, 0);
 }
 
+/* vivid rounds a size up to even numbers. */
+static void
+test_rounded_region_moves (NO_DATA)
+{
+  g_autoptr (Run) run = run_cropped ("crop=<0,0,159,119>");
+
+  run_more (run, 3);
+  run_set (run, "src", "crop", "<400,8,159,119>");
+  run_more (run, 3);
+  assert_crop ("Left 400, Top 8, Width 160, Height 120");
+  g_assert_cmpuint (shim_calls (VIDIOC_STREAMON), ==, 1);
+}
+
 static void
 test_region_views (NO_DATA)
 {
@@ -211,4 +224,5 @@ TESTS ({ "/usb/frame-meta", test_frame_meta, NULL },
     { "/capture/deep-grey", test_deep_grey, NULL },
     { "/capture/region/moves", test_region_moves, NULL },
     { "/capture/region/moves-when-stopped", test_region_moves, "" },
+    { "/capture/region/rounded", test_rounded_region_moves, NULL },
     { "/capture/region/views", test_region_views, NULL })
