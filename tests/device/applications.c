@@ -42,7 +42,7 @@ note_sequence (Run *run, GstBuffer *buffer)
 }
 
 static void
-test_frame_meta (NO_DATA)
+test_frame_meta (gconstpointer elements)
 {
   if (!HAS_CUSTOM_METAS) {
     g_test_skip ("this GStreamer has no custom metas");
@@ -50,10 +50,13 @@ test_frame_meta (NO_DATA)
   }
   load_usb ();
   g_autoptr (Webcam) webcam = webcam_plug ("error=5 " WEBCAM_MODES);
+  if (elements)
+    load_driver ("vim2m default_transtime=1");
   g_autoptr (GArray) numbers = g_array_new (FALSE, FALSE, sizeof (guint64));
   g_autoptr (Run) run = run_new (
       "v4l2iosrc frame-meta=true ! image/jpeg ! jpegdec ! videoconvert ! "
-      "video/x-raw,format=RGB ! " TAP);
+      "video/x-raw,format=RGB ! %s" TAP,
+      elements ? (const gchar *) elements : "");
 
   run->inspect = note_sequence;
   run->data = numbers;
@@ -219,7 +222,24 @@ test_region_views (NO_DATA)
   g_assert_cmpstr (get_text (run, "crop-left"), ==, "0");
 }
 
+static void
+test_near_rates (NO_DATA)
+{
+  load_usb ();
+  g_autoptr (Webcam) webcam = webcam_plug ("bulk=1 YUYV 160x120@120.101,29.97");
+  g_autoptr (Run) run =
+      run_new ("v4l2iosrc ! video/x-raw,framerate=120/1 ! " TAP);
+
+  run_frames (run, 3);
+  assert_matches (run_caps (run), "framerate=120/1");
+  run_fails (
+      "v4l2iosrc ! video/x-raw,framerate=30/1 ! " TAP, "does not support");
+}
+
 TESTS ({ "/usb/frame-meta", test_frame_meta, NULL },
+    { "/usb/converted-frame-meta", test_frame_meta,
+        "v4l2ioconvert device=/dev/video2 ! video/x-raw,format=BGR ! " },
+    { "/usb/near-rates", test_near_rates, NULL },
     { "/usb/trigger", test_trigger, NULL },
     { "/capture/deep-grey", test_deep_grey, NULL },
     { "/capture/region/moves", test_region_moves, NULL },
