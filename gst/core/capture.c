@@ -377,15 +377,12 @@ copy_out (V4l2IoQueue *queue, V4l2IoFrame *frame, GError **error)
   return TRUE;
 }
 
-gboolean
-v4l2io_frame_is_delta (const V4l2IoFrame *frame, const V4l2IoConfig *config)
+static gboolean
+is_coded_delta (const V4l2IoFrame *frame, const V4l2IoConfig *config)
 {
   guint32 flags = frame->dequeued.vbuf.flags;
   GstMapInfo map;
 
-  if (config->pixels.kind != V4L2IO_KIND_INTER &&
-      config->pixels.kind != V4L2IO_KIND_SYSTEM)
-    return FALSE;
   if (flags & FRAME_TYPES)
     return !(flags & V4L2_BUF_FLAG_KEYFRAME);
   if (!gst_buffer_map (frame->buffer, &map, GST_MAP_READ))
@@ -395,6 +392,13 @@ v4l2io_frame_is_delta (const V4l2IoFrame *frame, const V4l2IoConfig *config)
       v4l2io_bitstream_is_delta (config->format.fourcc, map.data, map.size);
   gst_buffer_unmap (frame->buffer, &map);
   return delta;
+}
+
+gboolean
+v4l2io_frame_is_delta (const V4l2IoFrame *frame, const V4l2IoConfig *config)
+{
+  return config->pixels.kind >= V4L2IO_KIND_INTER &&
+      is_coded_delta (frame, config);
 }
 
 /* Without a reason, the frame goes downstream in memory that other programs

@@ -323,7 +323,7 @@ capture (V4l2IoLoop *loop, V4l2IoTimedFrame *out, GError **error)
   if (!measure_backlog (loop, now) ||
       !v4l2io_signal_watch_check (&loop->signal, now, &deadline))
     return V4L2IO_AGAIN;
-  if (v4l2io_capture_has_lost_pool (queue)) {
+  if (queue->spare && v4l2io_capture_has_lost_pool (queue)) {
     v4l2io_recovery_reallocate (&loop->recovery);
     return V4L2IO_AGAIN;
   }
