@@ -12,7 +12,7 @@
 #include <xf86drmMode.h>
 
 #define WIDTH 256
-#define HEIGHT 16
+#define HEIGHT 24
 
 typedef struct
 {
