@@ -116,7 +116,8 @@ static void
 test_first_leaves (NO_DATA)
 {
   g_auto (Screen) screen = open_screen ();
-  g_autoptr (Run) first = run_new (LIVE " ! v4l2iokmssink name=tap");
+  g_autoptr (Run) first = run_new (
+      "videotestsrc is-live=true ! " SCREEN " ! v4l2iokmssink name=tap");
   g_autoptr (Run) second = run_new (LIVE " ! v4l2iokmssink name=tap");
 
   note_ids (&screen);
@@ -128,9 +129,9 @@ test_first_leaves (NO_DATA)
 
   run_shown (second, 5);
   g_assert_cmpstr (
-      plane_place (&screen, plane_of (second, "tap")), ==, "64x48+480+360");
+      plane_place (&screen, plane_of (second, "tap")), ==, "64x48+288+216");
   g_assert_cmpint (run_stat (second, "tap", "dropped"), ==, 0);
-  assert_crtc (&screen, 1024, 0);
+  assert_crtc (&screen, 640, 0);
   run_set_state (second, GST_STATE_NULL);
   assert_crtc (&screen, 0, 0);
   g_assert_cmpint (drmSetMaster (screen.card->fd), ==, 0);
