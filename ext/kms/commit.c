@@ -65,6 +65,19 @@ add_color (V4l2IoKmsObject *plane, V4l2IoKmsRequest *request,
           : "YCbCr limited range");
 }
 
+/* The kernel gives the id of a removed framebuffer to the next that is added.
+ */
+static gboolean
+holds_original_source (const drmModeFB *info, V4l2IoKmsObject *plane)
+{
+  return v4l2io_kms_object_original (plane, "SRC_X") +
+          v4l2io_kms_object_original (plane, "SRC_W") <=
+      (guint64) info->width << 16 &&
+      v4l2io_kms_object_original (plane, "SRC_Y") +
+          v4l2io_kms_object_original (plane, "SRC_H") <=
+      (guint64) info->height << 16;
+}
+
 /* A framebuffer that we have replaced may have been removed since. */
 static void
 forget_lost_framebuffer (V4l2IoCard *card, V4l2IoKmsObject *plane)
@@ -77,7 +90,8 @@ forget_lost_framebuffer (V4l2IoCard *card, V4l2IoKmsObject *plane)
 
   drmModeFB *info = drmModeGetFB (card->fd, framebuffer->original);
   if (V4L2IO_DRM (card, MODE_GETFB, !info, "fb_id=%u",
-          (guint) framebuffer->original) == ENOENT)
+          (guint) framebuffer->original) == ENOENT ||
+      (info && !holds_original_source (info, plane)))
     framebuffer->original = crtc->original = 0;
   v4l2io_card_close_handle (card, info ? info->handle : 0);
   drmModeFreeFB (info);

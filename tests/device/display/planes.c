@@ -86,7 +86,7 @@ test_restoring_only_ours (NO_DATA)
 }
 
 static void
-test_restoring_without_desktop (NO_DATA)
+test_restoring_without_desktop (gconstpointer reuses_id)
 {
   g_auto (Screen) screen = open_screen ();
   guint32 desktop = light_up (&screen, 60);
@@ -98,6 +98,9 @@ test_restoring_without_desktop (NO_DATA)
   run_more (run, 3);
   assert_crtc (&screen, 640, 0);
   g_assert_cmpint (drmModeRmFB (screen.card->fd, desktop), ==, 0);
+  if (reuses_id)
+    while (make_framebuffer (screen.card->fd, 64, 48, NULL) < desktop)
+      continue;
   run_set_state (run, GST_STATE_NULL);
   assert_crtc (&screen, 800, 0);
 }
@@ -286,6 +289,7 @@ test_leftover_rotation (NO_DATA)
 TESTS ({ "/display/placement", test_placement, NULL },
     { "/display/restoring/mode", test_restoring, NULL },
     { "/display/restoring/only-ours", test_restoring_only_ours, NULL },
+    { "/display/restoring/reused-id", test_restoring_without_desktop, "" },
     { "/display/restoring/without-desktop", test_restoring_without_desktop,
         NULL },
     { "/display/planes/backdrop", test_backdrop, NULL },
