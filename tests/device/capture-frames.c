@@ -241,7 +241,7 @@ test_alternate_fields (NO_DATA)
       "v4l2iosrc name=src num-buffers=60 ! "
       "video/x-raw(format:Interlaced),format=GRAY8,width=720,height=576 "
       "! " TAP);
-  guint64 lost = 0;
+  guint64 first = G_MAXUINT64, lost = 0;
 
   run_more (run, 10);
   g_assert_cmpint (run_stat (run, "src", "dropped"), ==, 0);
@@ -258,7 +258,10 @@ test_alternate_fields (NO_DATA)
                                    : GST_VIDEO_BUFFER_FLAG_BOTTOM_FIELD);
     g_assert_cmpuint (SEEN (run, i)->offset, ==, b->sequence);
     g_assert_cmpuint (SEEN (run, i)->size, ==, (gsize) 720 * 288);
-    lost = 2 * b->sequence + (b->field == V4L2_FIELD_BOTTOM) - i;
+    /* vivid may skip its first field, which is no loss. */
+    guint64 position = 2 * b->sequence + (b->field == V4L2_FIELD_BOTTOM);
+    first = MIN (first, position);
+    lost = position - first - i;
   }
   g_assert_cmpint (run_stat (run, "src", "dropped"), ==, lost);
 }
