@@ -273,7 +273,8 @@ static const gchar *const NO_SYSFS[] = { "mount -t tmpfs none /sys",
 static const gchar *
 run_contained (const gchar *hide)
 {
-  return shell ("rm -rf $TMPDIR/dev; mkdir $TMPDIR/dev; unshare -m sh -c '%s; "
+  return shell ("rm -rf $TMPDIR/dev; mkdir $TMPDIR/dev; "
+                "unshare -m --propagation unchanged sh -c '%s; "
                 "gst-launch-1.0 v4l2iosrc num-buffers=3 ! "
                 "video/x-raw,format=NV12," SIZED
                 " ! fakesink' && echo status 0 || true",
