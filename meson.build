@@ -1,5 +1,5 @@
 project('gst-v4l2io', 'c',
-  version: '1.1.0',
+  version: '1.2.0',
   license: 'LGPL-2.1-or-later',
   meson_version: '>= 0.56',
   default_options: ['c_std=c11', 'warning_level=2', 'buildtype=debugoptimized', 'b_lto=true'],

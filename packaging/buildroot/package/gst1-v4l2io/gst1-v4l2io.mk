@@ -5,7 +5,7 @@
 ################################################################################
 
 # The package builds the checkout that it is in.
-GST1_V4L2IO_VERSION = 1.1.0
+GST1_V4L2IO_VERSION = 1.2.0
 GST1_V4L2IO_SITE = $(BR2_EXTERNAL_V4L2IO_PATH)/../..
 GST1_V4L2IO_SITE_METHOD = local
 GST1_V4L2IO_OVERRIDE_SRCDIR_RSYNC_EXCLUSIONS = --exclude '/build*'

@@ -7,7 +7,7 @@ LIC_FILES_CHKSUM = "file://COPYING;md5=4fbd65380cdd255951079008b364516c"
 # The commit that is checked out. For a product, name your repository and a commit in a bbappend.
 SRC_URI = "git://${@os.path.realpath(d.getVar('V4L2IO_CHECKOUT'))};protocol=file;usehead=1"
 SRCREV = "${AUTOREV}"
-PV = "1.1.0+git${SRCPV}"
+PV = "1.2.0+git${SRCPV}"
 S = "${WORKDIR}/git"
 
 DEPENDS = "gstreamer1.0 gstreamer1.0-plugins-base"
