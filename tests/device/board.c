@@ -82,6 +82,8 @@ load_soc (const gchar *board, const gchar *sensor)
 {
   if (!make_room (g_str_equal (board, "pi5")))
     return FALSE;
+  if (!has_driver ("soc-hardware"))
+    guest_lacks ("soc-hardware");
   shell (SOURCE_ROOT "/tests/vm/soc %s %s", board, sensor);
   return TRUE;
 }

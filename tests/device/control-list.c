@@ -225,6 +225,7 @@ test_example (NO_DATA)
   load_usb ();
   g_autoptr (Webcam) webcam = webcam_plug (WEBCAM_MODES);
 
+  shell ("/usr/bin/python3 --version");
   assert_matches (shell ("set -o pipefail; /usr/bin/python3 " SOURCE_ROOT
                          "/tests/examples/settings.py /dev/video0 3 | "
                          "{ read -r first; sleep 1; v4l2-ctl -c brightness=17; "

@@ -60,7 +60,8 @@ shell (const gchar *format, ...)
   waitpid (spawn (redirected), &status, 0);
   g_clear_pointer (&output, g_free);
   g_file_get_contents (OUTPUT_FILE, &output, NULL, NULL);
-  if (WEXITSTATUS (status) == COMMAND_NOT_FOUND)
+  if (WEXITSTATUS (status) == COMMAND_NOT_FOUND ||
+      (status != 0 && strstr (output, "no element \"")))
     guest_lacks (output);
   if (status != 0)
     g_error ("status %d from %s: %s", status, command, output);

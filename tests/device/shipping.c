@@ -520,6 +520,9 @@ test_manual (gconstpointer on_boards)
     g_assert_true (g_shell_parse_argv (command->str, NULL, &words, NULL));
     g_autoptr (GstElement) pipeline = gst_object_ref_sink (
         gst_parse_launchv ((const gchar **) words, &error));
+    if (g_error_matches (
+            error, GST_PARSE_ERROR, GST_PARSE_ERROR_NO_SUCH_ELEMENT))
+      guest_lacks (strrchr (error->message, ' ') + 1);
     g_assert_no_error (error);
     shim_reset ();
     gst_element_set_state (pipeline, GST_STATE_PLAYING);
