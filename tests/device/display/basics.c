@@ -415,8 +415,12 @@ test_from_decoder (NO_DATA)
   g_assert_cmpint (run_stat (run, "tap", "copied"), ==, 0);
   g_assert_cmpstr (run_stat_text (run, "tap", "io-mode"), ==, "dmabuf-import");
   /* Four for coded frames. Of the pictures the display holds two, two are
-   * queued, and one is on its way. */
-  g_assert_cmpint (run_stat (run, "dec", "buffers"), ==, 4 + 5);
+   * queued, and one is on its way. A driver that states a minimum, as the
+   * vicodec of newer kernels does, gets two for a queue downstream. */
+  gboolean has_minimum = strstr (shell ("v4l2-ctl -d /dev/video2 -l"),
+                             "min_number_of_capture_buffers") != NULL;
+  g_assert_cmpint (
+      run_stat (run, "dec", "buffers"), ==, 4 + 5 + (has_minimum ? 2 : 0));
 }
 
 static void
