@@ -222,10 +222,10 @@ test_example (NO_DATA)
 {
   if (skip_before_kernel (5, 16, "this uvcvideo has other names for controls"))
     return;
+  shell ("/usr/bin/python3 --version");
   load_usb ();
   g_autoptr (Webcam) webcam = webcam_plug (WEBCAM_MODES);
 
-  shell ("/usr/bin/python3 --version");
   assert_matches (shell ("set -o pipefail; /usr/bin/python3 " SOURCE_ROOT
                          "/tests/examples/settings.py /dev/video0 3 | "
                          "{ read -r first; sleep 1; v4l2-ctl -c brightness=17; "
