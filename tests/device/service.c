@@ -247,7 +247,7 @@ test_reader_leaves (NO_DATA)
   g_autoptr (Run) stays = run_new ("v4l2iosrc device=/dev/video20 ! " TAP);
   g_autoptr (Run) leaves = run_new ("v4l2iosrc device=/dev/video20 ! " TAP);
 
-  if (g_strcmp0 (g_getenv ("V4L2IO_LOOPBACK"), "") > 0) {
+  if (*shell ("grep -sv '^0.12' /sys/module/v4l2loopback/version || true")) {
     g_test_skip ("this v4l2loopback has one streaming reader at a time");
     return;
   }
