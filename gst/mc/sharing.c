@@ -3,6 +3,7 @@
 
 #include <sys/file.h>
 
+#include "v4l2/buffer.h"
 #include "v4l2/waiter.h"
 
 #define GST_CAT_DEFAULT v4l2io_mc_debug

@@ -218,6 +218,19 @@ from_kernel (const V4l2IoAllocation *allocation, const KernelBuffer *k,
           k->planes[i].data_offset, { k->planes[i].m.mem_offset } };
 }
 
+/* REQBUFS of 0 buffers fails with EBUSY if another file owns the queue, and
+ * otherwise does nothing, except on v4l2loopback. */
+gboolean
+v4l2io_device_is_busy (V4l2IoDevice *device, gboolean output)
+{
+  struct v4l2_requestbuffers none = { .type = v4l2io_device_video_type (
+                                          device, output),
+    .memory = V4L2_MEMORY_MMAP };
+
+  return !(device->quirks & V4L2IO_QUIRK_FORGETS_MAPPINGS) &&
+      v4l2io_ioctl (device, VIDIOC_REQBUFS, &none) == EBUSY;
+}
+
 gboolean
 v4l2io_can_create_bufs (V4l2IoDevice *device, guint32 type)
 {

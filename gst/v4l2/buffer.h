@@ -54,6 +54,9 @@ typedef struct
   V4l2IoFileIo *file;
 } V4l2IoAllocation;
 
+/* Whether another open file has buffers on a video queue. This one must have
+ * none. */
+gboolean v4l2io_device_is_busy (V4l2IoDevice *device, gboolean output);
 /* Whether buffers can be added later. Disturbs nothing. */
 gboolean v4l2io_can_create_bufs (V4l2IoDevice *device, guint32 type);
 /* What the driver needs queued, going by the fewest buffers that it allocates.

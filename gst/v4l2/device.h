@@ -65,9 +65,6 @@ G_DEFINE_AUTOPTR_CLEANUP_FUNC (V4l2IoDevice, v4l2io_device_unref)
 void v4l2io_device_reopen (V4l2IoDevice *device);
 
 gboolean v4l2io_device_is_gone (V4l2IoDevice *device);
-/* Whether another open file has buffers on a video queue. This one must have
- * none. */
-gboolean v4l2io_device_is_busy (V4l2IoDevice *device, gboolean output);
 
 /* Whether exporting or importing dmabufs is worth a try. */
 gboolean v4l2io_device_may_share (const V4l2IoDevice *device);
